@@ -1,0 +1,22 @@
+# Keeps Hydra from making folders, log files or log lines of its own.
+defaults:
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+  - _self_
+
+hydra:
+  output_subdir: null
+  job:
+    chdir: false
+  run:
+    dir: .
+  sweep:
+    dir: ${oc.select:out,runs/sweep}
+    subdir: .
+  help:
+    template: |
+      ${hydra.help.header}
+      Settings, with their values:
+
+      $CONFIG
+      Also: --cfg job (print the settings), --multirun (sweep), --config-dir DIR (your own presets).

@@ -1,0 +1,15 @@
+defaults:
+  - common
+  - schema/evaluate
+  - search: beam
+  - _self_
+
+hydra:
+  help:
+    header: |
+      Translate a run's test set, or your own, and score the result.
+
+        nmt evaluate checkpoint=runs/mine
+        nmt evaluate checkpoint=runs/mine src=test.en ref=[a.de,b.de] output=out.de format=json
+
+      search=  beam, greedy, sample

@@ -1,0 +1,18 @@
+defaults:
+  - common
+  - model: transformer
+  - data: demo
+  - _self_
+
+hydra:
+  help:
+    header: |
+      Train a model on parallel text. The same command again resumes.
+
+        nmt train data.train=corpus.tsv out=runs/mine
+        nmt train model=rnn data.train=[train.en,train.de] data.valid=dev.tsv out=runs/rnn
+        nmt train data=multi30k train.max_minutes=30 out=runs/m30k
+
+      model=  transformer, transformer_base, rnn, rnn_plain
+      data=   demo, files, multi30k, multi30k_tok
+      A setting that is null follows from the corpus. docs/training.md explains each.

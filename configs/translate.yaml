@@ -1,0 +1,15 @@
+defaults:
+  - common
+  - schema/translate
+  - search: beam
+  - _self_
+
+hydra:
+  help:
+    header: |
+      Translate text, a sentence or paragraph per line.
+
+        nmt translate checkpoint=runs/mine < in.txt > out.txt
+        nmt translate checkpoint=runs/mine input=in.txt search.beam_size=10 nbest=3
+
+      search=  beam, greedy, sample

@@ -1,0 +1,15 @@
+"""The one exception for mistakes that the user can put right."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class UserError(ValueError):
+    """Bad input or a bad setting. The message names the cause and the remedy, in one line."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The remedy for a misspelt word: the nearest choice, or all of them if none is near."""
+    choices = list(choices)
+    nearest = difflib.get_close_matches(word, choices, n=1)
+    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(choices)}"

@@ -1,0 +1,40 @@
+"""What one line of text may hold, and how an over-long one is cut into sentences."""
+
+import re
+import unicodedata
+
+# Whatever some other program would take for a line end, and NUL.
+_LINE_BREAKERS = re.compile("[\0\n\r\v\f\x1c-\x1e\x85\u2028\u2029]")
+_BLANKS = re.compile("[ \t]{2,}|\t")
+_SENTENCE_END = re.compile(r"""[.!?…।؟۔]+["'’”“»«)\]]*\s+|[。！？]+[」』”）]*\s*""")
+
+UNSPACED_LANGUAGES = frozenset({"ja", "zh", "yue", "th", "lo", "km", "my"})
+
+
+def one_line(text: str) -> str:
+    """`text` in NFC, with a space for each character that could split the line."""
+    return unicodedata.normalize("NFC", _LINE_BREAKERS.sub(" ", text).replace("\ufeff", ""))
+
+
+def tidy(line: str) -> str:
+    """A line as models see it: single spaces between words and none at the ends."""
+    return (_BLANKS.sub(" ", line) if "  " in line or "\t" in line else line).strip()
+
+
+def base_language(code: str) -> str:
+    """`en` for `EN` or `en-US`."""
+    return re.split("[-_]", code.strip().lower())[0]
+
+
+def split_sentences(line: str, longest: int) -> list[str]:
+    """Cuts at sentence ends, then between words wherever a part still exceeds `longest` characters."""
+    ends = [match.end() for match in _SENTENCE_END.finditer(line)]
+    parts = []
+    for start, end in zip([0, *ends], [*ends, len(line)], strict=True):
+        while end - start > longest:
+            space = line.rfind(" ", start + 1, start + longest + 1)
+            cut = space if space > 0 else start + longest
+            parts.append(line[start:cut])
+            start = cut
+        parts.append(line[start:end])
+    return [part.strip() for part in parts if part.strip()]

@@ -1,0 +1,99 @@
+"""The one interface of every trained system, and the handling of lines that they all share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, Literal
+
+from nmt.base.errors import UserError
+from nmt.base.settings import Count, NonNegative, Positive, Share, Whole, build
+from nmt.base.text import UNSPACED_LANGUAGES, base_language, one_line, split_sentences, tidy
+
+# No sentence shorter than this many characters is cut between words.
+_SHORTEST_CUT = 400
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    name: Literal["beam", "greedy", "sample"] = "beam"
+    beam_size: Count = 5
+    length_penalty: NonNegative = 1.0
+    min_length: Whole = 1
+    max_length: Count | None = None
+    batch_tokens: Count = 2048
+    # Sampling only
+    temperature: Positive = 1.0
+    top_k: Count | None = None
+    top_p: Share = 1.0
+    seed: Whole | None = None
+
+    def __post_init__(self) -> None:
+        if self.max_length is not None and self.max_length < self.min_length:
+            raise UserError(
+                f"search.max_length={self.max_length} is below search.min_length={self.min_length}; raise it"
+            )
+
+
+Search = SearchSettings | Mapping[str, Any] | str | None
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """A translation with its model score; higher is better."""
+
+    text: str
+    score: float
+
+
+@dataclass(frozen=True)
+class ModelInfo:
+    """What a model of any kind records about the text that it was trained on."""
+
+    src_lang: str
+    tgt_lang: str
+    bleu_tokenize: str
+    longest_source: int  # in characters
+
+
+class Translator(ABC):
+    """A trained system. Each kind supplies `_search`, and sees only tidy sentences of a familiar length."""
+
+    def __init__(self, info: ModelInfo) -> None:
+        self.info = info
+
+    @abstractmethod
+    def _search(self, sentences: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
+        """From 1 to `n` hypotheses for each sentence, best first."""
+
+    def translate(self, sentences: Iterable[str], search: Search = None) -> list[str]:
+        """One translation per sentence. `search` is a name, such as "greedy", or a dict of settings."""
+        return [hypotheses[0].text for hypotheses in self.nbest(sentences, 1, search)]
+
+    def nbest(self, sentences: Iterable[str], n: int, search: Search = None) -> list[list[Hypothesis]]:
+        """Up to `n` translations of each sentence with their scores, best first."""
+        if isinstance(sentences, str):
+            raise UserError("expected a list of sentences but got one string; pass [sentence]")
+        if n < 1:
+            raise UserError(f"nbest={n} is out of range; it must be 1 or more")
+        if not isinstance(search, SearchSettings):
+            search = build(SearchSettings, {"name": search} if isinstance(search, str) else search or {}, "search.")
+        lines = [self._parts(tidy(one_line(sentence))) for sentence in sentences]
+        found = iter(self._search([part for parts in lines for part in parts], search, n))
+        return [self._join(list(islice(found, len(parts))), n) for parts in lines]
+
+    def _parts(self, line: str) -> list[str]:
+        if len(line) <= self.info.longest_source:
+            return [line] if line else []
+        return split_sentences(line, max(self.info.longest_source, _SHORTEST_CUT))
+
+    def _join(self, parts: list[list[Hypothesis]], n: int) -> list[Hypothesis]:
+        """The best combinations of one hypothesis per part, scored by the sum."""
+        if not parts:
+            return [Hypothesis("", 0.0)]
+        space = "" if base_language(self.info.tgt_lang) in UNSPACED_LANGUAGES else " "
+        joined = parts[0]
+        for part in parts[1:]:
+            longer = [Hypothesis(a.text + space + b.text, a.score + b.score) for a in joined for b in part]
+            joined = sorted(longer, key=lambda hypothesis: -hypothesis.score)[:n]
+        return [Hypothesis(one_line(hypothesis.text).strip(), hypothesis.score) for hypothesis in joined]

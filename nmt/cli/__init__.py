@@ -1,0 +1,1 @@
+"""The command line: Hydra overrides in, dataclasses out, one module per command."""

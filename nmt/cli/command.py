@@ -1,0 +1,23 @@
+"""What a command module hands to the launcher."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from nmt.base.errors import UserError
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Command:
+    name: str  # also of its file in configs/
+    schemas: dict[str, type]  # its settings dataclasses, which configs know as schema/NAME
+    groups: tuple[str, ...]
+    run: Callable[[dict[str, Any]], float | None]
+
+
+def required(value: T | None, example: str) -> T:
+    if not value:
+        raise UserError(f"{example.partition('=')[0]} is missing; add {example}")
+    return value

@@ -1,0 +1,89 @@
+"""Hands a command to Hydra, and Hydra's config back to the command as plain values."""
+
+import os
+import re
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, cast
+
+import hydra
+from hydra.core.config_store import ConfigStore
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
+
+from nmt.base.errors import UserError, suggest
+from nmt.base.progress import log
+from nmt.base.resources import CONFIGS
+from nmt.cli.command import Command
+from nmt.cli.overrides import quote_override, setting_types
+
+_FLAGS = ("--help", "-h", "--hydra-help", "--multirun", "-m", "--run", "-r", "--resolve")
+_FLAGS_WITH_VALUE = ("--cfg", "-c", "--package", "-p", "--config-dir", "-cd", "--config-name", "-cn", "--info", "-i")
+
+
+def launch(command: Command, arguments: list[str]) -> None:
+    flags, overrides = _separate(arguments)
+    sweeping = bool({"--multirun", "-m"} & {*flags}) or "hydra.mode=MULTIRUN" in overrides
+    keys = {override.partition("=")[0] for override in overrides}
+    if "data.train" in keys and "data" not in keys:
+        overrides.insert(0, "data=files")
+    if sweeping and command.name == "train" and "out" not in keys:
+        overrides.append("out=runs/sweep")
+    types = setting_types(command.schemas.values())
+    overrides = [quote_override(override, types, command.groups, sweeping) for override in overrides]
+    for name, schema in command.schemas.items():
+        ConfigStore.instance().store(name, asdict(schema()), group="schema", package="_global_")
+
+    sys.argv = [f"nmt {command.name}", *overrides, *flags]
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # makes Hydra raise instead of printing and exiting
+    try:
+        swept = {o.key_or_group for o in OverridesParser.create().parse_overrides(overrides) if o.is_sweep_override()}
+        if swept and not sweeping:
+            raise UserError(f"{min(swept)} has several values; give one, or add --multirun to try each")
+
+        @hydra.main(config_path=str(CONFIGS), config_name=command.name, version_base="1.3")
+        def job(config: DictConfig) -> float | None:
+            values = cast(dict[str, Any], OmegaConf.to_container(config, resolve=True))
+            if sweeping and values.get("out"):
+                values["out"] = str(Path(values["out"], _job_name(swept)))
+                log.info(f"Job {HydraConfig.get().job.num + 1}: {values['out']}")
+            return command.run(values)
+
+        job()
+    except (HydraException, OmegaConfBaseException, YAMLError) as error:
+        raise UserError(_explain(error)) from error
+
+
+def _separate(arguments: list[str]) -> tuple[list[str], list[str]]:
+    """Hydra's flags, with their values, and the overrides."""
+    flags, overrides = [], []
+    for previous, argument in zip(["", *arguments], arguments, strict=False):
+        is_flag = argument.startswith("-")
+        if is_flag and (name := argument.partition("=")[0]) not in _FLAGS + _FLAGS_WITH_VALUE:
+            near = suggest(name, _FLAGS + _FLAGS_WITH_VALUE)
+            raise UserError(f"unknown option {name}; settings are written key=value, or {near}")
+        (flags if is_flag or previous in _FLAGS_WITH_VALUE else overrides).append(argument)
+    return flags, overrides
+
+
+def _job_name(swept: set[str]) -> str:
+    """A sweep's job is named for the overrides that vary, so that a rerun finds its folder again."""
+    job = HydraConfig.get()
+    varying = [override for override in job.overrides.task if override.lstrip("+").partition("=")[0] in swept]
+    return re.sub(r"[^\w.,=+-]+", "_", ",".join(varying).replace("'", "")) or str(job.job.num)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
+        group, _, value = error.missing_cfg_file.rpartition("/")
+        return f"unknown value {group}={value}; {suggest(value, error.options)}"
+    if isinstance(error, OverrideParseException):
+        return f"cannot read {error.override}; write key=value, and a list as key=[a,b]"
+    if refused := re.match(r"Could not override '(.+?)'\.\nTo append to your config", str(error)):
+        return f"the chosen model has no setting {refused[1]}; --help lists those that it has"
+    return " ".join(str(error).split("\n\n")[0].split()) or str(error.__cause__)

@@ -1,0 +1,64 @@
+"""`nmt COMMAND key=value ...`: picks the command, and turns every expected failure into one line."""
+
+import importlib
+import os
+import signal
+import sys
+from typing import NoReturn
+
+from nmt import __version__
+from nmt.base.errors import UserError, suggest
+from nmt.base.progress import show_logs
+
+COMMANDS = {
+    "train": "train a model on parallel text, or resume its run",
+    "translate": "translate text with a trained model",
+    "evaluate": "translate a test set and score the result",
+    "score": "score translations against references",
+}
+
+USAGE = """usage: nmt COMMAND [key=value ...]
+
+{commands}
+
+`nmt COMMAND --help` gives examples and every setting. To try it: nmt train out=runs/demo"""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    show_logs()
+    try:
+        _dispatch(sys.argv[1:])
+        sys.stdout.flush()
+    except UserError as error:
+        _fail(str(error))
+    except BrokenPipeError:
+        # The reader has had enough. Python flushes once more on its way out, so give it somewhere to go.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        _fail(f"{place}{error.strerror or error}; put that right and run the same command again")
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)
+
+
+def _dispatch(arguments: list[str]) -> None:
+    name = arguments[0] if arguments else "--help"
+    if name in ("--help", "-h", "help"):
+        width = max(map(len, COMMANDS))
+        print(USAGE.format(commands="\n".join(f"  {key:{width}}  {text}" for key, text in COMMANDS.items())))
+    elif name == "--version":
+        print(f"nmt {__version__}")
+    elif name in COMMANDS:
+        from nmt.cli.launch import launch
+
+        launch(importlib.import_module(f"nmt.cli.{name.replace('-', '_')}").COMMAND, arguments[1:])
+    else:
+        raise UserError(f"unknown command {name}; {suggest(name, COMMANDS)}")
+
+
+def _fail(message: str) -> NoReturn:
+    print(f"nmt: error: {' '.join(message.splitlines())}", file=sys.stderr)
+    sys.exit(2)

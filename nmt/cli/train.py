@@ -1,0 +1,15 @@
+"""`nmt train`"""
+
+from typing import Any
+
+from nmt.cli.command import Command
+from nmt.config import RunSettings, run_settings
+from nmt.training import run_training
+
+
+def run(values: dict[str, Any]) -> float:
+    """Gives the validation BLEU, which is what Hydra's sweepers optimise."""
+    return run_training(run_settings(values)).valid_bleu
+
+
+COMMAND = Command("train", {"neural": RunSettings}, ("data", "model"), run)

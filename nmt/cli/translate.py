@@ -1,0 +1,55 @@
+"""`nmt translate`"""
+
+import json
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+from nmt.base.progress import log
+from nmt.base.settings import Count, build
+from nmt.base.translator import Hypothesis, SearchSettings
+from nmt.cli.command import Command, required
+from nmt.cli.output import Format, open_output
+from nmt.corpus.lines import STDIN, read_blocks, require_file
+from nmt.loading import load
+from nmt.neural.settings import DecodingSettings
+
+
+@dataclass(frozen=True)
+class Settings(DecodingSettings):
+    checkpoint: str | None = None
+    input: str = STDIN
+    output: str | None = None
+    encoding: str | None = None
+    nbest: Count = 1
+    format: Format = "text"
+    search: SearchSettings = SearchSettings()
+
+
+def run(values: dict[str, Any]) -> None:
+    settings = build(Settings, values)
+    checkpoint = required(settings.checkpoint, "checkpoint=RUN_FOLDER")
+    if settings.input != STDIN:
+        require_file(settings.input)
+    with open_output(settings.output, [settings.input]) as output:
+        translator = load(checkpoint, device=settings.device, precision=settings.precision, threads=settings.threads)
+        if settings.input == STDIN and sys.stdin.isatty():
+            log.info(f"Translating {translator.info.src_lang} to {translator.info.tgt_lang}, a line at a time; Ctrl-D ends")
+        number = 0
+        for lines in read_blocks(settings.input, settings.encoding):
+            for hypotheses in translator.nbest(lines, settings.nbest, settings.search):
+                number += 1
+                print(_render(number, hypotheses, settings), file=output)
+            output.flush()
+
+
+def _render(number: int, hypotheses: list[Hypothesis], settings: Settings) -> str:
+    if settings.format == "json":
+        listed = [{"text": hypothesis.text, "score": hypothesis.score} for hypothesis in hypotheses]
+        return json.dumps({"line": number, "hypotheses": listed}, ensure_ascii=False)
+    if settings.nbest == 1:
+        return hypotheses[0].text
+    return "\n".join(f"{number}\t{hypothesis.score:.4f}\t{hypothesis.text}" for hypothesis in hypotheses)
+
+
+COMMAND = Command("translate", {"translate": Settings}, ("search",), run)

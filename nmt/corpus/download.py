@@ -1,0 +1,32 @@
+"""Downloads that are checked before they are kept."""
+
+import hashlib
+import shutil
+from pathlib import Path
+
+from nmt.base.atomic import replacing
+from nmt.base.errors import UserError
+from nmt.base.progress import log
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def fetch(url: str, path: Path, checksum: str, remedy: str) -> None:
+    """Makes `path` the file with this checksum, downloading it unless it is there already."""
+    if path.is_file() and sha256(path) == checksum:
+        return
+    from http.client import HTTPException
+    from urllib.request import urlopen
+
+    log.info(f"Downloading {url}")
+    with replacing(path) as temporary:
+        try:
+            with urlopen(url, timeout=60) as response, temporary.open("wb") as file:
+                shutil.copyfileobj(response, file)
+        except (OSError, HTTPException, ValueError) as error:
+            raise UserError(f"could not download {url} ({error}); {remedy}") from error
+        if (found := sha256(temporary)) != checksum:
+            raise UserError(f"{url} has SHA-256 {found[:12]}…, not the expected {checksum[:12]}…; {remedy}")

@@ -1,0 +1,76 @@
+"""`nmt.score` and `nmt.evaluate`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any, Literal, cast
+
+from nmt.base.errors import UserError
+from nmt.base.settings import build
+from nmt.base.translator import Search
+from nmt.evaluation.metrics import MetricSettings, Score, check_counts, score_corpus
+from nmt.loading import load, run_of
+from nmt.neural.settings import Precision
+
+References = Sequence[str] | Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """`seen_in_training` counts the sources that the model was trained on; None for a model without its run."""
+
+    scores: dict[str, Score]
+    translations: list[str]
+    seen_in_training: int | None
+
+
+def score(hypotheses: Sequence[str], references: References, **settings: Any) -> dict[str, Score]:
+    """Scores by metric name. `references` is a list of sentences, or a list of such lists.
+
+    The settings are those of `nmt score`: `metrics`, `tokenize`, `lowercase` and `bleu_order`.
+    """
+    return score_corpus(hypotheses, _reference_sets(hypotheses, references), build(MetricSettings, settings))
+
+
+def evaluate(
+    checkpoint: str | PathLike[str],
+    sources: Sequence[str] | None = None,
+    references: References | None = None,
+    *,
+    split: Literal["test", "valid"] = "test",
+    search: Search = None,
+    device: str = "auto",
+    precision: Precision = "fp32",
+    threads: int | None = None,
+    **settings: Any,
+) -> Evaluation:
+    """Translates and scores the given sentences, or else the run's own `split`. `settings` are as for `score`."""
+    from nmt.corpus.prepared import PreparedCorpus
+
+    metric = build(MetricSettings, settings)
+    run = run_of(checkpoint)
+    corpus = PreparedCorpus(run.data) if run else None
+    if sources is None and references is None:
+        if corpus is None:
+            raise UserError(f"{checkpoint} is a model without its run, so it has no test set; give src= and ref=")
+        if split not in ("test", "valid"):
+            raise UserError(f"unknown value split={split}; choose from test, valid")
+        sources, references = corpus.sides(split)
+    if sources is None or references is None:
+        raise UserError("sources and references go together; give both src= and ref=, or neither")
+    reference_sets = _reference_sets(sources, references)
+
+    translator = load(checkpoint, device=device, precision=precision, threads=threads)
+    translations = translator.translate(sources, search)
+    metric = replace(metric, tokenize=metric.tokenize or translator.info.bleu_tokenize)
+    seen = corpus.count_seen(sources) if corpus else None
+    return Evaluation(score_corpus(translations, reference_sets, metric), translations, seen)
+
+
+def _reference_sets(sentences: Sequence[str], references: References) -> Sequence[Sequence[str]]:
+    if isinstance(sentences, str) or isinstance(references, str):
+        raise UserError("expected lists of sentences but got one string; pass [sentence]")
+    single = all(isinstance(reference, str) for reference in references)
+    sets = cast(Sequence[Sequence[str]], [references] if single else references)
+    check_counts(len(sentences), sets)
+    return sets

@@ -1,0 +1,1 @@
+"""Neural translation: subwords, models, training and search."""

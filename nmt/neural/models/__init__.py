@@ -1,0 +1,1 @@
+"""The architectures, each behind the step interface of `interface.py`."""

@@ -1,0 +1,161 @@
+"""The pre-norm Transformer (Vaswani et al. 2017, "Attention Is All You Need"; Xiong et al. 2020).
+
+B sentences, K hypotheses per sentence, S source length, T target length, D width, H heads, d = D / H.
+"""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+
+from nmt.neural.models.attention import attend, padding_bias, split_heads
+from nmt.neural.models.dropout import Dropout
+from nmt.neural.models.embedding import positions
+from nmt.neural.models.interface import EncoderDecoder
+from nmt.neural.settings import ModelSettings
+
+
+class Cache:
+    """One layer's keys and values for the tokens read so far."""
+
+    GROWTH = 8
+
+    def __init__(self) -> None:
+        self.length = 0
+        self.buffers: list[Tensor] = []  # keys and values, each [B * K, H, capacity, d]
+
+    def extend(self, key: Tensor, value: Tensor) -> list[Tensor]:
+        """Stores the new positions and gives all of them."""
+        start, self.length = self.length, self.length + key.shape[2]
+        if start == 0:
+            self.buffers = [key, value]
+            return self.buffers
+        if self.length > self.buffers[0].shape[2]:
+            self.buffers = [nn.functional.pad(buffer, (0, 0, 0, self.GROWTH)) for buffer in self.buffers]
+        for buffer, new in zip(self.buffers, (key, value), strict=True):
+            buffer[:, :, start : self.length] = new
+        return [buffer[:, :, : self.length] for buffer in self.buffers]
+
+    def select(self, rows: Tensor) -> None:
+        self.buffers = [buffer.index_select(0, rows) for buffer in self.buffers]
+
+
+@dataclass
+class TransformerState:
+    memories: list[Tensor]  # per layer, the source's keys and values [2, B, H, S, d]
+    bias: Tensor  # [B, 1, 1, S]
+    caches: list[Cache]
+    hypotheses: int = 1  # K
+
+
+def linear(inputs: int, outputs: int) -> nn.Linear:
+    return nn.Linear(inputs, outputs, bias=False)
+
+
+class SelfAttention(nn.Module):
+    def __init__(self, width: int, heads: int) -> None:
+        super().__init__()
+        self.heads = heads
+        self.norm = nn.LayerNorm(width)
+        self.query_key_value = linear(width, 3 * width)
+        self.output = linear(width, width)
+
+    def forward(self, x: Tensor, bias: Tensor | None = None, cache: Cache | None = None) -> Tensor:
+        query, key, value = split_heads(self.query_key_value(self.norm(x)), 3, self.heads)
+        if cache is not None:
+            key, value = cache.extend(key, value)
+        return self.output(attend(query, key, value, bias, causal=cache is not None and x.shape[1] > 1))
+
+
+class CrossAttention(nn.Module):
+    def __init__(self, width: int, heads: int) -> None:
+        super().__init__()
+        self.heads = heads
+        self.norm = nn.LayerNorm(width)
+        self.query = linear(width, width)
+        self.key_value = linear(width, 2 * width)
+        self.output = linear(width, width)
+
+    def remember(self, encoded: Tensor) -> Tensor:
+        return split_heads(self.key_value(encoded), 2, self.heads)
+
+    def forward(self, x: Tensor, memory: Tensor, bias: Tensor) -> Tensor:
+        # A sentence's hypotheses query its memory together, so the memory is never copied per hypothesis.
+        queries = self.query(self.norm(x)).view(len(bias), -1, x.shape[-1])  # [B, K * T, D]
+        key, value = memory
+        return self.output(attend(split_heads(queries, 1, self.heads).squeeze(0), key, value, bias)).view_as(x)
+
+
+class FeedForward(nn.Module):
+    def __init__(self, width: int, inner: int) -> None:
+        super().__init__()
+        self.norm = nn.LayerNorm(width)
+        self.up = linear(width, inner)
+        self.down = linear(inner, width)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.down(self.up(self.norm(x)).relu())
+
+
+class EncoderLayer(nn.Module):
+    def __init__(self, settings: ModelSettings) -> None:
+        super().__init__()
+        self.attention = SelfAttention(settings.width, settings.heads)
+        self.feed_forward = FeedForward(settings.width, settings.feed_forward)
+
+    def forward(self, x: Tensor, bias: Tensor, dropout: Dropout) -> Tensor:
+        x = x + dropout(self.attention(x, bias))
+        return x + dropout(self.feed_forward(x))
+
+
+class DecoderLayer(nn.Module):
+    def __init__(self, settings: ModelSettings) -> None:
+        super().__init__()
+        self.attention = SelfAttention(settings.width, settings.heads)
+        self.cross_attention = CrossAttention(settings.width, settings.heads)
+        self.feed_forward = FeedForward(settings.width, settings.feed_forward)
+
+    def forward(self, x: Tensor, cache: Cache, memory: Tensor, bias: Tensor, dropout: Dropout) -> Tensor:
+        x = x + dropout(self.attention(x, cache=cache))
+        x = x + dropout(self.cross_attention(x, memory, bias))
+        return x + dropout(self.feed_forward(x))
+
+
+class Transformer(EncoderDecoder[TransformerState]):
+    def __init__(self, settings: ModelSettings, source_vocab: int | None, target_vocab: int) -> None:
+        super().__init__(settings.width, source_vocab, target_vocab)
+        self.encoder = nn.ModuleList(EncoderLayer(settings) for _ in range(settings.encoder_layers))
+        self.encoder_norm = nn.LayerNorm(settings.width)
+        self.decoder = nn.ModuleList(DecoderLayer(settings) for _ in range(settings.decoder_layers))
+        self.decoder_norm = nn.LayerNorm(settings.width)
+
+    def _place(self, embedded: Tensor, first: int) -> Tensor:
+        x = embedded + positions(first, embedded.shape[1], embedded.shape[2], embedded.device)
+        if x.is_cpu and torch.is_autocast_enabled("cpu"):
+            # A CPU is bound by memory traffic here: a 16-bit residual stream halves it and saves the casts.
+            x = x.to(torch.get_autocast_dtype("cpu"))
+        return self.dropout(x)
+
+    def start(self, source: Tensor) -> TransformerState:
+        bias = padding_bias(source)
+        x = self._place(self.embed_source(source), 0)  # [B, S, D]
+        for layer in self.encoder:
+            x = layer(x, bias, self.dropout)
+        x = self.encoder_norm(x)
+        memories = [part.remember(x) for part in self.decoder.modules() if isinstance(part, CrossAttention)]
+        return TransformerState(memories, bias, [Cache() for _ in self.decoder])
+
+    def decode(self, state: TransformerState, tokens: Tensor) -> Tensor:
+        x = self._place(self.target_embedding(tokens.flatten(0, 1)), state.caches[0].length)  # [B * K, T, D]
+        for layer, cache, memory in zip(self.decoder, state.caches, state.memories, strict=True):
+            x = layer(x, cache, memory, state.bias, self.dropout)
+        return self.decoder_norm(x).unflatten(0, tokens.shape[:2])
+
+    def reorder(self, state: TransformerState, rows: Tensor) -> None:
+        if len(rows) != len(state.bias):
+            sentences = rows[:, 0] // state.hypotheses
+            state.memories = [memory.index_select(1, sentences) for memory in state.memories]
+            state.bias = state.bias.index_select(0, sentences)
+        for cache in state.caches:
+            cache.select(rows.flatten())
+        state.hypotheses = rows.shape[1]

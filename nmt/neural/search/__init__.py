@@ -1,0 +1,1 @@
+"""Decoding algorithms, written once against the step interface."""

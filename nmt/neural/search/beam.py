@@ -1,0 +1,76 @@
+"""Batched beam search.
+
+The device scores and picks candidates; the few that it picks are sorted out on the host.
+
+B sentences still being searched, K hypotheses per sentence, C candidates, V vocabulary.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from nmt.base.translator import SearchSettings
+from nmt.neural.models.interface import StepModel
+from nmt.neural.search.hypotheses import Found, best_first, forbid, normalise
+from nmt.neural.tokens import BOS, EOS, Ids
+
+
+def beam_search(
+    model: StepModel[Any], source: Tensor, limits: Ids, search: SearchSettings, n: int
+) -> list[list[Found]]:
+    """The `n` best hypotheses of each sentence of `source` [B, S], of at most `limits` [B] tokens.
+
+    A hypothesis finishes when its EOS is among the `beam_size` best continuations. It is then set aside,
+    so the beam stays full. A sentence is done when no live hypothesis could still beat its n-th best.
+    """
+    finished: list[list[Found]] = [[] for _ in limits]
+    sentences = np.arange(len(limits))  # [B], as numbered in `source`
+    history = np.zeros((len(limits), 1, 0), dtype=np.int64)  # [B, K, length]
+    totals = torch.zeros(len(limits), 1, device=source.device)  # [B, K] log-probabilities
+    tokens = torch.full((len(limits), 1), BOS, device=source.device)
+    state = model.start(source)
+
+    while True:
+        _, width, length = history.shape
+        log_probs = forbid(model.step(state, tokens), length, search.min_length)  # [B, K, V]
+        ending = totals + log_probs[..., EOS]  # [B, K]
+        log_probs[..., EOS] = -torch.inf
+        totals, parents, tokens = _best_continuations(log_probs, totals, search.beam_size)
+        # Ids are exact in fp32, so one transfer fetches everything.
+        fetched = torch.cat([ending, totals, parents, tokens], dim=1).cpu().numpy()
+        ended, (live, parent, token) = fetched[:, :width], np.split(fetched[:, width:], 3, axis=1)
+
+        at_limit = limits[sentences] == length
+        cutoff = np.sort(np.concatenate([ended, live], axis=1))[:, -live.shape[1], None]
+        finishing = (ended >= cutoff) & np.isfinite(ended)
+        # At the limit all must end. The best is kept even if the model gives its EOS no chance.
+        finishing[at_limit] = np.isfinite(ended[at_limit]) | (np.arange(width) == 0)
+        for b, k in zip(*finishing.nonzero(), strict=True):
+            found = Found(history[b, k].tolist(), normalise(float(ended[b, k]), length, search.length_penalty))
+            finished[sentences[b]] = best_first([*finished[sentences[b]], found])[:n]
+
+        # A log-probability only falls, so the best case is to lose no more and grow to the limit.
+        reachable = live[:, 0] / (limits[sentences] + 1) ** search.length_penalty
+        to_beat = [finished[s][-1].score if len(finished[s]) == n else -np.inf for s in sentences]
+        [going] = (~at_limit & (reachable > to_beat)).nonzero()
+        if not len(going):
+            return finished
+
+        rows = going[:, None] * width + parent[going].astype(np.int64)
+        earlier = history.reshape(len(sentences) * width, length)[rows]
+        history = np.concatenate([earlier, token[going, :, None].astype(np.int64)], axis=2)
+        sentences = sentences[going]
+        kept = torch.from_numpy(going).to(source.device)
+        totals, tokens = totals[kept], tokens[kept]
+        model.reorder(state, torch.from_numpy(rows).to(source.device))
+
+
+def _best_continuations(log_probs: Tensor, totals: Tensor, beam_size: int) -> tuple[Tensor, Tensor, Tensor]:
+    """The new totals, the hypotheses that they extend and the tokens that they add, each [B, K']."""
+    each = min(beam_size, log_probs.shape[2])
+    gains, tokens = log_probs.topk(each)
+    candidates = (totals.unsqueeze(2) + gains).flatten(1)  # [B, C]
+    totals, picks = candidates.topk(min(beam_size, candidates.shape[1]))
+    return totals, picks // each, tokens.flatten(1).gather(1, picks)

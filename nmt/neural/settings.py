@@ -1,0 +1,93 @@
+"""The settings of neural models and their training. Importing this does not import torch.
+
+A setting left at None follows from the corpus; `training/recipe.py` has the rules.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from nmt.base.errors import UserError
+from nmt.base.settings import Count, NonNegative, Positive, Rate, Whole
+
+Precision = Literal["auto", "fp32", "bf16", "fp16"]
+
+
+@dataclass(frozen=True)
+class SubwordSettings:
+    algorithm: Literal["bpe", "unigram"] = "bpe"
+    vocab_size: Count | None = None
+    joint: bool = True
+    dropout: Rate = 0.0
+
+
+@dataclass(frozen=True)
+class ModelSettings:
+    name: str = "transformer"
+    architecture: Literal["transformer", "rnn"] = "transformer"
+    width: Count = 128
+    encoder_layers: Count = 4
+    decoder_layers: Count = 4
+    heads: Count = 4
+    dropout: Rate | None = None
+    # Transformer only
+    feed_forward: Count = 256
+    # RNN only
+    cell: Literal["lstm", "gru"] = "lstm"
+    attention: Literal["dot", "additive", "multihead", "none"] = "dot"
+
+    def __post_init__(self) -> None:
+        if self.width % 2:
+            raise UserError(f"model.width={self.width} is odd; choose an even width")
+        has_heads = self.architecture == "transformer" or self.attention == "multihead"
+        if has_heads and self.width % self.heads:
+            raise UserError(f"model.width={self.width} must be a multiple of model.heads={self.heads}")
+
+
+@dataclass(frozen=True)
+class OptimSettings:
+    name: Literal["muon", "adamw"] = "muon"
+    lr: Positive = 6e-3
+    weight_decay: NonNegative = 0.1
+    clip_norm: NonNegative = 1.0
+    # Both are shares of the budget.
+    warmup: Rate = 0.05
+    decay_from: Rate = 0.3
+    decay: Literal["linear", "cosine", "inverse_sqrt", "none"] = "linear"
+
+
+@dataclass(frozen=True)
+class TrainSettings:
+    max_epochs: Count | None = None
+    max_steps: Count | None = None
+    max_minutes: Positive | None = None
+    batch_tokens: Count | None = None
+    accumulate: Count = 1
+    max_length: Count = 256
+    label_smoothing: Rate = 0.1
+    average: Rate = 0.05
+    valid_every: Count | None = None
+    best_by: Literal["bleu", "loss"] = "bleu"
+    patience: Whole = 5
+    log_every: Count = 50
+    save_minutes: Positive = 2.0
+    keep_checkpoints: Count = 2
+
+
+@dataclass(frozen=True)
+class DecodingSettings:
+    device: str = "auto"
+    # In fp32 a translation does not depend on the sentences beside it.
+    precision: Precision = "fp32"
+    threads: Count | None = None
+
+
+@dataclass(frozen=True)
+class NeuralSettings:
+    model: ModelSettings = ModelSettings()
+    subwords: SubwordSettings = SubwordSettings()
+    optim: OptimSettings = OptimSettings()
+    train: TrainSettings = TrainSettings()
+    seed: Whole = 1
+    device: str = "auto"
+    precision: Precision = "auto"
+    threads: Count | None = None

@@ -1,0 +1,108 @@
+"""A neural model folder: a manifest, SentencePiece models and safetensors weights. No pickle."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import safetensors
+import safetensors.torch
+import torch
+from torch import Tensor
+
+from nmt.base.atomic import write_bytes
+from nmt.base.errors import UserError
+from nmt.base.manifest import MODEL_MANIFEST, read_manifest, write_manifest
+from nmt.base.settings import build
+from nmt.base.translator import ModelInfo
+from nmt.neural.device import Compute
+from nmt.neural.settings import DecodingSettings, ModelSettings
+from nmt.neural.subwords import Subwords, Vocabularies
+from nmt.neural.translator import Blueprint, NeuralTranslator
+
+WEIGHTS = "weights.safetensors"
+
+
+def save_model(folder: Path, blueprint: Blueprint, weights: Mapping[str, Tensor], notes: Mapping[str, Any]) -> None:
+    """Only the weights' file differs between saves of one run, so a folder is whole at every moment."""
+    vocabularies = save_vocabularies(folder, blueprint.vocabularies)
+    save_tensors(folder / WEIGHTS, weights, notes)
+    manifest = {
+        "kind": "neural",
+        "info": asdict(blueprint.info),
+        "model": asdict(blueprint.settings),
+        "length_ratio": blueprint.length_ratio,
+        "vocabularies": vocabularies,
+    }
+    write_manifest(folder / MODEL_MANIFEST, manifest)
+
+
+def load_model(folder: Path, settings: DecodingSettings) -> NeuralTranslator:
+    manifest = read_manifest(folder / MODEL_MANIFEST)
+    compute = Compute.choose(settings.device, settings.precision, settings.threads)
+    try:
+        blueprint = Blueprint(
+            build(ModelInfo, manifest["info"]),
+            build(ModelSettings, manifest["model"], "model."),
+            load_vocabularies(folder, manifest["vocabularies"]),
+            manifest["length_ratio"],
+        )
+        # Initial weights are random, and loading must not disturb the caller's random numbers.
+        with torch.random.fork_rng(devices=[]):
+            model = blueprint.build()
+        model.load_state_dict(load_tensors(folder / WEIGHTS)[0])
+    except (KeyError, TypeError, RuntimeError) as error:
+        raise _damaged(folder / MODEL_MANIFEST) from error
+    return NeuralTranslator(blueprint, model.to(compute.device), compute)
+
+
+def save_vocabularies(folder: Path, vocabularies: Vocabularies) -> dict[str, str]:
+    """Gives the checksum of each file, by name."""
+    source, target = vocabularies
+    files = {"joint.spm": source} if source is target else {"source.spm": source, "target.spm": target}
+    for name, subwords in files.items():
+        write_bytes(folder / name, subwords.model)
+    return {name: hashlib.sha256(subwords.model).hexdigest() for name, subwords in files.items()}
+
+
+def load_vocabularies(folder: Path, checksums: Mapping[str, str]) -> Vocabularies:
+    loaded = []
+    for name in ["joint.spm"] if "joint.spm" in checksums else ["source.spm", "target.spm"]:
+        model = (folder / name).read_bytes() if (folder / name).is_file() else b""
+        if hashlib.sha256(model).hexdigest() != checksums[name]:
+            raise _damaged(folder / name)
+        loaded.append(Subwords(model))
+    return Vocabularies(loaded[0], loaded[-1])
+
+
+def save_tensors(path: Path, tensors: Mapping[str, Tensor], notes: Mapping[str, Any]) -> None:
+    """Tensors and JSON notes in one file that carries its own checksum."""
+    stored = {name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()}
+    text = json.dumps(notes)
+    write_bytes(path, safetensors.torch.save(stored, {"notes": text, "sha256": _checksum(stored, text)}))
+
+
+def load_tensors(path: Path) -> tuple[dict[str, Tensor], dict[str, Any]]:
+    try:
+        with safetensors.safe_open(path, "pt") as file:
+            names, metadata = file.keys(), file.metadata()
+            tensors = {name: file.get_tensor(name).clone() for name in names}
+        intact = _checksum(tensors, metadata["notes"]) == metadata["sha256"]
+    except (safetensors.SafetensorError, FileNotFoundError, KeyError, TypeError) as error:
+        raise _damaged(path) from error
+    if not intact:
+        raise _damaged(path)
+    return tensors, json.loads(metadata["notes"])
+
+
+def _checksum(tensors: Mapping[str, Tensor], notes: str) -> str:
+    digest = hashlib.sha256(notes.encode())
+    for name in sorted(tensors):
+        digest.update(name.encode() + tensors[name].numpy().tobytes())
+    return digest.hexdigest()
+
+
+def _damaged(path: Path) -> UserError:
+    return UserError(f"{path} is missing, cut short or altered; copy it again or use another checkpoint")

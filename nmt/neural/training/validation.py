@@ -1,0 +1,42 @@
+"""How good a model is on the validation set."""
+
+import math
+from typing import NamedTuple
+
+import torch
+
+from nmt.corpus.prepared import PreparedCorpus
+from nmt.evaluation.metrics import MetricSettings, score_corpus
+from nmt.neural.training.batches import Batches
+from nmt.neural.training.learner import batch_loss
+from nmt.neural.translator import NeuralTranslator
+
+# BLEU is taken on at most this many sentences, evenly spaced, lest a large set eat the budget.
+BLEU_SENTENCES = 3000
+SAMPLES = 5
+
+
+class Validation(NamedTuple):
+    loss: float  # per token, in nats, without label smoothing
+    bleu: float  # of greedy search
+    samples: list[tuple[str, str, str]]  # source, reference, translation
+
+
+class Validator:
+    def __init__(self, translator: NeuralTranslator, corpus: PreparedCorpus, batches: Batches) -> None:
+        self._translator, self._batches = translator, batches
+        stride = math.ceil(corpus.sizes["valid"] / BLEU_SENTENCES)
+        self._sources, self._references = (side[::stride] for side in corpus.sides("valid"))
+
+    def __call__(self, splits: int) -> Validation:
+        model, compute = self._translator.model, self._translator.compute
+        batches = [b for step in range(self._batches.steps_per_epoch) for b in self._batches.for_step(step, splits)]
+        with torch.no_grad(), compute.autocast():
+            losses = torch.stack([batch_loss(model, batch.to(compute.device), 0.0) for batch in batches])
+        loss = losses.sum().item() / sum(len(batch.targets) for batch in batches)
+
+        translations = self._translator.translate(self._sources, "greedy")
+        metric = MetricSettings(["bleu"], self._translator.info.bleu_tokenize)
+        bleu = score_corpus(translations, [self._references], metric)["bleu"].score
+        samples = list(zip(self._sources, self._references, translations, strict=True))[:SAMPLES]
+        return Validation(loss, bleu, samples)

@@ -1,0 +1,120 @@
+"""The folder of a run: whose it is, what made it, and whether it has finished."""
+
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from nmt.base.atomic import remove, remove_partial, write_bytes
+from nmt.base.errors import UserError
+from nmt.base.manifest import read_manifest, write_manifest
+from nmt.base.settings import flatten
+from nmt.config import RunSettings, run_settings
+
+RUN_MANIFEST = "run.json"
+_LOCK = ".lock"
+_PACKAGES = ("nmt", "torch", "numpy", "sentencepiece", "sacrebleu")
+
+# Settings that may change between the sittings of one run. Files are compared by content instead.
+_FREE = frozenset(
+    {"out", "device", "precision", "threads", "train.log_every", "train.save_minutes", "train.keep_checkpoints"}
+    | {f"data.{key}" for key in ("name", "builtin", "train", "valid", "test", "test_set", "dir", "url")}
+)
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.data = path / "data"
+        self.best = path / "best"
+        self._manifest = path / RUN_MANIFEST
+
+    def exists(self) -> bool:
+        return self._manifest.is_file()
+
+    def result(self) -> dict[str, float] | None:
+        """The figures of the run, once it has finished."""
+        return read_manifest(self._manifest).get("result")
+
+    def finish(self, result: dict[str, float]) -> None:
+        write_manifest(self._manifest, read_manifest(self._manifest) | {"result": result})
+
+    @contextmanager
+    def claim(self, settings: RunSettings, checksums: dict[str, list[str]]) -> Iterator[None]:
+        """Holds the folder for one training: a new run, or the same run again."""
+        from filelock import FileLock, Timeout
+
+        self._refuse_foreign_content()
+        made_folder = not self.path.exists()
+        self.path.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.path / _LOCK)
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            raise UserError(f"another training is using {self.path}; wait for it, or choose another out=") from None
+        new = not self.exists()
+        try:
+            remove_partial(self.path)
+            if new:
+                self._describe(settings, checksums)
+            else:
+                self._refuse_other_run(settings, checksums)
+            yield
+        except UserError:
+            # A mistake found before any training must not bind the folder to the mistaken settings.
+            if new and not (self.path / "metrics.jsonl").exists():
+                lock.release()
+                for path in [self.path] if made_folder else list(self.path.iterdir()):
+                    remove(path)
+            raise
+        finally:
+            lock.release()
+
+    def _refuse_foreign_content(self) -> None:
+        if self.path.is_file():
+            raise UserError(f"out={self.path} is a file; choose a folder")
+        if self.path.is_dir() and not self.exists():
+            names = sorted(p.name for p in self.path.iterdir() if p.name != _LOCK and not p.match(".*.partial"))
+            if names:
+                listed = ", ".join(names[:3]) + (", …" if len(names) > 3 else "")
+                raise UserError(f"out={self.path} is not a run, and holds {listed}; choose a new or empty folder")
+
+    def _describe(self, settings: RunSettings, checksums: dict[str, list[str]]) -> None:
+        import yaml
+
+        versions = {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES}
+        write_manifest(self._manifest, {"settings": asdict(settings), "data_sha256": checksums, "versions": versions})
+        config = yaml.safe_dump(asdict(settings), sort_keys=False, allow_unicode=True)
+        write_bytes(self.path / "config.yaml", config.encode())
+
+    def _refuse_other_run(self, settings: RunSettings, checksums: dict[str, list[str]]) -> None:
+        stored = read_manifest(self._manifest)
+        # Rebuilt, so that a setting newer than the run counts as having had its default.
+        before: dict[str, Any] = flatten(asdict(run_settings(stored["settings"])))
+        changes = [
+            f"{key} was {_spelt(before.get(key))} and is now {_spelt(value)}"
+            for key, value in flatten(asdict(settings)).items()
+            if key not in _FREE and value != before.get(key)
+        ]
+        changes += [
+            f"the text of data.{split} differs"
+            for split in sorted({*checksums, *stored["data_sha256"]})
+            if checksums.get(split) != stored["data_sha256"].get(split)
+        ]
+        if changes:
+            listed = ", ".join(changes[:4]) + (f", and {len(changes) - 4} more" if len(changes) > 4 else "")
+            raise UserError(f"{self.path} holds another run: {listed}; choose another out=, or remove that folder")
+
+
+def _spelt(value: Any) -> str:
+    return "null" if value is None else str(value)
+
+
+def _version(package: str) -> str | None:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None

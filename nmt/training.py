@@ -1,0 +1,57 @@
+"""`nmt.train`: from settings to a finished run folder."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from nmt.base.progress import clock, log, show_logs
+from nmt.base.translator import ModelInfo
+from nmt.config import RunSettings, run_settings, with_presets
+from nmt.corpus.sources import checksums, locate
+from nmt.evaluation.metrics import choose_tokenizer
+from nmt.run_folder import RunFolder
+
+
+@dataclass(frozen=True)
+class TrainResult:
+    """`path` is the run folder, which `load` and `evaluate` take. `seconds` counts every sitting."""
+
+    path: Path
+    valid_bleu: float
+    seconds: float
+
+
+def train(**settings: Any) -> TrainResult:
+    """Trains a model, or resumes its run. The settings are those of `nmt train`, with a dict for each group:
+
+    nmt.train(model="rnn", data={"train": "corpus.tsv"}, train={"max_minutes": 10}, out="runs/rnn")
+    """
+    return run_training(run_settings(with_presets(settings)))
+
+
+def run_training(settings: RunSettings) -> TrainResult:
+    show_logs()
+    out = settings.out or f"runs/{settings.data.name}-{settings.model.name}"
+    settings = replace(settings, data=locate(settings.data), out=out)
+    run = RunFolder(Path(out).expanduser())
+    with run.claim(settings, checksums(settings.data)):
+        if result := run.result():
+            log.info(f"{run.path} has already finished; to train again, choose another out=")
+        else:
+            result = _train_system(settings, run)
+            run.finish(result)
+    log.info(f"Trained for {clock(result['seconds'])}; validation BLEU {result['valid_bleu']:.2f}; model in {run.best}")
+    return TrainResult(run.path, result["valid_bleu"], result["seconds"])
+
+
+def _train_system(settings: RunSettings, run: RunFolder) -> dict[str, float]:
+    from nmt.corpus.prepared import prepare
+
+    data = settings.data
+    corpus = prepare(data, run.data)
+    tokenize = choose_tokenizer(corpus.sides("valid")[1], data.bleu_tokenize, "data.bleu_tokenize")
+    info = ModelInfo(str(data.src_lang), str(data.tgt_lang), tokenize, corpus.longest_source)
+
+    from nmt.neural.training.assembly import train_neural
+
+    return train_neural(settings, corpus, info, run.path)
