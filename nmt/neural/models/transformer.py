@@ -16,28 +16,25 @@ from nmt.neural.settings import ModelSettings
 
 
 class Cache:
-    """One layer's keys and values for the tokens read so far."""
+    """One layer's keys and values for the tokens read so far.
 
-    GROWTH = 8
+    It grows by concatenation. A slice of a preallocated buffer is not contiguous, which sends the
+    CPU's batched product down a loop that costs far more than the copy.
+    """
 
     def __init__(self) -> None:
-        self.length = 0
-        self.buffers: list[Tensor] = []  # keys and values, each [B * K, H, capacity, d]
+        self.parts: list[Tensor] = []  # keys and values, each [B * K, H, T, d]
 
-    def extend(self, key: Tensor, value: Tensor) -> list[Tensor]:
+    def __len__(self) -> int:
+        return self.parts[0].shape[2] if self.parts else 0
+
+    def extend(self, *new: Tensor) -> list[Tensor]:
         """Stores the new positions and gives all of them."""
-        start, self.length = self.length, self.length + key.shape[2]
-        if start == 0:
-            self.buffers = [key, value]
-            return self.buffers
-        if self.length > self.buffers[0].shape[2]:
-            self.buffers = [nn.functional.pad(buffer, (0, 0, 0, self.GROWTH)) for buffer in self.buffers]
-        for buffer, new in zip(self.buffers, (key, value), strict=True):
-            buffer[:, :, start : self.length] = new
-        return [buffer[:, :, : self.length] for buffer in self.buffers]
+        self.parts = [torch.cat(pair, dim=2) for pair in zip(self.parts, new, strict=True)] if self.parts else [*new]
+        return self.parts
 
     def select(self, rows: Tensor) -> None:
-        self.buffers = [buffer.index_select(0, rows) for buffer in self.buffers]
+        self.parts = [part.index_select(0, rows) for part in self.parts]
 
 
 @dataclass
@@ -146,7 +143,7 @@ class Transformer(EncoderDecoder[TransformerState]):
         return TransformerState(memories, bias, [Cache() for _ in self.decoder])
 
     def decode(self, state: TransformerState, tokens: Tensor) -> Tensor:
-        x = self._place(self.target_embedding(tokens.flatten(0, 1)), state.caches[0].length)  # [B * K, T, D]
+        x = self._place(self.target_embedding(tokens.flatten(0, 1)), len(state.caches[0]))  # [B * K, T, D]
         for layer, cache, memory in zip(self.decoder, state.caches, state.memories, strict=True):
             x = layer(x, cache, memory, state.bias, self.dropout)
         return self.decoder_norm(x).unflatten(0, tokens.shape[:2])

@@ -24,6 +24,8 @@ class Position:
     skipped_in_a_row: int = 0
     splits: int = 1  # the parts that a batch is cut into to fit in memory
     validated_at: float = 0.0  # the share of the budget spent at the last validation
+    validated_step: int = 0
+    validating_seconds: float = 0.0
     stale: int = 0  # validations in a row that improved neither loss nor BLEU
     records: dict[str, float] = field(default_factory=dict)  # the highest "bleu" and the lowest "loss" so far
     best: dict[str, float] = field(default_factory=dict)  # "step", "bleu" and "loss" of the best model

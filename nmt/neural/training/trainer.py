@@ -20,7 +20,8 @@ from nmt.neural.training.learner import Learner
 from nmt.neural.training.schedule import Budget, learning_rate
 from nmt.neural.training.validation import Validator
 
-VALIDATIONS_PER_RUN = 12
+# Unless train.valid_every is set: at most so many validations, so far apart, in such a share of a time budget.
+VALIDATIONS_PER_RUN, LEAST_STEPS_BETWEEN, MOST_TIME_VALIDATING = 12, 100, 0.03
 # Enough for the fp16 loss scale to halve from its start to below 1.
 MOST_SKIPPED_IN_A_ROW = 25
 
@@ -91,11 +92,16 @@ class Trainer:
         return self._at.validated_at == 1 or 0 < self.train.patience <= self._at.stale
 
     def _validation_due(self) -> bool:
+        at = self._at
         if self._spent() == 1:
             return True
         if self.train.valid_every:
-            return self._at.step % self.train.valid_every == 0
-        return int(self._spent() * VALIDATIONS_PER_RUN) > int(self._at.validated_at * VALIDATIONS_PER_RUN)
+            return at.step % self.train.valid_every == 0
+        # Under a step budget the clock decides nothing, or resuming would not be exact.
+        if self.budget.seconds < math.inf and at.validating_seconds > MOST_TIME_VALIDATING * at.seconds:
+            return False
+        passed_mark = int(self._spent() * VALIDATIONS_PER_RUN) > int(at.validated_at * VALIDATIONS_PER_RUN)
+        return passed_mark and at.step - at.validated_step >= LEAST_STEPS_BETWEEN
 
     def _step(self) -> None:
         at, began = self._at, time.monotonic()
@@ -159,14 +165,15 @@ class Trainer:
         self._window = Window()
 
     def _validate(self, curves: Curves) -> None:
-        at = self._at
+        at, began = self._at, time.monotonic()
         loss, bleu, samples = self.validator(at.splits)
+        at.validating_seconds += time.monotonic() - began
         if not math.isfinite(loss):
             raise self._diverged()
         lowest, highest = at.records.get("loss", math.inf), at.records.get("bleu", -1.0)
         at.stale = 0 if loss < lowest or bleu > highest else at.stale + 1
         at.records = {"loss": min(loss, lowest), "bleu": max(bleu, highest)}
-        at.validated_at = self._spent()
+        at.validated_at, at.validated_step = self._spent(), at.step
         if self.train.best_by == "loss":
             is_best = loss < lowest
         else:
