@@ -1,0 +1,80 @@
+import random
+
+import pytest
+
+from nmt import UserError
+from nmt.corpus.prepared import prepare
+from nmt.corpus.settings import DataSettings
+from nmt.corpus.sources import locate
+
+GOOD = [f"sentence {n}\tSatz {n}" for n in range(100)]
+
+
+def prepared(folder, rows, test=None, **settings):
+    folder.mkdir(exist_ok=True)
+    files = {}
+    for split, lines in (("train", rows), ("test", test)):
+        if lines is not None:
+            (folder / split).write_text("".join(f"{line}\n" for line in lines))
+            files[split] = [str(folder / split)]
+    return prepare(locate(DataSettings(**files, **settings)), folder / "prepared")
+
+
+def test_cleaning_is_counted_by_reason_and_spares_the_test_set(tmp_path, caplog):
+    dirt = ["\tleer", "empty\t ", f"{'long ' * 300}\t{'lang ' * 300}", f"Hi\t{'viel ' * 30}"]
+    corpus = prepared(tmp_path, [*GOOD, *dirt, "a\ttab\ttoo many"], test=[*dirt, GOOD[0]])
+    assert corpus.dropped == {
+        "an empty side": 2,
+        "longer than data.max_chars=1000": 1,
+        "length ratio above data.max_ratio=4": 1,
+        "wrong number of columns": 1,
+    }
+    assert "left out 2: an empty side" in caplog.text
+    assert corpus.sizes == {"train": 96, "valid": 4, "test": 5}
+    assert corpus.count_seen(corpus.sides("test")[0]) == 1
+
+
+def test_no_source_is_on_both_sides_of_a_split_whatever_the_order(tmp_path):
+    rows = [f"sentence {n}\tSatz {n} Fassung {copy}" for n in range(200) for copy in range(3)]
+    corpus = prepared(tmp_path / "a", rows)
+    train, valid, test = (set(corpus.sides(split)[0]) for split in ("train", "valid", "test"))
+    assert (len(train), len(valid), len(test), len(train | valid | test)) == (180, 10, 10, 200)
+    assert sum(corpus.sizes.values()) == len(rows)
+    random.Random(0).shuffle(rows)
+    assert set(prepared(tmp_path / "b", rows).sides("test")[0]) == test
+
+
+def test_a_header_picks_the_columns(tmp_path):
+    rows = ["id\tEN-us\tde", *(f"{n}\t{row}" for n, row in enumerate(GOOD))]
+    corpus = prepared(tmp_path, rows, src_lang="de", tgt_lang="en")
+    assert sum(corpus.sizes.values()) == 100
+    assert all(source.startswith("Satz") and target.startswith("sentence") for source, target in corpus.pairs("train"))
+
+
+def test_text_that_looks_like_markup_is_kept(tmp_path):
+    text = '"<s> </s> <unk> ▁ @@ ||| &amp; a\u00a0b ½ ﬁ'
+    assert list(prepared(tmp_path, GOOD, test=[f"{text}\t{text}"]).pairs("test")) == [(text, text)]
+
+
+def test_unequal_line_counts_name_both_files_and_counts(tmp_path):
+    (tmp_path / "train.en").write_text("a\n" * 29)
+    (tmp_path / "train.de").write_text("a\n" * 31)
+    data = locate(DataSettings(train=[str(tmp_path / "train.en"), str(tmp_path / "train.de")]))
+    assert (data.src_lang, data.tgt_lang) == ("en", "de")
+    with pytest.raises(UserError, match=r"train\.de has 31 lines but .*train\.en has 29"):
+        prepare(data, tmp_path / "prepared")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["train.de", "train.en"]
+
+
+@pytest.mark.parametrize(
+    ("rows", "test", "message"),
+    [
+        (["one side only"] * 9, None, "has no tab"),
+        ([], None, "no usable sentence pairs"),
+        (GOOD[:2], None, "too few to split"),
+        (GOOD, [*GOOD[:3], "no tab"], "line 4 has 1 columns"),
+    ],
+)
+def test_an_unusable_corpus_is_refused(tmp_path, rows, test, message):
+    with pytest.raises(UserError, match=message):
+        prepared(tmp_path, rows, test)

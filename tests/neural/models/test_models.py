@@ -1,0 +1,79 @@
+"""One contract for every architecture."""
+
+import pytest
+import torch
+
+from nmt.neural.models.attention import attend_fused, attend_plainly, padding_bias
+from nmt.neural.models.dropout import Dropout
+from nmt.neural.tokens import BOS, pad_lists
+from nmt.neural.training.batches import collate
+from nmt.neural.training.learner import batch_loss
+from tests.support import ARCHITECTURES, tiny_model
+
+SOURCE = torch.from_numpy(pad_lists([[4, 5, 6, 7, 8], [9], [10, 11, 12]]))
+PREVIOUS = torch.tensor([[BOS, *range(start, start + 9)] for start in (4, 7, 10)])
+
+each_architecture = pytest.mark.parametrize("name", ARCHITECTURES)
+
+
+def teacher_forced(model, source, previous):
+    return (model(source, previous) @ model.target_embedding.weight.T).log_softmax(-1)
+
+
+@each_architecture
+@pytest.mark.parametrize("joint", [True, False])
+def test_cached_decoding_equals_the_full_forward_pass(name, joint):
+    model = tiny_model(name, joint=joint)
+    state = model.start(SOURCE)
+    stepped = torch.cat([model.step(state, tokens) for tokens in PREVIOUS.split(1, dim=1)], dim=1)
+    torch.testing.assert_close(stepped, teacher_forced(model, SOURCE, PREVIOUS))
+
+
+@each_architecture
+def test_hypotheses_can_fork_swap_and_leave(name):
+    model = tiny_model(name)
+    state = model.start(SOURCE)
+    model.step(state, PREVIOUS[:, :1])
+    model.reorder(state, torch.tensor([[0, 0], [1, 1], [2, 2]]))
+    model.step(state, torch.tensor([[4, 5], [6, 7], [8, 9]]))
+    model.reorder(state, torch.tensor([[1, 0], [5, 5]]))
+    got = model.step(state, torch.tensor([[10, 11], [12, 13]]))
+    histories = torch.tensor([[BOS, 5, 10], [BOS, 4, 11], [BOS, 9, 12], [BOS, 9, 13]])
+    torch.testing.assert_close(got.flatten(0, 1), teacher_forced(model, SOURCE[[0, 0, 2, 2]], histories)[:, -1])
+
+
+@each_architecture
+def test_padding_changes_nothing(name):
+    model = tiny_model(name)
+    torch.testing.assert_close(model(SOURCE[1:2, :2], PREVIOUS[1:2]), model(SOURCE, PREVIOUS)[1:2])
+
+
+@each_architecture
+@pytest.mark.parametrize("device", ["cpu", "meta"])
+def test_every_parameter_gets_a_gradient(name, device):
+    """`meta` takes the branches that a GPU takes, and has no values for a stray `.item()` to read."""
+    model = tiny_model(name, joint=False).train().to(device)
+    model.dropout.rate = 0.1
+    batch = collate(SOURCE.numpy(), SOURCE.numpy()).to(torch.device(device))
+    batch_loss(model, batch, 0.1).backward()
+    for parameter in model.parameters():
+        assert parameter.grad.device.type == device
+        assert device == "meta" or parameter.grad.abs().sum() > 0
+
+
+@pytest.mark.parametrize("causal", [True, False])
+def test_the_cpu_and_gpu_attention_kernels_agree(causal):
+    query, key, value = torch.randn(3, 3, 2, 6, 4, generator=torch.Generator().manual_seed(0))
+    arguments = (query, key, value, None if causal else padding_bias(SOURCE), causal)
+    torch.testing.assert_close(attend_plainly(*arguments), attend_fused(*arguments))
+
+
+def test_dropout_drops_its_share_anew_each_time_and_keeps_the_mean():
+    torch.manual_seed(0)
+    dropout, ones = Dropout(), torch.ones(200, 500)
+    dropout.rate = 0.3
+    first, second = dropout(ones), dropout(ones)
+    assert (first == 0).float().mean() == pytest.approx(0.3, abs=0.01)
+    assert ((first == 0) & (second == 0)).float().mean() == pytest.approx(0.09, abs=0.01)
+    assert first.mean() == pytest.approx(1, abs=0.01)
+    assert dropout.eval()(ones) is ones

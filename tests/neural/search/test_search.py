@@ -1,0 +1,132 @@
+"""Search on scripted probabilities over two words and EOS, against answers known beforehand."""
+
+import itertools
+import math
+import random
+from collections import Counter
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from nmt.base.translator import SearchSettings
+from nmt.neural.search.beam import beam_search
+from nmt.neural.search.sampling import greedy_search, sample
+from nmt.neural.tokens import BOS
+
+LETTERS = {4: "a", 5: "b", BOS: ""}
+SOURCE = torch.zeros(1, 1, dtype=torch.long)
+
+
+class Scripted:
+    """`table` maps a prefix to the probabilities of EOS, a and b."""
+
+    def __init__(self, table, default=(1, 0, 0)):
+        self.table, self.default, self.batch_sizes = table, default, []
+
+    def start(self, source):
+        return [""] * len(source)
+
+    def step(self, state, tokens):
+        self.batch_sizes.append(len(tokens))
+        state[:] = [p + LETTERS.get(t, "?") for p, t in zip(state, tokens.flatten().tolist(), strict=True)]
+        probs = [[0, 0, 0, *self.table.get(prefix, self.default)] for prefix in state]
+        return torch.tensor(probs, dtype=torch.float32).log().view(*tokens.shape, 6)
+
+    def reorder(self, state, rows):
+        state[:] = [state[row] for row in rows.flatten().tolist()]
+
+
+def spell(found):
+    return "".join(LETTERS[token] for token in found.tokens)
+
+
+def beam(model, n=1, limit=6, **settings):
+    search = SearchSettings(**{"beam_size": 2, "length_penalty": 0, "min_length": 0} | settings)
+    [found] = beam_search(model, SOURCE, np.array([limit]), search, n)
+    return [(spell(hypothesis), hypothesis.score) for hypothesis in found]
+
+
+def test_a_beam_of_two_wins_where_greedy_loses():
+    model = Scripted({"": (0, 0.6, 0.4), "a": (0.4, 0.3, 0.3), "b": (0.9, 0.05, 0.05)})
+    [greedy] = greedy_search(model, SOURCE, np.array([6]), SearchSettings(length_penalty=0))
+    assert (spell(greedy), greedy.score) == ("a", pytest.approx(math.log(0.24)))
+    assert beam(model) == [("b", pytest.approx(math.log(0.36)))]
+
+
+def test_a_finished_hypothesis_keeps_its_score_and_wins_later():
+    table = {"": (0, 0.7, 0.3), "b": (1, 0, 0), "a": (0, 1, 0), "aa": (0, 1, 0), "aaa": (0.4, 0.3, 0.3)}
+    assert beam(Scripted(table), n=2) == [("b", pytest.approx(math.log(0.3))), ("aaa", pytest.approx(math.log(0.28)))]
+
+
+def test_the_length_penalty_decides_between_short_and_long():
+    model = Scripted({"": (0, 0.4, 0.6), "a": (0, 1, 0), "aa": (0, 1, 0), "aaa": (0, 1, 0)})
+    assert beam(model) == [("b", pytest.approx(math.log(0.6)))]
+    assert beam(model, length_penalty=1) == [("aaaa", pytest.approx(math.log(0.4) / 5))]
+
+
+def test_the_length_limit_ends_a_search_that_never_emits_eos():
+    model = Scripted({}, default=(0, 0.7, 0.3))
+    assert beam(model, limit=4)[0][0] == "aaaa"
+    assert spell(greedy_search(model, SOURCE, np.array([4]), SearchSettings())[0]) == "aaaa"
+
+
+def test_the_minimum_length_holds_back_eos():
+    model = Scripted({}, default=(0.9, 0.06, 0.04))
+    assert beam(model, min_length=3) == [("aaa", pytest.approx(math.log(0.06**3 * 0.9)))]
+
+
+def test_search_stops_once_nothing_can_win():
+    model = Scripted({"": (0, 0.99, 0.01)}, default=(0.98, 0.01, 0.01))
+    beam(model, limit=50)
+    assert len(model.batch_sizes) == 2
+
+
+def test_finished_sentences_leave_the_batch():
+    model = Scripted({}, default=(0.01, 0.7, 0.29))
+    found = beam_search(model, SOURCE.repeat(3, 1), np.array([3, 1, 2]), SearchSettings(beam_size=2), 1)
+    assert [spell(hypotheses[0]) for hypotheses in found] == ["aaa", "a", "aa"]
+    assert model.batch_sizes == [3, 3, 2, 1]
+
+
+def random_table(seed, limit):
+    rng = random.Random(seed)
+    prefixes = ["".join(letters) for size in range(limit + 1) for letters in itertools.product("ab", repeat=size)]
+    weights = {prefix: [rng.random() ** 3 + 1e-3 for _ in range(3)] for prefix in prefixes}
+    return {prefix: [weight / sum(row) for weight in row] for prefix, row in weights.items()}
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0, 0.6, 1, 2]))
+def test_a_wide_beam_equals_enumeration(seed, penalty):
+    table = random_table(seed, 4)
+
+    def score(text):
+        steps = [table[text[:i]][1 + "ab".index(letter)] for i, letter in enumerate(text)]
+        return math.log(math.prod(steps) * table[text][0]) / (len(text) + 1) ** penalty
+
+    expected = [(text, pytest.approx(score(text), abs=1e-5)) for text in sorted(table, key=score, reverse=True)[:3]]
+    assert beam(Scripted(table), n=3, limit=4, beam_size=48, length_penalty=penalty) == expected
+
+
+@given(st.integers(0, 10**6))
+def test_nbest_does_not_change_the_first_hypothesis(seed):
+    model = Scripted(random_table(seed, 6))
+    assert beam(model, n=3, beam_size=3, length_penalty=1)[0] == beam(model, beam_size=3, length_penalty=1)[0]
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({}, {"": 0.1, "a": 0.6, "b": 0.3}),
+        ({"temperature": 0.5}, {"": 1 / 46, "a": 36 / 46, "b": 9 / 46}),
+        ({"top_k": 2}, {"a": 2 / 3, "b": 1 / 3}),
+        ({"top_p": 0.7}, {"a": 2 / 3, "b": 1 / 3}),
+        ({"top_p": 0.5}, {"a": 1}),
+    ],
+)
+def test_samples_follow_the_reshaped_distribution(settings, expected):
+    search = SearchSettings("sample", min_length=0, seed=1, **settings)
+    [found] = sample(Scripted({"": (0.1, 0.6, 0.3)}), SOURCE, np.array([3]), search, 4000)
+    assert {text: n / 4000 for text, n in Counter(map(spell, found)).items()} == pytest.approx(expected, abs=0.025)

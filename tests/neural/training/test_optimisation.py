@@ -1,0 +1,102 @@
+import copy
+
+import pytest
+import torch
+
+from nmt.neural.device import Compute
+from nmt.neural.settings import OptimSettings, TrainSettings
+from nmt.neural.tokens import pad_lists
+from nmt.neural.training import recipe
+from nmt.neural.training.batches import collate
+from nmt.neural.training.learner import Learner
+from nmt.neural.training.muon import Muon
+from nmt.neural.training.schedule import Budget, learning_rate
+from tests.support import tiny_model
+
+SENTENCES = [[4, 5, 6, 7], [8], [9, 10], [11, 12, 13]]
+
+
+def batch(sentences):
+    return collate(pad_lists(sentences), pad_lists(sentences))
+
+
+def learner(precision="fp32", **train):
+    return Learner(tiny_model("transformer"), OptimSettings(), TrainSettings(**train), Compute.choose("cpu", precision))
+
+
+@pytest.mark.skipif(not hasattr(torch.optim, "Muon"), reason="this PyTorch has no Muon to compare with")
+def test_batched_muon_follows_pytorchs():
+    torch.manual_seed(0)
+    start = [torch.randn(shape) for shape in [(16, 32), (32, 16), (16, 32), (24, 24)]]
+    ours, theirs = copy.deepcopy(start), copy.deepcopy(start)
+    optimizers = [
+        Muon(ours, 0.01, 0.1, torch.float32),
+        torch.optim.Muon(theirs, 0.01, 0.1, adjust_lr_fn="match_rms_adamw"),
+    ]
+    for _ in range(3):
+        for a, b in zip(ours, theirs, strict=True):
+            a.grad = torch.randn_like(a)
+            b.grad = a.grad.clone()
+        for optimizer in optimizers:
+            optimizer.step()
+    for a, b, before in zip(ours, theirs, start, strict=True):
+        assert (a - b).norm() < 0.05 * (b - before).norm()
+
+
+def test_accumulated_batches_give_the_gradient_of_one():
+    whole, parts = learner(), learner()
+    loss = whole.backward([batch(SENTENCES)])
+    torch.testing.assert_close(parts.backward([batch(SENTENCES[:1]), batch(SENTENCES[1:])]), loss)
+    torch.testing.assert_close([p.grad for p in parts.model.parameters()], [p.grad for p in whole.model.parameters()])
+
+
+def test_gradients_are_clipped():
+    model = learner()
+    model.backward([batch(SENTENCES)])
+    model.model.target_embedding.weight.grad *= 1000
+    model.update(0.01, 0)
+    assert torch.nn.utils.get_total_norm([p.grad for p in model.model.parameters()]) == pytest.approx(1, abs=1e-3)
+
+
+def test_the_average_moves_part_of_the_way():
+    model = learner(average=0.5)
+    before = model.model.target_embedding.weight.detach().clone()
+    model.backward([batch(SENTENCES)])
+    model.update(0.01, step=6)
+    after = model.model.target_embedding.weight
+    torch.testing.assert_close(model.averaged.target_embedding.weight, 0.75 * before + 0.25 * after)
+
+
+def test_fp16_overflow_skips_the_step_and_lowers_the_scale():
+    model = learner("fp16")
+    model._scaler = torch.amp.GradScaler("cpu", init_scale=2.0**26)
+    before = copy.deepcopy(model.model.state_dict())
+    model.backward([batch(SENTENCES)])
+    assert not model.update(0.01, 0)
+    torch.testing.assert_close(model.model.state_dict(), before, rtol=0, atol=0)
+    for _ in range(20):
+        model.backward([batch(SENTENCES)])
+        applied = model.update(0.01, 0)
+    assert applied
+
+
+@pytest.mark.parametrize(
+    ("decay", "expected"),
+    [("linear", [0.5, 0]), ("cosine", [0.5, 0]), ("inverse_sqrt", [(1 / 3) ** 0.5, 0.2**0.5]), ("none", [1, 1])],
+)
+def test_the_rate_rises_holds_and_decays(decay, expected):
+    optim = OptimSettings(lr=1, warmup=0.1, decay_from=0.2, decay=decay)
+    assert [learning_rate(optim, spent, 99) for spent in (0.05, 0.15, 0.6, 1)] == pytest.approx([0.5, 1, *expected])
+
+
+def test_the_nearer_limit_sets_the_share_spent():
+    budget = Budget(steps=100, seconds=60)
+    assert [budget.spent(10, 30), budget.spent(80, 30), budget.spent(10, 99)] == [0.5, 0.8, 1]
+
+
+@pytest.mark.parametrize(
+    ("pairs", "words", "expected"), [(5_000, 12, (2000, 1024, 60)), (5_000_000, 25, (32000, 8192, 3))]
+)
+def test_defaults_follow_the_corpus(pairs, words, expected):
+    tokens = int(pairs * words * 1.2)
+    assert (recipe.vocab_size(pairs * words * 12), recipe.batch_tokens(tokens), recipe.epochs(tokens)) == expected

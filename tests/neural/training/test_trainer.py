@@ -1,0 +1,147 @@
+import errno
+import math
+import os
+import signal
+from pathlib import Path
+
+import pytest
+import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import nmt
+from nmt.neural.store import load_tensors
+from nmt.neural.training.learner import Learner
+from nmt.neural.training.validation import Validation, Validator
+from tests.support import metrics, toy_settings
+
+
+def before_each_step(monkeypatch, action):
+    """`action` gets the number of the call and the batches. What it returns scales the gradient."""
+    backward, calls = Learner.backward, iter(range(10**6))
+
+    def patched(self, batches):
+        factor = action(next(calls), batches)
+        loss = backward(self, batches)
+        self.model.target_embedding.weight.grad *= 1 if factor is None else factor
+        return loss
+
+    monkeypatch.setattr(Learner, "backward", patched)
+
+
+def interrupt(settings, call):
+    with pytest.MonkeyPatch.context() as patch:
+        before_each_step(patch, lambda n, _: os.kill(os.getpid(), signal.SIGINT) if n == call else None)
+        with pytest.raises(KeyboardInterrupt):
+            nmt.train(**settings)
+
+
+def test_curves_and_samples_are_written(trained):
+    last = metrics(trained, "train")[-1]
+    assert last["loss"] < metrics(trained, "train")[0]["loss"]
+    assert last["tokens_per_second"] > 0
+    board = EventAccumulator(str(trained / "tensorboard")).Reload()
+    assert board.Scalars("valid/bleu")[-1].value == pytest.approx(metrics(trained, "valid")[-1]["bleu"])
+    assert b"reference" in board.Tensors("valid/samples/text_summary")[-1].tensor_proto.string_val[0]
+
+
+def test_an_epoch_counts_each_target_token_once_without_padding(tmp_path):
+    run = nmt.train(**toy_settings(tmp_path, train={"max_steps": None, "max_epochs": 2})).path
+    targets = [line.split("\t")[1] for line in (run / "data/train.tsv").read_text().splitlines()]
+    tokens = sum(len(ids) + 1 for ids in nmt.load(run).blueprint.vocabularies.target.encode(targets))
+    assert (metrics(run, "train")[-1]["tokens"], metrics(run, "train")[-1]["epoch"]) == (2 * tokens, 2)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"subwords": {"algorithm": "unigram", "joint": False}, "optim": {"name": "adamw"}},
+        {"precision": "bf16"},
+        {"precision": "bf16", "model": {"name": "rnn", "attention": "additive"}},
+        {"precision": "bf16", "model": {"name": "rnn_plain", "cell": "gru"}},
+        {"precision": "fp16", "train": {"accumulate": 2}},
+    ],
+)
+def test_ctrl_c_and_resuming_is_exact(tmp_path, changes):
+    nmt.train(**toy_settings(tmp_path, **changes, out=tmp_path / "unbroken"))
+    interrupt(toy_settings(tmp_path, **changes), 4)
+    nmt.train(**toy_settings(tmp_path, **changes))
+    a, b = (load_tensors(tmp_path / run / "best/weights.safetensors")[0] for run in ("unbroken", "run"))
+    torch.testing.assert_close(a, b, rtol=0, atol=0)
+
+
+def test_a_time_budget_resumes_with_the_time_that_is_left(tmp_path, monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("nmt.neural.training.trainer.time", type("Clock", (), {"monotonic": lambda: now[0]}))
+    before_each_step(monkeypatch, lambda *_: now.__setitem__(0, now[0] + 3))
+    settings = toy_settings(tmp_path, train={"max_steps": None, "max_minutes": 1, "log_every": 1})
+    interrupt(settings, 7)
+    now[0] += 10_000
+    assert nmt.train(**settings).seconds == 60
+    records = metrics(tmp_path / "run", "train")
+    assert [record["step"] for record in records] == list(range(1, 21))
+    assert records[-1]["lr"] < records[8]["lr"] / 5
+
+
+def test_a_damaged_checkpoint_falls_back_to_the_one_before(tmp_path, caplog):
+    settings = toy_settings(tmp_path, train={"valid_every": 3})
+    interrupt(settings, 4)
+    (tmp_path / "run/checkpoints/step-0000005/training.safetensors").write_bytes(b"torn")
+    nmt.train(**settings)
+    assert "Resuming at step 3" in caplog.text
+    assert [record["step"] for record in metrics(tmp_path / "run", "valid")] == [3, 6, 9, 12]
+
+
+def test_a_full_disk_leaves_the_last_checkpoint_good(tmp_path, monkeypatch, caplog):
+    settings, write = toy_settings(tmp_path, train={"valid_every": 4}), Path.write_bytes
+
+    def fill_up(path, content):
+        write(path, content[:100] if "step-0000008" in str(path) else content)
+        if "step-0000008" in str(path):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "write_bytes", fill_up)
+        with pytest.raises(OSError, match="No space"):
+            nmt.train(**settings)
+    assert len(nmt.load(tmp_path / "run").translate(["ant bee"])) == 1
+    nmt.train(**settings)
+    assert "Resuming at step 4" in caplog.text
+
+
+def test_a_nan_gradient_is_skipped_and_counted(tmp_path, monkeypatch):
+    before_each_step(monkeypatch, lambda n, _: math.nan if n in (2, 5) else None)
+    run = nmt.train(**toy_settings(tmp_path)).path
+    assert metrics(run, "train")[-1]["skipped_steps"] == 2
+    assert math.isfinite(metrics(run, "valid")[-1]["loss"])
+
+
+def test_a_run_that_keeps_diverging_stops_and_names_the_setting(tmp_path):
+    with pytest.raises(nmt.UserError, match=r"diverged.*optim\.lr"):
+        nmt.train(**toy_settings(tmp_path, optim={"lr": 1e12}, train={"max_steps": 80}))
+
+
+def test_a_batch_that_does_not_fit_is_split_and_retried(tmp_path, monkeypatch):
+    def limit_memory(_, batches):
+        if max(batch.previous.numel() for batch in batches) > 50:
+            raise torch.OutOfMemoryError
+
+    expected = metrics(nmt.train(**toy_settings(tmp_path, model={"dropout": 0}, out=tmp_path / "roomy")).path, "train")
+    before_each_step(monkeypatch, limit_memory)
+    [record] = metrics(nmt.train(**toy_settings(tmp_path, model={"dropout": 0})).path, "train")
+    assert (record["batch_splits"], record["tokens"]) == (4, expected[0]["tokens"])
+    assert record["loss"] == pytest.approx(expected[0]["loss"], abs=0.01)
+
+
+@pytest.mark.parametrize(("best_by", "best_step"), [("bleu", 2), ("loss", 3)])
+def test_training_stops_early_and_keeps_the_best_model(tmp_path, monkeypatch, best_by, best_step):
+    scripted = iter([(3.0, 10.0), (2.5, 30.0), (2.0, 20.0), (2.2, 25.0), (2.1, 29.0)])
+    monkeypatch.setattr(Validator, "__call__", lambda *_: Validation(*next(scripted), []))
+    run = nmt.train(**toy_settings(tmp_path, train={"valid_every": 1, "patience": 2, "best_by": best_by})).path
+    assert sorted(path.name for path in (run / "checkpoints").iterdir()) == ["step-0000004", "step-0000005"]
+    assert load_tensors(run / "best/weights.safetensors")[1]["step"] == best_step
+
+
+def test_an_adjusted_vocabulary_and_overlong_pairs_are_logged(tmp_path, caplog):
+    nmt.train(**toy_settings(tmp_path, subwords={"vocab_size": 9000}, train={"max_length": 4}))
+    assert "adjusted from 9,000" in caplog.text
+    assert "more subwords than train.max_length=4" in caplog.text

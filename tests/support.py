@@ -1,0 +1,71 @@
+"""Shared by the tests: running the real command, toy corpora and tiny models."""
+
+import json
+import random
+import subprocess
+import sys
+
+NMT = [sys.executable, "-m", "nmt"]
+WORDS = ["ant", "bee", "cat", "dog", "elk", "fox", "gnu", "hen"]
+
+ARCHITECTURES = {
+    "transformer": {},
+    "lstm-dot": {"architecture": "rnn"},
+    "gru-additive": {"architecture": "rnn", "cell": "gru", "attention": "additive"},
+    "lstm-multihead": {"architecture": "rnn", "attention": "multihead"},
+    "gru-plain": {"architecture": "rnn", "cell": "gru", "attention": "none"},
+}
+
+
+def run(*arguments, stdin="", cwd=None, status=0):
+    result = subprocess.run([*NMT, *map(str, arguments)], input=stdin.encode(), capture_output=True, cwd=cwd)
+    result.stdout, result.stderr = result.stdout.decode(), result.stderr.decode()
+    assert result.returncode == status, result.stderr
+    return result
+
+
+def refused(*arguments, **options):
+    """The message of a command that must fail as a user's mistake."""
+    result = run(*arguments, status=2, **options)
+    assert result.stdout == ""
+    assert "Traceback" not in result.stderr
+    assert result.stderr.splitlines()[-1].startswith("nmt: error: ")
+    return result.stderr.splitlines()[-1]
+
+
+def toy_corpus(path, pairs=600, reverse=False):
+    rng = random.Random(0)
+    sentences = [rng.choices(WORDS, k=rng.randint(2, 5)) for _ in range(pairs)]
+    path.write_text("".join(f"{' '.join(s)}\t{' '.join(s[::-1] if reverse else s)}\n" for s in sentences))
+    return path
+
+
+def toy_settings(folder, **changes):
+    """For `nmt.train`: a run of a second or two. A dict in `changes` is laid over its group."""
+    settings = {
+        "data": {"train": toy_corpus(folder / "toy.tsv")},
+        "model": {"width": 16, "feed_forward": 32, "encoder_layers": 1, "decoder_layers": 1},
+        "train": {"max_steps": 12, "batch_tokens": 128},
+        "precision": "fp32",
+        "out": folder / "run",
+    }
+    for key, value in changes.items():
+        settings[key] = settings.get(key, {}) | value if isinstance(value, dict) else value
+    return settings
+
+
+def metrics(run_folder, split):
+    records = map(json.loads, (run_folder / "metrics.jsonl").read_text().splitlines())
+    return [record for record in records if record["split"] == split]
+
+
+def tiny_model(name, vocab=20, joint=True):
+    import torch
+
+    from nmt.neural.models.rnn import Rnn
+    from nmt.neural.models.transformer import Transformer
+    from nmt.neural.settings import ModelSettings
+
+    torch.manual_seed(0)
+    settings = ModelSettings(width=16, feed_forward=32, encoder_layers=2, decoder_layers=2, **ARCHITECTURES[name])
+    return (Transformer if name == "transformer" else Rnn)(settings, None if joint else vocab, vocab).eval()
