@@ -66,7 +66,8 @@ class TrainSettings:
     label_smoothing: Rate = 0.1
     average: Rate = 0.05
     valid_every: Count | None = None
-    best_by: Literal["bleu", "loss"] = "bleu"
+    # Greedy BLEU on 1,000 sentences is too noisy to rank the late checkpoints of a run.
+    best_by: Literal["bleu", "loss"] = "loss"
     patience: Whole = 5
     log_every: Count = 50
     save_minutes: Positive = 2.0
