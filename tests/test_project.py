@@ -17,8 +17,12 @@ MAY_IMPORT = {
 def test_imports_point_down_the_layers():
     for layer, allowed in MAY_IMPORT.items():
         for file in (ROOT / "nmt" / layer).rglob("*.py"):
-            modules = [node.module for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.ImportFrom)]
-            assert {module.partition(".")[2].split(".")[0] for module in modules if module[:3] == "nmt"} <= allowed, file
+            modules = [
+                node.module for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.ImportFrom)
+            ]
+            assert {module.partition(".")[2].split(".")[0] for module in modules if module[:3] == "nmt"} <= allowed, (
+                file
+            )
 
 
 def test_the_demo_corpus_is_what_its_generator_writes(tmp_path):

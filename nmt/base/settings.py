@@ -50,9 +50,7 @@ def options(hint: Any) -> tuple[Any, ...]:
 def _convert(hint: Any, value: Any, key: str) -> Any:
     if value is None and type(None) in options(hint):
         return None
-    # Of `str | list[str]`, take the member that has the value's shape.
-    is_list = isinstance(value, list | tuple)
-    hint = min(options(hint), key=lambda option: (get_origin(option) is list) != is_list)
+    [hint] = [option for option in options(hint) if option is not type(None)]
 
     if get_origin(hint) is Annotated:
         kind, allowed = get_args(hint)
@@ -65,7 +63,8 @@ def _convert(hint: Any, value: Any, key: str) -> Any:
             raise UserError(f"unknown value {key}={value}; {suggest(str(value), get_args(hint))}")
         return value
     if get_origin(hint) is list:
-        return [_convert(get_args(hint)[0], item, key) for item in (value if is_list else [value])]
+        items = value if isinstance(value, list | tuple) else [value]
+        return [_convert(get_args(hint)[0], item, key) for item in items]
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
         if not isinstance(value, Mapping):
             raise UserError(f"{key} is a group of settings; set its members as {key}.NAME=VALUE")

@@ -34,7 +34,9 @@ def run(values: dict[str, Any]) -> None:
     with open_output(settings.output, [settings.input]) as output:
         translator = load(checkpoint, device=settings.device, precision=settings.precision, threads=settings.threads)
         if settings.input == STDIN and sys.stdin.isatty():
-            log.info(f"Translating {translator.info.src_lang} to {translator.info.tgt_lang}, a line at a time; Ctrl-D ends")
+            log.info(
+                f"Translating {translator.info.src_lang} to {translator.info.tgt_lang}, a line at a time; Ctrl-D ends"
+            )
         number = 0
         for lines in read_blocks(settings.input, settings.encoding):
             for hypotheses in translator.nbest(lines, settings.nbest, settings.search):

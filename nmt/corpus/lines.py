@@ -89,7 +89,7 @@ def _open(path: str, name: str) -> Iterator[io.BufferedIOBase]:
         if path != STDIN:
             require_file(path)
         source = sys.stdin.fileno() if path == STDIN else path
-        file = stack.enter_context(open(source, "rb", BLOCK_BYTES, closefd=path != STDIN))  # noqa: PTH123
+        file = stack.enter_context(open(source, "rb", BLOCK_BYTES, closefd=path != STDIN))
         assert isinstance(file, io.BufferedReader)
         head = file.peek(10)[:10]
         if head.startswith(b"\x1f\x8b"):

@@ -37,9 +37,7 @@ def _zip_sides(files: list[str], sides: list[Iterator[str]]) -> Iterator[Pair]:
         yield source, target
 
 
-def _split_rows(
-    file: str, lines: Iterator[str], data: DataSettings, dropped: Counter[str] | None
-) -> Iterator[Pair]:
+def _split_rows(file: str, lines: Iterator[str], data: DataSettings, dropped: Counter[str] | None) -> Iterator[Pair]:
     rows = ((number, line.split("\t")) for number, line in enumerate(lines, 1) if line.strip())
     head = list(islice(rows, 1000))
     if not head:

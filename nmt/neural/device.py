@@ -3,6 +3,7 @@
 import ctypes
 import platform
 import re
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import torch
@@ -29,9 +30,8 @@ class Compute:
             _keep_freed_memory()
         return cls(place, fastest_dtype(place) if precision == "auto" else _DTYPES[precision])
 
-    def autocast(self) -> torch.autocast:
-        mixed = self.dtype != torch.float32
-        return torch.autocast(self.device.type, self.dtype if mixed else None, enabled=mixed)
+    def autocast(self) -> AbstractContextManager[object]:
+        return nullcontext() if self.dtype == torch.float32 else torch.autocast(self.device.type, self.dtype)
 
     def __str__(self) -> str:
         precision = next(name for name, dtype in _DTYPES.items() if dtype == self.dtype)

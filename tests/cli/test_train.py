@@ -52,7 +52,9 @@ def test_a_killed_and_resumed_run_ends_with_the_same_weights(tmp_path):
     for file in ("checkpoints/step-0000400/training.safetensors", "best/weights.safetensors"):
         broken, unbroken = (load_tensors(tmp_path / name / file)[0] for name in ("broken", "unbroken"))
         torch.testing.assert_close(broken, unbroken, rtol=0, atol=0)
-    broken, unbroken = ([(r["step"], r["loss"]) for r in metrics(tmp_path / n, "valid")] for n in ("broken", "unbroken"))
+    broken, unbroken = (
+        [(r["step"], r["loss"]) for r in metrics(tmp_path / n, "valid")] for n in ("broken", "unbroken")
+    )
     assert broken == unbroken
 
 

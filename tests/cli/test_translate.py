@@ -57,7 +57,9 @@ def test_evaluate_agrees_with_score_and_counts_overlap(trained, tmp_path):
     (tmp_path / "src").write_text(f"{seen[0]}\nNothing like it.\n")
     (tmp_path / "ref").write_text(f"{seen[1]}\nNichts dergleichen.\n")
     files = ["ref=[ref,ref]", "format=json"]
-    evaluated = json.loads(run("evaluate", f"checkpoint={trained}", "src=src", "output=hyp", *files, cwd=tmp_path).stdout)
+    evaluated = json.loads(
+        run("evaluate", f"checkpoint={trained}", "src=src", "output=hyp", *files, cwd=tmp_path).stdout
+    )
     assert evaluated.pop("overlap") == {"seen_in_training": 1, "sentences": 2}
     assert evaluated == json.loads(run("score", "hyp=hyp", *files, cwd=tmp_path).stdout)
     assert evaluated["chrf"]["signature"].startswith("nrefs:2")

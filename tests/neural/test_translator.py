@@ -31,7 +31,7 @@ def test_a_reported_score_is_the_score_under_teacher_forcing(trained, sentences,
     found = model._search_ids(pad_lists(encoded), limits, search, 1 if search.name == "greedy" else 3)
     for source, hypotheses in zip(encoded, found, strict=True):
         for tokens, score in hypotheses:
-            loss = batch_loss(model.model, collate(pad_lists([source]), pad_lists([tokens])), 0.0)
+            loss = batch_loss(model.model, collate(pad_lists([source]), pad_lists([tokens])), 0.0, model.compute)
             assert score == pytest.approx(-loss.item() / (len(tokens) + 1), abs=1e-4)
 
 

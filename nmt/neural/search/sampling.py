@@ -51,9 +51,7 @@ def _draw(log_probs: Tensor, uniform: NDArray[np.float32], search: SearchSetting
     return tokens.gather(1, (cumulative < point).sum(1, keepdim=True)).squeeze(1)
 
 
-def _follow(
-    model: StepModel[Any], source: Tensor, limits: Ids, search: SearchSettings, choose: Choose
-) -> list[Found]:
+def _follow(model: StepModel[Any], source: Tensor, limits: Ids, search: SearchSettings, choose: Choose) -> list[Found]:
     outputs = np.zeros((len(limits), limits.max() + 1), dtype=np.int64)
     totals, lengths = np.zeros(len(limits)), np.zeros(len(limits), dtype=np.int64)
     sentences = np.arange(len(limits))  # [B], as numbered in `source`

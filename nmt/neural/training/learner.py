@@ -15,10 +15,12 @@ from nmt.neural.training.loss import smoothed_cross_entropy
 from nmt.neural.training.muon import Muon
 
 
-def batch_loss(model: EncoderDecoder[Any], batch: Batch, smoothing: float) -> Tensor:
+def batch_loss(model: EncoderDecoder[Any], batch: Batch, smoothing: float, compute: Compute) -> Tensor:
     """Summed over the real target tokens."""
-    hidden = model(batch.source, batch.previous).flatten(0, 1).index_select(0, batch.places)
-    return smoothed_cross_entropy(hidden, model.target_embedding.weight, batch.targets, smoothing)
+    batch = batch.to(compute.device)
+    with compute.autocast():
+        hidden = model(batch.source, batch.previous).flatten(0, 1).index_select(0, batch.places)
+    return smoothed_cross_entropy(hidden, model.target_embedding.weight, batch.targets, smoothing, compute.dtype)
 
 
 def make_optimizers(
@@ -58,8 +60,7 @@ class Learner:
         tokens = sum(len(batch.targets) for batch in batches)
         total = torch.zeros((), device=self._compute.device)
         for batch in batches:
-            with self._compute.autocast():
-                loss = batch_loss(self.model, batch.to(self._compute.device), self._train.label_smoothing) / tokens
+            loss = batch_loss(self.model, batch, self._train.label_smoothing, self._compute) / tokens
             self._scaler.scale(loss).backward()
             total += loss.detach()
         return total

@@ -20,12 +20,14 @@ from torch import Tensor
 CPU_CHUNK, GPU_CHUNK = 1 << 23, 1 << 26
 
 
-def smoothed_cross_entropy(hidden: Tensor, weight: Tensor, targets: Tensor, smoothing: float) -> Tensor:
-    """The loss summed over `hidden` [N, D] and `targets` [N], under the output matrix `weight` [V, D]."""
-    device = hidden.device.type
-    dtype = torch.get_autocast_dtype(device) if torch.is_autocast_enabled(device) else weight.dtype
-    with torch.autocast(device, enabled=False):
-        return _FusedLoss.apply(hidden, weight, targets, smoothing, dtype)
+def smoothed_cross_entropy(
+    hidden: Tensor, weight: Tensor, targets: Tensor, smoothing: float, dtype: torch.dtype
+) -> Tensor:
+    """The loss summed over `hidden` [N, D] and `targets` [N], under the output matrix `weight` [V, D].
+
+    The products are taken in `dtype`. Call it outside autocast.
+    """
+    return _FusedLoss.apply(hidden, weight, targets, smoothing, dtype)
 
 
 class _FusedLoss(torch.autograd.Function):

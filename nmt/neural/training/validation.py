@@ -31,8 +31,8 @@ class Validator:
     def __call__(self, splits: int) -> Validation:
         model, compute = self._translator.model, self._translator.compute
         batches = [b for step in range(self._batches.steps_per_epoch) for b in self._batches.for_step(step, splits)]
-        with torch.no_grad(), compute.autocast():
-            losses = torch.stack([batch_loss(model, batch.to(compute.device), 0.0) for batch in batches])
+        with torch.no_grad():
+            losses = torch.stack([batch_loss(model, batch, 0.0, compute) for batch in batches])
         loss = losses.sum().item() / sum(len(batch.targets) for batch in batches)
 
         translations = self._translator.translate(self._sources, "greedy")

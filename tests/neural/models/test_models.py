@@ -3,6 +3,7 @@
 import pytest
 import torch
 
+from nmt.neural.device import Compute
 from nmt.neural.models.attention import attend_fused, attend_plainly, padding_bias
 from nmt.neural.models.dropout import Dropout
 from nmt.neural.tokens import BOS, pad_lists
@@ -54,8 +55,8 @@ def test_every_parameter_gets_a_gradient(name, device):
     """`meta` takes the branches that a GPU takes, and has no values for a stray `.item()` to read."""
     model = tiny_model(name, joint=False).train().to(device)
     model.dropout.rate = 0.1
-    batch = collate(SOURCE.numpy(), SOURCE.numpy()).to(torch.device(device))
-    batch_loss(model, batch, 0.1).backward()
+    batch = collate(SOURCE.numpy(), SOURCE.numpy())
+    batch_loss(model, batch, 0.1, Compute(torch.device(device), torch.float32)).backward()
     for parameter in model.parameters():
         assert parameter.grad.device.type == device
         assert device == "meta" or parameter.grad.abs().sum() > 0
