@@ -61,7 +61,8 @@ def launch(command: Command, arguments: list[str]) -> None:
 
 def _separate(arguments: list[str]) -> tuple[list[str], list[str]]:
     """Hydra's flags, with their values, and the overrides."""
-    flags, overrides = [], []
+    flags: list[str] = []
+    overrides: list[str] = []
     for previous, argument in zip(["", *arguments], arguments, strict=False):
         is_flag = argument.startswith("-")
         if is_flag and (name := argument.partition("=")[0]) not in _FLAGS + _FLAGS_WITH_VALUE:

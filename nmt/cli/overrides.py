@@ -18,7 +18,7 @@ from nmt.base.settings import options
 
 def setting_types(schemas: Iterable[type], prefix: str = "") -> dict[str, Any]:
     """The type of every setting, by its dotted name."""
-    types = {}
+    types: dict[str, Any] = {}
     for schema in schemas:
         for key, hint in get_type_hints(schema).items():
             nested = isinstance(hint, type) and dataclasses.is_dataclass(hint)

@@ -12,7 +12,7 @@ import re
 import sys
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 
@@ -85,11 +85,9 @@ def _read_bytes(path: str, name: str) -> Iterator[bytes]:
 @contextmanager
 def _open(path: str, name: str) -> Iterator[io.BufferedIOBase]:
     """Compression is known by content, so a wrong or missing extension does no harm."""
-    with ExitStack() as stack:
-        if path != STDIN:
-            require_file(path)
-        source = sys.stdin.fileno() if path == STDIN else path
-        file = stack.enter_context(open(source, "rb", BLOCK_BYTES, closefd=path != STDIN))
+    if path != STDIN:
+        require_file(path)
+    with open(sys.stdin.fileno() if path == STDIN else path, "rb", BLOCK_BYTES, closefd=path != STDIN) as file:
         assert isinstance(file, io.BufferedReader)
         head = file.peek(10)[:10]
         if head.startswith(b"\x1f\x8b"):
