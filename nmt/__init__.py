@@ -1,7 +1,7 @@
 """Train, run and evaluate machine translation models. What this module exports is the public API."""
 
 from nmt.base.errors import UserError
-from nmt.base.translator import Hypothesis, Translator
+from nmt.base.translator import Hypothesis, Segment, Translator
 from nmt.evaluating import Evaluation, evaluate, score
 from nmt.evaluation.metrics import Score
 from nmt.loading import load
@@ -13,6 +13,7 @@ __all__ = [
     "Evaluation",
     "Hypothesis",
     "Score",
+    "Segment",
     "TrainResult",
     "Translator",
     "UserError",

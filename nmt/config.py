@@ -1,24 +1,51 @@
 """All the settings of a run, and the presets in `configs/` as Python callers get them, without Hydra."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from nmt.base.errors import UserError, suggest
+from nmt.base.progress import log
 from nmt.base.resources import CONFIGS
-from nmt.base.settings import build
+from nmt.base.settings import build, flatten
 from nmt.corpus.settings import DataSettings
 from nmt.neural.settings import NeuralSettings
+from nmt.smt.settings import PhraseSettings
 
 
 @dataclass(frozen=True)
-class RunSettings(NeuralSettings):
+class _Run:
     data: DataSettings = DataSettings()
     out: str | None = None
 
 
+@dataclass(frozen=True)
+class NeuralRun(_Run, NeuralSettings):
+    pass
+
+
+@dataclass(frozen=True)
+class PhraseRun(_Run, PhraseSettings):
+    pass
+
+
+RunSettings = NeuralRun | PhraseRun
+
+
 def run_settings(values: Mapping[str, Any]) -> RunSettings:
-    return build(RunSettings, values)
+    """Settings of the other family are passed over with a warning, so that one sweep can cover both."""
+    model = values.get("model")
+    phrase = isinstance(model, Mapping) and model.get("architecture") == "phrase"
+    own, other = (PhraseRun, NeuralRun) if phrase else (NeuralRun, PhraseRun)
+    foreign = flatten(asdict(other())).keys() - flatten(asdict(own())).keys()
+    kept: dict[str, Any] = {}
+    for key, value in flatten(values).items():
+        group, _, name = key.partition(".")
+        if key in foreign:
+            log.warning(f"{key} has no effect on a {'phrase-based' if phrase else 'neural'} model")
+        else:
+            kept = _merge(kept, {group: {name: value} if name else value})
+    return build(own, kept)
 
 
 def with_presets(given: Mapping[str, Any]) -> dict[str, Any]:

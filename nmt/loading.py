@@ -17,12 +17,20 @@ def load(
     """Opens a run folder's best model, or one model folder."""
     settings = build(DecodingSettings, {"device": device, "precision": precision, "threads": threads})
     folder = model_folder(checkpoint)
-    kind = read_manifest(folder / MODEL_MANIFEST).get("kind")
-    if kind != "neural":
-        raise UserError(f"{folder} holds a model of kind {kind}, which this nmt does not know; upgrade nmt")
-    from nmt.neural.store import load_model
+    if model_kind(folder) == "phrase":
+        from nmt.smt import store as phrase_store
 
-    return load_model(folder, settings)
+        return phrase_store.load_model(folder, settings.threads)
+    from nmt.neural import store as neural_store
+
+    return neural_store.load_model(folder, settings)
+
+
+def model_kind(folder: Path) -> str:
+    kind = read_manifest(folder / MODEL_MANIFEST).get("kind")
+    if kind not in ("neural", "phrase"):
+        raise UserError(f"{folder} holds a model of kind {kind}, which this nmt does not know; upgrade nmt")
+    return kind
 
 
 def model_folder(checkpoint: str | PathLike[str]) -> Path:
@@ -32,7 +40,7 @@ def model_folder(checkpoint: str | PathLike[str]) -> Path:
         if (folder / MODEL_MANIFEST).is_file():
             return folder
     if run.exists():
-        raise UserError(f"{path} has no model yet; train it at least to its first validation")
+        raise UserError(f"{path} has no model yet; run its training command again to resume")
     if not path.exists():
         raise UserError(f"checkpoint={path} does not exist; give the out= folder of a training")
     inside = [str(child) for child in sorted(path.glob("*")) if child.is_dir() and RunFolder(child).exists()]

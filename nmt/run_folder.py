@@ -16,11 +16,12 @@ from nmt.config import RunSettings, run_settings
 
 RUN_MANIFEST = "run.json"
 _LOCK = ".lock"
-_PACKAGES = ("nmt", "torch", "numpy", "sentencepiece", "sacrebleu")
+_PACKAGES = ("nmt", "torch", "numba", "numpy", "sentencepiece", "sacrebleu")
 
 # Settings that may change between the sittings of one run. Files are compared by content instead.
 _FREE = frozenset(
     {"out", "device", "precision", "threads", "train.log_every", "train.save_minutes", "train.keep_checkpoints"}
+    | {"lm.text", "lm.arpa"}
     | {f"data.{key}" for key in ("name", "builtin", "train", "valid", "test", "test_set", "dir", "url")}
 )
 
@@ -100,9 +101,9 @@ class RunFolder:
             if key not in _FREE and value != before.get(key)
         ]
         changes += [
-            f"the text of data.{split} differs"
-            for split in sorted({*checksums, *stored["data_sha256"]})
-            if checksums.get(split) != stored["data_sha256"].get(split)
+            f"the text of {key} differs"
+            for key in sorted({*checksums, *stored["data_sha256"]})
+            if checksums.get(key) != stored["data_sha256"].get(key)
         ]
         if changes:
             listed = ", ".join(changes[:4]) + (f", and {len(changes) - 4} more" if len(changes) > 4 else "")

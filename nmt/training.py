@@ -6,7 +6,7 @@ from typing import Any
 
 from nmt.base.progress import clock, log, show_logs
 from nmt.base.translator import ModelInfo
-from nmt.config import RunSettings, run_settings, with_presets
+from nmt.config import PhraseRun, RunSettings, run_settings, with_presets
 from nmt.corpus.sources import checksums, locate
 from nmt.evaluation.metrics import choose_tokenizer
 from nmt.run_folder import RunFolder
@@ -34,7 +34,10 @@ def run_training(settings: RunSettings) -> TrainResult:
     out = settings.out or f"runs/{settings.data.name}-{settings.model.name}"
     settings = replace(settings, data=locate(settings.data), out=out)
     run = RunFolder(Path(out).expanduser())
-    with run.claim(settings, checksums(settings.data)):
+    files = {f"data.{split}": given for split, given in settings.data.files().items()}
+    if isinstance(settings, PhraseRun):
+        files |= {"lm.text": settings.lm.text, "lm.arpa": settings.lm.arpa}
+    with run.claim(settings, checksums(files)):
         if result := run.result():
             log.info(f"{run.path} has already finished; to train again, choose another out=")
         else:
@@ -52,6 +55,10 @@ def _train_system(settings: RunSettings, run: RunFolder) -> dict[str, float]:
     tokenize = choose_tokenizer(corpus.sides("valid")[1], data.bleu_tokenize, "data.bleu_tokenize")
     info = ModelInfo(str(data.src_lang), str(data.tgt_lang), tokenize, corpus.longest_source)
 
+    if isinstance(settings, PhraseRun):
+        from nmt.smt.training import train_phrase
+
+        return train_phrase(settings, corpus, info, run.path)
     from nmt.neural.training.assembly import train_neural
 
     return train_neural(settings, corpus, info, run.path)

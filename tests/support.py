@@ -28,9 +28,9 @@ def refused(*arguments, **options):
     """The message of a command that must fail as a user's mistake."""
     result = run(*arguments, status=2, **options)
     assert result.stdout == ""
-    assert "Traceback" not in result.stderr
-    assert result.stderr.splitlines()[-1].startswith("nmt: error: ")
-    return result.stderr.splitlines()[-1]
+    [message] = result.stderr.splitlines()
+    assert message.startswith("nmt: error: ")
+    return message
 
 
 def toy_corpus(path, pairs=600, reverse=False):

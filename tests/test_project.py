@@ -11,6 +11,7 @@ MAY_IMPORT = {
     "corpus": {"base", "corpus"},
     "evaluation": {"base", "corpus", "evaluation"},
     "neural": {"base", "corpus", "evaluation", "neural"},
+    "smt": {"base", "corpus", "evaluation", "smt"},
 }
 
 

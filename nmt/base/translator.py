@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from nmt.base.errors import UserError
-from nmt.base.settings import Count, NonNegative, Positive, Share, Whole, build
+from nmt.base.settings import Count, NonNegative, Positive, Range, Share, Whole, build
 from nmt.base.text import UNSPACED_LANGUAGES, base_language, one_line, split_sentences, tidy
 
 # No sentence shorter than this many characters is cut between words.
@@ -16,17 +16,24 @@ _SHORTEST_CUT = 400
 
 @dataclass(frozen=True)
 class SearchSettings:
-    name: Literal["beam", "greedy", "sample"] = "beam"
+    name: Literal["beam", "greedy", "sample", "stack", "astar"] = "beam"
+    # Neural models
     beam_size: Count = 5
     length_penalty: NonNegative = 1.0
     min_length: Whole = 1
     max_length: Count | None = None
     batch_tokens: Count = 2048
-    # Sampling only
+    # Sampling
     temperature: Positive = 1.0
     top_k: Count | None = None
     top_p: Share = 1.0
     seed: Whole | None = None
+    # Phrase-based models
+    stack_size: Count = 100
+    pop_limit: Count = 400
+    threshold: Positive = 1.5
+    options: Count = 20
+    distortion_limit: Annotated[int, Range(0, 50, "from 0 to 50")] = 6
 
     def __post_init__(self) -> None:
         if self.max_length is not None and self.max_length < self.min_length:
@@ -38,12 +45,23 @@ class SearchSettings:
 Search = SearchSettings | Mapping[str, Any] | str | None
 
 
+class Segment(NamedTuple):
+    """A phrase and its translation. `start` and `end` count the source's tokens."""
+
+    source: str
+    target: str
+    start: int
+    end: int
+
+
 @dataclass(frozen=True)
 class Hypothesis:
-    """A translation with its model score; higher is better."""
+    """A translation with its model score; higher is better. Phrase-based models add how they came by it."""
 
     text: str
     score: float
+    features: dict[str, float] = field(default_factory=dict, hash=False)
+    segments: tuple[Segment, ...] = ()  # in target order
 
 
 @dataclass(frozen=True)
@@ -94,6 +112,13 @@ class Translator(ABC):
         space = "" if base_language(self.info.tgt_lang) in UNSPACED_LANGUAGES else " "
         joined = parts[0]
         for part in parts[1:]:
-            longer = [Hypothesis(a.text + space + b.text, a.score + b.score) for a in joined for b in part]
+            longer = [_concatenate(a, space, b) for a in joined for b in part]
             joined = sorted(longer, key=lambda hypothesis: -hypothesis.score)[:n]
-        return [Hypothesis(one_line(hypothesis.text).strip(), hypothesis.score) for hypothesis in joined]
+        return [replace(hypothesis, text=one_line(hypothesis.text).strip()) for hypothesis in joined]
+
+
+def _concatenate(a: Hypothesis, space: str, b: Hypothesis) -> Hypothesis:
+    shift = max((segment.end for segment in a.segments), default=0)
+    shifted = (segment._replace(start=segment.start + shift, end=segment.end + shift) for segment in b.segments)
+    features = {name: value + b.features[name] for name, value in a.features.items()}
+    return Hypothesis(a.text + space + b.text, a.score + b.score, features, (*a.segments, *shifted))

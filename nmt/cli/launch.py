@@ -36,6 +36,9 @@ def launch(command: Command, arguments: list[str]) -> None:
         overrides.append("out=runs/sweep")
     types = setting_types(command.schemas.values())
     overrides = [quote_override(override, types, command.groups, sweeping) for override in overrides]
+    # Hydra refuses a key that the chosen schema lacks, unless it is forced. The command deals with those.
+    optional = types.keys() - set.intersection(*({*setting_types([schema])} for schema in command.schemas.values()))
+    overrides = ["++" * (override.partition("=")[0] in optional) + override for override in overrides]
     for name, schema in command.schemas.items():
         ConfigStore.instance().store(name, asdict(schema()), group="schema", package="_global_")
 
@@ -52,9 +55,18 @@ def launch(command: Command, arguments: list[str]) -> None:
             if sweeping and values.get("out"):
                 values["out"] = str(Path(values["out"], _job_name(swept)))
                 log.info(f"Job {HydraConfig.get().job.num + 1}: {values['out']}")
-            return command.run(values)
+            try:
+                return command.run(values)
+            except (UserError, OSError) as error:
+                if sweeping:
+                    raise
+                failures.append(error)  # raised below, where Hydra adds no line of its own
+                return None
 
+        failures: list[Exception] = []
         job()
+        if failures:
+            raise failures[0]
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         raise UserError(_explain(error)) from error
 
@@ -75,7 +87,7 @@ def _separate(arguments: list[str]) -> tuple[list[str], list[str]]:
 def _job_name(swept: set[str]) -> str:
     """A sweep's job is named for the overrides that vary, so that a rerun finds its folder again."""
     job = HydraConfig.get()
-    varying = [override for override in job.overrides.task if override.lstrip("+").partition("=")[0] in swept]
+    varying = [text for override in job.overrides.task if (text := override.lstrip("+")).partition("=")[0] in swept]
     return re.sub(r"[^\w.,=+-]+", "_", ",".join(varying).replace("'", "")) or str(job.job.num)
 
 
@@ -85,6 +97,4 @@ def _explain(error: Exception) -> str:
         return f"unknown value {group}={value}; {suggest(value, error.options)}"
     if isinstance(error, OverrideParseException):
         return f"cannot read {error.override}; write key=value, and a list as key=[a,b]"
-    if refused := re.match(r"Could not override '(.+?)'\.\nTo append to your config", str(error)):
-        return f"the chosen model has no setting {refused[1]}; --help lists those that it has"
     return " ".join(str(error).split("\n\n")[0].split()) or str(error.__cause__)

@@ -15,6 +15,8 @@ COMMANDS = {
     "translate": "translate text with a trained model",
     "evaluate": "translate a test set and score the result",
     "score": "score translations against references",
+    "align-words": "link the words of parallel text",
+    "export": "write a phrase-based model's tables for other toolkits",
 }
 
 USAGE = """usage: nmt COMMAND [key=value ...]

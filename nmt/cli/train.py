@@ -3,7 +3,7 @@
 from typing import Any
 
 from nmt.cli.command import Command
-from nmt.config import RunSettings, run_settings
+from nmt.config import NeuralRun, PhraseRun, run_settings
 from nmt.training import run_training
 
 
@@ -12,4 +12,4 @@ def run(values: dict[str, Any]) -> float:
     return run_training(run_settings(values)).valid_bleu
 
 
-COMMAND = Command("train", {"neural": RunSettings}, ("data", "model"), run)
+COMMAND = Command("train", {"neural": NeuralRun, "phrase": PhraseRun}, ("data", "model"), run)

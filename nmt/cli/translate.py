@@ -47,11 +47,18 @@ def run(values: dict[str, Any]) -> None:
 
 def _render(number: int, hypotheses: list[Hypothesis], settings: Settings) -> str:
     if settings.format == "json":
-        listed = [{"text": hypothesis.text, "score": hypothesis.score} for hypothesis in hypotheses]
+        listed = [_fields(hypothesis) for hypothesis in hypotheses]
         return json.dumps({"line": number, "hypotheses": listed}, ensure_ascii=False)
     if settings.nbest == 1:
         return hypotheses[0].text
     return "\n".join(f"{number}\t{hypothesis.score:.4f}\t{hypothesis.text}" for hypothesis in hypotheses)
+
+
+def _fields(hypothesis: Hypothesis) -> dict[str, Any]:
+    fields: dict[str, Any] = {"text": hypothesis.text, "score": hypothesis.score}
+    if hypothesis.segments:
+        fields |= {"features": hypothesis.features, "segments": [segment._asdict() for segment in hypothesis.segments]}
+    return fields
 
 
 COMMAND = Command("translate", {"translate": Settings}, ("search",), run)

@@ -25,10 +25,6 @@ def locate(data: DataSettings) -> DataSettings:
             files[split] = demo if data.builtin == "demo" else multi30k_files(data, split)
     if "train" not in files:
         raise UserError("data.train is missing; give data.train=corpus.tsv or data.train=[train.en,train.de]")
-    for file in (file for split in files.values() for file in split):
-        require_file(file)
-        if not Path(file).is_file():
-            raise UserError(f"{file} is a pipe, and a corpus is read more than once; save it to a file first")
     src_lang, tgt_lang = named_languages(files["train"])
     return replace(
         data,
@@ -40,5 +36,10 @@ def locate(data: DataSettings) -> DataSettings:
     )
 
 
-def checksums(data: DataSettings) -> dict[str, list[str]]:
-    return {split: [sha256(Path(file)) for file in files] for split, files in data.files().items()}
+def checksums(files: dict[str, list[str]]) -> dict[str, list[str]]:
+    """Of the files that each setting names. Refuses what cannot be read twice."""
+    for file in (file for named in files.values() for file in named):
+        require_file(file)
+        if not Path(file).is_file():
+            raise UserError(f"{file} is a pipe, and a corpus is read more than once; save it to a file first")
+    return {setting: [sha256(Path(file)) for file in named] for setting, named in files.items() if named}

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from nmt.base.atomic import write_bytes
-from nmt.base.errors import UserError
+from nmt.base.errors import damaged
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest, write_manifest
 from nmt.base.settings import build
 from nmt.base.translator import ModelInfo
@@ -54,7 +54,7 @@ def load_model(folder: Path, settings: DecodingSettings) -> NeuralTranslator:
             model = blueprint.build()
         model.load_state_dict(load_tensors(folder / WEIGHTS)[0])
     except (KeyError, TypeError, RuntimeError) as error:
-        raise _damaged(folder / MODEL_MANIFEST) from error
+        raise damaged(folder / MODEL_MANIFEST) from error
     return NeuralTranslator(blueprint, model.to(compute.device), compute)
 
 
@@ -72,7 +72,7 @@ def load_vocabularies(folder: Path, checksums: Mapping[str, str]) -> Vocabularie
     for name in ["joint.spm"] if "joint.spm" in checksums else ["source.spm", "target.spm"]:
         model = (folder / name).read_bytes() if (folder / name).is_file() else b""
         if hashlib.sha256(model).hexdigest() != checksums[name]:
-            raise _damaged(folder / name)
+            raise damaged(folder / name)
         loaded.append(Subwords(model))
     return Vocabularies(loaded[0], loaded[-1])
 
@@ -91,9 +91,9 @@ def load_tensors(path: Path) -> tuple[dict[str, Tensor], dict[str, Any]]:
             tensors = {name: file.get_tensor(name).clone() for name in names}
         intact = _checksum(tensors, metadata["notes"]) == metadata["sha256"]
     except (safetensors.SafetensorError, FileNotFoundError, KeyError, TypeError) as error:
-        raise _damaged(path) from error
+        raise damaged(path) from error
     if not intact:
-        raise _damaged(path)
+        raise damaged(path)
     return tensors, json.loads(metadata["notes"])
 
 
@@ -102,7 +102,3 @@ def _checksum(tensors: Mapping[str, Tensor], notes: str) -> str:
     for name in sorted(tensors):
         digest.update(name.encode() + tensors[name].numpy().tobytes())
     return digest.hexdigest()
-
-
-def _damaged(path: Path) -> UserError:
-    return UserError(f"{path} is missing, cut short or altered; copy it again or use another checkpoint")

@@ -42,6 +42,8 @@ class NeuralTranslator(Translator):
         self.blueprint, self.model, self.compute = blueprint, model.eval(), compute
 
     def _search(self, sentences: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
+        if search.name in ("stack", "astar"):
+            raise UserError(f"search={search.name} is for phrase-based models; choose from beam, greedy, sample")
         if search.name != "sample" and n > (search.beam_size if search.name == "beam" else 1):
             raise UserError(f"nbest={n} needs search=beam with search.beam_size={n} or more, or search=sample")
         source, target = self.blueprint.vocabularies

@@ -1,0 +1,16 @@
+defaults:
+  - common
+  - schema/align-words
+  - _self_
+
+hydra:
+  help:
+    header: |
+      Link the words of tokenised parallel text: a line of i-j per pair, counting from 0, source first.
+
+        nmt align-words input=[corpus.en,corpus.fr] > links.txt
+        nmt align-words input=corpus.txt aligner=ibm2 symmetrize=grow-diag-final-and gold=gold.txt output=links.txt
+
+      One input file has `source ||| target` or `source TAB target` on each line.
+      aligner=     ibm1, ibm2, hmm, fertility
+      symmetrize=  posterior, forward, backward, intersection, union, grow-diag, grow-diag-final, grow-diag-final-and

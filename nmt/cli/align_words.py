@@ -1,0 +1,83 @@
+"""`nmt align-words`"""
+
+import json
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from nmt.base.errors import UserError
+from nmt.base.settings import Count, Whole, build
+from nmt.cli.command import Command, required
+from nmt.cli.output import Format, open_output
+from nmt.corpus.lines import read_lines, read_parallel
+from nmt.evaluation.alignment_error import alignment_scores, parse_gold
+from nmt.smt.settings import AlignSettings
+from nmt.smt.words import split_at_spaces
+
+
+@dataclass(frozen=True)
+class Settings(AlignSettings):
+    input: list[str] = field(default_factory=list)
+    output: str | None = None
+    gold: str | None = None
+    encoding: str | None = None
+    format: Format = "text"
+    seed: Whole = 1
+    threads: Count | None = None
+
+
+def run(values: dict[str, Any]) -> None:
+    settings = build(Settings, values)
+    files = required(settings.input, "input=[corpus.en,corpus.fr]")
+    if settings.format == "json":
+        required(settings.gold, "gold=FILE, whose scores format=json prints")
+
+    import numpy as np
+
+    from nmt.smt.alignment.aligner import align
+    from nmt.smt.sentences import Vocabulary
+
+    vocabularies = Vocabulary(), Vocabulary()
+    sides = zip(vocabularies, _read_sides(files, settings.encoding), strict=True)
+    source, target = (vocabulary.encode(map(split_at_spaces, lines)) for vocabulary, lines in sides)
+    if not (len(source.words) and len(target.words)):
+        raise UserError(f"{', '.join(files)} has no sentence pairs; give parallel text")
+    lengths = list(zip(np.diff(source.starts).tolist(), np.diff(target.starts).tolist(), strict=True))
+    golds = parse_gold(read_lines(settings.gold), settings.gold, lengths) if settings.gold else []
+
+    with open_output(settings.output, [*files, settings.gold or files[0]]) as output:
+        links = align(source, target, vocabularies, settings, settings.seed, settings.threads)
+        if settings.output or settings.format == "text":
+            output.writelines(" ".join(f"{i}-{j}" for i, j in links.of_pair(n)) + "\n" for n in range(source.size))
+    if golds:
+        scores = alignment_scores(map(links.of_pair, range(len(golds))), golds)
+        if settings.format == "json":
+            print(json.dumps({name: {"score": round(score, 4)} for name, score in scores.items()}, indent=2))
+        else:
+            text = "precision {precision:.2f}  recall {recall:.2f}  AER {aer:.2f}".format(**scores)
+            print(text, file=sys.stdout if settings.output else sys.stderr)
+
+
+def _read_sides(files: list[str], encoding: str | None) -> list[list[str]]:
+    if len(files) > 2:
+        raise UserError(f"input names {len(files)} files; give one, or two as [source,target]")
+    if len(files) == 2:
+        return read_parallel(files, encoding)
+    rows = list(_split_lines(files[0], encoding))
+    return [[row[side] for row in rows] for side in (0, 1)]
+
+
+def _split_lines(file: str, encoding: str | None) -> Iterator[list[str]]:
+    """Every line is a pair, even a blank one, because each gets its line of links."""
+    for number, line in enumerate(read_lines(file, encoding), 1):
+        for separator in ("\t", " ||| "):
+            sides = f" {line} ".split(separator) if line.strip() else ["", ""]
+            if len(sides) == 2:
+                yield sides
+                break
+        else:
+            raise UserError(f"{file} line {number} must have one ||| or one tab between its sides; or give two files")
+
+
+COMMAND = Command("align-words", {"align-words": Settings}, (), run)

@@ -1,0 +1,1 @@
+"""Phrase-based statistical translation, with its inner loops compiled by Numba."""

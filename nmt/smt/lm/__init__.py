@@ -1,0 +1,1 @@
+"""N-gram models over words, word classes and operations."""

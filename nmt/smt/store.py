@@ -1,0 +1,99 @@
+"""A phrase-based model folder: a manifest with the weights, JSON vocabularies and memory-mapped arrays. No pickle."""
+
+import json
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from nmt.base.atomic import write_json
+from nmt.base.errors import damaged
+from nmt.base.manifest import MODEL_MANIFEST, read_manifest, write_manifest
+from nmt.base.settings import build
+from nmt.base.translator import ModelInfo
+from nmt.smt.decoder.decoder import Decoder
+from nmt.smt.lm.automaton import Automaton
+from nmt.smt.phrases.table import open_table
+from nmt.smt.sentences import RESERVED, Vocabulary
+from nmt.smt.sequence_models import Readings
+from nmt.smt.translator import Language, PhraseTranslator, all_features
+from nmt.smt.words import Words
+
+Arrays = TypeVar("Arrays", bound=tuple[Any, ...])
+
+WORDS, PHRASES, NGRAMS = "words", "phrases", "ngrams"
+SIDES = ("source", "target")
+# Of a larger file only the size and this much are checked, so that a model opens at once.
+_CHECKED_BYTES = 1 << 28
+
+
+def save_arrays(folder: Path, name: str, arrays: Any) -> None:
+    """Stores a NamedTuple of arrays."""
+    for field, array in arrays._asdict().items():
+        np.save(folder / f"{name}.{field}.npy", array)
+
+
+def open_arrays(folder: Path, name: str, kind: Callable[..., Arrays]) -> Arrays:
+    # Copy-on-write, because to Numba a read-only array is another type, to be compiled anew.
+    return kind(*(np.asarray(np.load(folder / f"{name}.{field}.npy", "c")) for field in kind._fields))  # type: ignore[attr-defined]
+
+
+def save_language(folder: Path, side: str, language: Language) -> None:
+    write_json(
+        folder / f"{side}.json", asdict(language.words) | {"vocabulary": language.vocabulary.words()[len(RESERVED) :]}
+    )
+
+
+def open_languages(model: Path) -> tuple[Language, Language]:
+    stored = (json.loads((model / WORDS / f"{side}.json").read_bytes()) for side in SIDES)
+    source, target = (Language(vocabulary=Vocabulary(side.pop("vocabulary")), words=Words(**side)) for side in stored)
+    return source, target
+
+
+def assemble(
+    model: Path, info: ModelInfo, weights: Mapping[str, float] | None, threads: int | None
+) -> PhraseTranslator:
+    """The system whose parts are in `model`; with the weights that tuning starts from, if none are given."""
+    groups = json.loads((model / NGRAMS / "models.json").read_bytes())
+    vector = np.array([weights[feature.name] if weights else feature.weight for feature in all_features(groups)], float)
+    ngrams = open_arrays(model / NGRAMS, "automaton", Automaton), open_arrays(model / NGRAMS, "readings", Readings)
+    return PhraseTranslator(
+        info, open_languages(model), Decoder(open_table(model / PHRASES), *ngrams), groups, vector, threads
+    )
+
+
+def save_manifest(model: Path, translator: PhraseTranslator, settings: Mapping[str, Any]) -> None:
+    """Written last: it is what makes the folder a model."""
+    names = [feature.name for feature in all_features(translator.sequence_groups)]
+    files = sorted(file for part in (WORDS, PHRASES, NGRAMS) for file in (model / part).iterdir())
+    manifest = {
+        "kind": "phrase",
+        "info": asdict(translator.info),
+        "model": settings,
+        "weights": dict(zip(names, translator.weights.tolist(), strict=True)),
+        "files": {file.relative_to(model).as_posix(): _fingerprint(file) for file in files},
+    }
+    write_manifest(model / MODEL_MANIFEST, manifest)
+
+
+def load_model(model: Path, threads: int | None) -> PhraseTranslator:
+    manifest = read_manifest(model / MODEL_MANIFEST)
+    try:
+        # Compiled code trusts its arrays, so they are checked first.
+        for name, fingerprint in manifest["files"].items():
+            if not (model / name).is_file() or _fingerprint(model / name) != fingerprint:
+                raise damaged(model / name)
+        return assemble(model, build(ModelInfo, manifest["info"]), manifest["weights"], threads)
+    except (KeyError, TypeError) as error:
+        raise damaged(model / MODEL_MANIFEST) from error
+
+
+def _fingerprint(path: Path) -> str:
+    checksum = 0
+    with path.open("rb") as file:
+        while file.tell() < _CHECKED_BYTES and (block := file.read(1 << 20)):
+            checksum = zlib.crc32(block, checksum)
+    return f"{path.stat().st_size} bytes, crc32 {checksum:08x}"

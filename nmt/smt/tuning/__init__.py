@@ -1,0 +1,1 @@
+"""Fits the feature weights to BLEU on the validation set."""
