@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, cast
 
 from nmt.base.errors import UserError, suggest
 from nmt.base.progress import log
@@ -45,7 +45,7 @@ def run_settings(values: Mapping[str, Any]) -> RunSettings:
             log.warning(f"{key} has no effect on a {'phrase-based' if phrase else 'neural'} model")
         else:
             kept = _merge(kept, {group: {name: value} if name else value})
-    return build(own, kept)
+    return cast(RunSettings, build(own, kept))
 
 
 def with_presets(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -38,3 +38,12 @@ def trained(tmp_path_factory):
         precision="fp32",
         out=tmp_path_factory.mktemp("trained") / "run",
     ).path
+
+
+@pytest.fixture(scope="session")
+def phrase_run(tmp_path_factory):
+    """A finished phrase-based run on part of the demo corpus. Do not change it."""
+    import nmt
+    from tests.support import phrase_settings
+
+    return nmt.train(**phrase_settings(tmp_path_factory.mktemp("phrase"))).path

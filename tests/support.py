@@ -5,6 +5,8 @@ import random
 import subprocess
 import sys
 
+from nmt.base.resources import DEMO_CORPUS
+
 NMT = [sys.executable, "-m", "nmt"]
 WORDS = ["ant", "bee", "cat", "dog", "elk", "fox", "gnu", "hen"]
 
@@ -69,3 +71,11 @@ def tiny_model(name, vocab=20, joint=True):
     torch.manual_seed(0)
     settings = ModelSettings(width=16, feed_forward=32, encoder_layers=2, decoder_layers=2, **ARCHITECTURES[name])
     return (Transformer if name == "transformer" else Rnn)(settings, None if joint else vocab, vocab).eval()
+
+
+def phrase_settings(folder, **changes):
+    """For `nmt.train`: a phrase-based run of a few seconds."""
+    rows = (DEMO_CORPUS / "synthetic.train.tsv").read_text().splitlines(keepends=True)
+    (folder / "part.tsv").write_text("".join(rows[:2000]))
+    data = {"train": folder / "part.tsv", "src_lang": "en", "tgt_lang": "de"}
+    return {"model": "phrase", "data": data, "tune": {"iterations": 2, "nbest": 30}, "out": folder / "run"} | changes

@@ -95,7 +95,7 @@ def _open(path: str, name: str) -> Iterator[io.BufferedIOBase]:
         elif re.match(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", head):
             yield bz2.BZ2File(file)
         elif head.startswith(b"\xfd7zXZ\0"):
-            yield lzma.LZMAFile(file)
+            yield lzma.LZMAFile(file)  # noqa: SIM115
         elif head.startswith((b"PK\x03\x04", b"\x28\xb5\x2f\xfd", b"%PDF-", b"PAR1\x15", b"\xd0\xcf\x11\xe0")):
             raise UserError(f"{name} is an archive or a document, not text; unpack it or save it as plain text")
         else:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -19,12 +19,16 @@ from platformdirs import user_cache_path
 from nmt.base.progress import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
 Flags = NDArray[np.bool_]
 Records = NDArray[Any]
+
+# Numba compiles a function again for each width of integer, and for each literal, that it is called with.
+wide = cast(Callable[[Any], int], np.int64)
 
 
 def kernel(function: Function) -> Function:
@@ -59,7 +63,7 @@ def _digest(module: str) -> str:
     return hashlib.sha256("".join([source, *map(_digest, imported)]).encode()).hexdigest()[:16]
 
 
-class _CompileNotice(event.Listener):
+class _CompileNotice(event.Listener):  # type: ignore[misc]
     said = False
 
     def on_start(self, started: event.Event) -> None:
@@ -92,7 +96,7 @@ def mix(code: int, value: int) -> int:
     """Folds `value` into a 63-bit hash code."""
     z = (np.uint64(code) ^ np.uint64(value)) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(1)
     z = (z ^ (z >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
-    return np.int64((z ^ (z >> np.uint64(32))) >> np.uint64(1))  # type: ignore[return-value]
+    return wide((z ^ (z >> np.uint64(32))) >> np.uint64(1))
 
 
 @inner

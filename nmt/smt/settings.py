@@ -38,10 +38,10 @@ class WordSettings:
 @dataclass(frozen=True)
 class AlignSettings:
     aligner: Aligner = "hmm"
-    iterations: Count = 4
+    iterations: Count | None = None
     agreement: bool = True
     prior: NonNegative = 0.0
-    prefix: Count | None = None
+    prefix: Count | None = 5
     symmetrize: Symmetrization = "posterior"
     threshold: Share = 0.5
 

@@ -20,6 +20,8 @@ from nmt.smt.kernels import Floats, Ints, in_parallel
 from nmt.smt.sentences import Sentences, Vocabulary, blocks
 from nmt.smt.settings import AlignSettings
 
+# For a model that leads to the next, and for the last. Trained for longer, the simple ones lead the HMM astray.
+ITERATIONS = {"ibm1": (2, 5), "ibm2": (2, 5), "hmm": (4, 4), "fertility": (2, 2)}
 BLOCK_CELLS = 1 << 18
 # Pair numbers are kept for this many blocks (256 MB), and looked up anew for the rest.
 KEPT_BLOCKS = 256
@@ -45,10 +47,12 @@ def align(
     source, target = (_folded(*side, settings.prefix) for side in zip((source, target), vocabularies, strict=True))
     aligner = Aligner(source, target, settings, seed, threads)
     for name, models in _stages(source, target):
+        leading, final = ITERATIONS[name]
+        iterations = settings.iterations or final if name == settings.aligner else leading
         with progress_bar(f"Aligning ({name})") as show:
             perplexities = []
-            for done in range(settings.iterations):
-                show(done / settings.iterations, f"iteration {done + 1}")
+            for done in range(iterations):
+                show(done / iterations, f"iteration {done + 1}")
                 perplexities.append("{:.1f}/{:.1f}".format(*aligner.iterate(models)))
         log.info(f"Alignment, {name}: perplexity forward/backward {', '.join(perplexities)}")
         if name == settings.aligner:
@@ -138,7 +142,7 @@ class Aligner:
         for block, model, lexicon in zip((forward, forward.reversed()), models, self.lexicons, strict=True):
             probs, null = lexicon.pairs.take(numbers), lexicon.null.take(block.emitted.words)
             probs = probs if block is forward else transposed(forward, probs)
-            found = (0.0, np.zeros(0))
+            found: tuple[float, Floats] = (0.0, np.zeros(0))
             if best:
                 model.best_links(block, probs, null, seed)
             else:

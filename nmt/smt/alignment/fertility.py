@@ -43,12 +43,14 @@ def _expect(
     log_likelihood = 0.0
     for n in range(len(block.cells) - 1):
         given, nulls = block.given.words[block.given.starts[n] :], null[block.emitted.starts[n] :]
-        log_likelihood += _sample(grid(block, probs, n), nulls, given, jumps, table, counts)
+        log_likelihood += sample(grid(block, probs, n), nulls, given, jumps, table, counts, SWEEPS)
     return log_likelihood
 
 
 @kernel
-def _sample(cells: Floats, null: Floats, given: Ints, jumps: Floats, table: Floats, counts: Floats) -> float:
+def sample(
+    cells: Floats, null: Floats, given: Ints, jumps: Floats, table: Floats, counts: Floats, sweeps: int
+) -> float:
     rows, columns = cells.shape
     scales, places = leaving(jumps, columns), viterbi(cells, null, jumps)
     fertility = np.zeros(columns + 1, np.int64)
@@ -56,7 +58,7 @@ def _sample(cells: Floats, null: Floats, given: Ints, jumps: Floats, table: Floa
         fertility[place] += 1
     posteriors, odds = np.zeros((rows, columns + 1)), np.empty(columns + 1)
 
-    for _ in range(SWEEPS):
+    for _ in range(sweeps):
         before = 0
         for j in range(rows):
             after = columns + 1
@@ -78,7 +80,7 @@ def _sample(cells: Floats, null: Floats, given: Ints, jumps: Floats, table: Floa
                 total += odds[place]
             point = np.random.random() * total
             for place in range(columns + 1):
-                posteriors[j, place] += odds[place] / (total * SWEEPS)
+                posteriors[j, place] += odds[place] / (total * sweeps)
                 if point >= 0:
                     places[j] = place
                 point -= odds[place]

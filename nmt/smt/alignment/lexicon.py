@@ -17,7 +17,7 @@ class PairNumbers:
     def __init__(self) -> None:
         self.count = 0
         self._keys = np.empty(0, np.int64)  # by number: source << 32 | target
-        self._slots = np.empty(0, np.int32)  # an open-addressing table of numbers
+        self._slots: Ints = np.empty(0, np.int32)  # an open-addressing table of numbers
 
     def add(self, block: Block) -> Ints:
         """The number of each cell."""
@@ -42,7 +42,7 @@ class Lexicon:
 
     def __init__(self, given: Ints, emitted: Ints, vocabulary: int, prior: float) -> None:
         self._given, self._prior = given, prior
-        uniform = 1 / max(1, np.count_nonzero(np.bincount(emitted)))
+        uniform = 1 / max(1, int(np.count_nonzero(np.bincount(emitted))))
         self.pairs = np.full(len(given), uniform, np.float32)
         self.null = np.full(vocabulary, uniform, np.float32)
         self._counts, self._null_counts = np.zeros(len(given)), np.zeros(vocabulary)
@@ -53,7 +53,7 @@ class Lexicon:
 
     def update(self) -> None:
         """The M step. With a prior it is variational Bayes, which keeps rare words from collecting links."""
-        totals = np.bincount(self._given, self._counts + self._prior)
+        totals = np.bincount(self._given, self._counts + self._prior).astype(float)
         _normalise(self.pairs, self._counts, self._given, totals, self._prior)
         self.null[:] = np.maximum(self._null_counts / max(self._null_counts.sum(), _SMALLEST), _SMALLEST)
         self._counts[:], self._null_counts[:] = 0, 0

@@ -6,7 +6,7 @@ from nmt.smt.decoder import features as f
 from nmt.smt.decoder.heap import pop, push
 from nmt.smt.decoder.hypotheses import FULL, Problem, Space, can_expand, expand, recombine
 from nmt.smt.decoder.options import NONE, future_costs
-from nmt.smt.kernels import inner
+from nmt.smt.kernels import inner, wide
 from nmt.smt.lm.automaton import Automaton
 from nmt.smt.sentences import END
 from nmt.smt.settings import MAX_PHRASE
@@ -38,7 +38,7 @@ def optimistic(problem: Problem, automaton: Automaton) -> Problem:
 def astar_search(problem: Problem, space: Space, floor: float) -> int:
     """The best complete hypothesis, or FULL. Some translation is known to score above `floor`."""
     length, used = len(problem.options.best), 1
-    queued = push(space.heap, np.int64(0), 0.0, np.int64(0))
+    queued = push(space.heap, wide(0), 0.0, wide(0))
     while queued:
         parent, queued = pop(space.heap, queued)
         hypothesis = space.hypotheses[parent]

@@ -8,7 +8,7 @@ from nmt.smt.coverage import cover, is_free
 from nmt.smt.decoder import features as f
 from nmt.smt.decoder.heap import HEAP
 from nmt.smt.decoder.options import NONE, Options
-from nmt.smt.kernels import Flags, Floats, Ints, Records, inner, mix
+from nmt.smt.kernels import Flags, Floats, Ints, Records, inner, mix, wide
 from nmt.smt.lm.automaton import advance
 from nmt.smt.lm.operations import INSERT_GAP, NO_MOVE, moves
 from nmt.smt.phrases.extract import DISCONTINUOUS, MONOTONE, SWAP
@@ -133,8 +133,8 @@ def _score_sequences(problem: Problem, old: Any, new: Any, features: Floats, com
     option, tokens = problem.options.items[new.option], problem.options.tokens[new.option]
     new.cursor = old.cursor
     for m, operational in enumerate(problem.operational):
-        state, total = np.int64(old.states[m]), 0.0
-        gap, mask, cursor, gaps = old.gap, old.mask, np.int64(old.cursor), 0
+        state, total = wide(old.states[m]), 0.0
+        gap, mask, cursor, gaps = old.gap, old.mask, wide(old.cursor), 0
         for step in range(option.steps if operational else option.length):
             if operational and option.places[step] >= 0:
                 place = option.start + option.places[step]
@@ -143,10 +143,10 @@ def _score_sequences(problem: Problem, old: Any, new: Any, features: Floats, com
                         log_prob, state = advance(problem.arcs, problem.states, state, move)
                         total, gaps = total + log_prob, gaps + (move == INSERT_GAP)
                 (gap, mask), cursor = cover(gap, mask, place, place + 1), place + 1
-            log_prob, state = advance(problem.arcs, problem.states, state, np.int64(tokens[m, step]))
+            log_prob, state = advance(problem.arcs, problem.states, state, wide(tokens[m, step]))
             total += log_prob
         if complete:
-            total += advance(problem.arcs, problem.states, state, np.int64(END))[0]
+            total += advance(problem.arcs, problem.states, state, wide(END))[0]
         new.states[m], features[f.SEQUENCES + m] = state, total
         if operational:
             new.cursor, features[f.GAPS] = cursor, gaps

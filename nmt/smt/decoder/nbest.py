@@ -12,10 +12,10 @@ from nmt.smt.decoder import features as f
 from nmt.smt.decoder.heap import HEAP, pop, push
 from nmt.smt.decoder.hypotheses import Problem, Space, expand
 from nmt.smt.decoder.options import NONE
-from nmt.smt.kernels import Floats, Ints, Records, inner, mix
+from nmt.smt.kernels import Floats, Ints, Records, inner, mix, wide
 
-# Paths looked at for each one wanted; most differ only in where phrases are cut.
-PATHS_PER_TRANSLATION = 20
+# The end of a path: a hypothesis, the step after it, and a hash code of the target words from here on.
+STEP = np.dtype([("hypothesis", "i8"), ("after", "i8"), ("words", "i8")])
 
 
 class Paths(NamedTuple):
@@ -26,66 +26,68 @@ class Paths(NamedTuple):
 
 
 def best_paths(problem: Problem, space: Space, last: int, n: int) -> Paths:
-    length, room = len(problem.options.best), 1 << 12
+    length, room = len(problem.options.best), 1 << (8 if n == 1 else 14)
     while True:
         paths = Paths(np.full((n, length), NONE), np.zeros((n, len(problem.weights))))
-        steps, heap = np.empty((room, 2), np.int64), np.empty(room, HEAP)
-        if (count := _search(problem, space, last, paths, steps, heap, np.empty(n, np.int64))) >= 0:
+        steps, heap, seen = np.empty(room, STEP), np.empty(room, HEAP), np.full(4 * room, NONE)
+        if (count := _search(problem, space, last, paths, steps, heap, seen)) >= 0:
             return Paths(paths.options[:count], paths.features[:count])
-        room *= 16
+        room *= 4
 
 
 @inner
-def _search(problem: Problem, space: Space, last: int, paths: Paths, steps: Ints, heap: Records, seen: Ints) -> int:
-    """A step is a hypothesis and the step after it. Gives the number of paths, or -1 if `steps` is too small."""
-    hypotheses, count, used, queued = space.hypotheses, 0, 0, 0
+def _search(problem: Problem, space: Space, last: int, paths: Paths, steps: Records, heap: Records, seen: Ints) -> int:
+    """Gives the number of paths, or -1 if `steps` is too small."""
+    hypotheses, wanted, count, used, queued = space.hypotheses, len(paths.options), 0, 0, 0
     node, after, total = last, NONE, hypotheses[last].score
-    for _ in range(PATHS_PER_TRANSLATION * len(seen)):
-        while node:
+    while True:
+        # A path that reaches a node with the same words behind it as a better path did can only repeat that one.
+        while _first_time(seen, mix(mix(0, node), steps[after].words if after != NONE else 0)):
+            if node == 0:
+                _record(problem, space, steps, after, paths.options[count], paths.features[count])
+                count += 1
+                break
             step, rival = used, node
-            while rival != NONE and (rival == node or len(seen) > 1):
+            while rival != NONE and (rival == node or wanted > 1):
                 if used == len(steps):
                     return -1
-                steps[used, 0], steps[used, 1] = rival, after
+                _write_step(problem, steps, used, rival, hypotheses[rival].option, after)
                 if rival != node:
                     queued = push(heap, queued, total - hypotheses[node].score + hypotheses[rival].score, used)
                 used, rival = used + 1, hypotheses[rival].rival
             node, after = hypotheses[node].parent, step
-
-        seen[count] = _hash_of_words(problem, space, steps, after)
-        known = False
-        for earlier in range(count):
-            known |= seen[earlier] == seen[count]
-        if not known:
-            _record(problem, space, steps, after, paths.options[count], paths.features[count])
-            count += 1
-        if count == len(seen) or not queued:
-            break
+        if count == wanted or not queued:
+            return count
         total = heap[0].priority
         after, queued = pop(heap, queued)
-        node = hypotheses[steps[after, 0]].parent
-    return count
+        node = hypotheses[steps[after].hypothesis].parent
 
 
 @inner
-def _hash_of_words(problem: Problem, space: Space, steps: Ints, step: int) -> int:
-    code = 0
-    while step != NONE:
-        option = problem.options.items[space.hypotheses[steps[step, 0]].option]
-        for j in range(option.length):
-            code = mix(code, option.words[j])
-        step = steps[step, 1]
-    return code
+def _first_time(seen: Ints, key: int) -> bool:
+    slot = key & (len(seen) - 1)
+    while seen[slot] != NONE and seen[slot] != key:
+        slot = (slot + 1) & (len(seen) - 1)
+    new, seen[slot] = seen[slot] == NONE, key
+    return new
 
 
 @inner
-def _record(problem: Problem, space: Space, steps: Ints, step: int, options: Ints, features: Floats) -> None:
+def _write_step(problem: Problem, steps: Records, place: int, hypothesis: int, number: int, after: int) -> None:
+    step, option = steps[place], problem.options.items[number]
+    step.hypothesis, step.after, step.words = hypothesis, after, steps[after].words if after != NONE else 0
+    for j in range(option.length - 1, -1, -1):
+        step.words = mix(step.words, option.words[j])
+
+
+@inner
+def _record(problem: Problem, space: Space, steps: Records, step: int, options: Ints, features: Floats) -> None:
     """Features are not stored during search, so each expansion is done again, in the Space's spare last place."""
     phrase = 0
     while step != NONE:
-        hypothesis = space.hypotheses[steps[step, 0]]
+        hypothesis = space.hypotheses[steps[step].hypothesis]
         options[phrase] = hypothesis.option
-        expand(problem, space, np.int64(hypothesis.parent), options[phrase], len(space.hypotheses) - 1)
+        expand(problem, space, wide(hypothesis.parent), options[phrase], len(space.hypotheses) - 1)
         for k in range(len(features)):
             features[k] += problem.options.items[hypothesis.option].features[k] if k < f.STATIC else space.features[k]
-        step, phrase = steps[step, 1], phrase + 1
+        step, phrase = steps[step].after, phrase + 1

@@ -11,7 +11,7 @@ import numpy as np
 from nmt.smt.decoder.heap import pop, push
 from nmt.smt.decoder.hypotheses import FULL, Problem, Space, can_expand, expand, recombine
 from nmt.smt.decoder.options import IMPOSSIBLE, NONE
-from nmt.smt.kernels import Ints, inner
+from nmt.smt.kernels import Ints, inner, wide
 from nmt.smt.settings import MAX_PHRASE
 
 
@@ -40,11 +40,14 @@ def _search(problem: Problem, space: Space, pruning: Pruning, bounds: Ints) -> i
     length, used = len(problem.options.best), 1
     space.stacked[0], bounds[1] = 0, 1
     for covered in range(1, length + 1):
+        if covered == length:
+            # Nothing expands the last stack, and all that reaches it serves the n-best list.
+            pruning = Pruning(pruning.stack_size, -IMPOSSIBLE, pruning.pop_limit)
         filling = Filling(used, 0, IMPOSSIBLE)
         for words in range(1, min(MAX_PHRASE, covered) + 1):
             for parent in space.stacked[bounds[covered - words] : bounds[covered - words + 1]]:
                 if space.hypotheses[parent].eldest or not pruning.pop_limit:
-                    filling = _expand_by_spans(problem, space, pruning, filling, np.int64(parent), words)
+                    filling = _expand_by_spans(problem, space, pruning, filling, wide(parent), words)
         for _ in range(pruning.pop_limit):
             if not filling.queued or space.heap[0].priority < filling.best - pruning.threshold:
                 break
@@ -75,10 +78,10 @@ def _expand_neighbours(problem: Problem, space: Space, pruning: Pruning, filling
     """From the best cell of any grid: to the next option and, in the first column only, to the next sibling."""
     popped, queued = pop(space.heap, filling.queued)
     filling = Filling(filling.used, queued, filling.best)
-    parent, number = np.int64(space.hypotheses[popped].parent), np.int64(space.hypotheses[popped].option)
-    option, sibling = problem.options.items[number], np.int64(space.hypotheses[parent].sibling)
+    parent, number = wide(space.hypotheses[popped].parent), wide(space.hypotheses[popped].option)
+    option, sibling = problem.options.items[number], wide(space.hypotheses[parent].sibling)
     if option.worse != NONE:
-        filling = _offer(problem, space, pruning, filling, parent, np.int64(option.worse))
+        filling = _offer(problem, space, pruning, filling, parent, wide(option.worse))
     if sibling != NONE and number == problem.options.best[option.start, option.end - option.start - 1]:
         filling = _offer(problem, space, pruning, filling, sibling, number)
     return filling

@@ -9,6 +9,7 @@ import numpy as np
 
 from nmt.base.errors import UserError
 from nmt.corpus.lines import read_lines
+from nmt.smt.kernels import Ints
 from nmt.smt.lm.ngrams import Ngrams, find_nodes
 from nmt.smt.sentences import RESERVED, Vocabulary
 from nmt.smt.words import split_at_spaces
@@ -46,7 +47,7 @@ def read_arpa(path: str) -> tuple[Ngrams, Vocabulary]:
         if order == 1:
             numbers[1 + rows[:, 0]] = listed
             continue
-        prefixes = np.zeros(len(rows), np.int64)
+        prefixes: Ints = np.zeros(len(rows), np.int64)
         for column in rows.T[:-1]:
             prefixes = find_nodes(keys, prefixes * size + column)
             if (prefixes < 0).any():
@@ -79,6 +80,6 @@ def _parse(path: str) -> tuple[Vocabulary, list[tuple["array[int]", "array[float
                 sections[-1][1].extend([log_prob, sum(backoff)])
             except (ValueError, IndexError, KeyError):
                 raise UserError(
-                    f"{path} line {number} is not a log-probability, {order} listed words and a back-off; check the file"
+                    f"{path} line {number} is not a log-probability, {order} known words and a back-off; check it"
                 ) from None
     raise UserError(f"{path} is not a whole ARPA file; give the text form of the model, up to its \\end\\")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmt.smt.kernels import Floats, Ints, Records, inner, mix
+from nmt.smt.kernels import Floats, Ints, Records, inner, mix, wide
 from nmt.smt.lm.ngrams import Ngrams
 from nmt.smt.sentences import START
 
@@ -80,6 +80,6 @@ def advance(arcs: Records, states: Records, state: int, token: int) -> tuple[flo
     while True:
         arc = arcs[_slot(arcs, state << 32 | token)]
         if arc.key != _EMPTY:
-            return backoff + arc.log_prob, np.int64(arc.next)  # type: ignore[return-value]
+            return backoff + arc.log_prob, wide(arc.next)
         backoff += states[state].backoff
         state = states[state].shorter

@@ -31,7 +31,7 @@ def cluster(sentences: Sentences, vocabulary: int, classes: int) -> Ints:
     sizes = np.bincount(left, minlength=vocabulary)
     movable = len(RESERVED) + np.argsort(-sizes[len(RESERVED) :], kind="stable")
     class_of = np.arange(vocabulary)
-    class_of[movable] = len(RESERVED) + np.arange(len(movable)).clip(max=classes - 1)
+    class_of[movable] = len(RESERVED) + np.arange(len(movable)) % classes
 
     total = len(RESERVED) + classes
     pairs = np.bincount(class_of[left] * total + class_of[right], minlength=total**2).reshape(total, total)

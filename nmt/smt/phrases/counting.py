@@ -66,7 +66,7 @@ def build_table(
     runs = blocks(np.diff(target.starts), WORDS_PER_FILE)
     with TemporaryDirectory(dir=folder) as scratch, progress_bar("Phrases") as show:
         by_target = Spill(Path(scratch, "occurrences"), OCCURRENCE, "target", len(runs))
-        overall = np.ones(6)
+        overall: Floats = np.ones(6)
         for done, found in enumerate(
             in_parallel(lambda run: extract(source, target, links, *run, longest), runs, threads)
         ):

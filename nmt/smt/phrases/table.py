@@ -31,7 +31,7 @@ class PhraseTable(NamedTuple):
 
 
 def open_table(folder: Path) -> PhraseTable:
-    files = zip(PhraseTable._fields, ("<i8", ENTRY, "<i4", "<i4"), strict=True)
+    files = zip(PhraseTable._fields, (np.dtype("<i8"), ENTRY, np.dtype("<i4"), np.dtype("<i4")), strict=True)
     return PhraseTable(*(np.asarray(np.memmap(folder / f"{name}.bin", dtype, "c")) for name, dtype in files))
 
 
