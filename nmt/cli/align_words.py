@@ -12,12 +12,13 @@ from nmt.cli.command import Command, required
 from nmt.cli.output import Format, open_output
 from nmt.corpus.lines import read_lines, read_parallel
 from nmt.evaluation.alignment_error import alignment_scores, parse_gold
-from nmt.smt.settings import AlignSettings
+from nmt.smt.settings import AlignSettings, Symmetrization
 from nmt.smt.words import split_at_spaces
 
 
 @dataclass(frozen=True)
 class Settings(AlignSettings):
+    symmetrize: Symmetrization = "posterior"  # the fewest errors; training wants denser links
     input: list[str] = field(default_factory=list)
     output: str | None = None
     gold: str | None = None

@@ -42,7 +42,7 @@ class AlignSettings:
     agreement: bool = True
     prior: NonNegative = 0.0
     prefix: Count | None = 5
-    symmetrize: Symmetrization = "posterior"
+    symmetrize: Symmetrization = "grow-diag-final-and"
     threshold: Share = 0.5
 
 
@@ -84,7 +84,7 @@ class TuneSettings:
 class PhraseSettings:
     model: PhraseModelSettings = field(default_factory=PhraseModelSettings)
     words: WordSettings = WordSettings()
-    align: AlignSettings = AlignSettings(symmetrize="grow-diag-final-and")
+    align: AlignSettings = AlignSettings()
     lm: LmSettings = field(default_factory=LmSettings)
     tune: TuneSettings = TuneSettings()
     seed: Whole = 1

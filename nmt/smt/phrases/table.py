@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from nmt.smt.kernels import Ints, Records
 from nmt.smt.phrases.extract import PLACES
@@ -31,7 +32,8 @@ class PhraseTable(NamedTuple):
 
 
 def open_table(folder: Path) -> PhraseTable:
-    files = zip(PhraseTable._fields, (np.dtype("<i8"), ENTRY, np.dtype("<i4"), np.dtype("<i4")), strict=True)
+    dtypes: list[DTypeLike] = ["<i8", ENTRY, "<i4", "<i4"]
+    files = zip(PhraseTable._fields, dtypes, strict=True)
     return PhraseTable(*(np.asarray(np.memmap(folder / f"{name}.bin", dtype, "c")) for name, dtype in files))
 
 
