@@ -1,5 +1,6 @@
 """Sentence pairs from two parallel files or one tab-separated file."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice, zip_longest
@@ -12,6 +13,7 @@ from nmt.corpus.settings import DataSettings
 
 Pair = tuple[str, str]
 
+_QUOTED = re.compile('"(?:[^"]|"")*"')
 _HEADERS = (("source", "target"), ("src", "tgt"), ("src", "trg"))
 
 
@@ -21,10 +23,17 @@ def read_pairs(files: list[str], data: DataSettings, dropped: Counter[str] | Non
     return _zip_sides(files, sides) if len(files) == 2 else _split_rows(files[0], sides[0], data, dropped)
 
 
-def named_languages(files: list[str]) -> tuple[str, str]:
-    """The languages that names such as `train.en.gz` and `train.de.gz` give, else `src` and `tgt`."""
-    endings = [[s[1:] for s in Path(file).suffixes if s not in (".gz", ".bz2", ".xz", ".txt")] for file in files]
-    codes = [ending[-1] for ending in endings if ending and ending[-1].isalpha() and len(ending[-1]) <= 3]
+def named_languages(files: list[str], data: DataSettings) -> tuple[str, str]:
+    """The languages that a header or names such as `train.en.gz` give, else `src` and `tgt`."""
+    if len(files) == 1:
+        rows = [line.split("\t")[:2] for line in islice(read_lines(files[0], data.encoding, "data.encoding"), 1)]
+        codes = [cell for row in rows for cell in row if re.fullmatch(r"[a-z]{2}([-_][A-Za-z]{2,4})?", cell)]
+        # One given language picks its column, and leaves the other.
+        if data.src_lang in codes[1:] or data.tgt_lang in codes[:1]:
+            codes.reverse()
+    else:
+        endings = ([s[1:] for s in Path(f).suffixes if s not in (".gz", ".bz2", ".xz", ".txt")] for f in files)
+        codes = [ending[-1] for ending in endings if ending and ending[-1].isalpha() and len(ending[-1]) <= 3]
     return (codes[0], codes[1]) if len(set(codes)) == 2 else ("src", "tgt")
 
 
@@ -48,11 +57,23 @@ def _split_rows(file: str, lines: Iterator[str], data: DataSettings, dropped: Co
             f"{file} has no tab between a source and a target; give a tab-separated file, "
             "or two files as [source,target]"
         )
-    named = _header_columns(head[0][1], data) if len(head[0][1]) == width else None
-    source, target = named or (0, 1)
-    for number, cells in chain(head[1:] if named else head, rows):
+    # Quotes are text, unless a spreadsheet has put them around every cell or doubled those inside.
+    all_quoted = all(_QUOTED.fullmatch(cell) for _, cells in head for cell in cells if cell) and len(head) > 3
+
+    def unquote(cell: str) -> str:
+        quoted = (all_quoted or '""' in cell) and _QUOTED.fullmatch(cell)
+        return cell[1:-1].replace('""', '"') if quoted else cell
+
+    source, target = 0, 1
+    for place, (_, cells) in enumerate(head[:10]):
+        if len(cells) == width and (named := _header_columns([*map(unquote, cells)], data)):
+            (source, target), head = named, head[place + 1 :]
+            if place and dropped is not None:
+                dropped["above the header"] += place
+            break
+    for number, cells in chain(head, rows):
         if len(cells) == width or (len(cells) > width and not "".join(cells[width:]).strip()):
-            yield cells[source], cells[target]
+            yield unquote(cells[source]), unquote(cells[target])
         elif dropped is not None:
             dropped["wrong number of columns"] += 1
         else:

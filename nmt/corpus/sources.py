@@ -25,7 +25,11 @@ def locate(data: DataSettings) -> DataSettings:
             files[split] = demo if data.builtin == "demo" else multi30k_files(data, split)
     if "train" not in files:
         raise UserError("data.train is missing; give data.train=corpus.tsv or data.train=[train.en,train.de]")
-    src_lang, tgt_lang = named_languages(files["train"])
+    for file in (file for split in files.values() for file in split):
+        _require_regular_file(file)
+    src_lang, tgt_lang = (data.src_lang, data.tgt_lang)
+    if not (src_lang and tgt_lang):
+        src_lang, tgt_lang = named_languages(files["train"], data)
     return replace(
         data,
         src_lang=data.src_lang or src_lang,
@@ -37,9 +41,12 @@ def locate(data: DataSettings) -> DataSettings:
 
 
 def checksums(files: dict[str, list[str]]) -> dict[str, list[str]]:
-    """Of the files that each setting names. Refuses what cannot be read twice."""
-    for file in (file for named in files.values() for file in named):
-        require_file(file)
-        if not Path(file).is_file():
-            raise UserError(f"{file} is a pipe, and a corpus is read more than once; save it to a file first")
-    return {setting: [sha256(Path(file)) for file in named] for setting, named in files.items() if named}
+    """Of the files that each setting names."""
+    return {key: [sha256(_require_regular_file(file)) for file in named] for key, named in files.items() if named}
+
+
+def _require_regular_file(file: str) -> Path:
+    require_file(file)
+    if not Path(file).is_file():
+        raise UserError(f"{file} is a pipe, and a corpus is read more than once; save it to a file first")
+    return Path(file)

@@ -51,6 +51,21 @@ def test_a_header_picks_the_columns(tmp_path):
     assert all(source.startswith("Satz") and target.startswith("sentence") for source, target in corpus.pairs("train"))
 
 
+def test_a_header_names_the_languages(tmp_path):
+    (tmp_path / "text").write_text("en\tde\n" + GOOD[0])
+    for given, expected in [(None, ("en", "de")), ("de", ("de", "en"))]:
+        data = locate(DataSettings(train=[str(tmp_path / "text")], src_lang=given))
+        assert (data.src_lang, data.tgt_lang) == expected
+
+
+def test_a_spreadsheets_title_and_quoting_are_undone(tmp_path):
+    quoted = ['"' + row.replace("\t", '"\t"') + '"' for row in ["source\ttarget", *GOOD]]
+    test = ["My corpus\t", "source\ttarget", '"He said ""no""."\t"Nein."']
+    corpus = prepared(tmp_path, quoted, test)
+    assert {"\t".join(pair) for split in ("train", "valid") for pair in corpus.pairs(split)} == set(GOOD)
+    assert list(corpus.pairs("test")) == [('He said "no".', '"Nein."')]
+
+
 def test_text_that_looks_like_markup_is_kept(tmp_path):
     text = '"<s> </s> <unk> ▁ @@ ||| &amp; a\u00a0b ½ ﬁ'
     assert list(prepared(tmp_path, GOOD, test=[f"{text}\t{text}"]).pairs("test")) == [(text, text)]

@@ -133,7 +133,9 @@ def shuffled_words():
 
 def align(sources, targets, threads=1, **settings):
     (source, given), (target, emitted) = encode(sources), encode(targets)
-    links = aligner.align(source, target, (given, emitted), AlignSettings(**{"symmetrize": "posterior"} | settings), 1, threads)
+    links = aligner.align(
+        source, target, (given, emitted), AlignSettings(**{"symmetrize": "posterior"} | settings), 1, threads
+    )
     return [links.of_pair(n) for n in range(len(sources))]
 
 
