@@ -22,8 +22,8 @@ class Range:
 
 
 _TINY = math.ulp(0.0)
-Count = Annotated[int, Range(1, math.inf, "1 or more")]
-Whole = Annotated[int, Range(0, 2**63 - 1, "0 or more")]
+Count = Annotated[int, Range(1, 10**9, "from 1 to a billion")]
+Whole = Annotated[int, Range(0, 2**63 - 1, "from 0 to 2^63 - 1")]
 Positive = Annotated[float, Range(_TINY, math.inf, "above 0")]
 NonNegative = Annotated[float, Range(0, math.inf, "0 or more")]
 Rate = Annotated[float, Range(0, math.nextafter(1, 0), "at least 0 and below 1")]

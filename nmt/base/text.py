@@ -3,12 +3,14 @@
 import re
 import unicodedata
 
-# Whatever some other program would take for a line end, and NUL.
-_LINE_BREAKERS = re.compile("[\0\n\r\v\f\x1c-\x1e\x85\u2028\u2029]")
+# Whatever some other program would take for a line end, NUL, and surrogates, which UTF-8 cannot hold.
+_LINE_BREAKERS = re.compile("[\0\n\r\v\f\x1c-\x1e\x85\u2028\u2029\ud800-\udfff]")
 _BLANKS = re.compile("[ \t]{2,}|\t")
 _SENTENCE_END = re.compile(r"""[.!?…।؟۔]+["'’”“»«)\]]*\s+|[。！？]+[」』”）]*\s*""")
 
-UNSPACED_LANGUAGES = frozenset({"ja", "zh", "yue", "th", "lo", "km", "my"})
+# An initial, a number, a title such as Dr., or letters with stops between them
+_ABBREVIATION = re.compile(r"(?<!\S)\W?(?:\w|\d+|[A-Z][a-z]{1,2}|Prof|(?:\w+\.)+\w)\.\s+$")
+_UNSPACED_END = re.compile("[\u3001-\u30ff\u3400-\u9fff\uff01-\uff60]$")
 
 
 def one_line(text: str) -> str:
@@ -28,7 +30,12 @@ def base_language(code: str) -> str:
 
 def split_sentences(line: str, longest: int) -> list[str]:
     """Cuts at sentence ends, then between words wherever a part still exceeds `longest` characters."""
-    ends = [match.end() for match in _SENTENCE_END.finditer(line)]
+    cased = not line.islower()
+    ends = [
+        end
+        for end in (match.end() for match in _SENTENCE_END.finditer(line))
+        if not (cased and line[end : end + 1].islower()) and not _ABBREVIATION.search(line, max(0, end - 20), end)
+    ]
     parts = []
     for start, end in zip([0, *ends], [*ends, len(line)], strict=True):
         while end - start > longest:
@@ -38,3 +45,8 @@ def split_sentences(line: str, longest: int) -> list[str]:
             start = cut
         parts.append(line[start:end])
     return [part.strip() for part in parts if part.strip()]
+
+
+def join_sentences(first: str, second: str) -> str:
+    """With a space, except in Chinese and Japanese."""
+    return first + ("" if _UNSPACED_END.search(first) else " ") + second

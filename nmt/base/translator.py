@@ -7,8 +7,8 @@ from itertools import islice
 from typing import Annotated, Any, Literal, NamedTuple
 
 from nmt.base.errors import UserError
-from nmt.base.settings import Count, NonNegative, Positive, Range, Share, Whole, build
-from nmt.base.text import UNSPACED_LANGUAGES, base_language, one_line, split_sentences, tidy
+from nmt.base.settings import Count, Positive, Range, Share, Whole, build
+from nmt.base.text import join_sentences, one_line, split_sentences, tidy
 
 # No sentence shorter than this many characters is cut between words.
 _SHORTEST_CUT = 400
@@ -19,7 +19,7 @@ class SearchSettings:
     name: Literal["beam", "greedy", "sample", "stack", "astar"] = "beam"
     # Neural models
     beam_size: Count = 5
-    length_penalty: NonNegative = 1.0
+    length_penalty: Annotated[float, Range(0, 10, "from 0 to 10")] = 1.0
     min_length: Whole = 1
     max_length: Count | None = None
     batch_tokens: Count = 2048
@@ -109,16 +109,15 @@ class Translator(ABC):
         """The best combinations of one hypothesis per part, scored by the sum."""
         if not parts:
             return [Hypothesis("", 0.0)]
-        space = "" if base_language(self.info.tgt_lang) in UNSPACED_LANGUAGES else " "
         joined = parts[0]
         for part in parts[1:]:
-            longer = [_concatenate(a, space, b) for a in joined for b in part]
+            longer = [_concatenate(a, b) for a in joined for b in part]
             joined = sorted(longer, key=lambda hypothesis: -hypothesis.score)[:n]
         return [replace(hypothesis, text=one_line(hypothesis.text).strip()) for hypothesis in joined]
 
 
-def _concatenate(a: Hypothesis, space: str, b: Hypothesis) -> Hypothesis:
+def _concatenate(a: Hypothesis, b: Hypothesis) -> Hypothesis:
     shift = max((segment.end for segment in a.segments), default=0)
     shifted = (segment._replace(start=segment.start + shift, end=segment.end + shift) for segment in b.segments)
     features = {name: value + b.features[name] for name, value in a.features.items()}
-    return Hypothesis(a.text + space + b.text, a.score + b.score, features, (*a.segments, *shifted))
+    return Hypothesis(join_sentences(a.text, b.text), a.score + b.score, features, (*a.segments, *shifted))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from nmt.base.errors import UserError
+from nmt.base.progress import log
 from nmt.base.settings import Count, Whole, build
 from nmt.cli.command import Command, required
 from nmt.cli.output import Format, open_output
@@ -24,6 +25,7 @@ class Settings(AlignSettings):
     gold: str | None = None
     encoding: str | None = None
     format: Format = "text"
+    max_length: Count = 500  # words; the HMM's time is cubic in it
     seed: Whole = 1
     threads: Count | None = None
 
@@ -46,6 +48,13 @@ def run(values: dict[str, Any]) -> None:
         raise UserError(f"{', '.join(files)} has no sentence pairs; give parallel text")
     lengths = list(zip(np.diff(source.starts).tolist(), np.diff(target.starts).tolist(), strict=True))
     golds = parse_gold(read_lines(settings.gold), settings.gold, lengths) if settings.gold else []
+
+    if (long := np.max(lengths, axis=1) > settings.max_length).any():
+        log.warning(
+            f"{long.sum():,} pairs, first line {long.argmax() + 1}, have more than max_length={settings.max_length} "
+            "words and get no links"
+        )
+        source, target = source.emptied(long), target.emptied(long)
 
     with open_output(settings.output, [*files, settings.gold or files[0]]) as output:
         links = align(source, target, vocabularies, settings, settings.seed, settings.threads)

@@ -1,6 +1,7 @@
 """Where results go, and how scores are shown."""
 
 import json
+import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from typing import Any, Literal, TextIO
 
 from nmt.base.atomic import replacing
 from nmt.base.errors import UserError
+from nmt.corpus.lines import STDIN
 from nmt.evaluation.metrics import Score
 
 Format = Literal["text", "json"]
@@ -24,15 +26,18 @@ def open_output(path: str | None, inputs: list[str]) -> Iterator[TextIO]:
     file = Path(path)
     if file.is_dir():
         raise UserError(f"output={path} is a folder; name a file")
-    if file.is_file() and any(Path(source).exists() and file.samefile(source) for source in inputs):
+    if file.is_file() and any(os.path.samestat(file.stat(), _stat(source)) for source in inputs):
         raise UserError(f"output={path} would overwrite the input; name another file")
-    if file.is_symlink() or (file.exists() and not file.is_file()):
-        # A link, a pipe or a device is written through, not replaced.
-        with file.open("w", encoding="utf-8") as stream:
+    if file.exists() and (not file.is_file() or file.is_relative_to("/dev")):
+        with file.open("a", encoding="utf-8") as stream:  # a pipe or a device cannot be replaced
             yield stream
         return
-    with replacing(file) as temporary, temporary.open("w", encoding="utf-8") as stream:
+    with replacing(file.resolve()) as temporary, temporary.open("w", encoding="utf-8") as stream:
         yield stream
+
+
+def _stat(path: str) -> os.stat_result:
+    return os.fstat(0) if path == STDIN else Path(path).stat()
 
 
 def scores_as_json(scores: Mapping[str, Score], **more: Any) -> str:

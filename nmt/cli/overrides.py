@@ -76,4 +76,6 @@ def _is_quoted(value: str) -> bool:
 def _quote(value: str) -> str:
     # A shell leaves ~ alone after `[`, `,` or a dotted key.
     expanded = os.path.expanduser(value)  # noqa: PTH111  (Path would also normalise the text)
+    if _exists(expanded):
+        expanded = expanded.replace("${", "\\${")  # a file's name, not an interpolation
     return QuotedString(expanded, Quote.single).with_quotes()

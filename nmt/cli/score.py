@@ -21,8 +21,8 @@ class Settings(MetricSettings):
 
 def run(values: dict[str, Any]) -> None:
     settings = build(Settings, values)
-    piped = None if sys.stdin.isatty() else STDIN
-    files = [required(settings.hyp or piped, "hyp=FILE"), *required(settings.ref, "ref=FILE")]
+    hyp = settings.hyp or (STDIN if sys.stdin and not sys.stdin.isatty() else None)
+    files = [required(hyp, "hyp=FILE"), *required(settings.ref, "ref=FILE")]
     hypotheses, *references = read_parallel(files, settings.encoding)
     check_counts(len(hypotheses), references)
     scores = score_corpus(hypotheses, references, settings)

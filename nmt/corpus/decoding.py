@@ -74,8 +74,9 @@ class Decoder:
         if first or legacy != "cp1252":
             log.warning(f"{self._name} is not UTF-8; reading it as {legacy.replace('cp12', 'Windows-12')}; {remedy}")
         if legacy == "cp1252":
-            # Left undecided: this may be one stray byte before the first accents of a UTF-8 file.
-            return raw.decode(legacy, "replace")
+            # Line by line, as files of both kinds get concatenated, or a stray byte precedes the first accents.
+            lines = zip(text.split("\n"), raw.split(b"\n"), strict=True)
+            return "\n".join(b.decode(legacy, "replace") if _BAD_BYTE.search(line) else line for line, b in lines)
         assert self._decoder is not None
         undecoded, _ = self._decoder.getstate()
         self._encoding, self._decoder = legacy, codecs.getincrementaldecoder(legacy)("replace")

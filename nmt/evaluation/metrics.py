@@ -23,6 +23,10 @@ class MetricSettings:
     lowercase: bool = False
     bleu_order: Count = 4
 
+    def __post_init__(self) -> None:
+        if not self.metrics:
+            raise UserError("metrics is empty; give metrics=[bleu,chrf]")
+
 
 @dataclass(frozen=True)
 class Score:
@@ -38,6 +42,13 @@ def choose_tokenizer(references: Sequence[str], given: str | None = None, settin
     if given is not None:
         if given not in TOKENIZERS:
             raise UserError(f"unknown value {setting}={given}; {suggest(given, TOKENIZERS)}")
+        if given.endswith("mecab"):
+            from sacrebleu.metrics.bleu import BLEU
+
+            try:
+                BLEU(tokenize=given)
+            except RuntimeError as error:
+                raise UserError(f"{setting}={given} needs MeCab; pip install 'sacrebleu[{given[:2]}]'") from error
         return given
     text = "".join(references[:2000])
     han, others = len(_HAN.findall(text)), len(_BY_CHARACTER.findall(text))
@@ -69,11 +80,8 @@ def _bleu(hypotheses: Sequence[str], references: Sequence[Sequence[str]], settin
     from sacrebleu.metrics.bleu import BLEU
 
     tokenize = choose_tokenizer(references[0], settings.tokenize)
-    try:
-        # force: tokenised text is scored on purpose under tokenize=none.
-        metric = BLEU(settings.lowercase, tokenize == "none", tokenize, max_ngram_order=settings.bleu_order)
-    except RuntimeError as error:
-        raise UserError(f"tokenize={tokenize} needs MeCab; pip install 'sacrebleu[{tokenize[:2]}]'") from error
+    # force: tokenised text is scored on purpose under tokenize=none.
+    metric = BLEU(settings.lowercase, tokenize == "none", tokenize, max_ngram_order=settings.bleu_order)
     result = metric.corpus_score(hypotheses, references)
     order = "" if settings.bleu_order == 4 else f"|order:{settings.bleu_order}"
     details = {

@@ -13,13 +13,16 @@ from nmt.neural.tokens import BOS, EOS, PAD, UNK, Ids
 # The reserved ids, then one piece per byte, which spell the characters that training never saw.
 FIXED_PIECES = 4 + 256
 
-# SentencePiece writes a space as ▁, so a literal ▁ travels as a noncharacter and an underscore.
+# SentencePiece writes a space as ▁ and skips training text that has ▅, so these travel behind a noncharacter.
 _SPACE, _ESCAPE = "▁", "\ufdd0"
-_ESCAPED = re.compile(f"{_ESCAPE}([_{_ESCAPE}])")
+_STANDS_FOR = {_ESCAPE: _ESCAPE, "_": _SPACE, "=": "▅"}
+_ESCAPED = re.compile(f"{_ESCAPE}([_={_ESCAPE}])")
 
 
 def _escape(text: str) -> str:
-    return text.replace(_ESCAPE, 2 * _ESCAPE).replace(_SPACE, f"{_ESCAPE}_")
+    for code, character in _STANDS_FOR.items():
+        text = text.replace(character, _ESCAPE + code)
+    return text
 
 
 class Subwords:
@@ -67,7 +70,7 @@ class Subwords:
     def decode(self, ids: Iterable[int]) -> str:
         """Bytes that spell no character, which a model is free to produce, are dropped."""
         text = b"".join(self._bytes[token] for token in ids).decode(errors="ignore").removeprefix(" ")
-        return _ESCAPED.sub(lambda match: _SPACE if match[1] == "_" else _ESCAPE, text)
+        return _ESCAPED.sub(lambda match: _STANDS_FOR[match[1]], text)
 
 
 class Vocabularies(NamedTuple):

@@ -39,6 +39,8 @@ class Blueprint:
 class NeuralTranslator(Translator):
     def __init__(self, blueprint: Blueprint, model: EncoderDecoder[Any], compute: Compute) -> None:
         super().__init__(blueprint.info)
+        if (blueprint.settings.architecture, compute.device.type, compute.dtype) == ("rnn", "cpu", torch.float16):
+            raise UserError("precision=fp16 has no RNN kernels on a CPU; use precision=auto")
         self.blueprint, self.model, self.compute = blueprint, model.eval(), compute
 
     def _search(self, sentences: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:

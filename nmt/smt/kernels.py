@@ -46,8 +46,8 @@ def _compile(function: Function, **options: Any) -> Function:
     configured = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(Path(configured or user_cache_path("nmt"), "kernels", _digest(function.__module__)))
     try:
-        fastmath = {"reassoc", "contract", "nsz"}
-        return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath, **options)(function)
+        # No fastmath: rounding would then depend on how a kernel was inlined, and tuning magnifies rounding.
+        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     finally:
         numba.config.CACHE_DIR = configured
 

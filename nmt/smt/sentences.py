@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmt.smt.kernels import Ints
+from nmt.smt.kernels import Flags, Ints
 
 UNKNOWN, START, END = 0, 1, 2
 RESERVED = ("<unk>", "<s>", "</s>")
@@ -26,6 +26,10 @@ class Sentences(NamedTuple):
         return Sentences(
             self.words[self.starts[first] : self.starts[last]], self.starts[first : last + 1] - self.starts[first]
         )
+
+    def emptied(self, which: Flags) -> "Sentences":
+        lengths = np.diff(self.starts)
+        return Sentences(self.words[~which.repeat(lengths)], np.append(0, (lengths * ~which).cumsum()))
 
     def mapped(self, ids: Ints) -> "Sentences":
         return Sentences(ids[self.words].astype(np.int32), self.starts)

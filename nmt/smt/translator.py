@@ -8,9 +8,9 @@ from nmt.base.translator import Hypothesis, ModelInfo, SearchSettings, Segment, 
 from nmt.smt.decoder.decoder import Decoder
 from nmt.smt.decoder.features import FIXED, SEQUENCE_WEIGHTS, Feature
 from nmt.smt.decoder.options import NONE
-from nmt.smt.kernels import Floats, in_parallel
-from nmt.smt.sentences import Vocabulary
-from nmt.smt.words import Words
+from nmt.smt.kernels import Floats, Ints, in_parallel
+from nmt.smt.sentences import UNKNOWN, Vocabulary
+from nmt.smt.words import JOINER, Words, tokenize, touch
 
 
 class Language(NamedTuple):
@@ -40,21 +40,46 @@ class PhraseTranslator(Translator):
 
     def _translate(self, sentence: str, search: SearchSettings, n: int) -> list[Hypothesis]:
         source, target = self.languages
-        given = source.words.split(sentence)
-        found = self.decoder.decode(source.vocabulary.look_up(given), self.weights, search, n)
+        units, ids = self._units(sentence)
+        found = self.decoder.decode(ids, self.weights, search, n)
         hypotheses: dict[str, Hypothesis] = {}
         for path, features in zip(found.paths, found.features, strict=True):
-            words, segments = [], []
-            for start, end, length, ids in found.options[path[path != NONE]][
-                ["start", "end", "length", "words"]
-            ].tolist():
-                phrase = [given[~word] if word < 0 else self._spellings[word] for word in ids[:length]]
+            words: list[str] = []
+            segments = []
+            for option in found.options[path[path != NONE]]:
+                start, end, emitted = int(option["start"]), int(option["end"]), option["words"][: option["length"]]
+                given = [token for unit in units[start:end] for token in unit]
+                phrase = self._passed(given) if emitted[0] < 0 else [self._spellings[word] for word in emitted]
                 words += phrase
-                texts = source.words.join(given[start:end], sentence=False), target.words.join(phrase, sentence=False)
+                texts = source.words.join(given, sentence=False), target.words.join(phrase, sentence=False)
                 segments.append(Segment(*texts, start, end))
             text, named = target.words.join(words), dict(zip(self._names, features.tolist(), strict=True))
             hypotheses.setdefault(text, Hypothesis(text, float(features @ self.weights), named, tuple(segments)))
         return list(hypotheses.values())
+
+    def _units(self, sentence: str) -> tuple[list[list[str]], Ints]:
+        """A sentence's tokens with their ids. Unknown tokens that touch form one unit, so they pass through whole."""
+        words, vocabulary = self.languages[0]
+        tokens = words.split(sentence)
+        known = vocabulary.look_up(tokens) != UNKNOWN
+        units: list[list[str]] = []
+        for k, token in enumerate(tokens):
+            if words.tokenizes and k and not known[k]:
+                if not known[k - 1] and touch(tokens[k - 1], token, words.unspaced):
+                    units[-1].append(token)
+                    continue
+                if token.strip(JOINER).isspace() and known[k - 1] and known[k + 1 : k + 2].any():
+                    continue  # an unfamiliar kind of space, which would only break up a phrase
+            units.append([token])
+        return units, vocabulary.look_up(unit[0] for unit in units)
+
+    def _passed(self, tokens: list[str]) -> list[str]:
+        """Source tokens as the target side writes them."""
+        source, target = (language.words for language in self.languages)
+        if source.tokenizes == target.tokenizes:
+            return tokens
+        text = source.join(tokens, sentence=False)
+        return tokenize(text) if target.tokenizes else [text]
 
 
 def all_features(sequence_groups: dict[str, str]) -> list[Feature]:

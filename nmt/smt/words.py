@@ -19,10 +19,13 @@ _LITERALS = {"&#32;": " ", "&#65517;": JOINER}
 
 _SCRIPTS = r"\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}\u3001-\u303f\u30fb\u30fc\uff01-\uff9f"
 _LETTERS = rf"[[\w]--[{_SCRIPTS}]]+"
+_ADDRESS = r"(?:https?://|www\.)[!-~]*[A-Za-z0-9/=]|[A-Za-z0-9._+\-]{1,64}@[A-Za-z0-9\-]+(?:\.[A-Za-z0-9\-]+)+"
+# A flag, or a character with its modifiers, as emoji are built
+_SYMBOL = rf"[\U0001f1e6-\U0001f1ff]{{2}}|[^ ](?:\u200d[^ {JOINER}]|[\p{{M}}\U0001f3fb-\U0001f3ff])*"
 _TOKEN = regex.compile(
     rf"(?P<unspaced>[\p{{Katakana}}\u30fc]+|[０-９]+|[{_SCRIPTS}]\p{{M}}*)"
-    rf"|(?P<word>{_LETTERS}(?:(?:-|(?<=\d)[.,:](?=\d)){_LETTERS})*)"
-    rf"|(?P<mark>(?<=\w)['’]{_LETTERS}|\.+|[^ ])",
+    rf"|(?P<word>{_ADDRESS}|{_LETTERS}(?:(?:-|(?<=\d)[.,:](?=\d)){_LETTERS})*)"
+    rf"|(?P<mark>(?<=\w)['’]{_LETTERS}|\.+|{JOINER}|{_SYMBOL})",
     regex.VERSION1,
 )
 _UNSPACED = regex.compile(f"[{_SCRIPTS}]")
@@ -46,13 +49,21 @@ def tokenize(line: str) -> list[str]:
     return tokens
 
 
-def detokenize(tokens: Iterable[str]) -> str:
-    parts, glued = [], True
-    for token in tokens:
-        tight = token == "&#32;" or bool(_UNSPACED.match(token))
+def touch(left: str, right: str, unspaced: bool = True) -> bool:
+    """Whether no space goes between two tokens.
+
+    In a language that is not `unspaced`, a word of a script without spaces still stands apart from its neighbours.
+    """
+    scripts = [_UNSPACED.match(token) for token in (left, right)]
+    marked = left.endswith(JOINER) or right.startswith(JOINER) or "&#32;" in (left, right)
+    return marked or (any(scripts) if unspaced else all(scripts))
+
+
+def detokenize(tokens: Sequence[str], unspaced: bool = True) -> str:
+    parts = []
+    for k, token in enumerate(tokens):
         text = token.strip(JOINER)
-        parts.append(("" if glued or tight or token.startswith(JOINER) else " ") + _LITERALS.get(text, text))
-        glued = tight or token.endswith(JOINER)
+        parts.append(" " * (k > 0 and not touch(tokens[k - 1], token, unspaced)) + _LITERALS.get(text, text))
     return "".join(parts)
 
 
@@ -76,6 +87,7 @@ class Words:
     """How one side of a corpus is cut into words."""
 
     tokenizes: bool
+    unspaced: bool = False  # whether most lines are in a script without spaces
     capitalises: bool = False  # whether sentences start with a capital that is not the word's own
     # For a word in lower case, its usual form inside a sentence.
     usual: dict[str, str] = field(default_factory=dict)
@@ -92,12 +104,13 @@ class Words:
                 # After the end of a sentence, too, a capital says nothing.
                 pairs = zip(tokens[first:], tokens[first + 1 :], strict=False)
                 inside.update(token for before, token in pairs if before.strip(JOINER) not in '.!?:"„“')
+        unspaced = 2 * sum(bool(_UNSPACED.search(line)) for line in lines) > len(lines)
         if 2 * capitals < len(lines):
-            return cls(tokenizes=True)
+            return cls(True, unspaced)
         forms = defaultdict(list)
         for token, _ in inside.most_common():
             forms[token.lower()].append(token)
-        return cls(True, True, {lower: found[0] for lower, found in forms.items() if lower != lower.upper()})
+        return cls(True, unspaced, True, {lower: found[0] for lower, found in forms.items() if lower != lower.upper()})
 
     def split(self, line: str) -> list[str]:
         if not self.tokenizes:
@@ -115,4 +128,4 @@ class Words:
         first = _first_word(tokens)
         if sentence and self.capitalises and first is not None and tokens[first].islower():
             tokens[first] = tokens[first][0].upper() + tokens[first][1:]
-        return detokenize(tokens)
+        return detokenize(tokens, self.unspaced)

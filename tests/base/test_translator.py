@@ -8,8 +8,8 @@ from nmt.base.translator import ModelInfo
 
 
 class Echo(Translator):
-    def __init__(self, tgt_lang="de"):
-        super().__init__(ModelInfo("en", tgt_lang, "13a", longest_source=20))
+    def __init__(self):
+        super().__init__(ModelInfo("en", "de", "13a", longest_source=20))
         self.seen = []
 
     def _search(self, sentences, search, n):
@@ -30,12 +30,17 @@ def test_a_long_line_is_split_at_sentence_ends_and_joined():
 
 
 def test_parts_are_joined_without_spaces_in_japanese():
-    assert Echo("ja").translate(["これは長い文です。" * 4]) == ["これは長い文です。" * 4]
+    assert Echo().translate(["これは長い文です。" * 4]) == ["これは長い文です。" * 4]
 
 
 def test_nbest_of_a_split_line_holds_the_best_combinations():
     [found] = Echo().nbest(["a rather long one. short."], 2)
     assert found == [Hypothesis("a rather long one. short.", -2), Hypothesis("a rather long one. SHORT.", -7)]
+
+
+def test_abbreviations_and_ordinals_end_no_sentence():
+    first = "Dr. Smith met Mr. J. Doe in the U.S. on Jan. 3. or so, etc. and left."
+    assert split_sentences(f"{first} Then it rained.", 400) == [first, "Then it rained."]
 
 
 @given(st.text("ab .!。"), st.integers(1, 12))

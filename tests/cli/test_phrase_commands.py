@@ -33,12 +33,13 @@ def test_tables_are_exported_and_nothing_is_overwritten(phrase_run, tmp_path):
 
 def test_align_words_reads_each_layout_alike_and_scores_gold(tmp_path):
     rows = [row.split("\t") for row in toy_corpus(tmp_path / "toy.tsv", reverse=True).read_text().splitlines()]
-    rows = [["ant bee", "bee ant"], ["", ""], ["cat", ""], *rows]
+    rows = [["ant bee", "bee ant"], ["", ""], ["cat", ""], ["ant " * 3000] * 2, *rows]
     for name, pattern in {"a": "{0}", "b": "{1}", "bars": "{0} ||| {1}", "tabs": "{0}\t{1}"}.items():
         (tmp_path / name).write_text("".join(pattern.format(*row) + "\n" for row in rows))
     (tmp_path / "gold").write_text("0-1 1-0 0-0\n")
     links = run("align-words", "input=[a,b]", "gold=gold", cwd=tmp_path)
-    assert links.stdout.splitlines()[:3] == ["0-1 1-0", "", ""]
+    assert links.stdout.splitlines()[:4] == ["0-1 1-0", "", "", ""]
+    assert "line 4, have more than max_length=500" in links.stderr
     assert len(links.stdout.splitlines()) == len(rows)
     assert "precision 100.00  recall 66.67  AER 20.00" in links.stderr
     assert run("align-words", "input=bars", cwd=tmp_path).stdout == links.stdout

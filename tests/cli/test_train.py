@@ -61,11 +61,11 @@ def test_a_killed_and_resumed_run_ends_with_the_same_weights(tmp_path):
 def test_awkward_paths_and_values_work_as_typed(tmp_path):
     folder = tmp_path / "my data (ü), v=2"
     folder.mkdir()
-    rows = [row.split("\t") for row in toy_corpus(folder / "it's [1].tsv").read_text().splitlines()]
+    rows = [row.split("\t") for row in toy_corpus(folder / "it's [1] ${x}.tsv").read_text().splitlines()]
     for side, name in enumerate(["a.txt", "b.txt"]):
         (folder / name).write_text("".join(f"{row[side]}\n" for row in rows))
-    files = [f"data.train=[{folder.name}/a.txt,{folder.name}/b.txt]", f"data.valid={folder.name}/it's [1].tsv"]
-    languages = ["data.src_lang=no", "data.tgt_lang=on", f"data.test={folder.name}/it's [1].tsv"]
+    files = [f"data.train=[{folder.name}/a.txt,{folder.name}/b.txt]", f"data.valid={folder.name}/it's [1] ${{x}}.tsv"]
+    languages = ["data.src_lang=no", "data.tgt_lang=on", f"data.test={folder.name}/it's [1] ${{x}}.tsv"]
     result = run("train", *TINY, *files, *languages, "train.max_steps=2", "out=2024", cwd=tmp_path)
     assert result.stdout == ""
     assert yaml.safe_load((tmp_path / "2024/config.yaml").read_text())["data"]["src_lang"] == "no"

@@ -28,7 +28,17 @@ def test_nbest_lists_line_score_and_text(trained, tmp_path):
 def test_the_input_is_never_overwritten(trained, tmp_path):
     (tmp_path / "in").write_text("text\n")
     assert "overwrite" in refused("translate", f"checkpoint={trained}", "input=in", "output=./in", cwd=tmp_path)
+    with (tmp_path / "in").open() as stdin:
+        command = [*NMT, "translate", f"checkpoint={trained}", "output=in"]
+        assert subprocess.run(command, stdin=stdin, cwd=tmp_path, capture_output=True).returncode == 2
     assert (tmp_path / "in").read_text() == "text\n"
+
+
+def test_a_failure_leaves_the_old_output_even_behind_a_link(tmp_path):
+    (tmp_path / "old").write_text("precious\n")
+    (tmp_path / "link").symlink_to("old")
+    refused("translate", "checkpoint=nowhere", "output=link", cwd=tmp_path)
+    assert (tmp_path / "old").read_text() == "precious\n"
 
 
 def test_a_terminal_is_answered_line_by_line(trained):

@@ -65,6 +65,10 @@ def test_one_bad_byte_does_not_change_the_rest_of_the_file(tmp_path, caplog):
     assert "line 2" in caplog.text
 
 
+def test_concatenated_encodings_are_each_read_right(tmp_path):
+    assert read(tmp_path, "schön\n".encode() + "Größe für\n".encode("cp1252")) == ["schön", "Größe für"]
+
+
 def test_a_bad_byte_long_before_the_first_accent_does_not_either(tmp_path):
     lines = read(tmp_path, b"caf\xe9\n" + b"plain text\n" * 50_000 + "süß\n".encode())
     assert (lines[0], lines[-1]) == ("café", "süß")

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from nmt.neural.subwords import SubwordDropout, Subwords
 from nmt.neural.tokens import EOS
 
-TEXT = [f"the {a} sees the {b} <s> ▁" for a in ("cat", "dog", "woman", "teacher") for b in ("houses", "gardens")]
+TEXT = [f"the {a} sees the {b} <s> ▁ ▅" for a in ("cat", "dog", "woman", "teacher") for b in ("houses", "gardens")]
 
 
 @pytest.fixture(scope="module", params=["bpe", "unigram"])
@@ -14,7 +14,7 @@ def subwords(request):
     return Subwords.learn(TEXT * 5, 320, request.param)
 
 
-@given(st.text() | st.text("▁_\ufdd0 a"))
+@given(st.text() | st.text("▁▅=_\ufdd0 a"))
 @example("<s> </s> <unk> <pad> <0x41> ▁ @@ | ||| &amp; a\u00a0b")
 @example("½ ﬁ ² 🐕 日本語 ⁇")
 def test_any_text_comes_back_exactly(subwords, text):

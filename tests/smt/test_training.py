@@ -29,6 +29,26 @@ def test_unknown_words_and_markup_pass_through(phrase_run):
     assert all(text in output for text in ("Zorblax", "🐕", "<s>", "|||", "&amp;", "▁", "\u00a0"))
 
 
+@pytest.mark.parametrize("text", ["https://example.com/the/book?page=1", "bob@red.book.org", "東京", "👨‍👩‍👧", "(x+y)"])
+def test_what_belongs_together_passes_through_whole(phrase_run, text):
+    [output] = nmt.load(phrase_run).translate([f"A man finds {text} in the school."])
+    assert text in output.removesuffix(".").split(" ")
+
+
+def test_an_unfamiliar_space_breaks_no_phrase(phrase_run):
+    model = nmt.load(phrase_run)
+    assert model.translate([SENTENCE.replace(" ", "\u00a0")]) == model.translate([SENTENCE])
+
+
+def test_joiners_stay_out_of_a_tokenised_target(tmp_path):
+    settings = phrase_settings(tmp_path, model="noisy_channel")
+    file = settings["data"]["train"]
+    file.write_text(file.read_text().replace(".\n", " .\n").replace(", dass", " , dass").replace(", weil", " , weil"))
+    model = nmt.load(nmt.train(**settings).path)
+    assert [language.words.tokenizes for language in model.languages] == [True, False]
+    assert "(Bob's)!" in model.translate(["A man finds the book (Bob's)!"])[0]
+
+
 def test_nbest_is_distinct_and_explains_its_scores(phrase_run):
     [found] = nmt.load(phrase_run).nbest([f"{SENTENCE} " * 9], 10)
     assert len({hypothesis.text for hypothesis in found}) == 10

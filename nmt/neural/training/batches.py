@@ -47,6 +47,7 @@ class Batches:
         self._epoch, self._plan = 0, self._shuffled(0)
         # The sorted sizes are the same in every epoch, and so is the number of batches.
         self.steps_per_epoch = math.ceil(len(self._plan) / accumulate)
+        self.most_sentences = max(map(len, self._plan))
 
     def for_step(self, step: int, splits: int = 1) -> list[Batch]:
         """The batches whose gradients this step adds up, each cut into `splits` smaller ones."""

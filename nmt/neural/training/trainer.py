@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 import torch
 
@@ -19,6 +20,8 @@ from nmt.neural.training.curves import Curves
 from nmt.neural.training.learner import Learner
 from nmt.neural.training.schedule import Budget, learning_rate
 from nmt.neural.training.validation import Validator
+
+T = TypeVar("T")
 
 # Unless train.valid_every is set: at most so many validations, so far apart, in such a share of a time budget.
 VALIDATIONS_PER_RUN, LEAST_STEPS_BETWEEN, MOST_TIME_VALIDATING = 12, 100, 0.03
@@ -106,7 +109,7 @@ class Trainer:
     def _step(self) -> None:
         at, began = self._at, time.monotonic()
         self.learner.model.dropout.rate = self.dropout(at.step // self.batches.steps_per_epoch + 1)
-        loss, tokens = self._backward()
+        loss, tokens = self._within_memory(self._backward)
         # The middle of the step, so that neither the first nor the last has a rate of zero.
         self._lr = learning_rate(self.optim, self.budget.spent(at.step + 0.5, at.seconds), at.step)
         if self.learner.update(self._lr, at.step):
@@ -121,16 +124,21 @@ class Trainer:
         self._window.seconds += time.monotonic() - began
 
     def _backward(self) -> tuple[torch.Tensor, int]:
-        """The step's loss and token count. A batch that does not fit is cut up, from then on."""
+        """The step's loss and token count."""
+        batches = self.batches.for_step(self._at.step, self._at.splits)
+        return self.learner.backward(batches), sum(len(batch.targets) for batch in batches)
+
+    def _within_memory(self, work: Callable[[], T]) -> T:
+        """Tries `work` again, and all later work too, with batches in more parts until it fits."""
         while True:
-            batches = self.batches.for_step(self._at.step, self._at.splits)
             try:
-                return self.learner.backward(batches), sum(len(batch.targets) for batch in batches)
-            except torch.OutOfMemoryError:
-                if all(len(batch.source) == 1 for batch in batches):
-                    raise UserError(
-                        "out of memory on a single sentence; lower train.max_length or choose a smaller model"
-                    ) from None
+                return work()
+            except RuntimeError as error:
+                # MPS has no exception of its own for this.
+                if not (isinstance(error, torch.OutOfMemoryError) or "out of memory" in str(error)):
+                    raise
+            if self._at.splits >= self.batches.most_sentences:
+                raise UserError("out of memory on one sentence; lower train.max_length or choose a smaller model")
             self._at.splits *= 2
             log.warning(f"out of memory; going on with each batch in {self._at.splits} parts")
 
@@ -166,7 +174,7 @@ class Trainer:
 
     def _validate(self, curves: Curves) -> None:
         at, began = self._at, time.monotonic()
-        loss, bleu, samples = self.validator(at.splits)
+        loss, bleu, samples = self._within_memory(lambda: self.validator(at.splits))
         at.validating_seconds += time.monotonic() - began
         if not math.isfinite(loss):
             raise self._diverged()

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import torch
 
+from nmt.base.translator import SearchSettings
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.evaluation.metrics import MetricSettings, score_corpus
 from nmt.neural.training.batches import Batches
@@ -35,7 +36,8 @@ class Validator:
             losses = torch.stack([batch_loss(model, batch, 0.0, compute) for batch in batches])
         loss = losses.sum().item() / sum(len(batch.targets) for batch in batches)
 
-        translations = self._translator.translate(self._sources, "greedy")
+        search = SearchSettings("greedy", batch_tokens=max(1, SearchSettings.batch_tokens // splits))
+        translations = self._translator.translate(self._sources, search)
         metric = MetricSettings(["bleu"], self._translator.info.bleu_tokenize)
         bleu = score_corpus(translations, [self._references], metric)["bleu"].score
         samples = list(zip(self._sources, self._references, translations, strict=True))[:SAMPLES]
