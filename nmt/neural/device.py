@@ -35,8 +35,8 @@ class Compute:
 
     def __str__(self) -> str:
         precision = next(name for name, dtype in _DTYPES.items() if dtype == self.dtype)
-        threads = f" ({torch.get_num_threads()} threads)" if self.device.type == "cpu" else ""
-        return f"{self.device}{threads} in {precision}"
+        threads = f", threads={torch.get_num_threads()}" if self.device.type == "cpu" else ""
+        return f"{self.device} in {precision}{threads}"
 
 
 def _choose_device(name: str) -> torch.device:
