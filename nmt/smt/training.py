@@ -28,7 +28,7 @@ from nmt.smt.lm.classes import cluster
 from nmt.smt.lm.kneser_ney import estimate
 from nmt.smt.lm.ngrams import Ngrams
 from nmt.smt.phrases.counting import build_table
-from nmt.smt.sentences import Sentences, Vocabulary
+from nmt.smt.sentences import RESERVED, Sentences, Vocabulary
 from nmt.smt.sequence_models import SequenceModel, combine, language_model, operation_model
 from nmt.smt.settings import PhraseSettings
 from nmt.smt.translator import Language, all_features
@@ -96,6 +96,7 @@ class _Training:
         with replacing(folder) as temporary:
             temporary.mkdir()
             make(temporary)
+        # The first record marks the run as begun; until then a mistake in the settings leaves no folder behind.
         if name != "words":
             self._record({"split": "train", "stage": name})
 
@@ -117,7 +118,9 @@ class _Training:
             how = (
                 "tokenised" + " and truecased" * words.capitalises if words.tokenizes else "taken as tokenised already"
             )
-            log.info(f"Words: {side} {how}; {len(sentences.words):,} words, {len(vocabulary) - 3:,} different")
+            log.info(
+                f"Words: {side} {how}; {len(sentences.words):,} words, {len(vocabulary) - len(RESERVED):,} different"
+            )
 
     def _align(self, folder: Path) -> None:
         settings, vocabularies = self._settings, (self._languages[0].vocabulary, self._languages[1].vocabulary)
@@ -160,7 +163,7 @@ class _Training:
             tokens = vocabulary.look_up(words)
             # A model from elsewhere knows punctuation without our joiners.
             tokens = np.where(tokens, tokens, vocabulary.look_up(word.strip(JOINER) for word in words))
-            tokens[:3] = range(3)
+            tokens[: len(RESERVED)] = range(len(RESERVED))
             return SequenceModel(name, "lm", ngrams, tokens)
 
         for number, path in enumerate(lm.text, 1):

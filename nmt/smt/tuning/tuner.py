@@ -9,7 +9,7 @@ from nmt.base.atomic import replacing
 from nmt.base.progress import log, progress_bar
 from nmt.base.translator import SearchSettings
 from nmt.smt.kernels import Flags, Floats, in_parallel
-from nmt.smt.sentences import Vocabulary
+from nmt.smt.sentences import RESERVED, Vocabulary
 from nmt.smt.settings import PhraseSettings
 from nmt.smt.translator import PhraseTranslator
 from nmt.smt.tuning.mert import mert
@@ -59,7 +59,7 @@ class _Lists:
         self._decoder, self._threads = translator.decoder, threads
         source, target = translator.languages
         # The target vocabulary grows here, so that a word that passes through can match the reference.
-        vocabulary = Vocabulary(target.vocabulary.words()[3:])
+        vocabulary = Vocabulary(target.vocabulary.words()[len(RESERVED) :])
         self._sentences = []
         for given, reference in pairs:
             words = source.words.split(given)
