@@ -15,6 +15,7 @@ from nmt.base.manifest import MODEL_MANIFEST, read_manifest, write_manifest
 from nmt.base.settings import build
 from nmt.base.translator import ModelInfo
 from nmt.smt.decoder.decoder import Decoder
+from nmt.smt.decoder.features import Feature
 from nmt.smt.lm.automaton import Automaton
 from nmt.smt.phrases.table import open_table
 from nmt.smt.sentences import RESERVED, Vocabulary
@@ -53,12 +54,10 @@ def open_languages(model: Path) -> tuple[Language, Language]:
     return source, target
 
 
-def assemble(
-    model: Path, info: ModelInfo, weights: Mapping[str, float] | None, threads: int | None
-) -> PhraseTranslator:
-    """The system whose parts are in `model`; with the weights that tuning starts from, if none are given."""
+def assemble(model: Path, info: ModelInfo, weight: Callable[[Feature], float], threads: int | None) -> PhraseTranslator:
+    """The system whose parts are in `model`."""
     groups = json.loads((model / NGRAMS / "models.json").read_bytes())
-    vector = np.array([weights[feature.name] if weights else feature.weight for feature in all_features(groups)], float)
+    vector = np.array([weight(feature) for feature in all_features(groups)], float)
     ngrams = open_arrays(model / NGRAMS, "automaton", Automaton), open_arrays(model / NGRAMS, "readings", Readings)
     return PhraseTranslator(
         info, open_languages(model), Decoder(open_table(model / PHRASES), *ngrams), groups, vector, threads
@@ -67,13 +66,12 @@ def assemble(
 
 def save_manifest(model: Path, translator: PhraseTranslator, settings: Mapping[str, Any]) -> None:
     """Written last: it is what makes the folder a model."""
-    names = [feature.name for feature in all_features(translator.sequence_groups)]
     files = sorted(file for part in (WORDS, PHRASES, NGRAMS) for file in (model / part).iterdir())
     manifest = {
         "kind": "phrase",
         "info": asdict(translator.info),
         "model": settings,
-        "weights": dict(zip(names, translator.weights.tolist(), strict=True)),
+        "weights": translator.by_name(translator.weights),
         "files": {file.relative_to(model).as_posix(): _fingerprint(file) for file in files},
     }
     write_manifest(model / MODEL_MANIFEST, manifest)
@@ -86,7 +84,9 @@ def load_model(model: Path, threads: int | None) -> PhraseTranslator:
         for name, fingerprint in manifest["files"].items():
             if not (model / name).is_file() or _fingerprint(model / name) != fingerprint:
                 raise damaged(model / name)
-        return assemble(model, build(ModelInfo, manifest["info"]), manifest["weights"], threads)
+        return assemble(
+            model, build(ModelInfo, manifest["info"]), lambda feature: manifest["weights"][feature.name], threads
+        )
     except (KeyError, TypeError) as error:
         raise damaged(model / MODEL_MANIFEST) from error
 

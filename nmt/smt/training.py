@@ -31,7 +31,7 @@ from nmt.smt.phrases.counting import build_table
 from nmt.smt.sentences import RESERVED, Sentences, Vocabulary
 from nmt.smt.sequence_models import SequenceModel, combine, language_model, operation_model
 from nmt.smt.settings import PhraseSettings
-from nmt.smt.translator import Language, all_features
+from nmt.smt.translator import Language
 from nmt.smt.tuning.tuner import tune
 from nmt.smt.words import JOINER, Words
 
@@ -63,13 +63,11 @@ class _Training:
         self._stage("phrases", self._model / store.PHRASES, self._count_phrases)
         self._stage("n-gram models", self._model / store.NGRAMS, self._estimate_ngrams)
 
-        translator = store.assemble(self._model, info, None, settings.threads)
-        features = all_features(translator.sequence_groups)
-        translator.weights = np.array([self._first_weight(feature) for feature in features])
+        translator = store.assemble(self._model, info, self._first_weight, settings.threads)
         pairs = [pair for pair in self._corpus.pairs("valid") if all(pair)]
         pairs = pairs[:: math.ceil(len(pairs) / settings.tune.max_sentences)]
         if settings.tune.method != "none":
-            free = np.array([settings.model.uses(feature.group) for feature in features])
+            free = np.array([settings.model.uses(feature.group) for feature in translator.features])
             # Tuning decodes a line whole, and a paragraph would take as long as all the rest.
             usual = [pair for pair in pairs if len(pair[0]) <= 2 * info.longest_source] or pairs
             translator.weights = tune(translator, usual, free, settings, self._work / "tuning.npz", self._record_round)

@@ -29,7 +29,11 @@ class PhraseTranslator(Translator):
 
     def __post_init__(self) -> None:
         self._spellings = self.languages[1].vocabulary.words()
-        self._names = [feature.name for feature in all_features(self.sequence_groups)]
+        self.features = all_features(self.sequence_groups)
+
+    def by_name(self, values: Floats) -> dict[str, float]:
+        """A vector with a value for each feature, such as the weights."""
+        return {feature.name: value for feature, value in zip(self.features, values.tolist(), strict=True)}
 
     def _search(self, sentences: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
         if search.name == "sample":
@@ -53,7 +57,7 @@ class PhraseTranslator(Translator):
                 words += phrase
                 texts = source.words.join(given, sentence=False), target.words.join(phrase, sentence=False)
                 segments.append(Segment(*texts, start, end))
-            text, named = target.words.join(words), dict(zip(self._names, features.tolist(), strict=True))
+            text, named = target.words.join(words), self.by_name(features)
             hypotheses.setdefault(text, Hypothesis(text, float(features @ self.weights), named, tuple(segments)))
         return list(hypotheses.values())
 
