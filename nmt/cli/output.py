@@ -28,8 +28,9 @@ def open_output(path: str | None, inputs: list[str]) -> Iterator[TextIO]:
         raise UserError(f"output={path} is a folder; name a file")
     if file.is_file() and any(os.path.samestat(file.stat(), _stat(source)) for source in inputs):
         raise UserError(f"output={path} would overwrite the input; name another file")
-    if file.exists() and (not file.is_file() or file.is_relative_to("/dev")):
-        with file.open("a", encoding="utf-8") as stream:  # a pipe or a device cannot be replaced
+    open_stream = path in ("/dev/stdout", "/dev/stderr") or file.parent == Path("/dev/fd")
+    if open_stream or (file.exists() and not file.is_file()):
+        with file.open("a", encoding="utf-8") as stream:  # a stream, a pipe or a device cannot be replaced
             yield stream
         return
     with replacing(file.resolve()) as temporary, temporary.open("w", encoding="utf-8") as stream:
