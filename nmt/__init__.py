@@ -1,8 +1,11 @@
 """Train, run and evaluate machine translation models. What this module exports is the public API."""
 
 from nmt.base.errors import UserError
-from nmt.base.translator import Hypothesis, Segment, Translator
-from nmt.evaluating import Evaluation, evaluate, score
+from nmt.base.translator import Attention, Hypothesis, Segment, Translator
+from nmt.comparing.compare import compare
+from nmt.comparing.experiment import experiment
+from nmt.evaluating import Evaluation, evaluate, evaluate_checkpoints, score
+from nmt.evaluation.comparison import Comparison
 from nmt.evaluation.metrics import Score
 from nmt.loading import load
 from nmt.training import TrainResult, train
@@ -10,6 +13,8 @@ from nmt.training import TrainResult, train
 __version__ = "0.1.0"
 
 __all__ = [
+    "Attention",
+    "Comparison",
     "Evaluation",
     "Hypothesis",
     "Score",
@@ -17,7 +22,10 @@ __all__ = [
     "TrainResult",
     "Translator",
     "UserError",
+    "compare",
     "evaluate",
+    "evaluate_checkpoints",
+    "experiment",
     "load",
     "score",
     "train",

@@ -7,8 +7,9 @@ from typing import Any, cast
 from nmt.base.errors import UserError, suggest
 from nmt.base.progress import log
 from nmt.base.resources import CONFIGS
-from nmt.base.settings import build, flatten
-from nmt.corpus.settings import DataSettings
+from nmt.base.settings import build, changed, flatten
+from nmt.corpus.settings import SPLITS, DataSettings
+from nmt.corpus.sources import is_builtin
 from nmt.neural.settings import NeuralSettings
 from nmt.smt.settings import PhraseSettings
 
@@ -17,6 +18,7 @@ from nmt.smt.settings import PhraseSettings
 class _Run:
     data: DataSettings = DataSettings()
     out: str | None = None
+    cache: str | None = None  # a folder in which runs share their prepared and encoded data
 
 
 @dataclass(frozen=True)
@@ -60,13 +62,26 @@ def with_presets(given: Mapping[str, Any]) -> dict[str, Any]:
     return _merge(values, given)
 
 
+def non_defaults(settings: RunSettings) -> dict[str, Any]:
+    """What must be typed to get these settings. A preset from `--config-dir` is spelt out."""
+    model = settings.model.name if settings.model.name in preset_names("model") else settings.model.architecture
+    data = settings.data.name if settings.data.name in preset_names("data") else "files"
+    presets = {"model": model, "data": data}
+    given = changed(asdict(settings), asdict(run_settings(with_presets(presets))))
+    found = [f"data.{split}" for split in SPLITS if is_builtin(settings.data, split)]
+    return presets | {key: value for key, value in given.items() if key not in ("cache", *found)}
+
+
+def preset_names(group: str) -> list[str]:
+    return sorted(path.stem for path in (CONFIGS / group).glob("*.yaml"))
+
+
 def _preset(group: str, name: str) -> dict[str, Any]:
     import yaml
 
-    presets = {path.stem: path for path in sorted((CONFIGS / group).glob("*.yaml"))}
-    if name not in presets:
-        raise UserError(f"unknown value {group}={name}; {suggest(name, presets)}")
-    preset = yaml.safe_load(presets[name].read_text(encoding="utf-8"))
+    if name not in preset_names(group):
+        raise UserError(f"unknown value {group}={name}; {suggest(name, preset_names(group))}")
+    preset = yaml.safe_load((CONFIGS / group / f"{name}.yaml").read_text(encoding="utf-8"))
     return {key: value for key, value in preset.items() if key != "defaults"}
 
 

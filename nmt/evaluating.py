@@ -1,4 +1,4 @@
-"""`nmt.score` and `nmt.evaluate`."""
+"""`nmt.score`, `nmt.evaluate` and `nmt.evaluate_checkpoints`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -24,12 +24,16 @@ class Evaluation:
     seen_in_training: int | None
 
 
-def score(hypotheses: Sequence[str], references: References, **settings: Any) -> dict[str, Score]:
+def score(
+    hypotheses: Sequence[str], references: References, *, sentence_level: bool = False, **settings: Any
+) -> dict[str, Score]:
     """Scores by metric name. `references` is a list of sentences, or a list of such lists.
 
-    The settings are those of `nmt score`: `metrics`, `tokenize`, `lowercase` and `bleu_order`.
+    The settings are those of `nmt score`: `metrics`, `tokenize`, `lowercase`, `bleu_order` and `tgt_lang`.
     """
-    return score_corpus(hypotheses, _reference_sets(hypotheses, references), build(MetricSettings, settings))
+    return score_corpus(
+        hypotheses, _reference_sets(hypotheses, references), build(MetricSettings, settings), sentence_level
+    )
 
 
 def evaluate(
@@ -55,16 +59,50 @@ def evaluate(
             raise UserError(f"{checkpoint} is a model without its run, so it has no test set; give src= and ref=")
         if split not in ("test", "valid"):
             raise UserError(f"unknown value split={split}; choose from test, valid")
-        sources, references = corpus.sides(split)
+        test_set = corpus.test_set(split)
+        sources, references = test_set.sources, test_set.references
     if sources is None or references is None:
         raise UserError("sources and references go together; give both src= and ref=, or neither")
     reference_sets = _reference_sets(sources, references)
 
     translator = load(checkpoint, device=device, precision=precision, threads=threads)
     translations = translator.translate(sources, search)
-    metric = replace(metric, tokenize=metric.tokenize or translator.info.bleu_tokenize)
-    seen = corpus.count_seen(sources) if corpus else None
+    info = translator.info
+    metric = replace(metric, tokenize=metric.tokenize or info.bleu_tokenize, tgt_lang=metric.tgt_lang or info.tgt_lang)
+    seen = sum(corpus.seen(sources)) if corpus else None
     return Evaluation(score_corpus(translations, reference_sets, metric), translations, seen)
+
+
+def evaluate_checkpoints(
+    run: str | PathLike[str],
+    sources: Sequence[str] | None = None,
+    references: References | None = None,
+    *,
+    average: int | None = None,
+    **settings: Any,
+) -> dict[str, Evaluation]:
+    """Evaluates each checkpoint that a neural run has kept, and the mean of the last `average`, or of all.
+
+    The keys are folders within the run, where the mean is stored too. `settings` are as for `evaluate`.
+    """
+    from nmt.neural.averaging import save_average
+
+    folder = run_of(run)
+    if not (folder and (checkpoints := folder.checkpoints())):
+        raise UserError(f"{run} has no checkpoints; only a neural run keeps them, in its checkpoints/ folder")
+    if average is not None and not 2 <= average <= len(checkpoints):
+        raise UserError(
+            f"average={average} must be from 2 to the {len(checkpoints)} checkpoints that the run has kept; "
+            "train.keep_checkpoints keeps more"
+        )
+    if len(last := checkpoints[-(average or 0) :]) > 1:
+        steps = [int(checkpoint.name.removeprefix("step-")) for checkpoint in last]
+        mean = folder.path / "averages" / f"{len(last)}-from-{steps[0]}-to-{steps[-1]}"
+        if not mean.exists():
+            save_average(last, mean)
+        checkpoints.append(mean)
+    names = (checkpoint.relative_to(folder.path).as_posix() for checkpoint in checkpoints)
+    return {name: evaluate(folder.path / name, sources, references, **settings) for name in names}
 
 
 def _reference_sets(sentences: Sequence[str], references: References) -> Sequence[Sequence[str]]:

@@ -3,10 +3,10 @@
 from os import PathLike
 from pathlib import Path
 
-from nmt.base.errors import UserError
+from nmt.base.errors import UserError, damaged
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest
 from nmt.base.settings import build
-from nmt.base.translator import Translator
+from nmt.base.translator import ModelInfo, Translator
 from nmt.neural.settings import DecodingSettings, Precision
 from nmt.run_folder import RunFolder
 
@@ -31,6 +31,14 @@ def model_kind(folder: Path) -> str:
     if kind not in ("neural", "phrase"):
         raise UserError(f"{folder} holds a model of kind {kind}, which this nmt does not know; upgrade nmt")
     return kind
+
+
+def model_info(checkpoint: str | PathLike[str]) -> ModelInfo:
+    manifest = model_folder(checkpoint) / MODEL_MANIFEST
+    try:
+        return build(ModelInfo, read_manifest(manifest)["info"])
+    except (KeyError, TypeError) as error:
+        raise damaged(manifest) from error
 
 
 def model_folder(checkpoint: str | PathLike[str]) -> Path:

@@ -1,5 +1,6 @@
 """The folder of a run: whose it is, what made it, and whether it has finished."""
 
+import json
 import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ from typing import Any
 from nmt.base.atomic import remove, remove_partial, write_bytes
 from nmt.base.errors import UserError
 from nmt.base.manifest import read_manifest, write_manifest
-from nmt.base.settings import flatten
+from nmt.base.settings import flatten, spell
 from nmt.config import RunSettings, run_settings
 
 RUN_MANIFEST = "run.json"
@@ -21,7 +22,7 @@ _PACKAGES = ("nmt", "torch", "numba", "numpy", "sentencepiece", "sacrebleu")
 # Settings that may change between the sittings of one run. Files are compared by content instead.
 _FREE = frozenset(
     {"out", "device", "precision", "threads", "train.log_every", "train.save_minutes", "train.keep_checkpoints"}
-    | {"lm.text", "lm.arpa"}
+    | {"cache", "lm.text", "lm.arpa"}
     | {f"data.{key}" for key in ("name", "builtin", "train", "valid", "test", "test_set", "dir", "url")}
 )
 
@@ -36,12 +37,32 @@ class RunFolder:
     def exists(self) -> bool:
         return self._manifest.is_file()
 
+    def manifest(self) -> dict[str, Any]:
+        return read_manifest(self._manifest)
+
+    def settings(self) -> RunSettings:
+        """A setting that is newer than the run has its default."""
+        return run_settings(self.manifest()["settings"])
+
+    def binding_settings(self) -> dict[str, Any]:
+        """By dotted name, those that the result depends on."""
+        return binding(self.settings())
+
+    def records(self) -> list[dict[str, Any]]:
+        """The whole lines of `metrics.jsonl`."""
+        path = self.path / "metrics.jsonl"
+        return [json.loads(line) for line in path.read_bytes().split(b"\n")[:-1]] if path.is_file() else []
+
+    def checkpoints(self) -> list[Path]:
+        """Oldest first."""
+        return sorted(self.path.glob("checkpoints/step-*"))
+
     def result(self) -> dict[str, float] | None:
         """The figures of the run, once it has finished."""
-        return read_manifest(self._manifest).get("result")
+        return self.manifest().get("result")
 
     def finish(self, result: dict[str, float]) -> None:
-        write_manifest(self._manifest, read_manifest(self._manifest) | {"result": result})
+        write_manifest(self._manifest, self.manifest() | {"result": result})
 
     @contextmanager
     def claim(self, settings: RunSettings, checksums: dict[str, list[str]]) -> Iterator[None]:
@@ -92,13 +113,11 @@ class RunFolder:
         write_bytes(self.path / "config.yaml", config.encode())
 
     def _refuse_other_run(self, settings: RunSettings, checksums: dict[str, list[str]]) -> None:
-        stored = read_manifest(self._manifest)
-        # Rebuilt, so that a setting newer than the run counts as having had its default.
-        before: dict[str, Any] = flatten(asdict(run_settings(stored["settings"])))
+        stored, before = self.manifest(), self.binding_settings()
         changes = [
-            f"{key} was {_spelt(before.get(key))} and is now {_spelt(value)}"
-            for key, value in flatten(asdict(settings)).items()
-            if key not in _FREE and value != before.get(key)
+            f"{key} was {spell(before.get(key))} and is now {spell(value)}"
+            for key, value in binding(settings).items()
+            if value != before.get(key)
         ]
         changes += [
             f"the text of {key} differs"
@@ -110,8 +129,8 @@ class RunFolder:
             raise UserError(f"{self.path} holds another run: {listed}; choose another out=, or remove that folder")
 
 
-def _spelt(value: Any) -> str:
-    return "null" if value is None else str(value)
+def binding(settings: RunSettings) -> dict[str, Any]:
+    return {key: value for key, value in flatten(asdict(settings)).items() if key not in _FREE}
 
 
 def _version(package: str) -> str | None:

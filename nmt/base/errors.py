@@ -16,6 +16,15 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(choices)}"
 
 
+def explain(error: Exception) -> str:
+    """Any failure in one line."""
+    text = str(error) if isinstance(error, UserError) else f"{type(error).__name__}: {error}"
+    if isinstance(error, OSError):
+        place = f"{error.filename}: " if error.filename else ""
+        text = f"{place}{error.strerror or error}; put that right and run the same command again"
+    return " ".join(text.splitlines())
+
+
 def damaged(path: Path) -> UserError:
     """For a file of a stored model."""
     return UserError(f"{path} is missing, cut short or altered; copy it again or use another checkpoint")

@@ -26,6 +26,15 @@ def show_logs() -> None:
         log.propagate = False
 
 
+@contextmanager
+def muted() -> Iterator[None]:
+    before, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = before
+
+
 def clock(seconds: float) -> str:
     minutes, seconds = divmod(round(seconds), 60)
     hours, minutes = divmod(minutes, 60)

@@ -3,8 +3,10 @@
 import dataclasses
 import math
 import os
+import shlex
 import types
 from collections.abc import Mapping
+from functools import reduce
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from nmt.base.errors import UserError, suggest
@@ -63,8 +65,10 @@ def _convert(hint: Any, value: Any, key: str) -> Any:
             raise UserError(f"unknown value {key}={value}; {suggest(str(value), get_args(hint))}")
         return value
     if get_origin(hint) is list:
-        items = value if isinstance(value, list | tuple) else [value]
-        return [_convert(get_args(hint)[0], item, key) for item in items]
+        if not isinstance(value, list | tuple):
+            return [_convert(get_args(hint)[0], value, key)]
+        # Inner lists, as in [a.tmx, [b.en, b.de]], only group things for the reader.
+        return [item for inner in value for item in _convert(hint, inner, key)]
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
         if not isinstance(value, Mapping):
             raise UserError(f"{key} is a group of settings; set its members as {key}.NAME=VALUE")
@@ -76,6 +80,8 @@ def _convert_scalar(kind: type, value: Any, key: str) -> Any:
     if kind is str and isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, bool) == (kind is bool):
+        if kind is str and isinstance(value, int):  # a column's number
+            return str(value)
         if kind is float and isinstance(value, int | float) and math.isfinite(value):
             return float(value)
         if kind is int and isinstance(value, float) and value.is_integer():
@@ -83,6 +89,33 @@ def _convert_scalar(kind: type, value: Any, key: str) -> Any:
         if kind is not float and isinstance(value, kind):
             return value
     raise UserError(f"{key} must be {_KINDS[kind]}, not {value!r}")
+
+
+def spell(value: Any) -> str:
+    """A setting's value as it is typed on the command line."""
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(spell, value))}]"
+    return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def command_line(command: str, values: Mapping[str, Any]) -> str:
+    """What to type in a shell, for settings by their dotted names."""
+    words = (f"{key}={spell(value)}" for key, value in values.items())
+    return " ".join(["nmt", command, *map(shlex.quote, words)])
+
+
+def changed(values: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """The nested settings that differ from `defaults`, by their dotted names."""
+    usual = flatten(defaults)
+    return {key: value for key, value in flatten(values).items() if value != usual.get(key)}
+
+
+def unflatten(values: Mapping[str, Any]) -> dict[str, Any]:
+    nested: dict[str, Any] = {}
+    for key, value in values.items():
+        *groups, name = key.split(".")
+        reduce(lambda group, inner: group.setdefault(inner, {}), groups, nested)[name] = value
+    return nested
 
 
 def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

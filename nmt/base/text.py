@@ -47,6 +47,7 @@ def split_sentences(line: str, longest: int) -> list[str]:
     return [part.strip() for part in parts if part.strip()]
 
 
-def join_sentences(first: str, second: str) -> str:
-    """With a space, except in Chinese and Japanese."""
-    return first + ("" if _UNSPACED_END.search(first) else " ") + second
+def join_sentences(*sentences: str) -> str:
+    """With spaces, except in Chinese and Japanese."""
+    spaced = (sentence if _UNSPACED_END.match(sentence[-1:]) else f"{sentence} " for sentence in sentences[:-1])
+    return "".join([*spaced, *sentences[-1:]])

@@ -54,6 +54,14 @@ class Segment(NamedTuple):
     end: int
 
 
+class Attention(NamedTuple):
+    """For each token of a translation, a row of weights over the source's tokens. The last of each is the end mark."""
+
+    source: list[str]
+    target: list[str]
+    weights: list[list[float]]
+
+
 @dataclass(frozen=True)
 class Hypothesis:
     """A translation with its model score; higher is better. Phrase-based models add how they came by it."""
@@ -99,6 +107,10 @@ class Translator(ABC):
         lines = [self._parts(tidy(one_line(sentence))) for sentence in sentences]
         found = iter(self._search([part for parts in lines for part in parts], search, n))
         return [self._join(list(islice(found, len(parts))), n) for parts in lines]
+
+    def attention(self, source: str, translation: str) -> Attention | None:
+        """Where the model looks as it writes this translation. None for a model without attention."""
+        return None
 
     def _parts(self, line: str) -> list[str]:
         if len(line) <= self.info.longest_source:

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,19 +11,22 @@ from nmt.base.progress import log
 from nmt.base.settings import Count, Whole, build
 from nmt.cli.command import Command, required
 from nmt.cli.output import Format, open_output
-from nmt.corpus.lines import read_lines, read_parallel
+from nmt.corpus.lines import lines_of, read_lines
+from nmt.corpus.reader import format_of, open_corpora, read_side, well_formed
+from nmt.corpus.settings import ReadSettings
+from nmt.corpus.streams import Stream, open_stream
+from nmt.corpus.units import Corpus
 from nmt.evaluation.alignment_error import alignment_scores, parse_gold
 from nmt.smt.settings import AlignSettings, Symmetrization
 from nmt.smt.words import split_at_spaces
 
 
 @dataclass(frozen=True)
-class Settings(AlignSettings):
+class Settings(ReadSettings, AlignSettings):
     symmetrize: Symmetrization = "posterior"  # the fewest errors; training wants denser links
     input: list[str] = field(default_factory=list)
     output: str | None = None
     gold: str | None = None
-    encoding: str | None = None
     format: Format = "text"
     max_length: Count = 500  # words; the HMM's time is cubic in it
     seed: Whole = 1
@@ -42,8 +45,8 @@ def run(values: dict[str, Any]) -> None:
     from nmt.smt.sentences import Vocabulary
 
     vocabularies = Vocabulary(), Vocabulary()
-    sides = zip(vocabularies, _read_sides(files, settings.encoding), strict=True)
-    source, target = (vocabulary.encode(map(split_at_spaces, lines)) for vocabulary, lines in sides)
+    pairs = list(_read_pairs(files, settings))
+    source, target = (vocabularies[side].encode(split_at_spaces(pair[side]) for pair in pairs) for side in (0, 1))
     if not (len(source.words) and len(target.words)):
         raise UserError(f"{', '.join(files)} has no sentence pairs; give parallel text")
     lengths = list(zip(np.diff(source.starts).tolist(), np.diff(target.starts).tolist(), strict=True))
@@ -69,25 +72,29 @@ def run(values: dict[str, Any]) -> None:
             print(text, file=sys.stdout if settings.output else sys.stderr)
 
 
-def _read_sides(files: list[str], encoding: str | None) -> list[list[str]]:
-    if len(files) > 2:
-        raise UserError(f"input names {len(files)} files; give one, or two as [source,target]")
-    if len(files) == 2:
-        return read_parallel(files, encoding)
-    rows = list(_split_lines(files[0], encoding))
-    return [[row[side] for row in rows] for side in (0, 1)]
+def _read_pairs(files: list[str], reading: ReadSettings) -> Iterator[Sequence[str]]:
+    if len(files) == 1 and not (reading.columns or reading.separator or reading.header):
+        stream = open_stream(files[0])
+        if format_of(stream, reading) == "text" or stream.suffix == "tsv":
+            return _split_lines(stream, reading.encoding)
+        corpora: Iterable[Corpus] = [read_side(stream, "target", reading)]
+    else:
+        corpora = open_corpora(files, reading)
+    return ((unit.source, unit.target) for corpus in corpora for unit in well_formed(corpus) if not unit.problem)
 
 
-def _split_lines(file: str, encoding: str | None) -> Iterator[list[str]]:
+def _split_lines(stream: Stream, encoding: str | None) -> Iterator[list[str]]:
     """Every line is a pair, even a blank one, because each gets its line of links."""
-    for number, line in enumerate(read_lines(file, encoding), 1):
+    for number, line in enumerate(lines_of(stream, encoding, "encoding"), 1):
         for separator in ("\t", " ||| "):
             sides = f" {line} ".split(separator) if line.strip() else ["", ""]
             if len(sides) == 2:
                 yield sides
                 break
         else:
-            raise UserError(f"{file} line {number} must have one ||| or one tab between its sides; or give two files")
+            raise UserError(
+                f"{stream.name} line {number} must have one ||| or one tab between its sides; or give two files"
+            )
 
 
 COMMAND = Command("align-words", {"align-words": Settings}, (), run)

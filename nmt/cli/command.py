@@ -15,6 +15,8 @@ class Command:
     schemas: dict[str, type]  # its settings dataclasses, which configs know as schema/NAME
     groups: tuple[str, ...]
     run: Callable[[dict[str, Any]], float | None]
+    # For settings that its config does not list: from the overrides, to them as Hydra should see them, and their types.
+    open_settings: Callable[[list[str]], tuple[list[str], dict[str, Any]]] | None = None
 
 
 def required(value: T | None, example: str) -> T:

@@ -1,7 +1,6 @@
 """`nmt export`"""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Literal
 
 from nmt.base.atomic import replacing
@@ -9,6 +8,7 @@ from nmt.base.errors import UserError
 from nmt.base.progress import log
 from nmt.base.settings import build
 from nmt.cli.command import Command, required
+from nmt.cli.output import new_folder
 from nmt.loading import model_folder, model_kind
 
 
@@ -22,11 +22,12 @@ class Settings:
 def run(values: dict[str, Any]) -> None:
     settings = build(Settings, values)
     model = model_folder(required(settings.checkpoint, "checkpoint=RUN_FOLDER"))
-    form, out = required(settings.format, "format=moses or format=arpa"), Path(required(settings.out, "out=FOLDER"))
+    form, out = (
+        required(settings.format, "format=moses or format=arpa"),
+        new_folder(required(settings.out, "out=FOLDER")),
+    )
     if model_kind(model) != "phrase":
         raise UserError(f"format={form} is for phrase-based models, and {model} is neural; train one with model=phrase")
-    if out.is_file() or (out.is_dir() and any(out.iterdir())):
-        raise UserError(f"out={out} is there already; choose a new or empty folder")
 
     from nmt.smt.export import export_arpa, export_moses
 

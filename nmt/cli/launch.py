@@ -1,15 +1,12 @@
 """Hands a command to Hydra, and Hydra's config back to the command as plain values."""
 
 import os
-import re
 import sys
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any, cast
 
 import hydra
 from hydra.core.config_store import ConfigStore
-from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
@@ -17,10 +14,10 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from nmt.base.errors import UserError, suggest
-from nmt.base.progress import log
 from nmt.base.resources import CONFIGS
 from nmt.cli.command import Command
 from nmt.cli.overrides import quote_override, setting_types
+from nmt.cli.sweep import sweep_defaults, sweep_job
 
 _FLAGS = ("--help", "-h", "--hydra-help", "--multirun", "-m", "--run", "-r", "--resolve")
 _FLAGS_WITH_VALUE = ("--cfg", "-c", "--package", "-p", "--config-dir", "-cd", "--config-name", "-cn", "--info", "-i")
@@ -29,12 +26,15 @@ _FLAGS_WITH_VALUE = ("--cfg", "-c", "--package", "-p", "--config-dir", "-cd", "-
 def launch(command: Command, arguments: list[str]) -> None:
     flags, overrides = _separate(arguments)
     sweeping = bool({"--multirun", "-m"} & {*flags}) or "hydra.mode=MULTIRUN" in overrides
-    keys = {override.partition("=")[0] for override in overrides}
-    if "data.train" in keys and "data" not in keys:
+    given = dict(override.partition("=")[::2] for override in overrides)
+    if "data.train" in given and "data" not in given:
         overrides.insert(0, "data=files")
-    if sweeping and command.name == "train" and "out" not in keys:
-        overrides.append("out=runs/sweep")
+    if sweeping and command.name == "train":
+        overrides += sweep_defaults(given)
     types = setting_types(command.schemas.values())
+    if command.open_settings:
+        overrides, more = command.open_settings(overrides)
+        types |= more
     overrides = [quote_override(override, types, command.groups, sweeping) for override in overrides]
     # Hydra refuses a key that the chosen schema lacks, unless it is forced. The command deals with those.
     optional = types.keys() - set.intersection(*({*setting_types([schema])} for schema in command.schemas.values()))
@@ -45,21 +45,21 @@ def launch(command: Command, arguments: list[str]) -> None:
     sys.argv = [f"nmt {command.name}", *overrides, *flags]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # makes Hydra raise instead of printing and exiting
     try:
-        swept = {o.key_or_group for o in OverridesParser.create().parse_overrides(overrides) if o.is_sweep_override()}
+        parsed = OverridesParser.create().parse_overrides(overrides)
+        swept = {override.key_or_group for override in parsed if override.is_sweep_override()}
+        fixed = {override.get_key_element().lstrip("+") for override in parsed if not override.is_sweep_override()}
         if swept and not sweeping:
             raise UserError(f"{min(swept)} has several values; give one, or add --multirun to try each")
 
         @hydra.main(config_path=str(CONFIGS), config_name=command.name, version_base="1.3")
         def job(config: DictConfig) -> float | None:
             values = cast(dict[str, Any], OmegaConf.to_container(config, resolve=True))
-            if sweeping and values.get("out"):
-                values["out"] = str(Path(values["out"], _job_name(swept)))
-                log.info(f"Job {HydraConfig.get().job.num + 1}: {values['out']}")
+            if sweeping:
+                with sweep_job(values, fixed) as own:
+                    return command.run(own)
             try:
                 return command.run(values)
             except (UserError, OSError) as error:
-                if sweeping:
-                    raise
                 failures.append(error)  # raised below, where Hydra adds no line of its own
                 return None
 
@@ -82,13 +82,6 @@ def _separate(arguments: list[str]) -> tuple[list[str], list[str]]:
             raise UserError(f"unknown option {name}; settings are written key=value, or {near}")
         (flags if is_flag or previous in _FLAGS_WITH_VALUE else overrides).append(argument)
     return flags, overrides
-
-
-def _job_name(swept: set[str]) -> str:
-    """A sweep's job is named for the overrides that vary, so that a rerun finds its folder again."""
-    job = HydraConfig.get()
-    varying = [text for override in job.overrides.task if (text := override.lstrip("+")).partition("=")[0] in swept]
-    return re.sub(r"[^\w.,=+-]+", "_", ",".join(varying).replace("'", "")) or str(job.job.num)
 
 
 def _explain(error: Exception) -> str:

@@ -4,17 +4,22 @@ import importlib
 import os
 import signal
 import sys
-from typing import NoReturn
 
 from nmt import __version__
-from nmt.base.errors import UserError, suggest
+from nmt.base.errors import UserError, explain, suggest
 from nmt.base.progress import show_logs
 
 COMMANDS = {
+    "experiment": "train several systems on one corpus, and say which is better",
     "train": "train a model on parallel text, or resume its run",
     "translate": "translate text with a trained model",
     "evaluate": "translate a test set and score the result",
     "score": "score translations against references",
+    "compare": "compare models and output files, with significance tests and a report",
+    "rating-sheets": "write blind sheets on which people rate translations",
+    "ratings": "rank systems by the filled sheets",
+    "prepare": "show a corpus of any format as training would see it",
+    "align-sentences": "pair the sentences of a document and its translation",
     "align-words": "link the words of parallel text",
     "export": "write a phrase-based model's tables for other toolkits",
 }
@@ -34,14 +39,12 @@ def main() -> None:
     try:
         _dispatch(sys.argv[1:])
         sys.stdout.flush()
-    except UserError as error:
-        _fail(str(error))
     except BrokenPipeError:
         # The reader has had enough. Python flushes once more on its way out, so give it somewhere to go.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        _fail(f"{place}{error.strerror or error}; put that right and run the same command again")
+    except (UserError, OSError) as error:
+        print(f"nmt: error: {explain(error)}", file=sys.stderr)
+        sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)
 
@@ -59,8 +62,3 @@ def _dispatch(arguments: list[str]) -> None:
         launch(importlib.import_module(f"nmt.cli.{name.replace('-', '_')}").COMMAND, arguments[1:])
     else:
         raise UserError(f"unknown command {name}; {suggest(name, COMMANDS)}")
-
-
-def _fail(message: str) -> NoReturn:
-    print(f"nmt: error: {' '.join(message.splitlines())}", file=sys.stderr)
-    sys.exit(2)

@@ -1,6 +1,5 @@
 """Where results go, and how scores are shown."""
 
-import json
 import os
 import sys
 from collections.abc import Iterator, Mapping
@@ -10,11 +9,16 @@ from typing import Any, Literal, TextIO
 
 from nmt.base.atomic import replacing
 from nmt.base.errors import UserError
-from nmt.corpus.lines import STDIN
-from nmt.evaluation.metrics import Score
+from nmt.cli.command import required
+from nmt.corpus.streams import STDIN, require_file
+from nmt.evaluation.metrics import TITLES, Score
 
 Format = Literal["text", "json"]
-_TITLES = {"bleu": "BLEU", "chrf": "chrF"}
+
+
+def piped(example: str) -> str:
+    """Standard input in place of a setting that was left out, unless a person would have to type it."""
+    return required(STDIN if sys.stdin and not sys.stdin.isatty() else None, example)
 
 
 @contextmanager
@@ -37,23 +41,38 @@ def open_output(path: str | None, inputs: list[str]) -> Iterator[TextIO]:
         yield stream
 
 
+def new_folder(out: str) -> Path:
+    folder = Path(out)
+    if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
+        raise UserError(f"out={folder} is there already; choose a new or empty folder")
+    return folder
+
+
 def _stat(path: str) -> os.stat_result:
-    return os.fstat(0) if path == STDIN else Path(path).stat()
+    return os.fstat(0) if path == STDIN else (Path(path) if Path(path).is_dir() else require_file(path)).stat()
 
 
-def scores_as_json(scores: Mapping[str, Score], **more: Any) -> str:
-    fields = {name: {"score": round(s.score, 4), "signature": s.signature, **s.details} for name, s in scores.items()}
-    return json.dumps(fields | more, indent=2)
+def score_fields(scores: Mapping[str, Score]) -> dict[str, Any]:
+    """For JSON."""
+    return {
+        name: {"score": round(score.score, 4), "signature": score.signature, **score.details}
+        | ({"sentences": [round(value, 4) for value in score.sentences]} if score.sentences else {})
+        for name, score in scores.items()
+    }
 
 
 def scores_as_text(scores: Mapping[str, Score]) -> str:
+    width = max(len(TITLES[name]) for name in scores)
     lines = []
     for name, score in scores.items():
-        lines.append(f"{_TITLES[name]} {score.score:6.2f}  {score.signature}")
-        if details := score.details:
+        lines.append(f"{TITLES[name]:{width}} {score.score:6.2f}  {score.signature}")
+        indent, details = " " * (width + 9), score.details
+        if "precisions" in details:
             precisions = "/".join(f"{precision:.1f}" for precision in details["precisions"])
             lines.append(
-                f"{'':13}precisions {precisions}, brevity penalty {details['brevity_penalty']:.3f}, "
+                f"{indent}precisions {precisions}, brevity penalty {details['brevity_penalty']:.3f}, "
                 f"length {details['hyp_length']} against {details['ref_length']}"
             )
+        if "edits" in details:
+            lines.append(f"{indent}{details['edits']:,} edits, {details['edits_per_sentence']:.2f} a sentence")
     return "\n".join(lines)

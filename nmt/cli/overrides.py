@@ -44,10 +44,10 @@ def quote_override(override: str, types: dict[str, Any], groups: tuple[str, ...]
     takes_list = any(get_origin(kind) is list for kind in kinds)
     if not (takes_list or str in kinds) or value == "null" or _is_quoted(value):
         return override
-    if name == "out" or _exists(value):
+    if name in ("out", "separator") or _exists(value):
         return f"{key}={_quote(value)}"
     if takes_list and value.startswith("[") and value.endswith("]"):
-        lists = value[1:-1].split("],[") if sweeping else [value[1:-1]]
+        lists = value[1:-1].split("],[") if sweeping and value[1] != "[" else [value[1:-1]]
         return f"{key}=" + ",".join(f"[{_quote_items(items)}]" for items in lists)
     if sweeping:
         return f"{key}={_quote_items(value)}"
@@ -61,6 +61,8 @@ def _quote_items(text: str) -> str:
     while parts:
         count = next((n for n in range(len(parts), 1, -1) if _exists(",".join(parts[:n]).strip())), 1)
         item, parts = ",".join(parts[:count]).strip(), parts[count:]
+        if item.count("[") != item.count("]") and not _exists(item):  # the end of an inner list
+            item = item.strip("[]")
         items.append(item if _is_quoted(item) else _quote(item))
     return ",".join(items)
 

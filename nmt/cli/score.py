@@ -1,32 +1,44 @@
 """`nmt score`"""
 
+import json
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from nmt.base.settings import build
-from nmt.cli.command import Command, required
-from nmt.cli.output import Format, scores_as_json, scores_as_text
-from nmt.corpus.lines import STDIN, read_parallel
-from nmt.evaluation.metrics import MetricSettings, check_counts, score_corpus
+from nmt.cli.command import Command
+from nmt.cli.output import Format, piped, score_fields, scores_as_text
+from nmt.corpus.settings import ReadSettings
+from nmt.corpus.testset import read_test_set
+from nmt.evaluation.metrics import MetricSettings, score_corpus
 
 
 @dataclass(frozen=True)
-class Settings(MetricSettings):
+class Settings(ReadSettings, MetricSettings):
     hyp: str | None = None
     ref: list[str] = field(default_factory=list)
-    encoding: str | None = None
+    sentence_level: bool = False
     format: Format = "text"
 
 
 def run(values: dict[str, Any]) -> None:
     settings = build(Settings, values)
-    hyp = settings.hyp or (STDIN if sys.stdin and not sys.stdin.isatty() else None)
-    files = [required(hyp, "hyp=FILE"), *required(settings.ref, "ref=FILE")]
-    hypotheses, *references = read_parallel(files, settings.encoding)
-    check_counts(len(hypotheses), references)
-    scores = score_corpus(hypotheses, references, settings)
-    print(scores_as_json(scores) if settings.format == "json" else scores_as_text(scores))
+    hyp = settings.hyp or piped("hyp=FILE")
+    test_set = read_test_set(None, settings.ref, settings)
+    hypotheses, references = test_set.read_translations(hyp, settings), test_set.references
+    scores = score_corpus(
+        hypotheses, references, replace(settings, tgt_lang=test_set.tgt_lang), settings.sentence_level
+    )
+
+    if settings.format == "json":
+        print(json.dumps(score_fields(scores), indent=2))
+    elif settings.sentence_level:
+        print("line", *scores, sep="\t")
+        for number, row in enumerate(zip(*(score.sentences for score in scores.values()), strict=True), 1):
+            print(number, *(f"{value:.2f}" for value in row), sep="\t")
+        print(scores_as_text(scores), file=sys.stderr)
+    else:
+        print(scores_as_text(scores))
 
 
 COMMAND = Command("score", {"score": Settings}, (), run)

@@ -10,17 +10,18 @@ from nmt.base.settings import Count, build
 from nmt.base.translator import Hypothesis, SearchSettings
 from nmt.cli.command import Command, required
 from nmt.cli.output import Format, open_output
-from nmt.corpus.lines import STDIN, read_blocks, require_file
+from nmt.corpus.reader import read_text
+from nmt.corpus.settings import ReadSettings
+from nmt.corpus.streams import STDIN, require_file
 from nmt.loading import load
 from nmt.neural.settings import DecodingSettings
 
 
 @dataclass(frozen=True)
-class Settings(DecodingSettings):
+class Settings(ReadSettings, DecodingSettings):
     checkpoint: str | None = None
     input: str = STDIN
     output: str | None = None
-    encoding: str | None = None
     nbest: Count = 1
     format: Format = "text"
     search: SearchSettings = SearchSettings()
@@ -38,7 +39,8 @@ def run(values: dict[str, Any]) -> None:
                 f"Translating {translator.info.src_lang} to {translator.info.tgt_lang}, a line at a time; Ctrl-D ends"
             )
         number = 0
-        for lines in read_blocks(settings.input, settings.encoding):
+        reading = settings.or_languages(translator.info.src_lang, translator.info.tgt_lang)
+        for lines in read_text(settings.input, "source", reading):
             for hypotheses in translator.nbest(lines, settings.nbest, settings.search):
                 number += 1
                 print(_render(number, hypotheses, settings), file=output)

@@ -102,3 +102,25 @@ def _legacy_encoding(raw: bytes) -> str:
 
     guess = from_bytes(raw[: raw.rfind(b"\n") + 1] or raw).best()
     return guess.encoding if guess else "cp1252"
+
+
+def glimpse(head: bytes) -> str:
+    """The start of a file, decoded well enough to tell its format."""
+    return head.decode(_wide_encoding(head) or "utf-8", "replace").lstrip("\ufeff")
+
+
+def declared_encoding(head: bytes, pattern: str) -> str | None:
+    """The encoding that a file names in the first group of `pattern`, unless its bytes say otherwise.
+
+    Editors save a file in another encoding and leave the declaration as it was.
+    """
+    text = glimpse(head)
+    match = re.search(pattern, text[:10_000])
+    if not match or _wide_encoding(head) or not (head.isascii() or "\ufffd" in text[:-3]):
+        return None
+    try:
+        "a".encode(match[1])
+    except LookupError:
+        return None
+    name = codecs.lookup(match[1]).name
+    return None if name.startswith(("utf", "ascii")) else "cp1252" if name == "iso8859-1" else name

@@ -12,11 +12,14 @@ URL = "https://raw.githubusercontent.com/multi30k/dataset/a3d2e0d26b56f3846f66a9
 CHECKSUMS = Path(__file__).with_suffix(".sha256")
 
 
+def stem(data: DataSettings, split: str) -> str:
+    return {"train": "train", "valid": "val", "test": data.test_set}[split]
+
+
 def multi30k_files(data: DataSettings, split: str) -> list[str]:
     """The source and target file of a split, from `data.dir` or else from the download cache."""
-    stem = {"train": "train", "valid": "val", "test": data.test_set}[split]
     pattern = "tok/{}.lc.norm.tok.{}" if data.builtin == "multi30k_tok" else "raw/{}.{}.gz"
-    names = [pattern.format(stem, language) for language in (data.src_lang, data.tgt_lang)]
+    names = [pattern.format(stem(data, split), language) for language in (data.src_lang, data.tgt_lang)]
     return [str(_find(Path(data.dir).expanduser(), name) if data.dir else _download(name, data)) for name in names]
 
 

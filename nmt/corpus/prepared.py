@@ -1,24 +1,23 @@
-"""A corpus as training sees it: cleaned, split, and stored as `source TAB target` in UTF-8."""
+"""A corpus as training sees it: cleaned, split, weighted, and stored as `source TAB target` in UTF-8."""
 
 import json
-from array import array
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from hashlib import blake2b
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nmt.base.atomic import replacing, write_json
+from nmt.base.atomic import write_json
+from nmt.base.cache import Cache
 from nmt.base.errors import UserError
 from nmt.base.progress import log
 from nmt.base.text import tidy
-from nmt.corpus.cleaning import clean
-from nmt.corpus.pairs import Pair, read_pairs
-from nmt.corpus.settings import SPLITS, DataSettings
-
-Fingerprints = NDArray[np.uint64]
+from nmt.corpus.cleaning import Cleaner, chunks, log_dropped, weighted, with_weights
+from nmt.corpus.fingerprints import Fingerprints, fingerprints
+from nmt.corpus.reader import open_corpora, well_formed
+from nmt.corpus.settings import DataSettings
+from nmt.corpus.testset import TestSet, from_units
+from nmt.corpus.units import Pair
 
 
 class PreparedCorpus:
@@ -37,97 +36,126 @@ class PreparedCorpus:
         pairs = list(self.pairs(split))
         return [source for source, _ in pairs], [target for _, target in pairs]
 
-    def count_seen(self, sources: Iterable[str]) -> int:
-        """How many of these sentences are sources in the training set, whatever their case."""
-        return int(np.isin(_fingerprints(sources), np.load(self.folder / "train.sources.npy")).sum())
+    def test_set(self, split: str) -> TestSet:
+        sources, targets = self.sides(split)
+        file = self.folder / f"{split}.json"
+        more = json.loads(file.read_bytes()) if file.exists() else {}
+        name = f"the {'validation' if split == 'valid' else 'test'} set"
+        return TestSet(name, sources, [targets, *more.get("references", [])], more.get("original_languages"))
+
+    def seen(self, sources: Iterable[str]) -> list[bool]:
+        """Whether each of these sentences is a source in the training set, whatever its case."""
+        return np.isin(_keys(map(tidy, sources)), np.load(self.folder / "train.sources.npy")).tolist()
 
 
-def prepare(data: DataSettings, folder: Path) -> PreparedCorpus:
-    """Reads the files of `data` into `folder`, unless that has been done. Memory grows by 8 bytes a pair."""
-    if not folder.exists():
-        with replacing(folder) as temporary:
-            temporary.mkdir()
-            _write_splits(data, temporary)
+def prepare(data: DataSettings, folder: Path, cache: Cache | None = None) -> PreparedCorpus:
+    """Reads the files of `data` into `folder`, unless that has been done."""
+    (cache or Cache()).provide(folder, lambda empty: write_splits(data, empty))
     corpus = PreparedCorpus(folder)
     sizes = "{train:,} training, {valid:,} validation and {test:,} test pairs".format(**corpus.sizes)
     log.info(f"Data: {data.src_lang} to {data.tgt_lang}, {sizes}")
-    for reason, count in corpus.dropped.items():
-        log.info(f"  left out {count:,}: {reason}")
+    log_dropped(corpus.dropped)
     return corpus
 
 
-def _write_splits(data: DataSettings, folder: Path) -> None:
-    files = data.files()
-    held: dict[str, list[Pair]] = {}
-    for split in files.keys() - {"train"}:
-        held[split] = [(tidy(source), tidy(target)) for source, target in read_pairs(files[split], data)]
-        if not any(source and target for source, target in held[split]):
-            raise UserError(f"data.{split} ({', '.join(files[split])}) has no sentence pairs; leave it out")
+def write_splits(data: DataSettings, folder: Path, cleaner: Cleaner | None = None) -> None:
+    """Memory grows only by the fingerprints."""
+    files, cleaner = data.files(), cleaner or Cleaner(data)
+    held = {split: _read_given(split, files[split], data, folder) for split in files.keys() - {"train"}}
+    cleaned, train = _Writer(folder / "cleaned.tsv"), _Writer(folder / "train.tsv")
+    parts = [
+        (cleaned.add(cleaner.clean(corpus)), weight)
+        for corpus, weight in with_weights(open_corpora(files["train"], data), data)
+    ]
 
-    dropped: Counter[str] = Counter()
-    cleaned, train = folder / "cleaned.tsv", folder / "train.tsv"
-    sources, longest, characters = _write(cleaned, clean(read_pairs(files["train"], data, dropped), data, dropped))
-    if not len(sources):
-        reasons = "".join(f"; {count:,} left out: {reason}" for reason, count in dropped.items())
-        raise UserError(f"data.train ({', '.join(files['train'])}) has no usable sentence pairs{reasons}")
+    missing = [split for split in ("valid", "test") if split not in held]
+    taken = _keys(source for pairs in held.values() for source, _ in pairs)
+    chosen = _choose_held_out(np.setdiff1d(cleaned.sources(), taken), missing, data) if missing else {}
+    held |= {split: [] for split in missing}
 
-    if missing := [split for split in ("valid", "test") if split not in held]:
-        taken = _fingerprints(source for pairs in held.values() for source, _ in pairs)
-        chosen = _choose_held_out(np.setdiff1d(sources, taken), missing, data.held_out)
-        held |= {split: [] for split in missing}
+    def remaining(pairs: list[Pair]) -> list[Pair]:
+        splits = [chosen.get(key) for key in _keys(source for source, _ in pairs).tolist()]
+        for pair, split in zip(pairs, splits, strict=True):
+            if split:
+                held[split].append(pair)
+        return [pair for pair, split in zip(pairs, splits, strict=True) if not split]
 
-        def remaining() -> Iterator[Pair]:
-            for pair in _read(cleaned):
-                if split := chosen.get(_fingerprint(pair[0])):
-                    held[split].append(pair)
-                else:
-                    yield pair
-
-        sources, longest, characters = _write(train, remaining())
-        cleaned.unlink()
+    if missing or data.weights:
+        pairs = _read(cleaned.path)
+        for count, weight in parts:
+            train.add(weighted(remaining(chunk), weight) for chunk in chunks(islice(pairs, count)))
+        cleaned.path.unlink()
     else:
-        cleaned.rename(train)
+        cleaned.path.rename(train.path)
+        train = cleaned
+    if not train.size:
+        raise UserError(f"{data.key('weights')} leaves no pair to train on; raise the weights")
 
-    for split, pairs in held.items():
-        _write(folder / f"{split}.tsv", pairs)
-    np.save(folder / "train.sources.npy", np.unique(sources))
-    sizes = {split: len(held.get(split, sources)) for split in SPLITS}
-    summary = {"sizes": sizes, "dropped": dropped, "longest_source": longest, "characters": characters}
+    sizes = {"train": train.size} | {
+        split: _Writer(folder / f"{split}.tsv").add([held[split]]) for split in ("valid", "test")
+    }
+    np.save(folder / "train.sources.npy", train.sources())
+    summary = {
+        "sizes": sizes,
+        "dropped": cleaner.dropped,
+        "longest_source": train.longest,
+        "characters": train.characters,
+    }
     write_json(folder / "summary.json", summary)
 
 
-def _choose_held_out(distinct: Fingerprints, splits: list[str], size: int | None) -> dict[int, str]:
+def _read_given(split: str, files: list[str], data: DataSettings, folder: Path) -> list[Pair]:
+    """The pairs of a validation or test set. What else it has is stored beside them."""
+    name = f"data.{split} ({', '.join(files)})"
+    units = list(chain.from_iterable(map(well_formed, open_corpora(files, data))))
+    if not any(unit.source.strip() and unit.target.strip() for unit in units):
+        raise UserError(f"{name} has no sentence pairs; leave it out")
+    given = from_units(name, units, data.tgt_lang)
+    first, *others = given.references
+    if others or given.original_languages:
+        write_json(folder / f"{split}.json", {"references": others, "original_languages": given.original_languages})
+    return [(tidy(source), tidy(target)) for source, target in zip(given.sources or [], first, strict=True)]
+
+
+def _choose_held_out(distinct: Fingerprints, splits: list[str], data: DataSettings) -> dict[int, str]:
     """Gives the lowest fingerprints to `splits`.
 
     So all copies of a source sentence go together, and neither the seed nor the order of lines matters.
     """
-    size = size or min(1000, max(1, len(distinct) // 20))
+    size = data.held_out or min(1000, max(1, len(distinct) // 20))
     if size * len(splits) >= len(distinct):
         raise UserError(
-            f"data.train has only {len(distinct)} different source sentences, too few to split off {size} for "
-            f"{' and '.join(splits)}; add text, lower data.held_out, or give data.valid and data.test"
+            f"{data.key('train')} has only {len(distinct)} different source sentences, too few to split off {size} for "
+            f"{' and '.join(splits)}; add text, lower {data.key('held_out')}, or give data.valid and data.test"
         )
     return {int(key): splits[rank // size] for rank, key in enumerate(distinct[: size * len(splits)])}
 
 
-def _fingerprint(source: str) -> int:
-    return int.from_bytes(blake2b(source.casefold().encode(), digest_size=8).digest())
+def _keys(sources: Iterable[str]) -> Fingerprints:
+    return fingerprints(map(str.casefold, sources))
 
 
-def _fingerprints(sources: Iterable[str]) -> Fingerprints:
-    return np.array([_fingerprint(tidy(source)) for source in sources], dtype=np.uint64)
+class _Writer:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.size = self.longest = self.characters = 0  # pairs, the longest source's length, and both sides' total
+        self._sources = [_keys([])]
 
+    def add(self, chunks: Iterable[Sequence[Pair]]) -> int:
+        """Gives the number of pairs."""
+        before = self.size
+        with self.path.open("a", encoding="utf-8", newline="\n") as file:
+            for pairs in filter(None, chunks):
+                text = "".join(f"{source}\t{target}\n" for source, target in pairs)
+                file.write(text)
+                self._sources.append(_keys(source for source, _ in pairs))
+                self.size, self.characters = self.size + len(pairs), self.characters + len(text) - 2 * len(pairs)
+                self.longest = max(self.longest, *(len(source) for source, _ in pairs))
+        return self.size - before
 
-def _write(path: Path, pairs: Iterable[Pair]) -> tuple[Fingerprints, int, int]:
-    """Gives the sources' fingerprints, the longest source's length, and the characters on both sides."""
-    fingerprints, longest, characters = array("Q"), 0, 0
-    with path.open("w", encoding="utf-8", newline="\n") as file:
-        for source, target in pairs:
-            file.write(f"{source}\t{target}\n")
-            fingerprints.append(_fingerprint(source))
-            longest = max(longest, len(source))
-            characters += len(source) + len(target)
-    return np.array(fingerprints, dtype=np.uint64), longest, characters
+    def sources(self) -> Fingerprints:
+        """The distinct ones."""
+        return np.unique(np.concatenate(self._sources))
 
 
 def _read(path: Path) -> Iterator[Pair]:

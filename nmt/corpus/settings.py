@@ -1,39 +1,73 @@
-"""Which text to train on, and how to clean it."""
+"""Which text to train on, how to read it, and how to clean it."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
-from nmt.base.errors import UserError
-from nmt.base.settings import Count, Positive
+from nmt.base.settings import Count, Positive, Rate
 
 SPLITS = ("train", "valid", "test")
+UNNAMED = ("src", "tgt")  # the languages of a corpus that does not say
+
+InputFormat = Literal["text", "table", "xlsx", "jsonl", "parquet", "tmx", "xliff", "po", "mo", "wmt", "sgml"]
 
 
 @dataclass(frozen=True)
-class DataSettings:
-    name: str = "files"
-    builtin: Literal["demo", "multi30k", "multi30k_tok"] | None = None
+class ReadSettings:
+    """What is None is found from the file."""
+
     src_lang: str | None = None
     tgt_lang: str | None = None
-    # Each is one file that holds both sides, or [source, target].
+    encoding: str | None = None
+    input_format: InputFormat | None = None
+    # Tables only
+    columns: list[str] | None = None
+    header: bool | None = None
+    separator: str | None = None
+    quoting: bool | None = None
+    sheet: str | None = None
+
+    def key(self, name: str) -> str:
+        """How the user spells one of these settings."""
+        return name
+
+    @property
+    def languages(self) -> tuple[str | None, str | None]:
+        return (None if self.src_lang in UNNAMED else self.src_lang), (
+            None if self.tgt_lang in UNNAMED else self.tgt_lang
+        )
+
+    def or_languages(self, src_lang: str | None, tgt_lang: str | None) -> Self:
+        """With these languages where none were given."""
+        return replace(self, src_lang=self.src_lang or src_lang, tgt_lang=self.tgt_lang or tgt_lang)
+
+
+@dataclass(frozen=True)
+class CleanSettings(ReadSettings):
+    max_chars: Count = 1000
+    max_ratio: Positive = 4.0
+    duplicates: Literal["drop", "keep"] = "drop"
+    min_confidence: Rate = 0.5  # of a pair from aligned documents
+    weights: list[Positive] | None = None  # one per corpus
+    held_out: Count | None = None
+
+
+@dataclass(frozen=True)
+class DataSettings(CleanSettings):
+    name: str = "files"
+    builtin: Literal["demo", "multi30k", "multi30k_tok"] | None = None
+    # Each is one or more corpora: a file that holds both sides, or a source and a target in a row.
     train: list[str] | None = None
     valid: list[str] | None = None
     test: list[str] | None = None
-    encoding: str | None = None
-    max_chars: Count = 1000
-    max_ratio: Positive = 4.0
-    held_out: Count | None = None
     bleu_tokenize: str | None = None
     # Multi30k only
     dir: str | None = None
     url: str | None = None
     test_set: str = "test_2016_flickr"
 
-    def __post_init__(self) -> None:
-        for split, files in self.files().items():
-            if len(files) not in (1, 2):
-                raise UserError(f"data.{split} names {len(files)} files; give one, or two as [source,target]")
+    def key(self, name: str) -> str:
+        return f"data.{name}"
 
     def files(self) -> dict[str, list[str]]:
         """The files of each split that has any."""
-        return {split: getattr(self, split) for split in SPLITS if getattr(self, split) is not None}
+        return {split: getattr(self, split) for split in SPLITS if getattr(self, split)}

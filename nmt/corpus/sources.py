@@ -1,15 +1,42 @@
 """From data settings to the files and languages that they stand for."""
 
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from nmt.base.cache import digest
 from nmt.base.errors import UserError
+from nmt.base.progress import muted
 from nmt.base.resources import DEMO_CORPUS
 from nmt.corpus.download import sha256
-from nmt.corpus.lines import require_file
-from nmt.corpus.multi30k import multi30k_files
-from nmt.corpus.pairs import named_languages
-from nmt.corpus.settings import SPLITS, DataSettings
+from nmt.corpus.multi30k import multi30k_files, stem
+from nmt.corpus.reader import open_corpora
+from nmt.corpus.settings import SPLITS, UNNAMED, DataSettings
+from nmt.corpus.streams import STDIN, require_file
+
+
+@contextmanager
+def rereadable(data: DataSettings) -> Iterator[DataSettings]:
+    """`data` with a temporary copy for standard input and each pipe, as a corpus is read more than once."""
+    with ExitStack() as stack:
+
+        def copied(file: str) -> str:
+            path = Path(file).expanduser()
+            if file != STDIN and not (path.is_fifo() or path.is_char_device()):
+                return file
+            copy = Path(
+                stack.enter_context(tempfile.TemporaryDirectory()), "standard input" if file == STDIN else path.name
+            )
+            with copy.open("wb") as out:
+                shutil.copyfileobj(sys.stdin.buffer if file == STDIN else stack.enter_context(path.open("rb")), out)
+            return str(copy)
+
+        train, valid, test = ([*map(copied, files)] if (files := data.files().get(split)) else None for split in SPLITS)
+        yield replace(data, train=train, valid=valid, test=test)
 
 
 def locate(data: DataSettings) -> DataSettings:
@@ -25,28 +52,33 @@ def locate(data: DataSettings) -> DataSettings:
             files[split] = demo if data.builtin == "demo" else multi30k_files(data, split)
     if "train" not in files:
         raise UserError("data.train is missing; give data.train=corpus.tsv or data.train=[train.en,train.de]")
-    for file in (file for split in files.values() for file in split):
-        _require_regular_file(file)
-    src_lang, tgt_lang = (data.src_lang, data.tgt_lang)
-    if not (src_lang and tgt_lang):
-        src_lang, tgt_lang = named_languages(files["train"], data)
-    return replace(
-        data,
-        src_lang=data.src_lang or src_lang,
-        tgt_lang=data.tgt_lang or tgt_lang,
-        train=files["train"],
-        valid=files.get("valid"),
-        test=files.get("test"),
+    if not (data.src_lang and data.tgt_lang):
+        with muted():  # it will be read again
+            named = (corpus.languages for corpus in open_corpora(files["train"], data) if any(corpus.languages))
+            data = data.or_languages(*next(named, UNNAMED)).or_languages(*UNNAMED)
+    return replace(data, train=files["train"], valid=files.get("valid"), test=files.get("test"))
+
+
+def is_builtin(data: DataSettings, split: str) -> bool:
+    """Whether the files of a located split are the built-in corpus's own."""
+    stems = (f"synthetic.{split}.", f"{stem(data, split)}.")
+    files = [Path(file) for file in data.files().get(split, [])]
+    return bool(data.builtin) and all(
+        f.name.startswith(stems) and f.parent.name in ("data", "raw", "tok") for f in files
     )
 
 
 def checksums(files: dict[str, list[str]]) -> dict[str, list[str]]:
     """Of the files that each setting names."""
-    return {key: [sha256(_require_regular_file(file)) for file in named] for key, named in files.items() if named}
+    return {key: [*map(_checksum, named)] for key, named in files.items() if named}
 
 
-def _require_regular_file(file: str) -> Path:
-    require_file(file)
-    if not Path(file).is_file():
-        raise UserError(f"{file} is a pipe, and a corpus is read more than once; save it to a file first")
-    return Path(file)
+def _checksum(path: str) -> str:
+    if (folder := Path(path)).is_dir():
+        from nmt.corpus.documents.folders import documents_in
+
+        return digest({name: sha256(folder / name) for name in documents_in(folder)})
+    file = require_file(path)
+    if not file.is_file():
+        raise UserError(f"{path} is a pipe, and is read more than once; save it to a file first")
+    return sha256(file) if file == folder else f"{sha256(file)}/{folder.relative_to(file).as_posix()}"

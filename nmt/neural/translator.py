@@ -7,7 +7,8 @@ import numpy as np
 import torch
 
 from nmt.base.errors import UserError
-from nmt.base.translator import Hypothesis, ModelInfo, SearchSettings, Translator
+from nmt.base.text import one_line, tidy
+from nmt.base.translator import Attention, Hypothesis, ModelInfo, SearchSettings, Translator
 from nmt.neural.batching import cut_batches
 from nmt.neural.device import Compute
 from nmt.neural.models.interface import EncoderDecoder
@@ -18,7 +19,7 @@ from nmt.neural.search.hypotheses import Found
 from nmt.neural.search.sampling import greedy_search, sample
 from nmt.neural.settings import ModelSettings
 from nmt.neural.subwords import Vocabularies
-from nmt.neural.tokens import Ids, pad_lists
+from nmt.neural.tokens import BOS, Ids, pad_lists
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,17 @@ class NeuralTranslator(Translator):
             for i, hypotheses in zip(batch, found, strict=True):
                 results[i] = [Hypothesis(target.decode(ids), score) for ids, score in hypotheses]
         return results
+
+    def attention(self, source: str, translation: str) -> Attention | None:
+        sides = list(zip(self.blueprint.vocabularies, (source, translation), strict=True))
+        ids = [subwords.encode([tidy(one_line(text))])[0] for subwords, text in sides]
+        inputs = torch.from_numpy(pad_lists(ids[:1])), torch.tensor([[BOS, *ids[1]]])
+        with torch.no_grad():
+            weights = self.model.attention_weights(*(tensor.to(self.compute.device) for tensor in inputs))
+        if weights is None:
+            return None
+        tokens = [[*(subwords.pieces[i] for i in side), "</s>"] for (subwords, _), side in zip(sides, ids, strict=True)]
+        return Attention(tokens[0], tokens[1], weights[0].tolist())
 
     def _search_ids(self, ids: Ids, limits: Ids, search: SearchSettings, n: int) -> list[list[Found]]:
         source = torch.from_numpy(ids).to(self.compute.device)

@@ -3,7 +3,7 @@
 A coverage is `gap`, the first word not yet covered, and `mask`, whose bit k tells of word `gap + k`.
 """
 
-from nmt.smt.kernels import inner
+from nmt.base.kernels import inner
 
 WINDOW = 62  # nothing this far beyond the first gap can be covered
 

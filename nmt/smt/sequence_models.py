@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nmt.base.kernels import Flags, Ints
 from nmt.base.progress import log
 from nmt.smt.alignment.grids import Links
-from nmt.smt.kernels import Flags, Ints
 from nmt.smt.lm.automaton import Automaton, compile_models
 from nmt.smt.lm.kneser_ney import estimate
 from nmt.smt.lm.ngrams import Ngrams

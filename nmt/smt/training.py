@@ -5,24 +5,25 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
 from nmt.base.atomic import replacing, write_bytes, write_json
 from nmt.base.errors import UserError
+from nmt.base.kernels import Ints, in_parallel
 from nmt.base.progress import log
 from nmt.base.text import tidy
 from nmt.base.translator import ModelInfo
-from nmt.corpus.lines import read_lines
 from nmt.corpus.prepared import PreparedCorpus
+from nmt.corpus.reader import read_text
+from nmt.corpus.settings import ReadSettings
 from nmt.evaluation.metrics import MetricSettings, score_corpus
 from nmt.smt import store
 from nmt.smt.alignment.aligner import align
 from nmt.smt.alignment.grids import Links
 from nmt.smt.decoder.features import Feature
-from nmt.smt.kernels import Ints, in_parallel
 from nmt.smt.lm.arpa import read_arpa
 from nmt.smt.lm.classes import cluster
 from nmt.smt.lm.kneser_ney import estimate
@@ -57,7 +58,7 @@ class _Training:
         self._languages = store.open_languages(self._model)
         self._source, self._target = (store.open_arrays(self._model / store.WORDS, s, Sentences) for s in store.SIDES)
         # Read before the long stages, so that a mistake in these files shows at once.
-        self._outside = [] if (self._model / store.NGRAMS).exists() else list(self._outside_models())
+        self._outside = [] if (self._model / store.NGRAMS).exists() else list(self._outside_models(info))
         self._stage("alignment", self._work / "alignment", self._align)
         self._links = store.open_arrays(self._work / "alignment", "links", Links)
         self._stage("phrases", self._model / store.PHRASES, self._count_phrases)
@@ -152,9 +153,10 @@ class _Training:
         if uses("lm"):
             store.save_arrays(folder, "lm", models[0].ngrams)
 
-    def _outside_models(self) -> Iterator[SequenceModel]:
+    def _outside_models(self, info: ModelInfo) -> Iterator[SequenceModel]:
         """One more language model for each file of `lm.text` and `lm.arpa`."""
         lm, target = self._settings.lm, self._languages[1]
+        reading = ReadSettings(info.src_lang, info.tgt_lang)
 
         def model(name: str, ngrams: Ngrams, vocabulary: Vocabulary) -> SequenceModel:
             words = target.vocabulary.words()
@@ -166,7 +168,7 @@ class _Training:
 
         for number, path in enumerate(lm.text, 1):
             vocabulary = Vocabulary()
-            lines = filter(None, map(tidy, read_lines(path)))
+            lines = filter(None, map(tidy, chain.from_iterable(read_text(path, "target", reading))))
             if not (text := vocabulary.encode(map(target.words.split, lines))).size:
                 raise UserError(f"{path} has no text; leave it out of lm.text")
             yield model(f"lm_text{number}", estimate(text, len(vocabulary), lm.order), vocabulary)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from nmt.base.errors import UserError
+from nmt.base.kernels import Floats, Ints, in_parallel
 from nmt.base.translator import Hypothesis, ModelInfo, SearchSettings, Segment, Translator
 from nmt.smt.decoder.decoder import Decoder
 from nmt.smt.decoder.features import FIXED, SEQUENCE_WEIGHTS, Feature
 from nmt.smt.decoder.options import NONE
-from nmt.smt.kernels import Floats, Ints, in_parallel
 from nmt.smt.sentences import UNKNOWN, Vocabulary
 from nmt.smt.words import JOINER, Words, tokenize, touch
 

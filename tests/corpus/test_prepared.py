@@ -31,7 +31,7 @@ def test_cleaning_is_counted_by_reason_and_spares_the_test_set(tmp_path, caplog)
     }
     assert "left out 2: an empty side" in caplog.text
     assert corpus.sizes == {"train": 96, "valid": 4, "test": 5}
-    assert corpus.count_seen(corpus.sides("test")[0]) == 1
+    assert corpus.seen(corpus.sides("test")[0]) == [False] * 4 + [True]
 
 
 def test_no_source_is_on_both_sides_of_a_split_whatever_the_order(tmp_path):
@@ -84,10 +84,10 @@ def test_unequal_line_counts_name_both_files_and_counts(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "test", "message"),
     [
-        (["one side only"] * 9, None, "has no tab"),
+        (["one side only"] * 9, None, "has no tab or other separator"),
         ([], None, "no usable sentence pairs"),
         (GOOD[:2], None, "too few to split"),
-        (GOOD, [*GOOD[:3], "no tab"], "line 4 has 1 columns"),
+        (GOOD, [*GOOD[:3], "no tab"], "line 4: wrong number of columns"),
     ],
 )
 def test_an_unusable_corpus_is_refused(tmp_path, rows, test, message):

@@ -112,7 +112,7 @@ def test_a_neural_setting_is_passed_over_with_a_warning(tmp_path, caplog):
 
 def test_kernels_of_a_read_only_install_compile_once_into_the_users_cache(tmp_path):
     package = shutil.copytree(nmt.__path__[0], tmp_path / "nmt", ignore=shutil.ignore_patterns("__pycache__"))
-    code = "import nmt.base.progress as p, nmt.smt.kernels as k; p.show_logs(); k.mix(1, 2)"
+    code = "import nmt.base.progress as p, nmt.base.kernels as k; p.show_logs(); k.mix(1, 2)"
     environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache"), "HOME": str(tmp_path), "NUMBA_CACHE_DIR": ""}
     first, second = (
         subprocess.run(

@@ -3,10 +3,22 @@
 B batch, H heads, Q queries, S keys, d width of a head.
 """
 
+from abc import ABC, abstractmethod
+
 import torch
 from torch import Tensor, nn
 
 from nmt.neural.tokens import PAD
+
+Memory = tuple[Tensor, ...]  # the source's keys and values, each [B, H, S, d]
+
+
+class SourceAttention(nn.Module, ABC):
+    """The decoder's attention to the source. Fused kernels never show their weights, so those are computed apart."""
+
+    @abstractmethod
+    def weights(self, x: Tensor, memory: Memory, bias: Tensor, /) -> Tensor:
+        """[B, H, Q, S], from the arguments of `forward`."""
 
 
 def padding_bias(source: Tensor) -> Tensor:
@@ -35,7 +47,11 @@ def attend_plainly(query: Tensor, key: Tensor, value: Tensor, bias: Tensor | Non
     """Two batched products. At sentence lengths they beat the CPU's fused kernel, most of all in bf16."""
     if causal:
         bias = torch.full((query.shape[2], key.shape[2]), -torch.inf).triu(1)
+    return plain_weights(query, key, bias) @ value
+
+
+def plain_weights(query: Tensor, key: Tensor, bias: Tensor | None) -> Tensor:
     scores, scale = query @ key.mT, query.shape[-1] ** -0.5
     scores = scores * scale if bias is None else torch.add(bias.to(scores.dtype), scores, alpha=scale)
     # Rows are too short to vectorise a softmax along them, so it runs across them.
-    return scores.movedim(3, 0).softmax(0).movedim(0, 3) @ value
+    return scores.movedim(3, 0).softmax(0).movedim(0, 3)

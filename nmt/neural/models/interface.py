@@ -6,8 +6,10 @@ B sentences, K hypotheses per sentence, S source length, T target length, D widt
 from abc import ABC, abstractmethod
 from typing import Generic, Protocol, TypeVar
 
+import torch
 from torch import Tensor, nn
 
+from nmt.neural.models.attention import SourceAttention
 from nmt.neural.models.dropout import Dropout
 from nmt.neural.models.embedding import Embedding
 
@@ -52,6 +54,19 @@ class EncoderDecoder(nn.Module, ABC, Generic[State]):
 
     @abstractmethod
     def reorder(self, state: State, rows: Tensor) -> None: ...
+
+    @abstractmethod
+    def aligning_attention(self) -> SourceAttention | None:
+        """Of the model's attentions to the source, the one that is most like a word alignment."""
+
+    def attention_weights(self, source: Tensor, previous: Tensor) -> Tensor | None:
+        """Those of `aligning_attention` under teacher forcing, averaged over its heads: [B, T, S]."""
+        if (attention := self.aligning_attention()) is None:
+            return None
+        rows: list[Tensor] = []
+        with attention.register_forward_pre_hook(lambda _, inputs: rows.append(attention.weights(*inputs))):
+            self(source, previous)
+        return torch.cat(rows, dim=2).mean(1)
 
     def embed_source(self, source: Tensor) -> Tensor:
         return (self.source_embedding or self.target_embedding)(source)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
-from nmt.neural.models.attention import attend, padding_bias, split_heads
+from nmt.neural.models.attention import Memory, SourceAttention, attend, padding_bias, plain_weights, split_heads
 from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.settings import ModelSettings
 from nmt.neural.tokens import PAD
@@ -20,7 +20,7 @@ from nmt.neural.tokens import PAD
 
 @dataclass
 class RnnState:
-    memory: list[Tensor]  # the source's keys and values [B, H, S, d]; empty without attention
+    memory: Memory  # empty without attention
     bias: Tensor  # [B, 1, 1, S]
     layers: list[list[Tensor]]  # per layer the hidden state and, for an LSTM, the cell; each [B * K, D]
     output: Tensor  # the last step's, for input feeding [B * K, D]
@@ -44,19 +44,22 @@ class Bidirectional(nn.Module):
         return torch.cat([self.forwards(x)[0], reverse(self.backwards(reverse(x))[0])], dim=-1)
 
 
-class DotAttention(nn.Module):
+class DotAttention(SourceAttention):
     def __init__(self, width: int, heads: int) -> None:
         super().__init__()
         self.heads = heads
         self.query = nn.Linear(width, width, bias=False)
         self.key_value = nn.Linear(2 * width, 2 * width, bias=False)
 
-    def remember(self, encoded: Tensor) -> list[Tensor]:
-        return list(split_heads(self.key_value(encoded), 2, self.heads))
+    def remember(self, encoded: Tensor) -> Memory:
+        return split_heads(self.key_value(encoded), 2, self.heads).unbind()
 
-    def forward(self, hidden: Tensor, key: Tensor, value: Tensor, bias: Tensor) -> Tensor:
+    def forward(self, hidden: Tensor, memory: Memory, bias: Tensor) -> Tensor:
         """[B, K, D] to its context [B, K, D]."""
-        return attend(split_heads(self.query(hidden), 1, self.heads).squeeze(0), key, value, bias)
+        return attend(split_heads(self.query(hidden), 1, self.heads).squeeze(0), memory[0], memory[1], bias)
+
+    def weights(self, hidden: Tensor, memory: Memory, bias: Tensor) -> Tensor:
+        return plain_weights(split_heads(self.query(hidden), 1, self.heads).squeeze(0), memory[0], bias)
 
 
 class AdditiveAttention(DotAttention):
@@ -66,9 +69,12 @@ class AdditiveAttention(DotAttention):
         super().__init__(width, heads=1)
         self.v = nn.Parameter(torch.randn(width) * width**-0.5)
 
-    def forward(self, hidden: Tensor, key: Tensor, value: Tensor, bias: Tensor) -> Tensor:
-        scores = (self.query(hidden).unsqueeze(2) + key).tanh() @ self.v  # [B, K, S]
-        return (scores + bias.squeeze(1)).softmax(-1) @ value.squeeze(1)
+    def forward(self, hidden: Tensor, memory: Memory, bias: Tensor) -> Tensor:
+        return (self.weights(hidden, memory, bias) @ memory[1]).squeeze(1)
+
+    def weights(self, hidden: Tensor, memory: Memory, bias: Tensor) -> Tensor:
+        scores = (self.query(hidden).unsqueeze(2) + memory[0]).tanh() @ self.v  # [B, K, S]
+        return (scores.unsqueeze(1) + bias).softmax(-1)
 
 
 class Rnn(EncoderDecoder[RnnState]):
@@ -93,6 +99,9 @@ class Rnn(EncoderDecoder[RnnState]):
         self.output = nn.Linear(with_context, width, bias=False)
         self.output_norm = nn.LayerNorm(width)
 
+    def aligning_attention(self) -> SourceAttention | None:
+        return self.attention
+
     def start(self, source: Tensor) -> RnnState:
         place = torch.arange(source.numel(), device=source.device).view_as(source)
         first = place[:, :1]
@@ -106,7 +115,7 @@ class Rnn(EncoderDecoder[RnnState]):
         summary = torch.cat([forwards[last.squeeze(1)], backwards[first.squeeze(1)]], dim=1)
         initial = self.bridge(summary).tanh().unflatten(1, (len(self.decoder), self.parts, -1))
         layers = [list(parts.unbind(1)) for parts in initial.unbind(1)]
-        memory = self.attention.remember(self.dropout(x)) if self.attention else []
+        memory = self.attention.remember(self.dropout(x)) if self.attention else ()
         return RnnState(memory, padding_bias(source), layers, torch.zeros_like(layers[0][0]))
 
     def decode(self, state: RnnState, tokens: Tensor) -> Tensor:
@@ -123,14 +132,14 @@ class Rnn(EncoderDecoder[RnnState]):
             x = self.dropout(state.layers[depth][0])
         if self.attention:
             hidden = state.layers[-1][0].unflatten(0, (len(state.bias), -1))
-            x = torch.cat([x, self.attention(hidden, *state.memory, state.bias).flatten(0, 1)], dim=1)
+            x = torch.cat([x, self.attention(hidden, state.memory, state.bias).flatten(0, 1)], dim=1)
         state.output = self.dropout(self.output(x).tanh())
         return state.output
 
     def reorder(self, state: RnnState, rows: Tensor) -> None:
         if len(rows) != len(state.bias):
             sentences = rows[:, 0] // (len(state.output) // len(state.bias))
-            state.memory = [part.index_select(0, sentences) for part in state.memory]
+            state.memory = tuple(part.index_select(0, sentences) for part in state.memory)
             state.bias = state.bias.index_select(0, sentences)
         rows = rows.flatten()
         state.layers = [[part.index_select(0, rows) for part in layer] for layer in state.layers]

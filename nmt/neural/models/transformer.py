@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
-from nmt.neural.models.attention import attend, padding_bias, split_heads
+from nmt.neural.models.attention import Memory, SourceAttention, attend, padding_bias, plain_weights, split_heads
 from nmt.neural.models.dropout import Dropout
 from nmt.neural.models.embedding import positions
 from nmt.neural.models.interface import EncoderDecoder
@@ -39,7 +39,7 @@ class Cache:
 
 @dataclass
 class TransformerState:
-    memories: list[Tensor]  # per layer, the source's keys and values [2, B, H, S, d]
+    memories: list[Memory]  # per layer
     bias: Tensor  # [B, 1, 1, S]
     caches: list[Cache]
     hypotheses: int = 1  # K
@@ -64,7 +64,7 @@ class SelfAttention(nn.Module):
         return self.output(attend(query, key, value, bias, causal=cache is not None and x.shape[1] > 1))
 
 
-class CrossAttention(nn.Module):
+class CrossAttention(SourceAttention):
     def __init__(self, width: int, heads: int) -> None:
         super().__init__()
         self.heads = heads
@@ -73,14 +73,20 @@ class CrossAttention(nn.Module):
         self.key_value = linear(width, 2 * width)
         self.output = linear(width, width)
 
-    def remember(self, encoded: Tensor) -> Tensor:
-        return split_heads(self.key_value(encoded), 2, self.heads)
+    def remember(self, encoded: Tensor) -> Memory:
+        return split_heads(self.key_value(encoded), 2, self.heads).unbind()
 
-    def forward(self, x: Tensor, memory: Tensor, bias: Tensor) -> Tensor:
+    def _queries(self, x: Tensor, sentences: int) -> Tensor:
         # A sentence's hypotheses query its memory together, so the memory is never copied per hypothesis.
-        queries = self.query(self.norm(x)).view(len(bias), -1, x.shape[-1])  # [B, K * T, D]
+        queries = self.query(self.norm(x)).view(sentences, -1, x.shape[-1])  # [B, K * T, D]
+        return split_heads(queries, 1, self.heads).squeeze(0)
+
+    def forward(self, x: Tensor, memory: Memory, bias: Tensor) -> Tensor:
         key, value = memory
-        return self.output(attend(split_heads(queries, 1, self.heads).squeeze(0), key, value, bias)).view_as(x)
+        return self.output(attend(self._queries(x, len(bias)), key, value, bias)).view_as(x)
+
+    def weights(self, x: Tensor, memory: Memory, bias: Tensor) -> Tensor:
+        return plain_weights(self._queries(x, len(bias)), memory[0], bias)
 
 
 class FeedForward(nn.Module):
@@ -112,7 +118,7 @@ class DecoderLayer(nn.Module):
         self.cross_attention = CrossAttention(settings.width, settings.heads)
         self.feed_forward = FeedForward(settings.width, settings.feed_forward)
 
-    def forward(self, x: Tensor, cache: Cache, memory: Tensor, bias: Tensor, dropout: Dropout) -> Tensor:
+    def forward(self, x: Tensor, cache: Cache, memory: Memory, bias: Tensor, dropout: Dropout) -> Tensor:
         x = x + dropout(self.attention(x, cache=cache))
         x = x + dropout(self.cross_attention(x, memory, bias))
         return x + dropout(self.feed_forward(x))
@@ -125,6 +131,10 @@ class Transformer(EncoderDecoder[TransformerState]):
         self.encoder_norm = nn.LayerNorm(settings.width)
         self.decoder = nn.ModuleList(DecoderLayer(settings) for _ in range(settings.decoder_layers))
         self.decoder_norm = nn.LayerNorm(settings.width)
+
+    def aligning_attention(self) -> SourceAttention:
+        """The last layer's but one (Garg et al. 2019)."""
+        return [part for part in self.decoder.modules() if isinstance(part, CrossAttention)][-2:][0]
 
     def _place(self, embedded: Tensor, first: int) -> Tensor:
         x = embedded + positions(first, embedded.shape[1], embedded.shape[2], embedded.device)
@@ -151,7 +161,7 @@ class Transformer(EncoderDecoder[TransformerState]):
     def reorder(self, state: TransformerState, rows: Tensor) -> None:
         if len(rows) != len(state.bias):
             sentences = rows[:, 0] // state.hypotheses
-            state.memories = [memory.index_select(1, sentences) for memory in state.memories]
+            state.memories = [tuple(part.index_select(0, sentences) for part in memory) for memory in state.memories]
             state.bias = state.bias.index_select(0, sentences)
         for cache in state.caches:
             cache.select(rows.flatten())

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import torch
 
+from nmt.base.cache import Cache
 from nmt.base.progress import log
 from nmt.base.translator import ModelInfo
 from nmt.corpus.prepared import PreparedCorpus
@@ -22,10 +23,12 @@ from nmt.neural.training.validation import Validator
 from nmt.neural.translator import Blueprint, NeuralTranslator
 
 
-def train_neural(settings: NeuralSettings, corpus: PreparedCorpus, info: ModelInfo, folder: Path) -> dict[str, float]:
+def train_neural(
+    settings: NeuralSettings, corpus: PreparedCorpus, info: ModelInfo, folder: Path, cache: Cache
+) -> dict[str, float]:
     """Trains, or resumes, in the run folder. Gives the figures of the finished run."""
     train, compute = settings.train, Compute.choose(settings.device, settings.precision, settings.threads)
-    vocabularies, pairs, valid = encode_corpus(corpus, settings.subwords, train.max_length, folder / "encoded")
+    vocabularies, pairs, valid = encode_corpus(corpus, settings.subwords, train.max_length, folder / "encoded", cache)
     blueprint = Blueprint(info, settings.model, vocabularies, len(pairs.target.ids) / len(pairs.source.ids))
 
     torch.manual_seed(settings.seed)

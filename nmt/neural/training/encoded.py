@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nmt.base.atomic import replacing, write_json
+from nmt.base.atomic import write_json
+from nmt.base.cache import Cache
 from nmt.base.errors import UserError
 from nmt.base.progress import log, progress_bar
-from nmt.corpus.pairs import Pair
 from nmt.corpus.prepared import PreparedCorpus
+from nmt.corpus.units import Pair
 from nmt.neural.settings import SubwordSettings
 from nmt.neural.store import load_vocabularies, save_vocabularies
 from nmt.neural.subwords import Subwords, Vocabularies
@@ -56,14 +57,18 @@ class EncodedCorpus(NamedTuple):
     valid: EncodedPairs
 
 
-def encode_corpus(corpus: PreparedCorpus, settings: SubwordSettings, max_length: int, folder: Path) -> EncodedCorpus:
+def encode_corpus(
+    corpus: PreparedCorpus, settings: SubwordSettings, max_length: int, folder: Path, cache: Cache
+) -> EncodedCorpus:
     """Learns the vocabularies and encodes the corpus into `folder`, unless that has been done."""
-    if not folder.exists():
-        with replacing(folder) as temporary:
-            vocabularies = _learn_vocabularies(corpus, settings)
-            write_json(temporary / "vocabularies.json", save_vocabularies(temporary, vocabularies))
-            for split in ("train", "valid"):
-                _encode(corpus, split, vocabularies, max_length, temporary)
+
+    def make(empty: Path) -> None:
+        vocabularies = _learn_vocabularies(corpus, settings)
+        write_json(empty / "vocabularies.json", save_vocabularies(empty, vocabularies))
+        for split in ("train", "valid"):
+            _encode(corpus, split, vocabularies, max_length, empty)
+
+    cache.narrowed(settings.algorithm, settings.vocab_size, settings.joint, max_length).provide(folder, make)
     vocabularies = load_vocabularies(folder, json.loads((folder / "vocabularies.json").read_bytes()))
     return EncodedCorpus(vocabularies, _open(folder, "train"), _open(folder, "valid"))
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nmt.base.kernels import Floats, Ints, in_parallel
 from nmt.base.progress import log, progress_bar
 from nmt.smt.alignment.fertility import Fertility
 from nmt.smt.alignment.grids import Block, Links, transposed
@@ -16,7 +17,6 @@ from nmt.smt.alignment.hmm import Hmm
 from nmt.smt.alignment.ibm import AlignmentModel, model1, model2
 from nmt.smt.alignment.lexicon import Lexicon, PairNumbers
 from nmt.smt.alignment.symmetrize import symmetrize
-from nmt.smt.kernels import Floats, Ints, in_parallel
 from nmt.smt.sentences import Sentences, Vocabulary, blocks
 from nmt.smt.settings import AlignSettings
 

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from nmt.base.kernels import Floats, Ints, kernel
 from nmt.smt.alignment.grids import Block, grid
 from nmt.smt.alignment.hmm import NULL_SHARE, Hmm, jumps_from, leaving, viterbi
 from nmt.smt.alignment.ibm import AlignmentModel
-from nmt.smt.kernels import Floats, Ints, kernel
 
 MOST = 7  # higher fertilities count as this one
 SWEEPS = 6

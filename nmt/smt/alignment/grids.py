@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nmt.smt.kernels import Flags, Floats, Ints, inner, kernel
+from nmt.base.kernels import Flags, Floats, Ints, inner, kernel
 from nmt.smt.sentences import Sentences
 
 

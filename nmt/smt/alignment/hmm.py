@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
+from nmt.base.kernels import Floats, Ints, kernel
 from nmt.smt.alignment.grids import Block, grid
 from nmt.smt.alignment.ibm import AlignmentModel
-from nmt.smt.kernels import Floats, Ints, kernel
 
 NULL_SHARE = 0.2
 _UNIFORM_SHARE = 0.2  # of the jump weights, spread evenly so that no jump is ruled out

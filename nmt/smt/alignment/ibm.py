@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from nmt.base.kernels import Floats, kernel
 from nmt.smt.alignment.grids import Block, grid
-from nmt.smt.kernels import Floats, kernel
 
 
 class AlignmentModel(ABC):

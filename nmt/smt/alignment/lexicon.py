@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from nmt.base.kernels import Floats, Ints, inner, kernel, mix
 from nmt.smt.alignment.grids import Block, shape
-from nmt.smt.kernels import Floats, Ints, inner, kernel, mix
 
 _EMPTY = -1
 _SMALLEST = 1e-12  # no pair becomes impossible, and products stay clear of subnormal numbers

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from nmt.base.kernels import Flags, Ints, inner, kernel
 from nmt.smt.alignment.grids import Block, grid
-from nmt.smt.kernels import Flags, Ints, inner, kernel
 
 _NEIGHBOURS = ((-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))
 # How many of its two words must still be unaligned for the final step to add a link; 3 is never.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from nmt.base.kernels import inner, wide
 from nmt.smt.decoder import features as f
 from nmt.smt.decoder.heap import pop, push
 from nmt.smt.decoder.hypotheses import FULL, Problem, Space, can_expand, expand, recombine
 from nmt.smt.decoder.options import NONE, future_costs
-from nmt.smt.kernels import inner, wide
 from nmt.smt.lm.automaton import Automaton
 from nmt.smt.sentences import END
 from nmt.smt.settings import MAX_PHRASE

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nmt.base.kernels import Floats, Ints, Records
 from nmt.base.progress import log
 from nmt.base.translator import SearchSettings
 from nmt.smt.decoder.astar import astar_search, optimistic
@@ -12,7 +13,6 @@ from nmt.smt.decoder.hypotheses import FULL, Problem, Space
 from nmt.smt.decoder.nbest import best_paths
 from nmt.smt.decoder.options import NONE, collect_options, future_costs
 from nmt.smt.decoder.stacks import Pruning, stack_search
-from nmt.smt.kernels import Floats, Ints, Records
 from nmt.smt.lm.automaton import Automaton
 from nmt.smt.phrases.table import PhraseTable
 from nmt.smt.sentences import Sentences

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nmt.smt.kernels import Records, inner
+from nmt.base.kernels import Records, inner
 
 HEAP = np.dtype([("priority", "f8"), ("number", "i8")], align=True)
 

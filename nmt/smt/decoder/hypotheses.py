@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nmt.base.kernels import Flags, Floats, Ints, Records, inner, mix, wide
 from nmt.smt.coverage import cover, is_free
 from nmt.smt.decoder import features as f
 from nmt.smt.decoder.heap import HEAP
 from nmt.smt.decoder.options import NONE, Options
-from nmt.smt.kernels import Flags, Floats, Ints, Records, inner, mix, wide
 from nmt.smt.lm.automaton import advance
 from nmt.smt.lm.operations import INSERT_GAP, NO_MOVE, moves
 from nmt.smt.phrases.extract import DISCONTINUOUS, MONOTONE, SWAP

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nmt.base.kernels import Floats, Ints, Records, inner, mix, wide
 from nmt.smt.decoder import features as f
 from nmt.smt.decoder.heap import HEAP, pop, push
 from nmt.smt.decoder.hypotheses import Problem, Space, expand
 from nmt.smt.decoder.options import NONE
-from nmt.smt.kernels import Floats, Ints, Records, inner, mix, wide
 
 # The end of a path: a hypothesis, the step after it, and a hash code of the target words from here on.
 STEP = np.dtype([("hypothesis", "i8"), ("after", "i8"), ("words", "i8")])

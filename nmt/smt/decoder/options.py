@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nmt.base.kernels import Flags, Floats, Ints, Records, find, hash_words, inner, kernel, mix
 from nmt.smt.decoder import features as f
-from nmt.smt.kernels import Flags, Floats, Ints, Records, find, hash_words, inner, kernel, mix
 from nmt.smt.lm.automaton import Automaton, advance
 from nmt.smt.lm.operations import FIRST_GENERATE, first_link, generate
 from nmt.smt.phrases.extract import has_link

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nmt.base.kernels import Ints, inner, wide
 from nmt.smt.decoder.heap import pop, push
 from nmt.smt.decoder.hypotheses import FULL, Problem, Space, can_expand, expand, recombine
 from nmt.smt.decoder.options import IMPOSSIBLE, NONE
-from nmt.smt.kernels import Ints, inner, wide
 from nmt.smt.settings import MAX_PHRASE
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmt.smt.kernels import Floats, Ints, Records, inner, mix, wide
+from nmt.base.kernels import Floats, Ints, Records, inner, mix, wide
 from nmt.smt.lm.ngrams import Ngrams
 from nmt.smt.sentences import START
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmt.smt.kernels import Floats, Ints, inner, kernel
+from nmt.base.kernels import Floats, Ints, inner, kernel
 from nmt.smt.sentences import END, RESERVED, Sentences
 
 ROUNDS = 8

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmt.smt.kernels import Floats, Ints
+from nmt.base.kernels import Floats, Ints
 
 
 class Ngrams(NamedTuple):

@@ -7,9 +7,9 @@ sequence does not depend on how the pair is cut into phrases, so the model sees 
 
 import numpy as np
 
+from nmt.base.kernels import Flags, Ints, inner, kernel, mix
 from nmt.smt.alignment.grids import Links, link_grid
 from nmt.smt.coverage import WINDOW, cover, frontier, is_free
-from nmt.smt.kernels import Flags, Ints, inner, kernel, mix
 from nmt.smt.sentences import Sentences
 
 # Tokens. JUMP_BACK + k passes over k gaps. Those from FIRST_GENERATE on are ranks of hash codes.

@@ -12,9 +12,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from nmt.base.errors import UserError
+from nmt.base.kernels import Floats, Ints, Records, in_parallel
 from nmt.base.progress import progress_bar
 from nmt.smt.alignment.grids import Links
-from nmt.smt.kernels import Floats, Ints, Records, in_parallel
 from nmt.smt.phrases.extract import OCCURRENCE, PLACES, extract
 from nmt.smt.phrases.lexical import set_lexical_weights, word_tables
 from nmt.smt.phrases.table import ENTRY

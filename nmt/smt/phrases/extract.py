@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from nmt.base.kernels import Flags, Records, hash_words, inner, kernel
 from nmt.smt.alignment.grids import Links, link_grid
-from nmt.smt.kernels import Flags, Records, hash_words, inner, kernel
 from nmt.smt.sentences import Sentences
 from nmt.smt.settings import MAX_PHRASE
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nmt.base.kernels import Floats, Ints, Records, find, inner
 from nmt.smt.alignment.grids import Links
-from nmt.smt.kernels import Floats, Ints, Records, find, inner
 from nmt.smt.phrases.extract import has_link
 from nmt.smt.sentences import Sentences
 

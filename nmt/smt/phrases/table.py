@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from nmt.smt.kernels import Ints, Records
+from nmt.base.kernels import Ints, Records
 from nmt.smt.phrases.extract import PLACES
 from nmt.smt.settings import MAX_PHRASE
 

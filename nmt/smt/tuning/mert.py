@@ -6,7 +6,7 @@ upper envelope of its lines bends. So BLEU is a step function, and its maximum o
 
 import numpy as np
 
-from nmt.smt.kernels import Flags, Floats, Ints, in_parallel, inner, kernel
+from nmt.base.kernels import Flags, Floats, Ints, in_parallel, inner, kernel
 from nmt.smt.tuning.pool import STATISTICS, Pool, add_statistics, bleu, pool_bleu
 
 LEAST_GAIN = 1e-4

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmt.smt.kernels import Floats, Ints, inner, kernel
+from nmt.base.kernels import Floats, Ints, inner, kernel
 from nmt.smt.sentences import Sentences
 
 ORDER = 4

@@ -58,7 +58,7 @@ def _digest(module: str) -> str:
         return Path(__file__).parents[2].joinpath(*name.split(".")).with_suffix(".py")
 
     source = file(module).read_text(encoding="utf-8")
-    found = re.findall(r"^from (nmt\.smt[\w.]*) import (\w*)", source, re.MULTILINE)
+    found = re.findall(r"^from (nmt\.(?:smt|corpus\.documents|base\.kernels)[\w.]*) import (\w*)", source, re.MULTILINE)
     imported = [name if file(name).exists() else f"{name}.{member}" for name, member in found]
     return hashlib.sha256("".join([source, *map(_digest, imported)]).encode()).hexdigest()[:16]
 

@@ -1,0 +1,1 @@
+"""A module per file format. Each reads a `Stream` into a `Corpus`, as it goes."""

@@ -1,0 +1,1 @@
+"""The files that a comparison leaves in `out=`, above all the HTML page."""
