@@ -18,7 +18,6 @@ from nmt.smt.settings import PhraseSettings
 class _Run:
     data: DataSettings = DataSettings()
     out: str | None = None
-    cache: str | None = None  # a folder in which runs share their prepared and encoded data
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,7 @@ def non_defaults(settings: RunSettings) -> dict[str, Any]:
     presets = {"model": model, "data": data}
     given = changed(asdict(settings), asdict(run_settings(with_presets(presets))))
     found = [f"data.{split}" for split in SPLITS if is_builtin(settings.data, split)]
-    return presets | {key: value for key, value in given.items() if key not in ("cache", *found)}
+    return presets | {key: value for key, value in given.items() if key not in found}
 
 
 def preset_names(group: str) -> list[str]:

@@ -1,6 +1,5 @@
 """The folder of a run: whose it is, what made it, and whether it has finished."""
 
-import json
 import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +11,8 @@ from typing import Any
 from nmt.base.atomic import remove, remove_partial, write_bytes
 from nmt.base.errors import UserError
 from nmt.base.manifest import read_manifest, write_manifest
-from nmt.base.settings import flatten, spell
+from nmt.base.records import RECORDS
+from nmt.base.settings import flatten, spell, unflatten
 from nmt.config import RunSettings, run_settings
 
 RUN_MANIFEST = "run.json"
@@ -22,9 +22,12 @@ _PACKAGES = ("nmt", "torch", "numba", "numpy", "sentencepiece", "sacrebleu")
 # Settings that may change between the sittings of one run. Files are compared by content instead.
 _FREE = frozenset(
     {"out", "device", "precision", "threads", "train.log_every", "train.save_minutes", "train.keep_checkpoints"}
-    | {"cache", "lm.text", "lm.arpa"}
+    | {"devices", "compile", "lm.text", "lm.arpa"}
     | {f"data.{key}" for key in ("name", "builtin", "train", "valid", "test", "test_set", "dir", "url")}
 )
+
+# Stored runs have numbers for these that nobody typed, and must resume by the command that began them.
+_KEPT = ("optim.weight_decay", "subwords.dropout")
 
 
 class RunFolder:
@@ -48,10 +51,11 @@ class RunFolder:
         """By dotted name, those that the result depends on."""
         return binding(self.settings())
 
-    def records(self) -> list[dict[str, Any]]:
-        """The whole lines of `metrics.jsonl`."""
-        path = self.path / "metrics.jsonl"
-        return [json.loads(line) for line in path.read_bytes().split(b"\n")[:-1]] if path.is_file() else []
+    def continued(self, settings: RunSettings) -> RunSettings:
+        """`settings`, with the run's own numbers where they leave these to the recipe."""
+        stored, given = self.binding_settings() if self.exists() else {}, flatten(asdict(settings))
+        kept = {key: stored[key] for key in _KEPT if key in stored and given.get(key, 0) is None}
+        return run_settings(unflatten(given | kept))
 
     def checkpoints(self) -> list[Path]:
         """Oldest first."""
@@ -87,7 +91,7 @@ class RunFolder:
             yield
         except UserError:
             # A mistake found before any training must not bind the folder to the mistaken settings.
-            if new and not (self.path / "metrics.jsonl").exists():
+            if new and not (self.path / RECORDS).exists():
                 lock.release()
                 for path in [self.path] if made_folder else list(self.path.iterdir()):
                     remove(path)

@@ -1,17 +1,23 @@
 """`nmt.train`: from settings to a finished run folder."""
 
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from nmt.base.cache import Cache
+from nmt.base.errors import UserError
+from nmt.base.processes import launched_rank
 from nmt.base.progress import clock, log, show_logs
+from nmt.base.stages import digest, provide
 from nmt.base.translator import ModelInfo
 from nmt.config import PhraseRun, RunSettings, run_settings, with_presets
 from nmt.corpus.sources import checksums, locate, rereadable
 from nmt.evaluation.metrics import choose_tokenizer
-from nmt.hparams import write_hparams
+from nmt.loading import load
 from nmt.run_folder import RunFolder, binding
+
+if TYPE_CHECKING:
+    from nmt.neural.training.team import Team
 
 
 @dataclass(frozen=True)
@@ -33,50 +39,74 @@ def train(**settings: Any) -> TrainResult:
 
 def run_training(settings: RunSettings) -> TrainResult:
     show_logs()
-    with rereadable(settings.data) as data:
-        return _run_training(replace(settings, data=data))
-
-
-def _run_training(settings: RunSettings) -> TrainResult:
-    out = settings.out or f"runs/{settings.data.name}-{settings.model.name}"
-    settings = replace(settings, data=locate(settings.data), out=out)
-    run = RunFolder(Path(out).expanduser())
-    files = {f"data.{split}": given for split, given in settings.data.files().items()}
+    if launched_rank() is None:
+        return _lead(settings, None)
     if isinstance(settings, PhraseRun):
-        files |= {"lm.text": settings.lm.text, "lm.arpa": settings.lm.arpa}
-    sums = checksums(files)
-    with run.claim(settings, sums):
-        if result := run.result():
-            log.info(f"{run.path} has already finished; to train again, choose another out=")
-        else:
-            result = _train_system(settings, run, _data_cache(settings, sums))
-            write_hparams(run.path, binding(settings), result)
-            run.finish(result)
+        raise UserError("a phrase-based model trains in one process, on threads; run it without torchrun")
+    from nmt.neural.training.assembly import follow
+    from nmt.neural.training.team import joined, launched_team
+
+    with joined(launched_team()) as team:
+        if not team.leads:
+            follow(team)
+        return team.gather(_lead(settings, team) if team.leads else TrainResult(Path(), math.nan, 0))[0]
+
+
+def check_data(settings: RunSettings, folder: Path) -> None:
+    """Reads the corpus as a run in `folder` would. Runs beside that folder then take it from there."""
+    from nmt.corpus.prepared import write_splits
+
+    settings = replace(settings, data=locate(settings.data))
+    key = _data_key(settings, _checksums(settings))
+    provide(folder.with_name(f"{folder.name}-{key}") / "data", lambda empty: write_splits(settings.data, empty), key)
+
+
+def _lead(settings: RunSettings, team: "Team | None") -> TrainResult:
+    run = RunFolder(Path(settings.out or f"runs/{settings.data.name}-{settings.model.name}").expanduser())
+    with rereadable(settings.data) as data:
+        settings = run.continued(replace(settings, data=locate(data), out=settings.out or str(run.path)))
+        sums = _checksums(settings)
+        with run.claim(settings, sums):
+            if (result := run.result()) and _has_model(run):
+                log.info(f"{run.path} has already finished; to train again, choose another out=")
+                if team:
+                    team.gather(None)  # in place of a job
+            else:
+                result = _train_system(settings, run, _data_key(settings, sums), team)
+                _finish(settings, run, result)
     log.info(f"Trained for {clock(result['seconds'])}; validation BLEU {result['valid_bleu']:.2f}; model in {run.best}")
     return TrainResult(run.path, result["valid_bleu"], result["seconds"])
 
 
-def check_data(settings: RunSettings) -> None:
-    """Reads the corpus into the cache, where runs with the same data will find it."""
-    from nmt.corpus.prepared import write_splits
+def _has_model(run: RunFolder) -> bool:
+    try:
+        load(run.path, device="cpu")
+    except UserError:
+        log.warning(f"the model in {run.best} is missing or damaged, so it is made again from what the run has kept")
+        return False
+    return True
 
-    settings = replace(settings, data=locate(settings.data))
-    sums = checksums({f"data.{split}": given for split, given in settings.data.files().items()})
-    _data_cache(settings, sums).fill("data", lambda folder: write_splits(settings.data, folder))
+
+def _checksums(settings: RunSettings) -> dict[str, list[str]]:
+    files = {f"data.{split}": given for split, given in settings.data.files().items()}
+    if isinstance(settings, PhraseRun):
+        files |= {"lm.text": settings.lm.text, "lm.arpa": settings.lm.arpa}
+    return checksums(files)
 
 
-def _data_cache(settings: RunSettings, sums: dict[str, list[str]]) -> Cache:
+def _data_key(settings: RunSettings, sums: dict[str, list[str]]) -> str:
     from nmt import __version__
 
-    reading = [{k: v for k, v in each.items() if k.startswith("data.")} for each in (binding(settings), sums)]
-    return Cache(Path(settings.cache).expanduser() if settings.cache else None).narrowed(__version__, *reading)
+    return digest(
+        __version__, *({k: v for k, v in own.items() if k.startswith("data.")} for own in (binding(settings), sums))
+    )
 
 
-def _train_system(settings: RunSettings, run: RunFolder, cache: Cache) -> dict[str, float]:
+def _train_system(settings: RunSettings, run: RunFolder, data_key: str, team: "Team | None") -> dict[str, float]:
     from nmt.corpus.prepared import prepare
 
     data = settings.data
-    corpus = prepare(data, run.data, cache)
+    corpus = prepare(data, run.data, data_key)
     tokenize = choose_tokenizer(corpus.sides("valid")[1], data.bleu_tokenize, "data.bleu_tokenize")
     info = ModelInfo(str(data.src_lang), str(data.tgt_lang), tokenize, corpus.longest_source)
 
@@ -86,4 +116,11 @@ def _train_system(settings: RunSettings, run: RunFolder, cache: Cache) -> dict[s
         return train_phrase(settings, corpus, info, run.path)
     from nmt.neural.training.assembly import train_neural
 
-    return train_neural(settings, corpus, info, run.path, cache)
+    return train_neural(settings, corpus, info, run.path, team)
+
+
+def _finish(settings: RunSettings, run: RunFolder, result: dict[str, float]) -> None:
+    from nmt.base.board import Board
+
+    Board(run.path).add_result(binding(settings), result)
+    run.finish(result)

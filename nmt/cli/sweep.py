@@ -1,4 +1,4 @@
-"""What a job of `nmt train --multirun` needs besides its settings: a folder, shared data, and a GPU."""
+"""What a job of `nmt train --multirun` needs besides its settings: a folder and a GPU."""
 
 import platform
 import re
@@ -11,9 +11,9 @@ from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 
-from nmt.base.cache import digest
 from nmt.base.errors import UserError
 from nmt.base.progress import log, show_logs
+from nmt.base.stages import LOCKS, digest
 
 _PLUGINS = {"joblib": "joblib_launcher", "submitit": "submitit_launcher", "optuna": "optuna_sweeper"}
 _LONGEST_NAME = 150
@@ -44,16 +44,14 @@ def sweep_job(values: dict[str, Any], fixed: set[str]) -> Iterator[dict[str, Any
         yield values
         return
     sweep, name = Path(values["out"]), _job_name(fixed)
-    locks = sweep / ".cache"
+    locks = sweep / LOCKS
     locks.mkdir(parents=True, exist_ok=True)
     values = values | {"out": str(sweep / name)}
-    if "cache" in values:
-        values["cache"] = values["cache"] or str(locks)
     log.info(f"Job {HydraConfig.get().job.num + 1}: {values['out']}")
     with ExitStack() as stack:
         # A sweeper may propose the same values twice at once. The second job waits, and finds the result.
         stack.enter_context(FileLock(locks / f"job-{digest(name)}.lock"))
-        if values.get("device") == "auto":
+        if values.get("device") == "auto" and values["devices"] == 1:
             values["device"] = stack.enter_context(free_device(locks))
         try:
             yield values

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from nmt.base.cache import digest
 from nmt.base.errors import UserError
 from nmt.base.manifest import MODEL_MANIFEST
+from nmt.base.stages import digest
 from nmt.config import non_defaults
 from nmt.corpus.streams import require_file
 from nmt.loading import model_folder

@@ -96,7 +96,7 @@ def _plans(own: ExperimentSettings, passed: Mapping[str, Any], out: Path) -> dic
         known = flatten(asdict(NeuralRun())) | flatten(asdict(PhraseRun()))
         values = {key: value for key, value in flatten(shared).items() if key in family or key not in known} | single
         try:
-            run = run_settings(with_presets(unflatten({"cache": out / ".cache"} | values)))
+            run = run_settings(with_presets(unflatten(values)))
         except UserError as error:
             raise UserError(f"for {name}, {error}") from error
         folders = [out / (name if seed == 1 else f"{name},seed={seed}") for seed in own.seeds]
@@ -116,7 +116,7 @@ def _check(own: ExperimentSettings, out: Path, first: RunSettings) -> None:
         raise UserError(f"out={out} is a single run; choose a new folder for the experiment")
     choose_tokenizer([], own.tokenize)
     refuse_foreign_files(out)
-    check_data(first)
+    check_data(first, out / ".corpus")
 
 
 def _command(own: ExperimentSettings, passed: Mapping[str, Any], out: Path) -> str:

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from nmt.base.atomic import write_bytes, write_json
-from nmt.base.cache import digest
 from nmt.base.errors import UserError
 from nmt.base.progress import log
+from nmt.base.records import read_records
 from nmt.base.settings import command_line
+from nmt.base.stages import digest
 from nmt.base.translator import Attention, Segment
 from nmt.comparing.entrants import Field
 from nmt.comparing.settings import FieldSettings
@@ -114,7 +115,7 @@ def _with_history(output: Output, run: RunFolder, sources: list[str], model: Pat
     return replace(
         output,
         costs=replace(output.costs, parameters=result.get("parameters"), training_seconds=seconds),
-        curve=[(record["seconds"], record["bleu"]) for record in run.records() if "bleu" in record],
+        curve=[(record["seconds"], record["bleu"]) for record in read_records(run.path) if "bleu" in record],
         seen=PreparedCorpus(run.data).seen(sources),
         command=command_line("train", non_defaults(settings)),
         versions=manifest["versions"],

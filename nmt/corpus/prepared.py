@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from nmt.base.atomic import write_json
-from nmt.base.cache import Cache
 from nmt.base.errors import UserError
 from nmt.base.progress import log
+from nmt.base.stages import provide
 from nmt.base.text import tidy
 from nmt.corpus.cleaning import Cleaner, chunks, log_dropped, weighted, with_weights
 from nmt.corpus.fingerprints import Fingerprints, fingerprints
@@ -48,9 +48,9 @@ class PreparedCorpus:
         return np.isin(_keys(map(tidy, sources)), np.load(self.folder / "train.sources.npy")).tolist()
 
 
-def prepare(data: DataSettings, folder: Path, cache: Cache | None = None) -> PreparedCorpus:
-    """Reads the files of `data` into `folder`, unless that has been done."""
-    (cache or Cache()).provide(folder, lambda empty: write_splits(data, empty))
+def prepare(data: DataSettings, folder: Path, key: str | None = None) -> PreparedCorpus:
+    """Reads the files of `data` into `folder`, unless that has been done. `key` is as for `provide`."""
+    provide(folder, lambda empty: write_splits(data, empty), key)
     corpus = PreparedCorpus(folder)
     sizes = "{train:,} training, {valid:,} validation and {test:,} test pairs".format(**corpus.sizes)
     log.info(f"Data: {data.src_lang} to {data.tgt_lang}, {sizes}")

@@ -8,10 +8,10 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from nmt.base.cache import digest
 from nmt.base.errors import UserError
 from nmt.base.progress import muted
 from nmt.base.resources import DEMO_CORPUS
+from nmt.base.stages import digest
 from nmt.corpus.download import sha256
 from nmt.corpus.multi30k import multi30k_files, stem
 from nmt.corpus.reader import open_corpora

@@ -3,10 +3,14 @@
 import ctypes
 import platform
 import re
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
+from typing import Any
 
 import torch
+from numpy.typing import NDArray
+from torch import Tensor
 
 from nmt.base.errors import UserError
 from nmt.neural.settings import Precision
@@ -20,10 +24,11 @@ class Compute:
     dtype: torch.dtype
 
     @classmethod
-    def choose(cls, device: str, precision: Precision, threads: int | None = None) -> "Compute":
+    def choose(cls, device: str, precision: Precision, threads: int | None = None, offset: int = 0) -> "Compute":
+        """Of several processes on one machine, each takes the GPU at its `offset` from the named one."""
         if threads:
             torch.set_num_threads(threads)
-        place = _choose_device(device)
+        place = _choose_device(device, offset)
         if place.type == "cuda":
             torch.cuda.set_device(place)
         elif place.type == "cpu":
@@ -39,7 +44,7 @@ class Compute:
         return f"{self.device} in {precision}{threads}"
 
 
-def _choose_device(name: str) -> torch.device:
+def _choose_device(name: str, offset: int) -> torch.device:
     if name == "auto":
         name = "cuda" if torch.cuda.is_available() else "mps" if torch.backends.mps.is_available() else "cpu"
     if not re.fullmatch(r"cpu|mps|cuda(:\d+)?", name):
@@ -48,7 +53,7 @@ def _choose_device(name: str) -> torch.device:
         raise UserError("device=mps, but PyTorch finds no Apple GPU; use device=cpu")
     if not name.startswith("cuda"):
         return torch.device(name)
-    index, found = int(name.partition(":")[2] or 0), torch.cuda.device_count()
+    index, found = int(name.partition(":")[2] or 0) + offset, torch.cuda.device_count()
     if index >= found:
         raise UserError(f"device={name}, but PyTorch {torch.__version__} finds {found} CUDA devices; use device=auto")
     return torch.device("cuda", index)
@@ -63,6 +68,35 @@ def fastest_dtype(device: torch.device) -> torch.dtype:
     if device.type == "cpu" and torch.backends.mkldnn.is_available() and torch.cpu._is_avx512_bf16_supported():
         return torch.bfloat16
     return torch.float32
+
+
+@contextmanager
+def tensor_float_32(device: torch.device) -> Iterator[None]:
+    """Lets a GPU round the inputs of fp32 products to 10 bits, which training does not notice."""
+    before = torch.get_float32_matmul_precision()
+    torch.set_float32_matmul_precision("high" if device.type == "cuda" else before)
+    try:
+        yield
+    finally:
+        torch.set_float32_matmul_precision(before)
+
+
+def is_out_of_memory(error: RuntimeError) -> bool:
+    """Only CUDA has an exception of its own for it."""
+    return isinstance(error, torch.OutOfMemoryError) or bool(
+        re.search("out of memory|can't allocate memory", str(error))
+    )
+
+
+def to_device(array: NDArray[Any], device: torch.device) -> Tensor:
+    """From pinned memory, because a GPU's copy from any other waits for all the work before it."""
+    tensor = torch.from_numpy(array)
+    return tensor.pin_memory().to(device, non_blocking=True) if device.type == "cuda" else tensor.to(device)
+
+
+def to_host(tensor: Tensor) -> NDArray[Any]:
+    """Waits for the device. A search does this once per step."""
+    return tensor.cpu().numpy()
 
 
 def _keep_freed_memory() -> None:

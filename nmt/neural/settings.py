@@ -17,7 +17,7 @@ class SubwordSettings:
     algorithm: Literal["bpe", "unigram"] = "bpe"
     vocab_size: Count | None = None
     joint: bool = True
-    dropout: Rate = 0.0
+    dropout: Rate | None = None
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class ModelSettings:
 class OptimSettings:
     name: Literal["muon", "adamw"] = "muon"
     lr: Positive = 6e-3
-    weight_decay: NonNegative = 0.1
+    weight_decay: NonNegative | None = None
     clip_norm: NonNegative = 1.0
     # Both are shares of the budget.
     warmup: Rate = 0.05
@@ -90,5 +90,7 @@ class NeuralSettings:
     train: TrainSettings = TrainSettings()
     seed: Whole = 1
     device: str = "auto"
+    devices: Count = 1
+    compile: bool = False
     precision: Precision = "auto"
     threads: Count | None = None

@@ -1,7 +1,6 @@
 """A phrase-based model folder: a manifest with the weights, JSON vocabularies and memory-mapped arrays. No pickle."""
 
 import json
-import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -13,6 +12,7 @@ from nmt.base.atomic import write_json
 from nmt.base.errors import damaged
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest, write_manifest
 from nmt.base.settings import build
+from nmt.base.stages import fingerprint
 from nmt.base.translator import ModelInfo
 from nmt.smt.decoder.decoder import Decoder
 from nmt.smt.decoder.features import Feature
@@ -27,8 +27,6 @@ Arrays = TypeVar("Arrays", bound=tuple[Any, ...])
 
 WORDS, PHRASES, NGRAMS = "words", "phrases", "ngrams"
 SIDES = ("source", "target")
-# Of a larger file only the size and this much are checked, so that a model opens at once.
-_CHECKED_BYTES = 1 << 28
 
 
 def save_arrays(folder: Path, name: str, arrays: Any) -> None:
@@ -72,7 +70,7 @@ def save_manifest(model: Path, translator: PhraseTranslator, settings: Mapping[s
         "info": asdict(translator.info),
         "model": settings,
         "weights": translator.by_name(translator.weights),
-        "files": {file.relative_to(model).as_posix(): _fingerprint(file) for file in files},
+        "files": {file.relative_to(model).as_posix(): fingerprint(file) for file in files},
     }
     write_manifest(model / MODEL_MANIFEST, manifest)
 
@@ -81,19 +79,11 @@ def load_model(model: Path, threads: int | None) -> PhraseTranslator:
     manifest = read_manifest(model / MODEL_MANIFEST)
     try:
         # Compiled code trusts its arrays, so they are checked first.
-        for name, fingerprint in manifest["files"].items():
-            if not (model / name).is_file() or _fingerprint(model / name) != fingerprint:
+        for name, stored in manifest["files"].items():
+            if fingerprint(model / name) != stored:
                 raise damaged(model / name)
         return assemble(
             model, build(ModelInfo, manifest["info"]), lambda feature: manifest["weights"][feature.name], threads
         )
     except (KeyError, TypeError) as error:
         raise damaged(model / MODEL_MANIFEST) from error
-
-
-def _fingerprint(path: Path) -> str:
-    checksum = 0
-    with path.open("rb") as file:
-        while file.tell() < _CHECKED_BYTES and (block := file.read(1 << 20)):
-            checksum = zlib.crc32(block, checksum)
-    return f"{path.stat().st_size} bytes, crc32 {checksum:08x}"

@@ -10,10 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from nmt.base.atomic import replacing, write_bytes, write_json
+from nmt.base.atomic import write_bytes, write_json
 from nmt.base.errors import UserError
 from nmt.base.kernels import Ints, in_parallel
 from nmt.base.progress import log
+from nmt.base.records import RECORDS, read_records
+from nmt.base.stages import is_intact, provide
 from nmt.base.text import tidy
 from nmt.base.translator import ModelInfo
 from nmt.corpus.prepared import PreparedCorpus
@@ -48,8 +50,8 @@ def train_phrase(settings: PhraseSettings, corpus: PreparedCorpus, info: ModelIn
 class _Training:
     def __init__(self, settings: PhraseSettings, corpus: PreparedCorpus, run: Path) -> None:
         self._settings, self._corpus = settings, corpus
-        self._model, self._work, self._metrics = run / "best", run / "stages", run / "metrics.jsonl"
-        self._records = [*map(json.loads, self._metrics.read_bytes().splitlines())] if self._metrics.exists() else []
+        self._model, self._work, self._metrics = run / "best", run / "stages", run / RECORDS
+        self._records = read_records(run)
         self._began = time.monotonic() - (self._records[-1]["seconds"] if self._records else 0)
 
     def finish(self, info: ModelInfo) -> dict[str, float]:
@@ -58,7 +60,11 @@ class _Training:
         self._languages = store.open_languages(self._model)
         self._source, self._target = (store.open_arrays(self._model / store.WORDS, s, Sentences) for s in store.SIDES)
         # Read before the long stages, so that a mistake in these files shows at once.
-        self._outside = [] if (self._model / store.NGRAMS).exists() else list(self._outside_models(info))
+        self._outside = (
+            []
+            if (ngrams := self._model / store.NGRAMS).exists() and is_intact(ngrams)
+            else list(self._outside_models(info))
+        )
         self._stage("alignment", self._work / "alignment", self._align)
         self._links = store.open_arrays(self._work / "alignment", "links", Links)
         self._stage("phrases", self._model / store.PHRASES, self._count_phrases)
@@ -88,13 +94,13 @@ class _Training:
         return weight if self._settings.model.uses(feature.group) else 0.0
 
     def _stage(self, name: str, folder: Path, make: Callable[[Path], None]) -> None:
-        if folder.exists():
+        def announced(empty: Path) -> None:
+            log.info(f"Stage {name}")
+            make(empty)
+
+        if provide(folder, announced):
             log.info(f"Stage {name}: already done")
             return
-        log.info(f"Stage {name}")
-        with replacing(folder) as temporary:
-            temporary.mkdir()
-            make(temporary)
         # The first record marks the run as begun; until then a mistake in the settings leaves no folder behind.
         if name != "words":
             self._record({"split": "train", "stage": name})

@@ -68,6 +68,10 @@ class EncoderDecoder(nn.Module, ABC, Generic[State]):
             self(source, previous)
         return torch.cat(rows, dim=2).mean(1)
 
+    def compile_layers(self) -> bool:
+        """Hands what gains from it to `torch.compile`, and says whether there was any."""
+        return False
+
     def embed_source(self, source: Tensor) -> Tensor:
         return (self.source_embedding or self.target_embedding)(source)
 

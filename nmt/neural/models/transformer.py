@@ -97,7 +97,7 @@ class FeedForward(nn.Module):
         self.down = linear(inner, width)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.down(self.up(self.norm(x)).relu())
+        return self.down(self.up(self.norm(x).flatten(0, 1)).relu_()).view_as(x)
 
 
 class EncoderLayer(nn.Module):
@@ -107,8 +107,8 @@ class EncoderLayer(nn.Module):
         self.feed_forward = FeedForward(settings.width, settings.feed_forward)
 
     def forward(self, x: Tensor, bias: Tensor, dropout: Dropout) -> Tensor:
-        x = x + dropout(self.attention(x, bias))
-        return x + dropout(self.feed_forward(x))
+        x = dropout.add(x, self.attention(x, bias))
+        return dropout.add(x, self.feed_forward(x))
 
 
 class DecoderLayer(nn.Module):
@@ -119,9 +119,9 @@ class DecoderLayer(nn.Module):
         self.feed_forward = FeedForward(settings.width, settings.feed_forward)
 
     def forward(self, x: Tensor, cache: Cache, memory: Memory, bias: Tensor, dropout: Dropout) -> Tensor:
-        x = x + dropout(self.attention(x, cache=cache))
-        x = x + dropout(self.cross_attention(x, memory, bias))
-        return x + dropout(self.feed_forward(x))
+        x = dropout.add(x, self.attention(x, cache=cache))
+        x = dropout.add(x, self.cross_attention(x, memory, bias))
+        return dropout.add(x, self.feed_forward(x))
 
 
 class Transformer(EncoderDecoder[TransformerState]):
@@ -135,6 +135,12 @@ class Transformer(EncoderDecoder[TransformerState]):
     def aligning_attention(self) -> SourceAttention:
         """The last layer's but one (Garg et al. 2019)."""
         return [part for part in self.decoder.modules() if isinstance(part, CrossAttention)][-2:][0]
+
+    def compile_layers(self) -> bool:
+        """Layers of one kind share their compiled code, so this takes a fraction of the time of the whole model."""
+        for layer in (*self.encoder, *self.decoder):
+            layer.compile(dynamic=True)
+        return True
 
     def _place(self, embedded: Tensor, first: int) -> Tensor:
         x = embedded + positions(first, embedded.shape[1], embedded.shape[2], embedded.device)

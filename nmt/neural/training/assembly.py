@@ -1,56 +1,63 @@
 """Puts the parts of training together, from a prepared corpus to a run's best model."""
 
 import math
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import torch
 
-from nmt.base.cache import Cache
-from nmt.base.progress import log
+from nmt.base.errors import UserError
+from nmt.base.progress import log, muted
 from nmt.base.translator import ModelInfo
 from nmt.corpus.prepared import PreparedCorpus
-from nmt.neural.device import Compute
+from nmt.neural.device import Compute, tensor_float_32
 from nmt.neural.settings import NeuralSettings, TrainSettings
 from nmt.neural.subwords import SubwordDropout
-from nmt.neural.training import recipe
+from nmt.neural.training import crew, recipe
 from nmt.neural.training.batches import Batches
-from nmt.neural.training.checkpoints import Checkpoints
-from nmt.neural.training.encoded import encode_corpus
+from nmt.neural.training.checkpoints import Checkpoints, Position, stored_batch_tokens
+from nmt.neural.training.encoded import EncodedCorpus, encode_corpus, open_encoded
 from nmt.neural.training.learner import Learner
 from nmt.neural.training.schedule import Budget
+from nmt.neural.training.team import Team
 from nmt.neural.training.trainer import Trainer
 from nmt.neural.training.validation import Validator
 from nmt.neural.translator import Blueprint, NeuralTranslator
 
 
+@dataclass(frozen=True)
+class Job:
+    """What the leader tells the other processes, once the corpus is ready."""
+
+    settings: NeuralSettings
+    info: ModelInfo
+    folder: Path
+    batch_tokens: int  # over all processes
+
+
 def train_neural(
-    settings: NeuralSettings, corpus: PreparedCorpus, info: ModelInfo, folder: Path, cache: Cache
+    settings: NeuralSettings, corpus: PreparedCorpus, info: ModelInfo, folder: Path, team: Team | None = None
 ) -> dict[str, float]:
-    """Trains, or resumes, in the run folder. Gives the figures of the finished run."""
-    train, compute = settings.train, Compute.choose(settings.device, settings.precision, settings.threads)
-    vocabularies, pairs, valid = encode_corpus(corpus, settings.subwords, train.max_length, folder / "encoded", cache)
-    blueprint = Blueprint(info, settings.model, vocabularies, len(pairs.target.ids) / len(pairs.source.ids))
+    """Trains, or resumes, in the run folder, and gives the figures of the finished run. `team` is a launcher's."""
+    train, device = settings.train, Compute.choose(settings.device, settings.precision, settings.threads).device
+    if device.type == "cuda" and not team and (device.index or 0) + settings.devices > torch.cuda.device_count():
+        raise UserError(f"devices={settings.devices}, but PyTorch finds {torch.cuda.device_count()} GPUs; lower it")
+    if device.type == "mps" and (team or settings.devices > 1):
+        raise UserError("an Apple GPU serves one process; set devices=1 or device=cpu")
+    encoded = encode_corpus(corpus, settings.subwords, train.max_length, folder / "encoded")
 
-    torch.manual_seed(settings.seed)
-    learner = Learner(blueprint.build(), settings.optim, train, compute)
-    parameters = sum(parameter.numel() for parameter in learner.model.parameters())
-    log.info(f"Model: {settings.model.name}, {parameters:,} parameters, on {compute}")
-
-    def dropout(epoch: int) -> float:
-        given = settings.model.dropout
-        return recipe.dropout(parameters, pairs.target_tokens, epoch) if given is None else given
-
-    tokens = train.batch_tokens or recipe.batch_tokens(pairs.target_tokens)
-    rate = settings.subwords.dropout
-    noise = [SubwordDropout(subwords, rate) for subwords in vocabularies] if rate else []
-    batches = Batches(pairs, tokens, train.accumulate, settings.seed, noise)
-    budget = _budget(train, batches.steps_per_epoch, pairs.target_tokens)
-    log.info(f"Budget: {budget}; an epoch is {batches.steps_per_epoch:,} steps of {tokens * train.accumulate:,} tokens")
-
-    translator = NeuralTranslator(blueprint, learner.averaged, compute)
-    validator = Validator(translator, corpus, Batches(valid, tokens, 1, 0, []))
-    checkpoints = Checkpoints(folder, blueprint, learner, train.keep_checkpoints)
-    end = Trainer(learner, batches, validator, checkpoints, budget, dropout, settings.optim, train).run(folder)
+    # A given batch is each device's. The recipe's is the whole step's, and so is that of a run that has begun.
+    size, threads = team.size if team else settings.devices, torch.get_num_threads()
+    tokens = (
+        stored_batch_tokens(folder)
+        or (train.batch_tokens or 0) * size
+        or recipe.batch_tokens(encoded.train.target_tokens)
+    )
+    job = Job(replace(settings, threads=None), info, folder.resolve(), tokens)
+    with nullcontext(team) if team else crew.recruited(size, max(1, threads // size)) as together:
+        together.gather(job)
+        end, parameters = _train(job, together)
     if end.skipped:
         log.warning(f"{end.skipped:,} of {end.step:,} steps were skipped, as their gradient was not finite")
     return {
@@ -61,6 +68,61 @@ def train_neural(
         "seconds": end.seconds,
         "parameters": parameters,
     }
+
+
+def follow(team: Team) -> None:
+    """All that a process other than the leader does."""
+    job: Job | None = team.gather(None)[0]
+    if job:
+        with muted():
+            _train(job, team)
+
+
+def _train(job: Job, team: Team) -> tuple[Position, int]:
+    """Gives where the run ended, and the number of parameters."""
+    settings, train, folder, tokens = job.settings, job.settings.train, job.folder, job.batch_tokens
+    compute = Compute.choose(settings.device, settings.precision, offset=team.local_rank)
+    encoded = open_encoded(folder / "encoded")
+    blueprint, epoch = _blueprint(settings, job.info, encoded), encoded.train.target_tokens
+    torch.manual_seed(settings.seed)
+    model = blueprint.build()
+    parameters = sum(parameter.numel() for parameter in model.parameters())
+
+    rate = recipe.subword_dropout(parameters, epoch) if settings.subwords.dropout is None else settings.subwords.dropout
+    noise = [SubwordDropout(subwords, rate) for subwords in encoded.vocabularies] if rate else []
+    # Tensor cores and fused attention want multiples of 8. To an RNN, padding would be more steps.
+    multiple = 8 if compute.device.type == "cuda" and settings.model.architecture == "transformer" else 1
+    batches = Batches(encoded.train, tokens, train.accumulate, settings.seed, noise, team, multiple)
+    budget = _budget(train, batches.steps_per_epoch, epoch)
+
+    optim = settings.optim
+    if optim.weight_decay is None:
+        optim = replace(optim, weight_decay=recipe.weight_decay(batches.steps_per_epoch))
+    learner = Learner(model, optim, train, compute, team, settings.compile)
+    log.info(
+        f"Model: {settings.model.name}, {parameters:,} parameters, on {compute}"
+        + f", in each of {team.size} processes" * (team.size > 1)
+    )
+    log.info(f"Budget: {budget}; an epoch is {batches.steps_per_epoch:,} steps of {tokens * train.accumulate:,} tokens")
+
+    def dropout(passes: int) -> float:
+        given = settings.model.dropout
+        return recipe.dropout(parameters, epoch, passes) if given is None else given
+
+    translator = NeuralTranslator(blueprint, learner.averaged, compute)
+    valid = Batches(encoded.valid, tokens, 1, 0, [], team, multiple)
+    validator = Validator(translator, PreparedCorpus(folder / "data"), valid, team)
+    checkpoints = Checkpoints(folder, blueprint, learner, train.keep_checkpoints, team)
+    with tensor_float_32(compute.device):
+        return Trainer(learner, batches, validator, checkpoints, budget, dropout, settings, team).run(
+            folder
+        ), parameters
+
+
+def _blueprint(settings: NeuralSettings, info: ModelInfo, encoded: EncodedCorpus) -> Blueprint:
+    return Blueprint(
+        info, settings.model, encoded.vocabularies, len(encoded.train.target.ids) / len(encoded.train.source.ids)
+    )
 
 
 def _budget(train: TrainSettings, steps_per_epoch: int, target_tokens: int) -> Budget:

@@ -6,8 +6,10 @@ from pathlib import Path
 from nmt.base.atomic import remove, replacing
 from nmt.base.errors import UserError
 from nmt.base.progress import log
-from nmt.neural.store import WEIGHTS, load_tensors, save_model, save_tensors
+from nmt.neural.settings import DecodingSettings
+from nmt.neural.store import WEIGHTS, load_model, load_tensors, save_model, save_tensors
 from nmt.neural.training.learner import Learner
+from nmt.neural.training.team import Team
 from nmt.neural.translator import Blueprint
 
 TRAINING_STATE = "training.safetensors"
@@ -21,7 +23,7 @@ class Position:
     seconds: float = 0.0
     tokens: int = 0
     skipped: int = 0  # steps whose gradient was not finite
-    skipped_in_a_row: int = 0
+    batch_tokens: int = 0  # over all processes; it stays, however many resume
     splits: int = 1  # the parts that a batch is cut into to fit in memory
     validated_at: float = 0.0  # the share of the budget spent at the last validation
     validated_step: int = 0
@@ -31,44 +33,83 @@ class Position:
     best: dict[str, float] = field(default_factory=dict)  # "step", "bleu" and "loss" of the best model
 
 
+def _saved(run: Path) -> list[Path]:
+    return sorted(run.glob("checkpoints/step-" + "[0-9]" * 7))
+
+
+def stored_batch_tokens(run: Path) -> int | None:
+    for checkpoint in _saved(run):
+        try:
+            return load_tensors(checkpoint / TRAINING_STATE)[1]["position"].get("batch_tokens")
+        except UserError:
+            continue
+    return None
+
+
 class Checkpoints:
-    def __init__(self, run: Path, blueprint: Blueprint, learner: Learner, keep: int) -> None:
-        self._folder, self._best = run / "checkpoints", run / "best"
-        self._blueprint, self._learner, self._keep = blueprint, learner, keep
+    """Every process reads them, and the leader writes."""
+
+    def __init__(self, run: Path, blueprint: Blueprint, learner: Learner, keep: int, team: Team) -> None:
+        self._run, self._best = run, run / "best"
+        self._blueprint, self._learner, self._keep, self._team = blueprint, learner, keep, team
 
     def save(self, position: Position) -> None:
-        with replacing(self._folder / f"step-{position.step:07}") as temporary:
+        if not self._team.leads:
+            return
+        with replacing(self._run / f"checkpoints/step-{position.step:07}") as temporary:
             save_model(temporary, self._blueprint, self._learner.averaged.state_dict(), {"step": position.step})
             tensors, scaler = self._learner.state()
             save_tensors(temporary / TRAINING_STATE, tensors, {"position": asdict(position), "scaler": scaler})
-        self._publish_if_best(position)
-        for old in self._saved()[: -self._keep]:
+        self.publish_if_best(position)
+        for old in _saved(self._run)[: -self._keep]:
             remove(old)
 
     def resume(self) -> Position:
         """Restores the newest checkpoint that is intact. With none at all, the run is at its start."""
-        saved = self._saved()
+        position = self._restore() if self._team.leads else None
+        position = self._team.gather(position)[0]
+        assert position
+        if position.step and not self._team.leads:
+            self._load(_saved(self._run)[-1])
+        return position
+
+    def _restore(self) -> Position:
+        saved = _saved(self._run)
         for index in reversed(range(len(saved))):
             try:
-                averaged, _ = load_tensors(saved[index] / WEIGHTS)
-                tensors, notes = load_tensors(saved[index] / TRAINING_STATE)
+                position = self._load(saved[index])
             except UserError:
                 log.warning(f"{saved[index]} is damaged, so it is passed over")
                 continue
             for damaged in saved[index + 1 :]:
                 remove(damaged)
-            self._learner.restore(averaged, tensors, notes["scaler"])
-            position = Position(**notes["position"])
-            # The run may have been killed between this checkpoint and its copy.
-            self._publish_if_best(position)
+            self._mend_best(position)
             return position
         if saved:
-            raise UserError(f"every checkpoint in {self._folder} is damaged; restore one, or choose another out=")
+            raise UserError(f"every checkpoint in {saved[0].parent} is damaged; restore one, or choose another out=")
         return Position()
 
-    def _publish_if_best(self, position: Position) -> None:
-        if position.best.get("step") == position.step:
-            save_model(self._best, self._blueprint, self._learner.averaged.state_dict(), position.best)
+    def _load(self, checkpoint: Path) -> Position:
+        averaged = load_model(checkpoint, DecodingSettings("cpu")).model.state_dict()
+        tensors, notes = load_tensors(checkpoint / TRAINING_STATE)
+        self._learner.restore(averaged, tensors, notes["scaler"])
+        return Position(**{key: value for key, value in notes["position"].items() if key in Position.__annotations__})
 
-    def _saved(self) -> list[Path]:
-        return sorted(self._folder.glob("step-" + "[0-9]" * 7))
+    def _mend_best(self, position: Position) -> None:
+        """The run may have been killed between a checkpoint and its copy in best/, or that may be damaged."""
+        if not position.best:
+            return
+        for folder in (self._run / f"checkpoints/step-{int(position.best['step']):07}", self._best):
+            try:
+                weights = load_model(folder, DecodingSettings("cpu")).model.state_dict()
+            except (UserError, FileNotFoundError):
+                continue
+            if folder != self._best:
+                save_model(self._best, self._blueprint, weights, position.best)
+            return
+        log.warning(f"{self._best / WEIGHTS} is damaged and its checkpoint is gone, so the newest takes its place")
+        position.best, position.records = {}, {}
+
+    def publish_if_best(self, position: Position) -> None:
+        if self._team.leads and position.best.get("step") == position.step:
+            save_model(self._best, self._blueprint, self._learner.averaged.state_dict(), position.best)

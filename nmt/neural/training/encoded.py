@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nmt.base.atomic import write_json
-from nmt.base.cache import Cache
 from nmt.base.errors import UserError
 from nmt.base.progress import log, progress_bar
+from nmt.base.stages import digest, key_of, provide
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.corpus.units import Pair
 from nmt.neural.settings import SubwordSettings
@@ -57,9 +57,7 @@ class EncodedCorpus(NamedTuple):
     valid: EncodedPairs
 
 
-def encode_corpus(
-    corpus: PreparedCorpus, settings: SubwordSettings, max_length: int, folder: Path, cache: Cache
-) -> EncodedCorpus:
+def encode_corpus(corpus: PreparedCorpus, settings: SubwordSettings, max_length: int, folder: Path) -> EncodedCorpus:
     """Learns the vocabularies and encodes the corpus into `folder`, unless that has been done."""
 
     def make(empty: Path) -> None:
@@ -68,7 +66,12 @@ def encode_corpus(
         for split in ("train", "valid"):
             _encode(corpus, split, vocabularies, max_length, empty)
 
-    cache.narrowed(settings.algorithm, settings.vocab_size, settings.joint, max_length).provide(folder, make)
+    key = key_of(corpus.folder)
+    provide(folder, make, key and digest(key, settings.algorithm, settings.vocab_size, settings.joint, max_length))
+    return open_encoded(folder)
+
+
+def open_encoded(folder: Path) -> EncodedCorpus:
     vocabularies = load_vocabularies(folder, json.loads((folder / "vocabularies.json").read_bytes()))
     return EncodedCorpus(vocabularies, _open(folder, "train"), _open(folder, "valid"))
 

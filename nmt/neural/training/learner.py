@@ -1,18 +1,29 @@
-"""A model with all that updates it: optimisers, loss scaling, clipping and the weight average."""
+"""A model with all that updates it: optimisers, loss scaling, clipping and the weight average.
+
+Nothing in a step reads a value back from the device, so the host can run ahead of it. Even whether to skip a step
+is decided there.
+"""
 
 import copy
-import math
-from typing import Any
+from contextlib import nullcontext
+from typing import Any, NamedTuple
 
 import torch
-from torch import Tensor
+from torch import Tensor, distributed, nn
+from torch.nn.parallel import DistributedDataParallel
 
-from nmt.neural.device import Compute, fastest_dtype
+from nmt.base.errors import UserError
+from nmt.base.progress import log
+from nmt.neural.device import Compute, fastest_dtype, is_out_of_memory
 from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.settings import OptimSettings, TrainSettings
-from nmt.neural.training.batches import Batch
+from nmt.neural.training.batches import Batch, Step
 from nmt.neural.training.loss import smoothed_cross_entropy
 from nmt.neural.training.muon import Muon
+from nmt.neural.training.team import Team
+
+# fp16 gradients underflow unless the loss is scaled up. The scale halves on overflow, and doubles after so many steps.
+_FIRST_SCALE, _GROWTH_STEPS = 2.0**16, 2000
 
 
 def batch_loss(model: EncoderDecoder[Any], batch: Batch, smoothing: float, compute: Compute) -> Tensor:
@@ -23,75 +34,135 @@ def batch_loss(model: EncoderDecoder[Any], batch: Batch, smoothing: float, compu
     return smoothed_cross_entropy(hidden, model.target_embedding.weight, batch.targets, smoothing, compute.dtype)
 
 
+class _Objective(nn.Module):
+    """The model and its loss as one module, because DDP must see every use of a parameter."""
+
+    def __init__(self, model: EncoderDecoder[Any], train: TrainSettings, compute: Compute) -> None:
+        super().__init__()
+        self.model, self._train, self._compute = model, train, compute
+
+    def forward(self, batch: Batch) -> Tensor:
+        return batch_loss(self.model, batch, self._train.label_smoothing, self._compute)
+
+
+class Tally(NamedTuple):
+    """Of this process's steps since the last reading."""
+
+    loss: float  # summed over tokens
+    tokens: int  # of all processes, in the steps that were applied
+    skipped: int
+    skipped_in_a_row: int  # whenever the row began
+
+
 def make_optimizers(
     model: EncoderDecoder[Any], optim: OptimSettings, device: torch.device
 ) -> list[torch.optim.Optimizer]:
     """Muon, if chosen, takes the hidden matrices and AdamW the rest. Only matrices decay."""
+    decay = optim.weight_decay or 0.0
     embeddings = [p for name, p in model.named_parameters() if "embedding" in name]
     hidden = [p for name, p in model.named_parameters() if p.ndim == 2 and "embedding" not in name]
     groups: list[dict[str, Any]] = [
-        {"params": embeddings + (hidden if optim.name == "adamw" else []), "weight_decay": optim.weight_decay},
+        {"params": embeddings + (hidden if optim.name == "adamw" else []), "weight_decay": decay},
         {"params": [p for p in model.parameters() if p.ndim == 1], "weight_decay": 0.0},
     ]
     adamw = torch.optim.AdamW(groups, optim.lr, betas=(0.9, 0.98), fused=True)
     if optim.name == "adamw":
         return [adamw]
     dtype = torch.bfloat16 if fastest_dtype(device) == torch.bfloat16 else torch.float32
-    return [adamw, Muon(hidden, optim.lr, optim.weight_decay, dtype)]
+    return [adamw, Muon(hidden, optim.lr, decay, dtype)]
 
 
 class Learner:
     def __init__(
-        self, model: EncoderDecoder[Any], optim: OptimSettings, train: TrainSettings, compute: Compute
+        self,
+        model: EncoderDecoder[Any],
+        optim: OptimSettings,
+        train: TrainSettings,
+        compute: Compute,
+        team: Team = Team(),  # noqa: B008  (it is frozen)
+        compiled: bool = False,
     ) -> None:
-        self._optim, self._train, self._compute = optim, train, compute
+        self.compute, self._optim, self._train, self._team = compute, optim, train, team
+        device = compute.device
         # Copied before the move, which is what lays out an RNN's weights for cuDNN.
-        self.averaged = copy.deepcopy(model).to(compute.device).requires_grad_(False).eval()
-        self.model = model.to(compute.device)
+        self.averaged = copy.deepcopy(model).to(device).requires_grad_(False).eval()
+        self.model = model.to(device)
+        if compiled and not model.compile_layers():
+            log.warning("compile=true has no effect on an RNN")
         self._parameters: list[Tensor] = list(model.parameters())
         self._averages: list[Tensor] = list(self.averaged.parameters())
-        self._optimizers = make_optimizers(model, optim, compute.device)
-        self._scaler = torch.amp.GradScaler(compute.device.type, enabled=compute.dtype == torch.float16)
+        self._optimizers = make_optimizers(model, optim, device)
+        self._objective = _Objective(model, train, compute)
+        self._shared: DistributedDataParallel | None = None
+        if team.size > 1:
+            group = distributed.new_group(backend="nccl") if device.type == "cuda" else None
+            self._shared = DistributedDataParallel(self._objective, process_group=group, broadcast_buffers=False)
+        self._scale = torch.full((), _FIRST_SCALE if compute.dtype == torch.float16 else 1.0, device=device)
+        self._good_steps = torch.zeros((), device=device)  # since the scale changed
+        self._tally = torch.zeros(4, device=device)
+        self._last = torch.zeros((), device=device), 0  # the step's summed loss, and its tokens
 
-    def backward(self, batches: list[Batch]) -> Tensor:
-        """Sets the gradient to that of the loss per token over all `batches`, and gives that loss."""
-        for parameter in self._parameters:
-            parameter.grad = None
-        tokens = sum(len(batch.targets) for batch in batches)
-        total = torch.zeros((), device=self._compute.device)
-        for batch in batches:
-            loss = batch_loss(self.model, batch, self._train.label_smoothing, self._compute) / tokens
-            self._scaler.scale(loss).backward()
+    def backward(self, step: Step) -> Tensor:
+        """Sets the gradient to that of the loss per token over all processes. Gives this one's part of that loss."""
+        self.model.zero_grad()
+        total = torch.zeros((), device=self.compute.device)
+        for number, batch in enumerate(step.batches, 1):
+            sharing = self._shared is not None and number == len(step.batches)
+            with self._shared.no_sync() if self._shared and not sharing else nullcontext():
+                loss = (self._shared or self._objective)(batch)
+                try:
+                    # DDP takes the mean over processes.
+                    (loss * self._scale * (self._team.size / step.tokens)).backward()
+                except RuntimeError as error:
+                    if sharing and is_out_of_memory(error):  # the others have part of it, so it cannot be done again
+                        raise UserError("out of memory while sharing gradients; lower train.batch_tokens") from error
+                    raise
             total += loss.detach()
-        return total
+        self._last = total, step.tokens
+        return total / step.tokens
 
-    def update(self, lr: float, step: int) -> bool:
-        """Applies the gradient, unless it is not finite. Says whether it did."""
+    def rehearse(self, batch: Batch) -> None:
+        """A forward and backward pass that leaves no gradient, for measuring."""
+        torch.autograd.grad(self._objective(batch), self._parameters)
+
+    @torch.no_grad()
+    def update(self, lr: float, step: int) -> None:
+        """Applies the gradient, unless it is not finite."""
+        gradients = [parameter.grad for parameter in self._parameters if parameter.grad is not None]
+        norm = torch.nn.utils.get_total_norm(gradients) / self._scale
+        applied = norm.isfinite().float()
+        clipped = (self._optim.clip_norm / (norm + 1e-6)).clamp(max=1) if self._optim.clip_norm else 1
+        torch._foreach_mul_(gradients, clipped / self._scale)
         for optimizer in self._optimizers:
-            self._scaler.unscale_(optimizer)
-        norm = torch.nn.utils.clip_grad_norm_(self._parameters, self._optim.clip_norm or math.inf)
-        finite = math.isfinite(norm.item())
-        if finite:
-            for optimizer in self._optimizers:
-                for group in optimizer.param_groups:
-                    group["lr"] = lr
-                optimizer.step()
-            # A moving average whose reach is the share `train.average` of the steps so far.
-            with torch.no_grad():
-                torch._foreach_lerp_(self._averages, self._parameters, 1 / (1 + self._train.average * step))
-        self._scaler.update()
-        return finite
+            for group in optimizer.param_groups:
+                group["lr"] = lr
+            optimizer.found_inf = 1 - applied  # type: ignore[attr-defined]  # how a fused optimiser is told to skip
+            optimizer.step()
+        # A moving average whose reach is the share `train.average` of the steps so far.
+        torch._foreach_lerp_(self._averages, self._parameters, 1 / (1 + self._train.average * step))
+
+        loss, tokens = self._last
+        self._tally[3] *= 1 - applied
+        self._tally += torch.stack([loss.nan_to_num(0, 0, 0) * applied, tokens * applied, 1 - applied, 1 - applied])
+        if self.compute.dtype == torch.float16:
+            self._good_steps = (self._good_steps + 1) * applied
+            self._scale *= (1 + applied) / 2 * (1 + (self._good_steps >= _GROWTH_STEPS))
+            self._good_steps %= _GROWTH_STEPS
+
+    def read_tally(self) -> Tally:
+        """Waits for the device."""
+        loss, *counts = self._tally.tolist()
+        self._tally[:3] = 0
+        return Tally(loss, *map(round, counts))
 
     def state(self) -> tuple[dict[str, Tensor], dict[str, Any]]:
-        """What resuming needs besides the averaged weights: tensors, and the loss scaler's numbers."""
+        """What resuming needs besides the averaged weights: tensors, and the loss scale's numbers."""
         tensors = {f"model/{name}": tensor for name, tensor in self.model.state_dict().items()}
         for number, optimizer in enumerate(self._optimizers):
             for index, slots in optimizer.state_dict()["state"].items():
                 tensors |= {f"optimizer{number}/{index}/{slot}": tensor for slot, tensor in slots.items()}
-        tensors["random/cpu"] = torch.get_rng_state()
-        if (device := self._compute.device).type != "cpu":
-            tensors[f"random/{device.type}"] = torch.get_device_module(device).get_rng_state(device)
-        return tensors, self._scaler.state_dict()
+        scaler = {"scale": self._scale.item(), "_growth_tracker": self._good_steps.item()}
+        return tensors, scaler if self.compute.dtype == torch.float16 else {}
 
     def restore(self, averaged: dict[str, Tensor], tensors: dict[str, Tensor], scaler: dict[str, Any]) -> None:
         def under(prefix: str) -> dict[str, Tensor]:
@@ -105,8 +176,6 @@ class Learner:
                 index, slot = name.split("/")
                 state.setdefault(int(index), {})[slot] = tensor
             optimizer.load_state_dict(optimizer.state_dict() | {"state": state})
-        if scaler:
-            self._scaler.load_state_dict(scaler)
-        torch.set_rng_state(tensors["random/cpu"])
-        if (device := self._compute.device).type != "cpu" and f"random/{device.type}" in tensors:
-            torch.get_device_module(device).set_rng_state(tensors[f"random/{device.type}"], device)
+        if scaler and self.compute.dtype == torch.float16:
+            self._scale.fill_(scaler["scale"])
+            self._good_steps.fill_(scaler["_growth_tracker"])

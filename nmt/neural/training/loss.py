@@ -35,20 +35,25 @@ class _FusedLoss(torch.autograd.Function):
     def forward(
         ctx: Any, hidden: Tensor, weight: Tensor, targets: Tensor, smoothing: float, dtype: torch.dtype
     ) -> Tensor:
-        narrow_weight = weight.to(dtype)
+        # A GPU's tensor cores want the vocabulary to be a multiple of 8.
+        vocab, narrow_weight = len(weight), weight.to(dtype)
+        if extra := 0 if hidden.is_cpu else -vocab % 8:
+            narrow_weight = torch.nn.functional.pad(narrow_weight, (0, 0, 0, extra))
         # fp16 cannot hold a small probability; bf16 has the range of fp32.
         softmax_dtype = torch.float32 if dtype == torch.float16 else dtype
         rows = max(256, (CPU_CHUNK if hidden.is_cpu else GPU_CHUNK) // len(weight) // 64 * 64)
         right, hidden_grads, weight_grad = [], [], torch.zeros_like(weight)
         for h, y in zip(hidden.to(dtype).split(rows), targets.split(rows), strict=True):
-            probs = (h @ narrow_weight.T).softmax(1, dtype=softmax_dtype)
+            logits = h @ narrow_weight.T
+            logits[:, vocab:].fill_(-torch.inf)
+            probs = logits.softmax(1, dtype=softmax_dtype)
             # Indexing, not scatter_, which on a CPU copies a 16-bit tensor whole.
             row = torch.arange(len(y), device=y.device)
             right.append(probs[row, y])
             probs[row, y] = right[-1] - (1 - smoothing)
             grad = probs.to(dtype)
             hidden_grads.append(grad @ narrow_weight)
-            weight_grad += grad.T @ h
+            weight_grad += (grad.T @ h)[:vocab]
 
         hidden, mean_weight = hidden.to(weight.dtype), weight.mean(0)
         ctx.save_for_backward(

@@ -37,6 +37,7 @@ class Muon(torch.optim.Optimizer):
         groups = [{"params": group} for group in by_shape.values()]
         super().__init__(groups, {"lr": lr, "weight_decay": weight_decay})
         self.dtype = dtype
+        self.found_inf: Tensor | None = None  # 1 makes the step change nothing, as for torch's fused optimisers
 
     @torch.no_grad()
     def step(self) -> None:  # type: ignore[override]
@@ -47,9 +48,10 @@ class Muon(torch.optim.Optimizer):
             state = self.state[matrices[0]]
             if not state:
                 state["momentum"] = torch.zeros_like(grads)
-            momentum = state["momentum"].lerp_(grads, 1 - MOMENTUM)
-            nesterov = grads.lerp_(momentum, MOMENTUM)
+            applied = grads.new_ones(()) if self.found_inf is None else 1 - self.found_inf
+            momentum = state["momentum"].lerp_(grads.nan_to_num_(0, 0, 0), (1 - MOMENTUM) * applied)
+            nesterov = grads.lerp_(momentum, MOMENTUM).mul_(applied)
             updates = orthogonalise(nesterov.to(self.dtype)).to(grads.dtype)
-            torch._foreach_mul_(matrices, 1 - lr * group["weight_decay"])
+            torch._foreach_mul_(matrices, 1 - lr * group["weight_decay"] * applied)
             wide = [_wide(matrix) for matrix in matrices]
             torch._foreach_add_(wide, updates.unbind(), alpha=-lr * 0.2 * grads.shape[2] ** 0.5)

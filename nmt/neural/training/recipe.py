@@ -20,9 +20,19 @@ def epochs(target_tokens: int) -> int:
     return min(60, max(3, round(30 * (_ANCHOR / target_tokens) ** 0.4)))
 
 
+def weight_decay(steps_per_epoch: int) -> float:
+    """Weights forget over 1 / (rate * decay) steps, which should be more of them the more there is to learn."""
+    return min(0.3, max(0.02, round(0.2 * math.sqrt(240 / steps_per_epoch), 2)))
+
+
+def subword_dropout(parameters: int, target_tokens: int) -> float:
+    """It costs longer batches, so a corpus that is large beside the model goes without."""
+    return min(0.05, round(0.012 * parameters / target_tokens, 2))
+
+
 def dropout(parameters: int, target_tokens: int, epoch: int) -> float:
     """A model overfits as it sees the same text again, and sooner the larger it is beside that text.
 
     Going by the passes so far suits any budget, without knowing how many more will fit into it.
     """
-    return min(0.3, round(0.021 * math.sqrt(epoch * parameters / target_tokens), 2))
+    return min(0.25, round(0.016 * math.sqrt(epoch * parameters / target_tokens), 2))

@@ -1,24 +1,30 @@
-"""The training loop: steps, and between them logs, validations and checkpoints."""
+"""The training loop: steps, and between them logs, validations and checkpoints.
+
+Every process runs it. They agree on the clock and on any signal after each step, so they all decide alike.
+"""
 
 import math
 import time
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
 import torch
 
 from nmt.base.errors import UserError
 from nmt.base.interrupts import deferred_signals
 from nmt.base.progress import clock, log, progress_bar
-from nmt.neural.settings import OptimSettings, TrainSettings
-from nmt.neural.training.batches import Batches
+from nmt.neural.device import is_out_of_memory
+from nmt.neural.settings import NeuralSettings
+from nmt.neural.training.batches import Batches, Step
 from nmt.neural.training.checkpoints import Checkpoints, Position
 from nmt.neural.training.curves import Curves
 from nmt.neural.training.learner import Learner
+from nmt.neural.training.memory import parts_that_fit, peak_memory
 from nmt.neural.training.schedule import Budget, learning_rate
+from nmt.neural.training.team import Team
 from nmt.neural.training.validation import Validator
 
 T = TypeVar("T")
@@ -30,15 +36,6 @@ MOST_SKIPPED_IN_A_ROW = 25
 
 
 @dataclass
-class Window:
-    """Sums over the steps since the last log line."""
-
-    loss: float = 0.0
-    tokens: int = 0
-    seconds: float = 0.0
-
-
-@dataclass
 class Trainer:
     learner: Learner
     batches: Batches
@@ -46,60 +43,71 @@ class Trainer:
     checkpoints: Checkpoints
     budget: Budget
     dropout: Callable[[int], float]  # by epoch, from 1
-    optim: OptimSettings
-    train: TrainSettings
+    settings: NeuralSettings
+    team: Team
 
     def __post_init__(self) -> None:
-        self._at = self.checkpoints.resume()
-        self._window = Window()
-        self._lr = 0.0
+        self._at, self._train = self.checkpoints.resume(), self.settings.train
+        self._at.batch_tokens, self._at.splits = self.batches.tokens, 1
+        self._on_gpu = self.learner.compute.device.type == "cuda"
+        if self._on_gpu:
+            self._at.splits = parts_that_fit(self.learner, self.batches, self.batches.tokens // self.team.size)
+            log.info(f"Memory: each batch is taken in {self._at.splits} part{'s' * (self._at.splits > 1)}")
+        self._steps: Iterator[Step] | None = None
+        self._lr, self._rates = 0.0, ""
+        self._logged = self._at.tokens, self._at.seconds - self._at.validating_seconds  # at the last log line
 
     def run(self, folder: Path) -> Position:
         """Trains until the budget is spent or nothing improves. A signal saves first, then takes effect."""
         at = self._at
         if at.step:
             log.info(f"Resuming at step {at.step:,}, with {self._spent():.0%} of the budget spent")
-        began, saved = time.monotonic() - at.seconds, at.seconds
+        curves = Curves(folder if self.team.leads else None, at.step)
         with (
             deferred_signals() as interrupted,
-            closing(Curves(folder, at.step)) as curves,
             progress_bar("Training") as show,
         ):
+            began, saved = time.monotonic() - at.seconds, at.seconds
+            if at.step and not at.best and at.validated_step:  # the best model was lost
+                self._validate(curves)
+                self.checkpoints.publish_if_best(at)
             while not self._finished():
                 self._step()
-                at.seconds = time.monotonic() - began
-                show(self._spent(), self._status())
+                at.seconds, stop = self.team.most(time.monotonic() - began, interrupted.is_set())
                 validate = self._validation_due()
-                if validate or at.step % self.train.log_every == 0:
+                save = validate or stop or at.seconds - saved >= 60 * self._train.save_minutes
+                if save or at.step % self._train.log_every == 0:
                     self._log(curves)
+                show(self._spent(), self._status())
                 if validate:
                     self._validate(curves)
-                    at.seconds = time.monotonic() - began
-                stop = interrupted.is_set()
-                if validate or stop or at.seconds - saved >= 60 * self.train.save_minutes:
+                    [at.seconds] = self.team.most(time.monotonic() - began)
+                if save:
                     self.checkpoints.save(at)
                     saved = at.seconds
                 if stop:
                     log.info(f"Interrupted and saved at step {at.step:,}; the same command resumes")
                     break
+            self._steps = None
+            self.team.most(0)  # nobody leaves before the leader has saved
         if not self._finished():
-            raise KeyboardInterrupt  # the program's own signal handler returned
+            raise KeyboardInterrupt  # the signal came to another process, or the program's own handler returned
         if at.validated_at < 1:
-            log.info(f"Stopped early: no gain in the last train.patience={self.train.patience} validations")
+            log.info(f"Stopped early: no gain in the last train.patience={self._train.patience} validations")
         return at
 
     def _spent(self) -> float:
         return self.budget.spent(self._at.step, self._at.seconds)
 
     def _finished(self) -> bool:
-        return self._at.validated_at == 1 or 0 < self.train.patience <= self._at.stale
+        return self._at.validated_at == 1 or 0 < self._train.patience <= self._at.stale
 
     def _validation_due(self) -> bool:
         at = self._at
         if self._spent() == 1:
             return True
-        if self.train.valid_every:
-            return at.step % self.train.valid_every == 0
+        if self._train.valid_every:
+            return at.step % self._train.valid_every == 0
         # Under a step budget the clock decides nothing, or resuming would not be exact.
         if self.budget.seconds < math.inf and at.validating_seconds > MOST_TIME_VALIDATING * at.seconds:
             return False
@@ -107,26 +115,25 @@ class Trainer:
         return passed_mark and at.step - at.validated_step >= LEAST_STEPS_BETWEEN
 
     def _step(self) -> None:
-        at, began = self._at, time.monotonic()
+        at = self._at
         self.learner.model.dropout.rate = self.dropout(at.step // self.batches.steps_per_epoch + 1)
-        loss, tokens = self._within_memory(self._backward)
+        tokens = self._within_memory(self._backward)
         # The middle of the step, so that neither the first nor the last has a rate of zero.
-        self._lr = learning_rate(self.optim, self.budget.spent(at.step + 0.5, at.seconds), at.step)
-        if self.learner.update(self._lr, at.step):
-            at.skipped_in_a_row = 0
-            self._window.loss += loss.item() * tokens
-            self._window.tokens += tokens
-        else:
-            at.skipped, at.skipped_in_a_row = at.skipped + 1, at.skipped_in_a_row + 1
-            if at.skipped_in_a_row >= MOST_SKIPPED_IN_A_ROW:
-                raise self._diverged()
+        self._lr = learning_rate(self.settings.optim, self.budget.spent(at.step + 0.5, at.seconds), at.step)
+        self.learner.update(self._lr, at.step)
         at.step, at.tokens = at.step + 1, at.tokens + tokens
-        self._window.seconds += time.monotonic() - began
 
-    def _backward(self) -> tuple[torch.Tensor, int]:
-        """The step's loss and token count."""
-        batches = self.batches.for_step(self._at.step, self._at.splits)
-        return self.learner.backward(batches), sum(len(batch.targets) for batch in batches)
+    def _backward(self) -> int:
+        """Gives the step's tokens."""
+        at = self._at
+        self._steps = self._steps or self.batches.from_step(at.step, at.splits, pinned=self._on_gpu)
+        step = next(self._steps)
+        # Seeded anew, so that no random state has to be stored, whatever the devices that resume.
+        torch.manual_seed(
+            int(np.random.SeedSequence([self.settings.seed, at.step, self.team.rank]).generate_state(1)[0])
+        )
+        self.learner.backward(step)
+        return step.tokens
 
     def _within_memory(self, work: Callable[[], T]) -> T:
         """Tries `work` again, and all later work too, with batches in more parts until it fits."""
@@ -134,55 +141,60 @@ class Trainer:
             try:
                 return work()
             except RuntimeError as error:
-                # MPS has no exception of its own for this.
-                if not (isinstance(error, torch.OutOfMemoryError) or "out of memory" in str(error)):
+                if not is_out_of_memory(error):
                     raise
             if self._at.splits >= self.batches.most_sentences:
                 raise UserError("out of memory on one sentence; lower train.max_length or choose a smaller model")
-            self._at.splits *= 2
+            self._at.splits, self._steps = 2 * self._at.splits, None
             log.warning(f"out of memory; going on with each batch in {self._at.splits} parts")
 
     def _diverged(self) -> UserError:
         return UserError(
-            f"training diverged by step {self._at.step + 1:,}: the loss or its gradient is not finite; "
-            f"lower optim.lr={self.optim.lr:g} or set precision=fp32, in a new out="
+            f"training diverged by step {self._at.step:,}: the loss or its gradient is not finite; "
+            f"lower optim.lr={self.settings.optim.lr:g} or set precision=fp32, in a new out="
         )
 
     def _status(self) -> str:
-        at, window = self._at, self._window
-        left = at.seconds * (1 / self._spent() - 1)
-        rates = f"loss {window.loss / max(1, window.tokens):.2f}  {window.tokens / window.seconds:,.0f} tok/s"
-        return f"step {at.step:,}  epoch {self._epochs():.1f}  {rates}  {clock(left)} left"
+        left = self._at.seconds * (1 / self._spent() - 1)
+        return f"step {self._at.step:,}  epoch {self._epochs():.1f}  {self._rates}{clock(left)} left"
 
     def _epochs(self) -> float:
         return self._at.step / self.batches.steps_per_epoch
 
     def _log(self, curves: Curves) -> None:
-        at, window = self._at, self._window
+        at, tally = self._at, self.learner.read_tally()
+        at.skipped += tally.skipped
+        if tally.skipped_in_a_row >= MOST_SKIPPED_IN_A_ROW:
+            raise self._diverged()
+        losses, peaks = zip(*self.team.gather((tally.loss, peak_memory(self.learner.compute.device))), strict=True)
+        (tokens, seconds), self._logged = self._logged, (at.tokens, at.seconds - at.validating_seconds)
         values = {
             "epoch": self._epochs(),
             "seconds": at.seconds,
             "tokens": at.tokens,
-            "tokens_per_second": window.tokens / window.seconds,
+            "tokens_per_second": (at.tokens - tokens) / max(1e-9, self._logged[1] - seconds),
             "lr": self._lr,
             "dropout": self.learner.model.dropout.rate,
             "skipped_steps": at.skipped,
             "batch_splits": at.splits,
+            "peak_memory_gb": max(peaks),
         }
-        curves.add("train", at.step, values | ({"loss": window.loss / window.tokens} if window.tokens else {}))
-        self._window = Window()
+        if tally.tokens:
+            values["loss"] = sum(losses) / tally.tokens
+            self._rates = f"loss {values['loss']:.2f}  {values['tokens_per_second']:,.0f} tok/s  "
+        curves.add("train", at.step, values)
 
     def _validate(self, curves: Curves) -> None:
         at, began = self._at, time.monotonic()
-        loss, bleu, samples = self._within_memory(lambda: self.validator(at.splits))
-        at.validating_seconds += time.monotonic() - began
+        loss, bleu, samples = self.validator.combine(self._within_memory(lambda: self.validator.share(at.splits)))
+        at.validating_seconds += self.team.most(time.monotonic() - began)[0]
         if not math.isfinite(loss):
             raise self._diverged()
         lowest, highest = at.records.get("loss", math.inf), at.records.get("bleu", -1.0)
         at.stale = 0 if loss < lowest or bleu > highest else at.stale + 1
         at.records = {"loss": min(loss, lowest), "bleu": max(bleu, highest)}
         at.validated_at, at.validated_step = self._spent(), at.step
-        if self.train.best_by == "loss":
+        if self._train.best_by == "loss":
             is_best = loss < lowest
         else:
             is_best = bleu > highest or (bleu == highest and loss < at.best["loss"])

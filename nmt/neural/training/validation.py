@@ -10,6 +10,7 @@ from nmt.corpus.prepared import PreparedCorpus
 from nmt.evaluation.metrics import MetricSettings, score_corpus
 from nmt.neural.training.batches import Batches
 from nmt.neural.training.learner import batch_loss
+from nmt.neural.training.team import Team
 from nmt.neural.translator import NeuralTranslator
 
 # BLEU is taken on at most this many sentences, evenly spaced, lest a large set eat the budget.
@@ -23,22 +24,37 @@ class Validation(NamedTuple):
     samples: list[tuple[str, str, str]]  # source, reference, translation
 
 
+class Share(NamedTuple):
+    """One process's part of a validation."""
+
+    loss: float  # summed
+    tokens: int
+    translations: list[str]
+
+
 class Validator:
-    def __init__(self, translator: NeuralTranslator, corpus: PreparedCorpus, batches: Batches) -> None:
-        self._translator, self._batches = translator, batches
+    def __init__(self, translator: NeuralTranslator, corpus: PreparedCorpus, batches: Batches, team: Team) -> None:
+        self._translator, self._batches, self._team = translator, batches, team
         stride = math.ceil(corpus.sizes["valid"] / BLEU_SENTENCES)
         self._sources, self._references = (side[::stride] for side in corpus.sides("valid"))
 
-    def __call__(self, splits: int) -> Validation:
+    def share(self, splits: int) -> Share:
+        """Involves no other process, so it can be tried again."""
         model, compute = self._translator.model, self._translator.compute
-        batches = [b for step in range(self._batches.steps_per_epoch) for b in self._batches.for_step(step, splits)]
+        batches = [
+            b for step in range(self._batches.steps_per_epoch) for b in self._batches.for_step(step, splits).batches
+        ]
         with torch.no_grad():
             losses = torch.stack([batch_loss(model, batch, 0.0, compute) for batch in batches])
-        loss = losses.sum().item() / sum(len(batch.targets) for batch in batches)
-
         search = SearchSettings("greedy", batch_tokens=max(1, SearchSettings.batch_tokens // splits))
-        translations = self._translator.translate(self._sources, search)
+        translations = self._translator.translate(self._sources[self._team.rank :: self._team.size], search)
+        return Share(losses.sum().item(), sum(len(batch.targets) for batch in batches), translations)
+
+    def combine(self, own: Share) -> Validation:
+        shares, translations = self._team.gather(own), [""] * len(self._sources)
+        for rank, share in enumerate(shares):
+            translations[rank :: len(shares)] = share.translations
         metric = MetricSettings(["bleu"], self._translator.info.bleu_tokenize)
         bleu = score_corpus(translations, [self._references], metric)["bleu"].score
         samples = list(zip(self._sources, self._references, translations, strict=True))[:SAMPLES]
-        return Validation(loss, bleu, samples)
+        return Validation(sum(share.loss for share in shares) / sum(share.tokens for share in shares), bleu, samples)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from zipfile import BadZipFile
 
 import numpy as np
 
@@ -28,9 +29,12 @@ def tune(
     """The weights of the round with the highest BLEU. Each round is saved in `state`, and given to `record`."""
     tried, scores, pool = [translator.weights], [], None
     if state.exists():
-        with np.load(state) as saved:
-            tried, scores, pool = [*saved["tried"]], [*saved["scores"]], Pool(*(saved[name] for name in Pool._fields))
-        log.info(f"Resuming tuning after round {len(scores)}")
+        try:
+            with state.open("rb") as stored, np.load(stored) as saved:
+                tried, scores, pool = [*saved["tried"]], [*saved["scores"]], Pool(*(saved[key] for key in Pool._fields))
+            log.info(f"Resuming tuning after round {len(scores)}")
+        except (BadZipFile, EOFError, KeyError, OSError, ValueError):
+            log.warning(f"{state} is damaged, so tuning starts again")
     decode = _Lists(translator, pairs, settings.threads)
 
     while len(scores) < len(tried):
