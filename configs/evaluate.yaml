@@ -12,4 +12,4 @@ hydra:
         nmt evaluate checkpoint=runs/mine
         nmt evaluate checkpoint=runs/mine src=test.en ref=[a.de,b.de] output=out.de format=json
 
-      search=  beam, greedy; sample (neural); stack, astar (phrase-based)
+      search=  beam, greedy, mbr; sample, diverse (neural); stack, astar (phrase-based)

@@ -6,7 +6,8 @@ defaults:
 hydra:
   help:
     header: |
-      Write a phrase-based model's tables for other toolkits.
+      Write a model for another toolkit.
 
+        nmt export checkpoint=runs/transformer format=ctranslate2 precision=int8 out=ct2
         nmt export checkpoint=runs/phrase format=moses out=tables    # phrase-table.gz, reordering-table.gz
         nmt export checkpoint=runs/phrase format=arpa out=lm         # lm.arpa

@@ -12,4 +12,4 @@ hydra:
         nmt translate checkpoint=runs/mine < in.txt > out.txt
         nmt translate checkpoint=runs/mine input=in.txt search.beam_size=10 nbest=3
 
-      search=  beam, greedy; sample (neural); stack, astar (phrase-based)
+      search=  beam, greedy, mbr; sample, diverse (neural); stack, astar (phrase-based)

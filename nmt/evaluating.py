@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from os import PathLike
 from typing import Any, Literal, cast
 
 from nmt.base.errors import UserError
+from nmt.base.search import Search
 from nmt.base.settings import build
-from nmt.base.translator import Search
 from nmt.evaluation.metrics import MetricSettings, Score, check_counts, score_corpus
-from nmt.loading import load, run_of
+from nmt.loading import Location, Terms, load, members, run_of
 from nmt.neural.settings import Precision
 
 References = Sequence[str] | Sequence[Sequence[str]]
@@ -37,7 +36,7 @@ def score(
 
 
 def evaluate(
-    checkpoint: str | PathLike[str],
+    checkpoint: Location | Sequence[Location],
     sources: Sequence[str] | None = None,
     references: References | None = None,
     *,
@@ -46,17 +45,20 @@ def evaluate(
     device: str = "auto",
     precision: Precision = "fp32",
     threads: int | None = None,
+    glossary: Terms = None,
     **settings: Any,
 ) -> Evaluation:
     """Translates and scores the given sentences, or else the run's own `split`. `settings` are as for `score`."""
     from nmt.corpus.prepared import PreparedCorpus
 
     metric = build(MetricSettings, settings)
-    run = run_of(checkpoint)
+    run = run_of(members(checkpoint)[0])
     corpus = PreparedCorpus(run.data) if run else None
     if sources is None and references is None:
         if corpus is None:
-            raise UserError(f"{checkpoint} is a model without its run, so it has no test set; give src= and ref=")
+            raise UserError(
+                f"{members(checkpoint)[0]} is a model without its run, so it has no test set; give src= and ref="
+            )
         if split not in ("test", "valid"):
             raise UserError(f"unknown value split={split}; choose from test, valid")
         test_set = corpus.test_set(split)
@@ -65,7 +67,7 @@ def evaluate(
         raise UserError("sources and references go together; give both src= and ref=, or neither")
     reference_sets = _reference_sets(sources, references)
 
-    translator = load(checkpoint, device=device, precision=precision, threads=threads)
+    translator = load(checkpoint, device=device, precision=precision, threads=threads, glossary=glossary)
     translations = translator.translate(sources, search)
     info = translator.info
     metric = replace(metric, tokenize=metric.tokenize or info.bleu_tokenize, tgt_lang=metric.tgt_lang or info.tgt_lang)
@@ -74,7 +76,7 @@ def evaluate(
 
 
 def evaluate_checkpoints(
-    run: str | PathLike[str],
+    run: Location,
     sources: Sequence[str] | None = None,
     references: References | None = None,
     *,

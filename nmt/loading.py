@@ -1,39 +1,110 @@
 """`nmt.load`: from a path to a Translator."""
 
-from os import PathLike
+from collections.abc import Mapping, Sequence
+from os import PathLike, fspath
 from pathlib import Path
 
 from nmt.base.errors import UserError, damaged
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest
 from nmt.base.settings import build
+from nmt.base.terms import Glossary
 from nmt.base.translator import ModelInfo, Translator
+from nmt.corpus.reader import open_corpora, well_formed
+from nmt.corpus.settings import ReadSettings
 from nmt.neural.settings import DecodingSettings, Precision
 from nmt.run_folder import RunFolder
 
+Location = str | PathLike[str]
+Terms = Location | Mapping[str, str] | None
+
 
 def load(
-    checkpoint: str | PathLike[str], *, device: str = "auto", precision: Precision = "fp32", threads: int | None = None
+    checkpoint: Location | Sequence[Location],
+    *,
+    device: str = "auto",
+    precision: Precision = "fp32",
+    threads: int | None = None,
+    glossary: Terms = None,
 ) -> Translator:
-    """Opens a run folder's best model, or one model folder."""
-    settings = build(DecodingSettings, {"device": device, "precision": precision, "threads": threads})
-    folder = model_folder(checkpoint)
-    if model_kind(folder) == "phrase":
-        from nmt.smt import store as phrase_store
+    """Opens a run folder's best model or one model folder, or a list of neural ones as an ensemble.
 
-        return phrase_store.load_model(folder, settings.threads)
+    `glossary` is a dict from source terms to their translations, or a file of them in any format of a corpus.
+    """
+    settings = build(DecodingSettings, {"device": device, "precision": precision, "threads": threads})
+    folders = [model_folder(each) for each in members(checkpoint)]
+    translator = _load_one(folders[0], settings) if len(folders) == 1 else _load_ensemble(folders, settings)
+    if glossary is not None:
+        translator.glossary = (
+            Glossary(glossary.items()) if isinstance(glossary, Mapping) else _read_glossary(glossary, translator.info)
+        )
+    return translator
+
+
+def members(checkpoint: Location | Sequence[Location]) -> Sequence[Location]:
+    if not checkpoint:
+        raise UserError("checkpoint is missing; add checkpoint=RUN_FOLDER")
+    return [checkpoint] if isinstance(checkpoint, str | PathLike) else checkpoint
+
+
+def _load_one(folder: Path, settings: DecodingSettings) -> Translator:
+    match model_kind(folder):
+        case "phrase":
+            from nmt.smt import store as phrase_store
+
+            return phrase_store.load_model(folder, settings.threads)
+        case "ctranslate2":
+            from nmt.neural.exported import load_exported
+
+            return load_exported(folder, settings)
+        case "reranker":
+            from nmt.reranking import load_reranker
+
+            return load_reranker(folder, settings)
     from nmt.neural import store as neural_store
 
     return neural_store.load_model(folder, settings)
 
 
+def _load_ensemble(folders: list[Path], settings: DecodingSettings) -> Translator:
+    if odd := next((folder for folder in folders if model_kind(folder) != "neural"), None):
+        raise UserError(
+            f"an ensemble is of RNNs and Transformers, and {odd} is a {model_kind(odd)} model; leave it out"
+        )
+    from nmt.neural.store import load_model
+
+    first, *others = (load_model(folder, settings) for folder in folders)
+    for folder, other in zip(folders[1:], others, strict=True):
+        same = [
+            a.pieces == b.pieces
+            for a, b in zip(first.blueprint.vocabularies, other.blueprint.vocabularies, strict=True)
+        ]
+        if not all(same) or (first.info.src_lang, first.info.tgt_lang) != (other.info.src_lang, other.info.tgt_lang):
+            raise UserError(
+                f"{folders[0]} and {folder} differ in their vocabularies or languages; "
+                "train an ensemble's models on the same data with the same subwords settings"
+            )
+        first.members.append(other.model)
+    return first
+
+
+def _read_glossary(path: Location, info: ModelInfo) -> Glossary:
+    corpora = open_corpora([fspath(Path(path).expanduser())], ReadSettings(info.src_lang, info.tgt_lang))
+    glossary = Glossary(
+        (unit.source, unit.target) for corpus in corpora for unit in well_formed(corpus) if not unit.problem
+    )
+    if not glossary:
+        raise UserError(f"glossary={path} has no terms; write a term, a tab and its translation on each line")
+    return glossary
+
+
 def model_kind(folder: Path) -> str:
     kind = read_manifest(folder / MODEL_MANIFEST).get("kind")
-    if kind not in ("neural", "phrase"):
+    if kind not in ("neural", "phrase", "ctranslate2", "reranker"):
         raise UserError(f"{folder} holds a model of kind {kind}, which this nmt does not know; upgrade nmt")
     return kind
 
 
-def model_info(checkpoint: str | PathLike[str]) -> ModelInfo:
+def model_info(checkpoint: Location) -> ModelInfo:
     manifest = model_folder(checkpoint) / MODEL_MANIFEST
     try:
         return build(ModelInfo, read_manifest(manifest)["info"])
@@ -41,7 +112,7 @@ def model_info(checkpoint: str | PathLike[str]) -> ModelInfo:
         raise damaged(manifest) from error
 
 
-def model_folder(checkpoint: str | PathLike[str]) -> Path:
+def model_folder(checkpoint: Location) -> Path:
     path = Path(checkpoint).expanduser()
     run = RunFolder(path)
     for folder in (path, run.best):
@@ -56,7 +127,7 @@ def model_folder(checkpoint: str | PathLike[str]) -> Path:
     raise UserError(f"checkpoint={path} is neither a run nor a model folder; {remedy}")
 
 
-def run_of(checkpoint: str | PathLike[str]) -> RunFolder | None:
+def run_of(checkpoint: Location) -> RunFolder | None:
     """The run that a model belongs to, unless it has been moved away."""
     runs = map(RunFolder, model_folder(checkpoint).resolve().parents[:2])
     return next((run for run in runs if run.exists() and run.data.is_dir()), None)

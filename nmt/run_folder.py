@@ -22,8 +22,8 @@ _PACKAGES = ("nmt", "torch", "numba", "numpy", "sentencepiece", "sacrebleu")
 # Settings that may change between the sittings of one run. Files are compared by content instead.
 _FREE = frozenset(
     {"out", "device", "precision", "threads", "train.log_every", "train.save_minutes", "train.keep_checkpoints"}
-    | {"devices", "compile", "lm.text", "lm.arpa"}
-    | {f"data.{key}" for key in ("name", "builtin", "train", "valid", "test", "test_set", "dir", "url")}
+    | {"devices", "compile", "init", "lm.text", "lm.arpa"}
+    | {f"data.{key}" for key in ("name", "builtin", "train", "valid", "test", "extra", "test_set", "dir", "url")}
 )
 
 # Stored runs have numbers for these that nobody typed, and must resume by the command that began them.
@@ -124,7 +124,7 @@ class RunFolder:
             if value != before.get(key)
         ]
         changes += [
-            f"the text of {key} differs"
+            f"the {'model' if key == 'init' else 'text'} of {key} differs"
             for key in sorted({*checksums, *stored["data_sha256"]})
             if checksums.get(key) != stored["data_sha256"].get(key)
         ]

@@ -10,13 +10,15 @@ from nmt.base.processes import launched_rank
 from nmt.base.progress import clock, log, show_logs
 from nmt.base.stages import digest, provide
 from nmt.base.translator import ModelInfo
-from nmt.config import PhraseRun, RunSettings, run_settings, with_presets
+from nmt.config import NeuralRun, PhraseRun, RunSettings, run_settings, with_presets
 from nmt.corpus.sources import checksums, locate, rereadable
 from nmt.evaluation.metrics import choose_tokenizer
-from nmt.loading import load
+from nmt.fine_tuning import init_files, starting_from
+from nmt.loading import load, model_info
 from nmt.run_folder import RunFolder, binding
 
 if TYPE_CHECKING:
+    from nmt.corpus.prepared import PreparedCorpus
     from nmt.neural.training.team import Team
 
 
@@ -52,17 +54,21 @@ def run_training(settings: RunSettings) -> TrainResult:
         return team.gather(_lead(settings, team) if team.leads else TrainResult(Path(), math.nan, 0))[0]
 
 
-def check_data(settings: RunSettings, folder: Path) -> None:
+def check_data(settings: RunSettings, folder: Path) -> "PreparedCorpus":
     """Reads the corpus as a run in `folder` would. Runs beside that folder then take it from there."""
-    from nmt.corpus.prepared import write_splits
+    from nmt.corpus.prepared import PreparedCorpus, write_splits
 
     settings = replace(settings, data=locate(settings.data))
     key = _data_key(settings, _checksums(settings))
-    provide(folder.with_name(f"{folder.name}-{key}") / "data", lambda empty: write_splits(settings.data, empty), key)
+    folder = folder.with_name(f"{folder.name}-{key}") / "data"
+    provide(folder, lambda empty: write_splits(settings.data, empty), key)
+    return PreparedCorpus(folder)
 
 
 def _lead(settings: RunSettings, team: "Team | None") -> TrainResult:
     run = RunFolder(Path(settings.out or f"runs/{settings.data.name}-{settings.model.name}").expanduser())
+    if isinstance(settings, NeuralRun):
+        settings = starting_from(settings)
     with rereadable(settings.data) as data:
         settings = run.continued(replace(settings, data=locate(data), out=settings.out or str(run.path)))
         sums = _checksums(settings)
@@ -91,7 +97,9 @@ def _checksums(settings: RunSettings) -> dict[str, list[str]]:
     files = {f"data.{split}": given for split, given in settings.data.files().items()}
     if isinstance(settings, PhraseRun):
         files |= {"lm.text": settings.lm.text, "lm.arpa": settings.lm.arpa}
-    return checksums(files)
+    else:
+        files["init"] = init_files(settings)
+    return checksums(files | {"data.extra": settings.data.extra or []})
 
 
 def _data_key(settings: RunSettings, sums: dict[str, list[str]]) -> str:
@@ -109,6 +117,9 @@ def _train_system(settings: RunSettings, run: RunFolder, data_key: str, team: "T
     corpus = prepare(data, run.data, data_key)
     tokenize = choose_tokenizer(corpus.sides("valid")[1], data.bleu_tokenize, "data.bleu_tokenize")
     info = ModelInfo(str(data.src_lang), str(data.tgt_lang), tokenize, corpus.longest_source)
+
+    if isinstance(settings, NeuralRun) and settings.init:
+        info = replace(info, longest_source=max(info.longest_source, model_info(settings.init).longest_source))
 
     if isinstance(settings, PhraseRun):
         from nmt.smt.training import train_phrase

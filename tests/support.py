@@ -4,6 +4,7 @@ import json
 import random
 import subprocess
 import sys
+import time
 
 from nmt.base.resources import DEMO_CORPUS
 
@@ -79,3 +80,39 @@ def phrase_settings(folder, **changes):
     (folder / "part.tsv").write_text("".join(rows[:2000]))
     data = {"train": folder / "part.tsv", "src_lang": "en", "tgt_lang": "de"}
     return {"model": "phrase", "data": data, "tune": {"iterations": 2, "nbest": 30}, "out": folder / "run"} | changes
+
+
+def write_lines(path, lines):
+    path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+    return path
+
+
+def read_units(*paths, **settings):
+    """Of all the corpora in these files."""
+    from nmt.corpus.reader import open_corpora
+    from nmt.corpus.settings import CleanSettings
+
+    return [unit for corpus in open_corpora([*map(str, paths)], CleanSettings(**settings)) for unit in corpus.units]
+
+
+def read_pairs(*paths, **settings):
+    return [(unit.source.strip(), unit.target.strip()) for unit in read_units(*paths, **settings) if not unit.problem]
+
+
+def noisy_copies(sentences, rate, seed):
+    """Translations of a known quality: each word is wrong with this chance."""
+    rng = random.Random(seed)
+    return [" ".join("oops" if rng.random() < rate else word for word in line.split()) for line in sentences]
+
+
+def toy_sentences(count, seed=0):
+    rng = random.Random(seed)
+    return [" ".join(rng.choices(WORDS, k=rng.randint(5, 14))) for _ in range(count)]
+
+
+def wait_for(condition, process=None, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        assert process is None or process.poll() is None
+        time.sleep(0.005)

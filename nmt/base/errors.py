@@ -3,6 +3,9 @@
 import difflib
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 class UserError(ValueError):
@@ -14,6 +17,12 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     choices = list(choices)
     nearest = difflib.get_close_matches(word, choices, n=1)
     return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(choices)}"
+
+
+def required(value: T | None, example: str) -> T:
+    if not value:
+        raise UserError(f"{example.partition('=')[0]} is missing; add {example}")
+    return value
 
 
 def explain(error: Exception) -> str:

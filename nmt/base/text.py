@@ -10,6 +10,8 @@ _SENTENCE_END = re.compile(r"""[.!?…।؟۔]+["'’”“»«)\]]*\s+|[。！�
 
 # An initial, a number, a title such as Dr., or letters with stops between them
 _ABBREVIATION = re.compile(r"(?<!\S)\W?(?:\w|\d+|[A-Z][a-z]{1,2}|Prof|(?:\w+\.)+\w)\.\s+$")
+# Scripts without spaces, for a character class: Thai, Lao, Burmese, Khmer, kana and Han
+UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff"
 _UNSPACED_END = re.compile("[\u3001-\u30ff\u3400-\u9fff\uff01-\uff60]$")
 
 

@@ -1,48 +1,19 @@
 """The one interface of every trained system, and the handling of lines that they all share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
-from typing import Annotated, Any, Literal, NamedTuple
+from itertools import accumulate, islice, product
+from typing import NamedTuple
 
 from nmt.base.errors import UserError
-from nmt.base.settings import Count, Positive, Range, Share, Whole, build
+from nmt.base.links import Link
+from nmt.base.search import Search, SearchSettings, search_settings
+from nmt.base.terms import Glossary, Masked, Term, completed, missing
 from nmt.base.text import join_sentences, one_line, split_sentences, tidy
 
 # No sentence shorter than this many characters is cut between words.
 _SHORTEST_CUT = 400
-
-
-@dataclass(frozen=True)
-class SearchSettings:
-    name: Literal["beam", "greedy", "sample", "stack", "astar"] = "beam"
-    # Neural models
-    beam_size: Count = 5
-    length_penalty: Annotated[float, Range(0, 10, "from 0 to 10")] = 1.0
-    min_length: Whole = 1
-    max_length: Count | None = None
-    batch_tokens: Count = 2048
-    # Sampling
-    temperature: Positive = 1.0
-    top_k: Count | None = None
-    top_p: Share = 1.0
-    seed: Whole | None = None
-    # Phrase-based models
-    stack_size: Count = 100
-    pop_limit: Count = 400
-    threshold: Positive = 1.5
-    options: Count = 20
-    distortion_limit: Annotated[int, Range(0, 50, "from 0 to 50")] = 6
-
-    def __post_init__(self) -> None:
-        if self.max_length is not None and self.max_length < self.min_length:
-            raise UserError(
-                f"search.max_length={self.max_length} is below search.min_length={self.min_length}; raise it"
-            )
-
-
-Search = SearchSettings | Mapping[str, Any] | str | None
 
 
 class Segment(NamedTuple):
@@ -70,6 +41,16 @@ class Hypothesis:
     score: float
     features: dict[str, float] = field(default_factory=dict, hash=False)
     segments: tuple[Segment, ...] = ()  # in target order
+    # With `search.align`: (source word, target word), counting from 0 what spaces set apart
+    alignment: tuple[Link, ...] = ()
+    attention: Attention | None = field(default=None, hash=False)
+
+
+class PairScore(NamedTuple):
+    """A target's log-probability given its source, over so many tokens, the end mark included."""
+
+    log_prob: float
+    tokens: int
 
 
 @dataclass(frozen=True)
@@ -84,6 +65,8 @@ class ModelInfo:
 
 class Translator(ABC):
     """A trained system. Each kind supplies `_search`, and sees only tidy sentences of a familiar length."""
+
+    glossary = Glossary()
 
     def __init__(self, info: ModelInfo) -> None:
         self.info = info
@@ -102,34 +85,96 @@ class Translator(ABC):
             raise UserError("expected a list of sentences but got one string; pass [sentence]")
         if n < 1:
             raise UserError(f"nbest={n} is out of range; it must be 1 or more")
-        if not isinstance(search, SearchSettings):
-            search = build(SearchSettings, {"name": search} if isinstance(search, str) else search or {}, "search.")
+        search = search_settings(search)
         lines = [self._parts(tidy(one_line(sentence))) for sentence in sentences]
-        found = iter(self._search([part for parts in lines for part in parts], search, n))
-        return [self._join(list(islice(found, len(parts))), n) for parts in lines]
+        found = iter(self._choose([part for parts in lines for part in parts], search, n))
+        return [self._join(parts, list(islice(found, len(parts))), n) for parts in lines]
 
-    def attention(self, source: str, translation: str) -> Attention | None:
-        """Where the model looks as it writes this translation. None for a model without attention."""
-        return None
+    def score_pairs(self, sources: Sequence[str], targets: Sequence[str]) -> list[PairScore]:
+        """How likely the model finds each target as the translation of its source."""
+        if isinstance(sources, str) or len(sources) != len(targets):
+            raise UserError(f"expected two lists of equal length, but got {len(sources)} and {len(targets)} items")
+        return self._score([tidy(one_line(text)) for text in sources], [tidy(one_line(text)) for text in targets])
+
+    def _score(self, sources: list[str], targets: list[str]) -> list[PairScore]:
+        raise UserError("this kind of model cannot score a given translation; use a neural one")
+
+    def _search_with_terms(
+        self, sentences: list[str], terms: list[list[Term]], search: SearchSettings, n: int
+    ) -> list[list[Hypothesis]]:
+        """As `_search`, but trying for each sentence's terms. A kind that can force words does better than this."""
+        masks = list(map(Masked, sentences, terms))
+        found = self._search([mask.source for mask in masks], search, n)
+        return [[unmasked(h, mask) for h in own] for mask, own in zip(masks, found, strict=True)]
+
+    def _choose(self, sentences: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
+        if search.name != "mbr":
+            return self._search_keeping_terms(sentences, search, n)
+        size = max(n, search.candidates)
+        pooling = (
+            replace(search, name="sample") if search.pool == "sample" else replace(search, name="beam", beam_size=size)
+        )
+        return [_by_consensus(pool)[:n] for pool in self._search_keeping_terms(sentences, pooling, size)]
+
+    def _search_keeping_terms(self, sentences: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
+        """Terms are forced only where the model's own translation lacks them, as forcing can cost fluency."""
+        found = self._search(sentences, search, n)
+        terms = [self.glossary.find(sentence, search.protect) for sentence in sentences]
+        if lacking := [i for i, own in enumerate(terms) if missing(found[i][0].text, own)]:
+            forced = self._search_with_terms([sentences[i] for i in lacking], [terms[i] for i in lacking], search, n)
+            for i, (best, *others) in zip(lacking, forced, strict=True):
+                found[i] = [replace(best, text=completed(best.text, terms[i])), *others]
+        return [
+            [best, *(h for h in others if not missing(h.text, own))]
+            for (best, *others), own in zip(found, terms, strict=True)
+        ]
 
     def _parts(self, line: str) -> list[str]:
         if len(line) <= self.info.longest_source:
             return [line] if line else []
         return split_sentences(line, max(self.info.longest_source, _SHORTEST_CUT))
 
-    def _join(self, parts: list[list[Hypothesis]], n: int) -> list[Hypothesis]:
+    def _join(self, sources: list[str], parts: list[list[Hypothesis]], n: int) -> list[Hypothesis]:
         """The best combinations of one hypothesis per part, scored by the sum."""
         if not parts:
             return [Hypothesis("", 0.0)]
         joined = parts[0]
-        for part in parts[1:]:
-            longer = [_concatenate(a, b) for a in joined for b in part]
+        for words, part in zip(accumulate(source.count(" ") + 1 for source in sources), parts[1:], strict=False):
+            longer = [_concatenate(a, b, words) for a in joined for b in part]
             joined = sorted(longer, key=lambda hypothesis: -hypothesis.score)[:n]
         return [replace(hypothesis, text=one_line(hypothesis.text).strip()) for hypothesis in joined]
 
 
-def _concatenate(a: Hypothesis, b: Hypothesis) -> Hypothesis:
+def unmasked(hypothesis: Hypothesis, mask: Masked) -> Hypothesis:
+    """A translation of `mask.source` as one of the sentence itself."""
+    if not mask.stand_ins:
+        return hypothesis
+    links: set[Link] = set()
+    if hypothesis.alignment:
+        source, target = mask.spans(mask.source, as_source=True), mask.spans(hypothesis.text)
+        links = {link for i, j in hypothesis.alignment for link in product(source[i], target[j])}
+    return replace(hypothesis, text=mask.restore(hypothesis.text), alignment=tuple(sorted(links)))
+
+
+def _by_consensus(pool: list[Hypothesis]) -> list[Hypothesis]:
+    from nmt.base.consensus import expected_chrf
+
+    gains = expected_chrf([hypothesis.text for hypothesis in pool])
+    distinct = {hypothesis.text: hypothesis for hypothesis in reversed(pool)}
+    ranked = sorted(gains, key=lambda text: -gains[text])
+    return [replace(distinct[text], score=gains[text]) for text in ranked]
+
+
+def _concatenate(a: Hypothesis, b: Hypothesis, source_words: int) -> Hypothesis:
+    """`source_words` is the length of what `a` translates."""
     shift = max((segment.end for segment in a.segments), default=0)
     shifted = (segment._replace(start=segment.start + shift, end=segment.end + shift) for segment in b.segments)
-    features = {name: value + b.features[name] for name, value in a.features.items()}
-    return Hypothesis(join_sentences(a.text, b.text), a.score + b.score, features, (*a.segments, *shifted))
+    features = {name: value + b.features.get(name, 0) for name, value in a.features.items()}
+    text = join_sentences(a.text, b.text)
+    links = ((source_words + i, text.count(" ") - b.text.count(" ") + j) for i, j in b.alignment)
+    attention = None
+    if (first := a.attention) and (second := b.attention):
+        rows = [row + [0.0] * len(second.source) for row in first.weights]
+        rows += [[0.0] * len(first.source) + row for row in second.weights]
+        attention = Attention(first.source + second.source, first.target + second.target, rows)
+    return Hypothesis(text, a.score + b.score, features, (*a.segments, *shifted), (*a.alignment, *links), attention)

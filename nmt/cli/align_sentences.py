@@ -4,10 +4,10 @@ import json
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from nmt.base.errors import UserError
+from nmt.base.errors import UserError, required
 from nmt.base.progress import log
 from nmt.base.settings import Count, Rate, build
-from nmt.cli.command import Command, required
+from nmt.cli.command import Command
 from nmt.cli.output import open_output
 from nmt.corpus.documents.folders import joined
 from nmt.corpus.documents.sentences import Layout, read_document

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from nmt.base.errors import UserError
+from nmt.base.errors import UserError, required
 from nmt.base.progress import log
 from nmt.base.settings import Count, Whole, build
-from nmt.cli.command import Command, required
+from nmt.cli.command import Command
 from nmt.cli.output import Format, open_output
 from nmt.corpus.lines import lines_of, read_lines
 from nmt.corpus.reader import format_of, open_corpora, read_side, well_formed

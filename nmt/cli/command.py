@@ -2,11 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
-
-from nmt.base.errors import UserError
-
-T = TypeVar("T")
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -17,9 +13,3 @@ class Command:
     run: Callable[[dict[str, Any]], float | None]
     # For settings that its config does not list: from the overrides, to them as Hydra should see them, and their types.
     open_settings: Callable[[list[str]], tuple[list[str], dict[str, Any]]] | None = None
-
-
-def required(value: T | None, example: str) -> T:
-    if not value:
-        raise UserError(f"{example.partition('=')[0]} is missing; add {example}")
-    return value

@@ -5,10 +5,10 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
-from nmt.base.errors import UserError
+from nmt.base.errors import UserError, required
+from nmt.base.search import SearchSettings
 from nmt.base.settings import Count, build
-from nmt.base.translator import SearchSettings
-from nmt.cli.command import Command, required
+from nmt.cli.command import Command
 from nmt.cli.output import Format, open_output, score_fields, scores_as_text
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.testset import read_test_set
@@ -21,7 +21,8 @@ from nmt.neural.settings import DecodingSettings
 
 @dataclass(frozen=True)
 class Settings(DecodingSettings, ReadSettings, MetricSettings):
-    checkpoint: str | None = None
+    checkpoint: list[str] = field(default_factory=list)
+    glossary: str | None = None
     checkpoints: Literal["best", "all"] = "best"
     average: Count | None = None
     split: Literal["test", "valid"] = "test"
@@ -36,17 +37,19 @@ def run(values: dict[str, Any]) -> None:
     settings = build(Settings, values)
     checkpoint = required(settings.checkpoint, "checkpoint=RUN_FOLDER")
     passed = {f.name: getattr(settings, f.name) for f in (*fields(DecodingSettings), *fields(MetricSettings))}
-    passed |= {"split": settings.split, "search": settings.search}
+    passed |= {"split": settings.split, "search": settings.search, "glossary": settings.glossary}
     if settings.src or settings.ref:
-        info = model_info(checkpoint)
+        info = model_info(checkpoint[0])
         reading = settings.or_languages(info.src_lang, info.tgt_lang)
         test_set = read_test_set(settings.src, settings.ref, reading, need_sources=True)
         passed |= {"sources": test_set.sources, "references": test_set.references}
 
     if settings.checkpoints == "all" or settings.average:
+        if len(checkpoint) > 1:
+            raise UserError("checkpoints=all and average= are for one run; give one checkpoint")
         if settings.output:
             raise UserError("output= takes one model's translations; leave it out, or name one checkpoint")
-        _show_all(evaluate_checkpoints(checkpoint, average=settings.average, **passed), settings.format)
+        _show_all(evaluate_checkpoints(checkpoint[0], average=settings.average, **passed), settings.format)
         return
     with ExitStack() as stack:
         inputs = [*filter(None, [settings.src, *settings.ref])]

@@ -21,7 +21,11 @@ COMMANDS = {
     "prepare": "show a corpus of any format as training would see it",
     "align-sentences": "pair the sentences of a document and its translation",
     "align-words": "link the words of parallel text",
-    "export": "write a phrase-based model's tables for other toolkits",
+    "back-translate": "train with text in the target language too",
+    "tune-reranker": "rerank a model's translations by a reverse model and a language model",
+    "score-pairs": "score given translations under a model, or filter a corpus by it",
+    "export": "write a model for CTranslate2, or its tables for Moses",
+    "serve": "serve models over HTTP, with a page to try them on",
 }
 
 USAGE = """usage: nmt COMMAND [key=value ...]

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any, Literal, TextIO
 
 from nmt.base.atomic import replacing
-from nmt.base.errors import UserError
-from nmt.cli.command import required
+from nmt.base.errors import UserError, required
 from nmt.corpus.streams import STDIN, require_file
 from nmt.evaluation.metrics import TITLES, Score
 
@@ -39,13 +38,6 @@ def open_output(path: str | None, inputs: list[str]) -> Iterator[TextIO]:
         return
     with replacing(file.resolve()) as temporary, temporary.open("w", encoding="utf-8") as stream:
         yield stream
-
-
-def new_folder(out: str) -> Path:
-    folder = Path(out)
-    if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
-        raise UserError(f"out={folder} is there already; choose a new or empty folder")
-    return folder
 
 
 def _stat(path: str) -> os.stat_result:

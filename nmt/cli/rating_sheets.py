@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from nmt.base.errors import UserError
+from nmt.base.atomic import new_folder
+from nmt.base.errors import UserError, required
 from nmt.base.progress import log
 from nmt.base.settings import build
-from nmt.cli.command import Command, required
-from nmt.cli.output import new_folder
+from nmt.cli.command import Command
 from nmt.comparing.entrants import find_field
 from nmt.comparing.gathering import find_test_set, gather
 from nmt.comparing.settings import FieldSettings

@@ -5,8 +5,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from nmt.base.errors import required
 from nmt.base.settings import build
-from nmt.cli.command import Command, required
+from nmt.cli.command import Command
 from nmt.cli.output import Format
 from nmt.evaluation.human.ranking import Standing, rank
 from nmt.evaluation.human.ratings import read_ratings

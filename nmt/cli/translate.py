@@ -2,13 +2,15 @@
 
 import json
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from nmt.base.errors import UserError, required
 from nmt.base.progress import log
+from nmt.base.search import SearchSettings
 from nmt.base.settings import Count, build
-from nmt.base.translator import Hypothesis, SearchSettings
-from nmt.cli.command import Command, required
+from nmt.base.translator import Hypothesis
+from nmt.cli.command import Command
 from nmt.cli.output import Format, open_output
 from nmt.corpus.reader import read_text
 from nmt.corpus.settings import ReadSettings
@@ -19,7 +21,8 @@ from nmt.neural.settings import DecodingSettings
 
 @dataclass(frozen=True)
 class Settings(ReadSettings, DecodingSettings):
-    checkpoint: str | None = None
+    checkpoint: list[str] = field(default_factory=list)
+    glossary: str | None = None
     input: str = STDIN
     output: str | None = None
     nbest: Count = 1
@@ -30,10 +33,18 @@ class Settings(ReadSettings, DecodingSettings):
 def run(values: dict[str, Any]) -> None:
     settings = build(Settings, values)
     checkpoint = required(settings.checkpoint, "checkpoint=RUN_FOLDER")
+    if settings.search.align and settings.format != "json":
+        raise UserError("search.align=true shows only in JSON; add format=json")
     if settings.input != STDIN:
         require_file(settings.input)
     with open_output(settings.output, [settings.input]) as output:
-        translator = load(checkpoint, device=settings.device, precision=settings.precision, threads=settings.threads)
+        translator = load(
+            checkpoint,
+            device=settings.device,
+            precision=settings.precision,
+            threads=settings.threads,
+            glossary=settings.glossary,
+        )
         if settings.input == STDIN and sys.stdin.isatty():
             log.info(
                 f"Translating {translator.info.src_lang} to {translator.info.tgt_lang}, a line at a time; Ctrl-D ends"
@@ -58,9 +69,13 @@ def _render(number: int, hypotheses: list[Hypothesis], settings: Settings) -> st
 
 def _fields(hypothesis: Hypothesis) -> dict[str, Any]:
     fields: dict[str, Any] = {"text": hypothesis.text, "score": hypothesis.score}
-    if hypothesis.segments:
-        fields |= {"features": hypothesis.features, "segments": [segment._asdict() for segment in hypothesis.segments]}
-    return fields
+    more = {
+        "features": hypothesis.features,
+        "segments": [segment._asdict() for segment in hypothesis.segments],
+        "alignment": hypothesis.alignment,
+        "attention": hypothesis.attention and hypothesis.attention._asdict(),
+    }
+    return fields | {key: value for key, value in more.items() if value}
 
 
 COMMAND = Command("translate", {"translate": Settings}, ("search",), run)

@@ -53,7 +53,7 @@ def find_field(systems: list[str], names: list[str]) -> Field:
     groups = _by_seed(paths)
     if names and (len(names) != len(groups) or len({*names}) < len(names)):
         raise UserError(f"names must have {len(groups)} different entries, one for each system in order")
-    entrants = list(map(Entrant, names or _names(groups), groups, _differences([group[0] for group in groups])))
+    entrants = list(map(Entrant, names or short_names(groups), groups, _differences([group[0] for group in groups])))
     return Field(entrants, failures, paths == given, all((path / SWEEP_MARK).is_file() for path in given))
 
 
@@ -89,7 +89,7 @@ def _by_seed(paths: list[Path]) -> list[list[Path]]:
     return [list(group.values()) for group in groups.values()]
 
 
-def _names(groups: list[list[Path]]) -> list[str]:
+def short_names(groups: list[list[Path]]) -> list[str]:
     """The shortest ends of the paths that tell them apart."""
     parts = [Path(os.path.abspath(group[0])).parts for group in groups]  # noqa: PTH100  (links keep their names)
     files = [g for g, group in enumerate(groups) if not group[0].is_dir()]

@@ -100,12 +100,13 @@ def _decode(path: Path, sources: list[str], settings: FieldSettings) -> dict[str
     translator = load(path, device=settings.device, precision=settings.precision, threads=settings.threads)
     translator.translate(sources[:1], settings.search)  # loads kernels, which is no part of the speed
     began = time.perf_counter()
-    best = [hypotheses[0] for hypotheses in translator.nbest(sources, 1, settings.search)]
+    translations = translator.translate(sources, settings.search)
     seconds = time.perf_counter() - began
     distinct = {source: n for n, source in enumerate(sources) if 0 < len(source) <= 4 * SAMPLE_CHARACTERS}
     chosen = sorted(distinct.values(), key=lambda n: abs(len(sources[n]) - SAMPLE_CHARACTERS))[:SAMPLES]
-    samples = [(n, translator.attention(sources[n], best[n].text), best[n].segments) for n in sorted(chosen)]
-    return {"seconds": seconds, "translations": [hypothesis.text for hypothesis in best], "samples": samples}
+    shown = translator.nbest([sources[n] for n in sorted(chosen)], 1, replace(settings.search, align=True))
+    samples = [(n, own.attention, own.segments) for n, [own] in zip(sorted(chosen), shown, strict=True)]
+    return {"seconds": seconds, "translations": translations, "samples": samples}
 
 
 def _with_history(output: Output, run: RunFolder, sources: list[str], model: Path) -> Output:

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from nmt.base.errors import UserError
+from nmt.base.search import SearchSettings
 from nmt.base.settings import Whole
-from nmt.base.translator import SearchSettings
 from nmt.corpus.settings import DataSettings, ReadSettings
 from nmt.evaluation.settings import ContestSettings
 from nmt.neural.settings import DecodingSettings

@@ -15,9 +15,9 @@ from nmt.base.text import tidy
 from nmt.corpus.cleaning import Cleaner, chunks, log_dropped, weighted, with_weights
 from nmt.corpus.fingerprints import Fingerprints, fingerprints
 from nmt.corpus.reader import open_corpora, well_formed
-from nmt.corpus.settings import DataSettings
+from nmt.corpus.settings import DataSettings, ReadSettings
 from nmt.corpus.testset import TestSet, from_units
-from nmt.corpus.units import Pair
+from nmt.corpus.units import Pair, Unit
 
 
 class PreparedCorpus:
@@ -88,6 +88,8 @@ def write_splits(data: DataSettings, folder: Path, cleaner: Cleaner | None = Non
     else:
         cleaned.path.rename(train.path)
         train = cleaned
+    if data.extra:
+        _add_extra(train, data, cleaner, held)
     if not train.size:
         raise UserError(f"{data.key('weights')} leaves no pair to train on; raise the weights")
 
@@ -102,6 +104,20 @@ def write_splits(data: DataSettings, folder: Path, cleaner: Cleaner | None = Non
         "characters": train.characters,
     }
     write_json(folder / "summary.json", summary)
+
+
+def _add_extra(train: "_Writer", data: DataSettings, cleaner: Cleaner, held: dict[str, list[Pair]]) -> None:
+    taken = {source.casefold() for pairs in held.values() for source, _ in pairs}
+
+    def checked(unit: Unit) -> Unit:
+        return unit._replace(problem="held out from training") if tidy(unit.source).casefold() in taken else unit
+
+    # The settings that lay out the main corpus's tables say nothing of these.
+    for corpus in open_corpora(data.extra or [], ReadSettings(data.src_lang, data.tgt_lang)):
+        train.add(
+            weighted(pairs, data.extra_weight)
+            for pairs in cleaner.clean(corpus._replace(units=map(checked, corpus.units)))
+        )
 
 
 def _read_given(split: str, files: list[str], data: DataSettings, folder: Path) -> list[Pair]:

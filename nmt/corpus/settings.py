@@ -59,6 +59,9 @@ class DataSettings(CleanSettings):
     train: list[str] | None = None
     valid: list[str] | None = None
     test: list[str] | None = None
+    # More to train on, from which no validation or test set is split off
+    extra: list[str] | None = None
+    extra_weight: Positive = 1.0
     bleu_tokenize: str | None = None
     # Multi30k only
     dir: str | None = None

@@ -64,6 +64,8 @@ class TrainSettings:
     accumulate: Count = 1
     max_length: Count = 256
     label_smoothing: Rate = 0.1
+    objective: Literal["likelihood", "ocd"] = "likelihood"
+    scheduled_sampling: Rate = 0.0  # the share of its own tokens that the model reads by the end
     average: Rate = 0.05
     valid_every: Count | None = None
     # Greedy BLEU on 1,000 sentences is too noisy to rank the late checkpoints of a run.
@@ -88,6 +90,10 @@ class NeuralSettings:
     subwords: SubwordSettings = SubwordSettings()
     optim: OptimSettings = OptimSettings()
     train: TrainSettings = TrainSettings()
+    # Fine-tuning: the model to start from, the share of optim.lr to use, and how often to mix in each of its old pairs
+    init: str | None = None
+    init_rate: Positive = 0.3
+    replay: NonNegative = 0.0
     seed: Whole = 1
     device: str = "auto"
     devices: Count = 1

@@ -17,43 +17,54 @@ from nmt.base.errors import damaged
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest, write_manifest
 from nmt.base.settings import build
 from nmt.base.translator import ModelInfo
+from nmt.neural.blueprint import Blueprint
 from nmt.neural.device import Compute
 from nmt.neural.settings import DecodingSettings, ModelSettings
 from nmt.neural.subwords import Subwords, Vocabularies
-from nmt.neural.translator import Blueprint, NeuralTranslator
+from nmt.neural.translator import NeuralTranslator
 
 WEIGHTS = "weights.safetensors"
 
 
 def save_model(folder: Path, blueprint: Blueprint, weights: Mapping[str, Tensor], notes: Mapping[str, Any]) -> None:
     """Only the weights' file differs between saves of one run, so a folder is whole at every moment."""
-    vocabularies = save_vocabularies(folder, blueprint.vocabularies)
+    manifest = describe(folder, blueprint)
     save_tensors(folder / WEIGHTS, weights, notes)
-    manifest = {
+    write_manifest(folder / MODEL_MANIFEST, manifest)
+
+
+def describe(folder: Path, blueprint: Blueprint) -> dict[str, Any]:
+    """Writes the vocabularies, and gives the manifest."""
+    return {
         "kind": "neural",
         "info": asdict(blueprint.info),
         "model": asdict(blueprint.settings),
         "length_ratio": blueprint.length_ratio,
-        "vocabularies": vocabularies,
+        "vocabularies": save_vocabularies(folder, blueprint.vocabularies),
     }
-    write_manifest(folder / MODEL_MANIFEST, manifest)
 
 
-def load_model(folder: Path, settings: DecodingSettings) -> NeuralTranslator:
-    manifest = read_manifest(folder / MODEL_MANIFEST)
-    compute = Compute.choose(settings.device, settings.precision, settings.threads)
+def load_blueprint(folder: Path) -> Blueprint:
     try:
-        blueprint = Blueprint(
+        manifest = read_manifest(folder / MODEL_MANIFEST)
+        return Blueprint(
             build(ModelInfo, manifest["info"]),
             build(ModelSettings, manifest["model"], "model."),
             load_vocabularies(folder, manifest["vocabularies"]),
             manifest["length_ratio"],
         )
+    except (KeyError, TypeError, FileNotFoundError) as error:
+        raise damaged(folder / MODEL_MANIFEST) from error
+
+
+def load_model(folder: Path, settings: DecodingSettings) -> NeuralTranslator:
+    blueprint, compute = load_blueprint(folder), Compute.choose(settings.device, settings.precision, settings.threads)
+    try:
         # Initial weights are random, and loading must not disturb the caller's random numbers.
         with torch.random.fork_rng(devices=[]):
             model = blueprint.build()
         model.load_state_dict(load_tensors(folder / WEIGHTS)[0])
-    except (KeyError, TypeError, RuntimeError) as error:
+    except RuntimeError as error:
         raise damaged(folder / MODEL_MANIFEST) from error
     return NeuralTranslator(blueprint, model.to(compute.device), compute)
 

@@ -67,6 +67,9 @@ class Subwords:
     def encode(self, sentences: Iterable[str]) -> list[list[int]]:
         return self._processor.encode([_escape(sentence) for sentence in sentences])
 
+    def spelling(self, token: int) -> bytes:
+        return self._bytes[token]
+
     def decode(self, ids: Iterable[int]) -> str:
         """Bytes that spell no character, which a model is free to produce, are dropped."""
         text = b"".join(self._bytes[token] for token in ids).decode(errors="ignore").removeprefix(" ")

@@ -1,40 +1,36 @@
-"""A neural model with its vocabularies: text in, text out."""
+"""A neural model, or an ensemble of several, with its vocabularies: text in, text out."""
 
-from dataclasses import dataclass
+import math
+import re
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
+from torch import Tensor
 
 from nmt.base.errors import UserError
-from nmt.base.text import one_line, tidy
-from nmt.base.translator import Attention, Hypothesis, ModelInfo, SearchSettings, Translator
+from nmt.base.search import SearchSettings
+from nmt.base.terms import Masked, Term
+from nmt.base.text import UNSPACED
+from nmt.base.translator import Hypothesis, PairScore, Translator, unmasked
+from nmt.neural.alignment import aligned
 from nmt.neural.batching import cut_batches
-from nmt.neural.device import Compute
-from nmt.neural.models.interface import EncoderDecoder
-from nmt.neural.models.rnn import Rnn
-from nmt.neural.models.transformer import Transformer
+from nmt.neural.blueprint import Blueprint
+from nmt.neural.device import Compute, to_device, to_host
+from nmt.neural.models.interface import EncoderDecoder, StepModel
 from nmt.neural.search.beam import beam_search
-from nmt.neural.search.hypotheses import Found
+from nmt.neural.search.constrained import LEAST_BEAM, Phrase, constrained_search
+from nmt.neural.search.diverse import diverse_search
+from nmt.neural.search.hypotheses import Found, best_first, normalise
 from nmt.neural.search.sampling import greedy_search, sample
-from nmt.neural.settings import ModelSettings
-from nmt.neural.subwords import Vocabularies
-from nmt.neural.tokens import BOS, Ids, pad_lists
+from nmt.neural.search.wrappers import Ensemble, NoRepeats
+from nmt.neural.tokens import BOS, PAD, Ids, pad_lists
 
-
-@dataclass(frozen=True)
-class Blueprint:
-    """All of a model but its weights."""
-
-    info: ModelInfo
-    settings: ModelSettings
-    vocabularies: Vocabularies
-    length_ratio: float  # target tokens per source token in training
-
-    def build(self) -> EncoderDecoder[Any]:
-        source, target = self.vocabularies
-        architecture = Transformer if self.settings.architecture == "transformer" else Rnn
-        return architecture(self.settings, None if source is target else len(source), len(target))
+# From a batch's source, its length limits, and its sentences' places in the input
+BatchSearch = Callable[[Tensor, Ids, Ids], list[list[Found]]]
 
 
 class NeuralTranslator(Translator):
@@ -43,44 +39,128 @@ class NeuralTranslator(Translator):
         if (blueprint.settings.architecture, compute.device.type, compute.dtype) == ("rnn", "cpu", torch.float16):
             raise UserError("precision=fp16 has no RNN kernels on a CPU; use precision=auto")
         self.blueprint, self.model, self.compute = blueprint, model.eval(), compute
+        self.members = [self.model]  # more make it an ensemble
 
     def _search(self, sentences: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
         if search.name in ("stack", "astar"):
-            raise UserError(f"search={search.name} is for phrase-based models; choose from beam, greedy, sample")
-        if search.name != "sample" and n > (search.beam_size if search.name == "beam" else 1):
+            raise UserError(
+                f"search={search.name} is for phrase-based models; choose from beam, greedy, sample, diverse, mbr"
+            )
+        if search.name != "sample" and n > (1 if search.name == "greedy" else search.beam_size):
             raise UserError(f"nbest={n} needs search=beam with search.beam_size={n} or more, or search=sample")
+        return self._in_batches(
+            sentences, search, max(n, search.beam_size), lambda ids, limits, _: self._search_ids(ids, limits, search, n)
+        )
+
+    def _search_ids(self, source: Tensor, limits: Ids, search: SearchSettings, n: int) -> list[list[Found]]:
+        model = self._step_model(search)
+        if search.name == "sample":
+            return sample(model, source, limits, search, n)
+        if search.name == "diverse":
+            lists = [
+                [*dict.fromkeys(tuple(f.tokens) for f in own)] for own in diverse_search(model, source, limits, search)
+            ]
+            return [self._rescored(row, own, search)[:n] for row, own in zip(source, lists, strict=True)]
+        if search.name == "greedy" or search.beam_size == 1:
+            return [[found] for found in greedy_search(model, source, limits, search)]
+        return beam_search(model, source, limits, search, n)
+
+    def _search_with_terms(
+        self, sentences: list[str], terms: list[list[Term]], search: SearchSettings, n: int
+    ) -> list[list[Hypothesis]]:
+        masks = [
+            Masked(sentence, [term for term in own if term.verbatim])
+            for sentence, own in zip(sentences, terms, strict=True)
+        ]
+        wanted = [
+            [*mask.stand_ins, *dict.fromkeys(t.targets[0] for t in own if not t.verbatim)]
+            for mask, own in zip(masks, terms, strict=True)
+        ]
+
+        def search_batch(source: Tensor, limits: Ids, batch: Ids) -> list[list[Found]]:
+            phrases = [[*map(self._phrase, wanted[i])] for i in batch]
+            return [
+                own[:n]
+                for own in constrained_search(
+                    self._step_model(search), source, limits, search, phrases, self._inside_word
+                )
+            ]
+
+        found = self._in_batches(
+            [mask.source for mask in masks], search, max(search.beam_size, LEAST_BEAM), search_batch
+        )
+        return [[unmasked(hypothesis, mask) for hypothesis in own] for mask, own in zip(masks, found, strict=True)]
+
+    def _score(self, sources: list[str], targets: list[str]) -> list[PairScore]:
+        ours, theirs = (
+            subwords.encode(side)
+            for subwords, side in zip(self.blueprint.vocabularies, (sources, targets), strict=True)
+        )
+        lengths = np.array([max(len(a), len(b)) + 1 for a, b in zip(ours, theirs, strict=True)], np.int64)
+        log_probs = np.zeros(len(lengths))
+        with torch.no_grad(), self.compute.autocast():
+            for batch in cut_batches(lengths.argsort(kind="stable"), lengths, SearchSettings.batch_tokens):
+                source = to_device(pad_lists([ours[i] for i in batch]), self.compute.device)
+                log_probs[batch] = self._forced(source, [theirs[i] for i in batch])
+        return [PairScore(log_prob, len(ids) + 1) for log_prob, ids in zip(log_probs.tolist(), theirs, strict=True)]
+
+    def _in_batches(
+        self, sentences: list[str], search: SearchSettings, width: int, search_batch: BatchSearch
+    ) -> list[list[Hypothesis]]:
         source, target = self.blueprint.vocabularies
         encoded = source.encode(sentences)
         lengths = np.array([len(ids) + 1 for ids in encoded], dtype=np.int64)
-        limits = (2 * max(1, self.blueprint.length_ratio) * lengths + 10).astype(np.int64).clip(search.min_length)
-        if search.max_length is not None:
-            limits[:] = search.max_length
-
+        limits = self.blueprint.limits(lengths, search)
         results: list[list[Hypothesis]] = [[] for _ in sentences]
         # The token budget is for the default beam of 5; a wider search takes fewer sentences.
-        tokens = search.batch_tokens * 5 // max(5, n, search.beam_size)
-        for batch in cut_batches(lengths.argsort(kind="stable"), lengths, tokens):
-            found = self._search_ids(pad_lists([encoded[i] for i in batch]), limits[batch], search, n)
-            for i, hypotheses in zip(batch, found, strict=True):
-                results[i] = [Hypothesis(target.decode(ids), score) for ids, score in hypotheses]
+        batches = cut_batches(lengths.argsort(kind="stable"), lengths, search.batch_tokens * 5 // max(5, width))
+
+        def run(batch: Ids) -> None:
+            with torch.inference_mode(), self.compute.autocast():
+                ids = to_device(pad_lists([encoded[i] for i in batch]), self.compute.device)
+                for i, found in zip(batch, search_batch(ids, limits[batch], batch), strict=True):
+                    results[i] = [Hypothesis(target.decode(tokens), score) for tokens, score in found]
+                    if search.align:
+                        pairs = zip(results[i], found, strict=True)
+                        results[i] = [aligned(h, encoded[i], f.tokens, self.members, self.blueprint) for h, f in pairs]
+
+        for batch in batches:
+            run(batch)
         return results
 
-    def attention(self, source: str, translation: str) -> Attention | None:
-        sides = list(zip(self.blueprint.vocabularies, (source, translation), strict=True))
-        ids = [subwords.encode([tidy(one_line(text))])[0] for subwords, text in sides]
-        inputs = torch.from_numpy(pad_lists(ids[:1])), torch.tensor([[BOS, *ids[1]]])
-        with torch.no_grad():
-            weights = self.model.attention_weights(*(tensor.to(self.compute.device) for tensor in inputs))
-        if weights is None:
-            return None
-        tokens = [[*(subwords.pieces[i] for i in side), "</s>"] for (subwords, _), side in zip(sides, ids, strict=True)]
-        return Attention(tokens[0], tokens[1], weights[0].tolist())
+    def _step_model(self, search: SearchSettings) -> StepModel[Any]:
+        model: StepModel[Any] = Ensemble(self.members) if len(self.members) > 1 else self.model
+        return NoRepeats(model, search.no_repeat_ngram) if search.no_repeat_ngram else model
 
-    def _search_ids(self, ids: Ids, limits: Ids, search: SearchSettings, n: int) -> list[list[Found]]:
-        source = torch.from_numpy(ids).to(self.compute.device)
-        with torch.no_grad(), self.compute.autocast():
-            if search.name == "sample":
-                return sample(self.model, source, limits, search, n)
-            if search.name == "greedy" or search.beam_size == 1:
-                return [[found] for found in greedy_search(self.model, source, limits, search)]
-            return beam_search(self.model, source, limits, search, n)
+    def _forced(self, source: Tensor, targets: Sequence[Sequence[int]]) -> NDArray[Any]:
+        """The log-probability of each target, by teacher forcing."""
+        target = to_device(pad_lists(targets), source.device)
+        previous = torch.cat([torch.full_like(target[:, :1], BOS), target[:, :-1]], dim=1)
+        each = [
+            model.predict(model(source, previous)).gather(2, target.unsqueeze(2)).squeeze(2) for model in self.members
+        ]
+        return to_host((torch.stack(each).logsumexp(0) - math.log(len(each))).masked_fill(target == PAD, 0).sum(1))
+
+    def _rescored(self, source: Tensor, targets: list[tuple[int, ...]], search: SearchSettings) -> list[Found]:
+        totals = self._forced(source.expand(len(targets), -1), targets).tolist()
+        return best_first(
+            [
+                Found([*ids], normalise(total, len(ids), search.length_penalty))
+                for ids, total in zip(targets, totals, strict=True)
+            ]
+        )
+
+    def _phrase(self, text: str) -> Phrase:
+        subwords = self.blueprint.vocabularies.target
+        # Behind a character that no piece has, it is encoded without the space that begins a word.
+        unspaced = bool(re.match(f"[{UNSPACED}]", text)) or (
+            text.isdecimal() and self.info.bleu_tokenize in ("zh", "ja-mecab")
+        )
+        tokens = subwords.encode([f"\0{text}"])[0][2:] if unspaced else subwords.encode([text])[0]
+        return Phrase(tuple(tokens), bool(re.match(rf"[^\W{UNSPACED}]", text[-1])))
+
+    @cached_property
+    def _inside_word(self) -> NDArray[np.bool_]:
+        subwords = self.blueprint.vocabularies.target
+        starts = (subwords.spelling(token).decode(errors="replace")[:1] for token in range(len(subwords)))
+        return np.array([bool(re.match(rf"[^\W{UNSPACED}]|\ufffd", start)) for start in starts])

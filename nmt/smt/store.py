@@ -46,9 +46,13 @@ def save_language(folder: Path, side: str, language: Language) -> None:
     )
 
 
+def open_language(folder: Path, side: str) -> Language:
+    stored = json.loads((folder / f"{side}.json").read_bytes())
+    return Language(vocabulary=Vocabulary(stored.pop("vocabulary")), words=Words(**stored))
+
+
 def open_languages(model: Path) -> tuple[Language, Language]:
-    stored = (json.loads((model / WORDS / f"{side}.json").read_bytes()) for side in SIDES)
-    source, target = (Language(vocabulary=Vocabulary(side.pop("vocabulary")), words=Words(**side)) for side in stored)
+    source, target = (open_language(model / WORDS, side) for side in SIDES)
     return source, target
 
 

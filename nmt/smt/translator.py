@@ -1,16 +1,22 @@
 """A phrase-based system with its tokenisers: text in, text out."""
 
+from collections.abc import Container
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 from nmt.base.errors import UserError
 from nmt.base.kernels import Floats, Ints, in_parallel
-from nmt.base.translator import Hypothesis, ModelInfo, SearchSettings, Segment, Translator
+from nmt.base.links import between_words, word_numbers
+from nmt.base.search import SearchSettings
+from nmt.base.terms import Masked, Term
+from nmt.base.translator import Hypothesis, ModelInfo, Segment, Translator, unmasked
 from nmt.smt.decoder.decoder import Decoder
 from nmt.smt.decoder.features import FIXED, SEQUENCE_WEIGHTS, Feature
 from nmt.smt.decoder.options import NONE
+from nmt.smt.phrases.extract import has_link
 from nmt.smt.sentences import UNKNOWN, Vocabulary
-from nmt.smt.words import JOINER, Words, tokenize, touch
+from nmt.smt.words import JOINER, Words, detokenize, tokenize, touch
 
 
 class Language(NamedTuple):
@@ -36,36 +42,62 @@ class PhraseTranslator(Translator):
         return {feature.name: value for feature, value in zip(self.features, values.tolist(), strict=True)}
 
     def _search(self, sentences: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
-        if search.name == "sample":
-            raise UserError("search=sample is for neural models; choose from beam, stack, astar, greedy")
+        return self._search_with_terms(sentences, [[] for _ in sentences], search, n)
+
+    def _search_with_terms(
+        self, sentences: list[str], terms: list[list[Term]], search: SearchSettings, n: int
+    ) -> list[list[Hypothesis]]:
+        if search.name in ("sample", "diverse"):
+            raise UserError(f"search={search.name} is for neural models; choose from beam, stack, astar, greedy, mbr")
         if search.name == "astar" and n > 1:
             raise UserError(f"search=astar finds one translation; for nbest={n} use search=beam or search=stack")
-        return list(in_parallel(lambda sentence: self._translate(sentence, search, n), sentences, self.threads))
+        return list(
+            in_parallel(lambda mask: self._translate(mask, search, n), map(Masked, sentences, terms), self.threads)
+        )
 
-    def _translate(self, sentence: str, search: SearchSettings, n: int) -> list[Hypothesis]:
+    def _translate(self, mask: Masked, search: SearchSettings, n: int) -> list[Hypothesis]:
+        """A term's stand-in is an unknown word, so it passes through, while the language models read the term."""
         source, target = self.languages
-        units, ids = self._units(sentence)
-        found = self.decoder.decode(ids, self.weights, search, n)
+        units, ids = self._units(mask.source, mask.stand_ins)
+        terms = {k: term for k, unit in enumerate(units) if (term := mask.stand_ins.get(unit[0].strip(JOINER)))}
+        forced = {k: target.vocabulary.look_up(target.words.split(term.targets[0])) for k, term in terms.items()}
+        ids[list(terms)] = UNKNOWN
+        found = self.decoder.decode(ids, self.weights, search, n, forced)
         hypotheses: dict[str, Hypothesis] = {}
         for path, features in zip(found.paths, found.features, strict=True):
             words: list[str] = []
-            segments = []
+            segments, links = [], []
             for option in found.options[path[path != NONE]]:
                 start, end, emitted = int(option["start"]), int(option["end"]), option["words"][: option["length"]]
                 given = [token for unit in units[start:end] for token in unit]
-                phrase = self._passed(given) if emitted[0] < 0 else [self._spellings[word] for word in emitted]
+                passes = emitted[0] < 0 or start in terms
+                phrase = self._passed(given) if passes else [self._spellings[word] for word in emitted]
+                if search.align:
+                    cells = product(range(end - start), range(len(phrase)))
+                    links += [
+                        (start + i, len(words) + j) for i, j in cells if passes or has_link(option["links"], j, i)
+                    ]
                 words += phrase
                 texts = source.words.join(given, sentence=False), target.words.join(phrase, sentence=False)
-                segments.append(Segment(*texts, start, end))
-            text, named = target.words.join(words), self.by_name(features)
-            hypotheses.setdefault(text, Hypothesis(text, float(features @ self.weights), named, tuple(segments)))
+                segments.append(Segment(mask.restore(texts[0], as_source=True), mask.restore(texts[1]), start, end))
+            text = target.words.join(words)
+            alignment = (
+                between_words(links, _numbers(units, mask.source), _numbers([[w] for w in words], text))
+                if links
+                else ()
+            )
+            hypothesis = Hypothesis(
+                text, float(features @ self.weights), self.by_name(features), tuple(segments), alignment
+            )
+            hypotheses.setdefault(text, unmasked(hypothesis, mask))
         return list(hypotheses.values())
 
-    def _units(self, sentence: str) -> tuple[list[list[str]], Ints]:
+    def _units(self, sentence: str, stand_ins: Container[str]) -> tuple[list[list[str]], Ints]:
         """A sentence's tokens with their ids. Unknown tokens that touch form one unit, so they pass through whole."""
         words, vocabulary = self.languages[0]
         tokens = words.split(sentence)
         known = vocabulary.look_up(tokens) != UNKNOWN
+        known[[token.strip(JOINER) in stand_ins for token in tokens]] = True
         units: list[list[str]] = []
         for k, token in enumerate(tokens):
             if words.tokenizes and k and not known[k]:
@@ -88,3 +120,7 @@ class PhraseTranslator(Translator):
 
 def all_features(sequence_groups: dict[str, str]) -> list[Feature]:
     return [*FIXED, *(Feature(name, group, SEQUENCE_WEIGHTS[group]) for name, group in sequence_groups.items())]
+
+
+def _numbers(units: list[list[str]], text: str) -> list[int]:
+    return word_numbers([len(detokenize(unit).replace(" ", "").encode()) for unit in units], text)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nmt import UserError
-from nmt.corpus import lines as reader
+from nmt.corpus import streams
 from nmt.corpus.lines import read_lines
 
 LINES = ["Größe „zählt“ – 5 €", "", "déjà vu\tà côté"]
@@ -96,6 +96,6 @@ def test_an_unreadable_file_is_refused(tmp_path, content, options, message):
 )
 def test_block_boundaries_do_not_matter(tmp_path_factory, lines, end, encoding, block):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(reader, "BLOCK_BYTES", block)
+        patch.setattr(streams, "BLOCK_BYTES", block)
         lines = ["first", *lines]
         assert read(tmp_path_factory.getbasetemp(), "".join(s + end for s in lines).encode(encoding)) == lines

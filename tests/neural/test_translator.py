@@ -2,7 +2,7 @@ import pytest
 import torch
 
 import nmt
-from nmt.base.translator import SearchSettings
+from nmt.base.search import SearchSettings
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.neural.tokens import pad_lists
 from nmt.neural.training.batches import collate
@@ -20,12 +20,17 @@ def test_seeded_samples_do_not_depend_on_the_batch(trained, sentences):
     assert model.translate(sentences, search) != model.translate(sentences, search | {"seed": 4})
 
 
-@pytest.mark.parametrize("search", [SearchSettings(), SearchSettings("greedy"), SearchSettings("sample", seed=1)])
+@pytest.mark.parametrize(
+    "search", [SearchSettings(), SearchSettings("greedy"), SearchSettings("sample", seed=1), SearchSettings("diverse")]
+)
 def test_a_reported_score_is_the_score_under_teacher_forcing(trained, sentences, search):
     model = nmt.load(trained)
     encoded = model.blueprint.vocabularies.source.encode(sentences)
     limits = torch.tensor([3, 60] * 10).numpy()
-    found = model._search_ids(pad_lists(encoded), limits, search, 1 if search.name == "greedy" else 3)
+    with torch.no_grad():
+        found = model._search_ids(
+            torch.from_numpy(pad_lists(encoded)), limits, search, 1 if search.name == "greedy" else 3
+        )
     for source, hypotheses in zip(encoded, found, strict=True):
         for tokens, score in hypotheses:
             loss = batch_loss(model.model, collate(pad_lists([source]), pad_lists([tokens])), 0.0, model.compute)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nmt.base.translator import SearchSettings
+from nmt.base.search import SearchSettings
 from nmt.smt.decoder import features as f
 from nmt.smt.decoder.decoder import Decoder
 from nmt.smt.decoder.hypotheses import Space, expand, future_cost

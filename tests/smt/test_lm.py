@@ -125,3 +125,12 @@ def test_operations_insert_gaps_and_jump(links, expected):
     sequence, _ = op.operation_sequences(source, target, as_links(source, target, [parse_links(links)]))
     names = {op.INSERT_GAP: "gap", op.JUMP_FORWARD: "forward", op.JUMP_BACK: "back", op.JUMP_BACK + 1: "back2"}
     assert " ".join(names.get(token, "G") for token in sequence.words.tolist()) == expected
+
+
+@given(texts, st.integers(1, 4))
+def test_whole_sentences_score_as_the_decoders_automaton_scores_them(lines, order):
+    sentences, vocabulary = encode(lines)
+    model = estimate(sentences.part(0, 1 + sentences.size // 2), len(vocabulary), order)
+    automaton = compile_models([model])
+    expected = [sum(log_probs(automaton, [*sentences.part(n, n + 1).words, END])) for n in range(sentences.size)]
+    assert model.sentence_log_probs(sentences) == pytest.approx(expected, abs=1e-3)

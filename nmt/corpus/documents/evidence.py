@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 
 from nmt.base.kernels import Floats, Ints
 
-COGNATE_RATIO = 0.58  # Melamed 1999
+COGNATE_RATIO = 0.58  # the longest common subsequence, as a share of the longer word (Melamed 1999)
 _UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}"
 _WORD = regex.compile(rf"\d+|[{_UNSPACED}]|[^\W\d_{_UNSPACED}]+|[?!:;(%]")
 _MOST_COMPARED = 40_000  # pairs of words that share one 4-gram; a commoner 4-gram says little
@@ -46,11 +46,6 @@ class Text:
 
 def _fold(word: str) -> str:
     return regex.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFD", word.casefold()))
-
-
-def cognate_ratio(a: str, b: str) -> float:
-    """The longest common subsequence, as a share of the longer word."""
-    return LCSseq.normalized_similarity(a, b)
 
 
 def cognates(source: Text, target: Text) -> csr_array:

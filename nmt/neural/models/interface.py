@@ -80,5 +80,8 @@ class EncoderDecoder(nn.Module, ABC, Generic[State]):
         return self.decode(self.start(source), previous.unsqueeze(1)).squeeze(1)
 
     def step(self, state: State, tokens: Tensor) -> Tensor:
-        hidden = self.decode(state, tokens.unsqueeze(2)).squeeze(2)
+        return self.predict(self.decode(state, tokens.unsqueeze(2)).squeeze(2))
+
+    def predict(self, hidden: Tensor) -> Tensor:
+        """[..., D] to log-probabilities [..., V]."""
         return nn.functional.linear(hidden, self.target_embedding.weight).float().log_softmax(-1)

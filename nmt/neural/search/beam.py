@@ -11,10 +11,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from nmt.base.translator import SearchSettings
+from nmt.base.search import SearchSettings
+from nmt.neural.device import to_device, to_host
 from nmt.neural.models.interface import StepModel
 from nmt.neural.search.hypotheses import Found, best_first, forbid, normalise
 from nmt.neural.tokens import BOS, EOS, Ids
+
+_BLOCK = 64
 
 
 def beam_search(
@@ -39,7 +42,7 @@ def beam_search(
         log_probs[..., EOS] = -torch.inf
         totals, parents, tokens = _best_continuations(log_probs, totals, search.beam_size)
         # Ids are exact in fp32, so one transfer fetches everything.
-        fetched = torch.cat([ending, totals, parents, tokens], dim=1).cpu().numpy()
+        fetched = to_host(torch.cat([ending, totals, parents, tokens], dim=1))
         ended, (live, parent, token) = fetched[:, :width], np.split(fetched[:, width:], 3, axis=1)
 
         at_limit = limits[sentences] == length
@@ -62,15 +65,28 @@ def beam_search(
         earlier = history.reshape(len(sentences) * width, length)[rows]
         history = np.concatenate([earlier, token[going, :, None].astype(np.int64)], axis=2)
         sentences = sentences[going]
-        kept = torch.from_numpy(going).to(source.device)
-        totals, tokens = totals[kept], tokens[kept]
-        model.reorder(state, torch.from_numpy(rows).to(source.device))
+        kept = to_device(going, source.device)
+        totals, tokens = totals.index_select(0, kept), tokens.index_select(0, kept)
+        model.reorder(state, to_device(rows, source.device))
 
 
 def _best_continuations(log_probs: Tensor, totals: Tensor, beam_size: int) -> tuple[Tensor, Tensor, Tensor]:
     """The new totals, the hypotheses that they extend and the tokens that they add, each [B, K']."""
-    each = min(beam_size, log_probs.shape[2])
-    gains, tokens = log_probs.topk(each)
-    candidates = (totals.unsqueeze(2) + gains).flatten(1)  # [B, C]
-    totals, picks = candidates.topk(min(beam_size, candidates.shape[1]))
-    return totals, picks // each, tokens.flatten(1).gather(1, picks)
+    _, width, vocab = log_probs.shape
+    if log_probs.is_cpu and vocab >= 4 * _BLOCK * beam_size:
+        # A CPU's top-k is slow and its maximum fast. The best K lie in the K blocks with the highest maxima.
+        tops = [
+            log_probs.unfold(2, _BLOCK, _BLOCK).amax(3),
+            *([log_probs[..., -(vocab % _BLOCK) :].amax(2, True)] if vocab % _BLOCK else []),
+        ]
+        maxima = torch.cat(tops, dim=2) + totals.unsqueeze(2)  # [B, K, blocks]
+        blocks = maxima.flatten(1).topk(beam_size).indices.unsqueeze(2)
+        tokens = blocks % maxima.shape[2] * _BLOCK + torch.arange(_BLOCK)
+        parents = (blocks // maxima.shape[2]).expand_as(tokens).flatten(1)  # [B, C]
+        tokens = tokens.where(tokens < vocab, EOS).flatten(1)  # past the end stands one that is ruled out
+        gains = log_probs.flatten(1).gather(1, parents * vocab + tokens)
+    else:
+        gains, tokens = (part.flatten(1) for part in log_probs.topk(min(beam_size, vocab)))
+        parents = (torch.arange(gains.shape[1], device=gains.device) // (gains.shape[1] // width)).expand_as(tokens)
+    totals, picks = (totals.gather(1, parents) + gains).topk(min(beam_size, gains.shape[1]))
+    return totals, parents.gather(1, picks), tokens.gather(1, picks)

@@ -11,7 +11,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from nmt.base.translator import SearchSettings
+from nmt.base.search import SearchSettings
+from nmt.neural.device import to_device, to_host
 from nmt.neural.models.interface import StepModel
 from nmt.neural.search.hypotheses import Found, best_first, forbid, normalise
 from nmt.neural.tokens import BOS, EOS, PAD, Ids
@@ -28,7 +29,7 @@ def sample(model: StepModel[Any], source: Tensor, limits: Ids, search: SearchSet
     """`n` independent samples per sentence, best first, scored by the unaltered model."""
     # Each sentence has its own stream of random numbers, so its samples do not depend on its batch.
     draws = np.zeros((len(limits), n, limits.max() + 1), dtype=np.float32)
-    for b, ids in enumerate(source.tolist()):
+    for b, ids in enumerate(to_host(source).tolist()):
         rng = np.random.default_rng(None if search.seed is None else [search.seed, *(i for i in ids if i != PAD)])
         draws[b, :, : limits[b] + 1] = rng.random((n, limits[b] + 1), dtype=np.float32)
     draws = draws.reshape(len(limits) * n, -1)
@@ -47,7 +48,7 @@ def _draw(log_probs: Tensor, uniform: NDArray[np.float32], search: SearchSetting
     if search.top_p < 1:
         probs = probs.masked_fill(probs.cumsum(1) - probs >= search.top_p, 0)
     cumulative = probs.cumsum(1)
-    point = torch.from_numpy(uniform).to(probs.device)[:, None] * cumulative[:, -1:]
+    point = to_device(uniform, probs.device)[:, None] * cumulative[:, -1:]
     return tokens.gather(1, (cumulative < point).sum(1, keepdim=True)).squeeze(1)
 
 
@@ -60,9 +61,9 @@ def _follow(model: StepModel[Any], source: Tensor, limits: Ids, search: SearchSe
 
     for length in range(limits.max() + 1):
         log_probs = forbid(model.step(state, tokens).squeeze(1), length, search.min_length)
-        at_limit = torch.from_numpy(limits[sentences] == length).to(source.device)
+        at_limit = to_device(limits[sentences] == length, source.device)
         tokens = choose(log_probs, sentences, length).masked_fill(at_limit, EOS).unsqueeze(1)
-        token, gain = torch.cat([tokens, log_probs.gather(1, tokens)], dim=1).cpu().numpy().T
+        token, gain = to_host(torch.cat([tokens, log_probs.gather(1, tokens)], dim=1)).T
         outputs[sentences, length], lengths[sentences] = token, length
         totals[sentences] += gain
 
@@ -70,8 +71,8 @@ def _follow(model: StepModel[Any], source: Tensor, limits: Ids, search: SearchSe
         if not len(going):
             break
         if len(going) < len(sentences):
-            rows = torch.from_numpy(going).to(source.device)
-            sentences, tokens = sentences[going], tokens[rows]
+            rows = to_device(going, source.device)
+            sentences, tokens = sentences[going], tokens.index_select(0, rows)
             model.reorder(state, rows.unsqueeze(1))
     return [
         Found(output[:length].tolist(), normalise(total, length, search.length_penalty))

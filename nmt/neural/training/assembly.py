@@ -11,8 +11,10 @@ from nmt.base.errors import UserError
 from nmt.base.progress import log, muted
 from nmt.base.translator import ModelInfo
 from nmt.corpus.prepared import PreparedCorpus
+from nmt.neural.blueprint import Blueprint
 from nmt.neural.device import Compute, tensor_float_32
-from nmt.neural.settings import NeuralSettings, TrainSettings
+from nmt.neural.settings import DecodingSettings, NeuralSettings, TrainSettings
+from nmt.neural.store import load_blueprint, load_model
 from nmt.neural.subwords import SubwordDropout
 from nmt.neural.training import crew, recipe
 from nmt.neural.training.batches import Batches
@@ -23,7 +25,7 @@ from nmt.neural.training.schedule import Budget
 from nmt.neural.training.team import Team
 from nmt.neural.training.trainer import Trainer
 from nmt.neural.training.validation import Validator
-from nmt.neural.translator import Blueprint, NeuralTranslator
+from nmt.neural.translator import NeuralTranslator
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,8 @@ def train_neural(
         raise UserError(f"devices={settings.devices}, but PyTorch finds {torch.cuda.device_count()} GPUs; lower it")
     if device.type == "mps" and (team or settings.devices > 1):
         raise UserError("an Apple GPU serves one process; set devices=1 or device=cpu")
-    encoded = encode_corpus(corpus, settings.subwords, train.max_length, folder / "encoded")
+    given = load_blueprint(Path(settings.init)).vocabularies if settings.init else None
+    encoded = encode_corpus(corpus, settings.subwords, train.max_length, folder / "encoded", given)
 
     # A given batch is each device's. The recipe's is the whole step's, and so is that of a run that has begun.
     size, threads = team.size if team else settings.devices, torch.get_num_threads()
@@ -85,7 +88,12 @@ def _train(job: Job, team: Team) -> tuple[Position, int]:
     encoded = open_encoded(folder / "encoded")
     blueprint, epoch = _blueprint(settings, job.info, encoded), encoded.train.target_tokens
     torch.manual_seed(settings.seed)
-    model = blueprint.build()
+    model = (
+        load_model(Path(settings.init), DecodingSettings("cpu")).model.train() if settings.init else blueprint.build()
+    )
+    if settings.init:
+        log.info(f"Fine-tuning {settings.init}, at init_rate={settings.init_rate:g} times optim.lr")
+        settings = replace(settings, optim=replace(settings.optim, lr=settings.optim.lr * settings.init_rate))
     parameters = sum(parameter.numel() for parameter in model.parameters())
 
     rate = recipe.subword_dropout(parameters, epoch) if settings.subwords.dropout is None else settings.subwords.dropout

@@ -6,11 +6,11 @@ from pathlib import Path
 from nmt.base.atomic import remove, replacing
 from nmt.base.errors import UserError
 from nmt.base.progress import log
+from nmt.neural.blueprint import Blueprint
 from nmt.neural.settings import DecodingSettings
 from nmt.neural.store import WEIGHTS, load_model, load_tensors, save_model, save_tensors
 from nmt.neural.training.learner import Learner
 from nmt.neural.training.team import Team
-from nmt.neural.translator import Blueprint
 
 TRAINING_STATE = "training.safetensors"
 
@@ -102,7 +102,7 @@ class Checkpoints:
         for folder in (self._run / f"checkpoints/step-{int(position.best['step']):07}", self._best):
             try:
                 weights = load_model(folder, DecodingSettings("cpu")).model.state_dict()
-            except (UserError, FileNotFoundError):
+            except UserError:
                 continue
             if folder != self._best:
                 save_model(self._best, self._blueprint, weights, position.best)

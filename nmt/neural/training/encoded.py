@@ -57,17 +57,20 @@ class EncodedCorpus(NamedTuple):
     valid: EncodedPairs
 
 
-def encode_corpus(corpus: PreparedCorpus, settings: SubwordSettings, max_length: int, folder: Path) -> EncodedCorpus:
-    """Learns the vocabularies and encodes the corpus into `folder`, unless that has been done."""
+def encode_corpus(
+    corpus: PreparedCorpus, settings: SubwordSettings, max_length: int, folder: Path, given: Vocabularies | None = None
+) -> EncodedCorpus:
+    """Encodes the corpus into `folder`, unless that has been done. Vocabularies that are not `given` are learnt."""
 
     def make(empty: Path) -> None:
-        vocabularies = _learn_vocabularies(corpus, settings)
+        vocabularies = given or _learn_vocabularies(corpus, settings)
         write_json(empty / "vocabularies.json", save_vocabularies(empty, vocabularies))
         for split in ("train", "valid"):
             _encode(corpus, split, vocabularies, max_length, empty)
 
     key = key_of(corpus.folder)
-    provide(folder, make, key and digest(key, settings.algorithm, settings.vocab_size, settings.joint, max_length))
+    subwords = [own.pieces for own in given] if given else [settings.algorithm, settings.vocab_size, settings.joint]
+    provide(folder, make, key and digest(key, *subwords, max_length))
     return open_encoded(folder)
 
 

@@ -18,6 +18,7 @@ from nmt.neural.device import Compute, fastest_dtype, is_out_of_memory
 from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.settings import OptimSettings, TrainSettings
 from nmt.neural.training.batches import Batch, Step
+from nmt.neural.training.exposure import completion_loss, with_own_tokens
 from nmt.neural.training.loss import smoothed_cross_entropy
 from nmt.neural.training.muon import Muon
 from nmt.neural.training.team import Team
@@ -41,7 +42,16 @@ class _Objective(nn.Module):
         super().__init__()
         self.model, self._train, self._compute = model, train, compute
 
-    def forward(self, batch: Batch) -> Tensor:
+    def forward(self, batch: Batch, spent: float) -> Tensor:
+        batch, rate = batch.to(self._compute.device), self._train.scheduled_sampling * spent
+        with self._compute.autocast():
+            if self._train.objective == "ocd":
+                reference = torch.zeros_like(batch.previous).flatten().index_copy(0, batch.places, batch.targets)
+                return completion_loss(self.model, batch.source, reference.view_as(batch.previous)) * bool(
+                    len(batch.places)
+                )
+            if rate:
+                batch = batch._replace(previous=with_own_tokens(self.model, batch.source, batch.previous, rate))
         return batch_loss(self.model, batch, self._train.label_smoothing, self._compute)
 
 
@@ -102,14 +112,17 @@ class Learner:
         self._tally = torch.zeros(4, device=device)
         self._last = torch.zeros((), device=device), 0  # the step's summed loss, and its tokens
 
-    def backward(self, step: Step) -> Tensor:
-        """Sets the gradient to that of the loss per token over all processes. Gives this one's part of that loss."""
+    def backward(self, step: Step, spent: float = 0.0) -> Tensor:
+        """Sets the gradient to that of the loss per token over all processes. Gives this one's part of that loss.
+
+        `spent` is the share of the budget.
+        """
         self.model.zero_grad()
         total = torch.zeros((), device=self.compute.device)
         for number, batch in enumerate(step.batches, 1):
             sharing = self._shared is not None and number == len(step.batches)
             with self._shared.no_sync() if self._shared and not sharing else nullcontext():
-                loss = (self._shared or self._objective)(batch)
+                loss = (self._shared or self._objective)(batch, spent)
                 try:
                     # DDP takes the mean over processes.
                     (loss * self._scale * (self._team.size / step.tokens)).backward()
@@ -123,7 +136,7 @@ class Learner:
 
     def rehearse(self, batch: Batch) -> None:
         """A forward and backward pass that leaves no gradient, for measuring."""
-        torch.autograd.grad(self._objective(batch), self._parameters)
+        torch.autograd.grad(self._objective(batch, 1.0), self._parameters)
 
     @torch.no_grad()
     def update(self, lr: float, step: int) -> None:

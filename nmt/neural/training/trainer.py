@@ -132,7 +132,7 @@ class Trainer:
         torch.manual_seed(
             int(np.random.SeedSequence([self.settings.seed, at.step, self.team.rank]).generate_state(1)[0])
         )
-        self.learner.backward(step)
+        self.learner.backward(step, self._spent())
         return step.tokens
 
     def _within_memory(self, work: Callable[[], T]) -> T:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import torch
 
-from nmt.base.translator import SearchSettings
+from nmt.base.search import SearchSettings
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.evaluation.metrics import MetricSettings, score_corpus
 from nmt.neural.training.batches import Batches
@@ -46,7 +46,7 @@ class Validator:
         ]
         with torch.no_grad():
             losses = torch.stack([batch_loss(model, batch, 0.0, compute) for batch in batches])
-        search = SearchSettings("greedy", batch_tokens=max(1, SearchSettings.batch_tokens // splits))
+        search = SearchSettings("greedy", protect=False, batch_tokens=max(1, SearchSettings.batch_tokens // splits))
         translations = self._translator.translate(self._sources[self._team.rank :: self._team.size], search)
         return Share(losses.sum().item(), sum(len(batch.targets) for batch in batches), translations)
 

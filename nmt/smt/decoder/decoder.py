@@ -1,13 +1,14 @@
 """From a sentence's word ids to its best translations."""
 
 import threading
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from nmt.base.kernels import Floats, Ints, Records
 from nmt.base.progress import log
-from nmt.base.translator import SearchSettings
+from nmt.base.search import SearchSettings
 from nmt.smt.decoder.astar import astar_search, optimistic
 from nmt.smt.decoder.hypotheses import FULL, Problem, Space
 from nmt.smt.decoder.nbest import best_paths
@@ -43,14 +44,18 @@ class Decoder:
         self.table, self._automaton, self._readings = table, automaton, readings
         self._local = threading.local()
 
-    def problem(self, source: Ints, weights: Floats, search: SearchSettings) -> Problem:
+    def problem(
+        self, source: Ints, weights: Floats, search: SearchSettings, forced: Mapping[int, Ints] | None = None
+    ) -> Problem:
         automaton = self._automaton
-        options = collect_options(source, self.table, automaton, self._readings, weights, search.options)
+        options = collect_options(source, self.table, automaton, self._readings, weights, search.options, forced or {})
         models = automaton.arcs, automaton.states, self._readings.operational
         return Problem(options, future_costs(options), *models, weights, search.distortion_limit, 0.0)
 
-    def decode(self, source: Ints, weights: Floats, search: SearchSettings, n: int) -> Translations:
-        problem = self.problem(source, weights, search)
+    def decode(
+        self, source: Ints, weights: Floats, search: SearchSettings, n: int, forced: Mapping[int, Ints] | None = None
+    ) -> Translations:
+        problem = self.problem(source, weights, search, forced)
         pruning = Pruning(
             1 if search.name == "greedy" else search.stack_size,
             # Scores scale with the weights, so the threshold does.

@@ -1,5 +1,6 @@
 """A sentence's translation options, and from them the future cost of each span."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ OPTION = np.dtype(
         ("score", "f8"),  # of the static features
         ("estimate", "f8"),  # with a guess at the others
         ("signature", "i8"),  # equal for options that the next phrase cannot tell apart
+        ("links", "i8"),  # as `has_link` reads them
         ("start", "i4"),
         ("end", "i4"),
         ("worse", "i4"),  # the span's next option, by estimate
@@ -44,14 +46,26 @@ class Options(NamedTuple):
 
 
 def collect_options(
-    source: Ints, table: PhraseTable, automaton: Automaton, readings: Readings, weights: Floats, limit: int
+    source: Ints,
+    table: PhraseTable,
+    automaton: Automaton,
+    readings: Readings,
+    weights: Floats,
+    limit: int,
+    forced: Mapping[int, Ints],
 ) -> Options:
-    """For each span, the best `limit` among twice as many of the table's likeliest."""
+    """For each span, the best `limit` among twice as many of the table's likeliest.
+
+    `forced` has the target words for some unknown source words, by position. Only the language models see them.
+    """
+    targets = np.full((len(source), MAX_PHRASE), NONE, np.int32)
+    for place, words in forced.items():
+        targets[place, : len(words)] = words[:MAX_PHRASE]
     spans = _look_up(source, table.keys, 2 * limit)
     count = int(spans[..., 1].sum()) + len(source)
     tokens = np.zeros((count, len(readings.operational), MAX_STEPS), np.int32)
     options = Options(np.zeros(count, OPTION), tokens, np.full((len(source), MAX_PHRASE), NONE))
-    used = _describe_all(source, spans, table, readings, options)
+    used = _describe_all(source, targets, spans, table, readings, options)
     options = Options(options.items[:used], options.tokens, options.best)
     _rank(options, automaton, readings.operational, weights, limit)
     return options
@@ -88,7 +102,9 @@ def _look_up(source: Ints, keys: Ints, most: int) -> Ints:
 
 
 @kernel
-def _describe_all(source: Ints, spans: Ints, table: PhraseTable, readings: Readings, options: Options) -> int:
+def _describe_all(
+    source: Ints, forced: Ints, spans: Ints, table: PhraseTable, readings: Readings, options: Options
+) -> int:
     linked = np.zeros((MAX_PHRASE, MAX_PHRASE), np.bool_)
     mapped, codes = np.zeros((2, MAX_PHRASE), np.int32), np.zeros(MAX_STEPS, np.int64)
     count = 0
@@ -103,6 +119,10 @@ def _describe_all(source: Ints, spans: Ints, table: PhraseTable, readings: Readi
                     _from_entry(option, table.entries[first + k], table.target_words, linked)
                 else:
                     option.length, option.words[0], option.features[f.UNKNOWN_WORDS], linked[0, 0] = 1, ~start, 1, True
+                    option.links = 1
+                    for j in range(MAX_PHRASE):
+                        if forced[start, j] != NONE:
+                            option.length, option.words[j], linked[j, 0] = j + 1, forced[start, j], True
                     for orientation in range(6):
                         option.orientations[orientation] = -np.log(3)
                 option.features[f.WORDS], option.features[f.PHRASES] = option.length, 1
@@ -120,7 +140,7 @@ def _from_entry(option: Any, entry: Any, target_words: Ints, linked: Flags) -> N
     features[f.SEEN_ONCE], features[f.SEEN_TWICE] = entry.count == 1, entry.count == 2
     for orientation in range(6):
         option.orientations[orientation] = entry.orientations[orientation]
-    option.length = entry.target_length
+    option.length, option.links = entry.target_length, entry.links
     for j in range(entry.target_length):
         option.words[j], links = target_words[entry.target_at + j], 0
         for i in range(entry.source_length):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nmt.base.kernels import Floats, Ints
+from nmt.smt.sentences import END, START, Sentences
 
 
 class Ngrams(NamedTuple):
@@ -28,6 +29,21 @@ class Ngrams(NamedTuple):
 
     def of_order(self, order: int) -> slice:
         return slice(self.starts[order - 1], self.starts[order])
+
+    def sentence_log_probs(self, sentences: Sentences) -> Floats:
+        """Each with its end mark. All positions are scored at once, an order at a time."""
+        starts = sentences.starts + 2 * np.arange(len(sentences.starts))
+        tokens = np.insert(sentences.words.astype(np.int64), sentences.starts[:-1], START)
+        tokens = np.insert(tokens, sentences.starts[1:] + np.arange(1, len(starts)), END)
+        nodes = 1 + tokens  # of the n-gram that ends at each position, or -1
+        scores = self.log_probs[nodes].astype(float)
+        for _ in range(1, self.order):
+            contexts = np.where(tokens == START, -1, np.roll(nodes, 1))
+            nodes = np.where(contexts < 0, -1, find_nodes(self.keys, contexts * self.vocabulary + tokens))
+            scores = np.where(
+                nodes < 0, scores + np.where(contexts < 0, 0, self.backoffs[contexts]), self.log_probs[nodes]
+            )
+        return np.add.reduceat(np.where(tokens == START, 0, scores), starts[:-1])
 
     def suffixes(self) -> Ints:
         """For each node, that of its longest proper suffix in the model."""

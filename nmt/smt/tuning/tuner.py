@@ -9,7 +9,7 @@ import numpy as np
 from nmt.base.atomic import replacing
 from nmt.base.kernels import Flags, Floats, in_parallel
 from nmt.base.progress import log, progress_bar
-from nmt.base.translator import SearchSettings
+from nmt.base.search import SearchSettings
 from nmt.smt.sentences import RESERVED, Vocabulary
 from nmt.smt.settings import PhraseSettings
 from nmt.smt.translator import PhraseTranslator

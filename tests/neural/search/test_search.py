@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+import re
 from collections import Counter
 
 import numpy as np
@@ -11,10 +12,11 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nmt.base.translator import SearchSettings
-from nmt.neural.search.beam import beam_search
+from nmt.base.search import SearchSettings
+from nmt.neural.search.beam import _best_continuations, beam_search
+from nmt.neural.search.constrained import Phrase, constrained_search
 from nmt.neural.search.sampling import greedy_search, sample
-from nmt.neural.tokens import BOS
+from nmt.neural.tokens import BOS, EOS
 
 LETTERS = {4: "a", 5: "b", BOS: ""}
 SOURCE = torch.zeros(1, 1, dtype=torch.long)
@@ -130,3 +132,34 @@ def test_samples_follow_the_reshaped_distribution(settings, expected):
     search = SearchSettings("sample", min_length=0, seed=1, **settings)
     [found] = sample(Scripted({"": (0.1, 0.6, 0.3)}), SOURCE, np.array([3]), search, 4000)
     assert {text: n / 4000 for text, n in Counter(map(spell, found)).items()} == pytest.approx(expected, abs=0.025)
+
+
+@given(st.integers(0, 99), st.integers(1, 3), st.sampled_from([768, 777, 1000]))
+def test_the_search_by_blocks_finds_the_top_k(seed, width, vocab):
+    log_probs = torch.randn(4, width, vocab, generator=torch.Generator().manual_seed(seed)) + torch.linspace(
+        0, 2, vocab
+    )
+    log_probs[..., EOS], totals = -torch.inf, log_probs[..., 0].clone()
+    best, parents, tokens = _best_continuations(log_probs, totals, 3)
+    expected = (log_probs + totals.unsqueeze(2)).flatten(1).topk(3)
+    torch.testing.assert_close((best, parents * vocab + tokens), tuple(expected))
+
+
+@given(st.integers(0, 99), st.lists(st.sampled_from([(4,), (5, 5), (4, 5, 4)]), min_size=1, max_size=2, unique=True))
+def test_constrained_search_finds_the_best_sequence_that_has_its_phrases(seed, phrases):
+    rng, longest = random.Random(seed), 1 + sum(map(len, phrases))
+    words = ["".join(word) for size in range(longest + 1) for word in itertools.product("ab", repeat=size)]
+    table = {word: np.array(weights := [rng.random() + 0.01 for _ in range(3)]) / sum(weights) for word in words}
+    patterns = [
+        ".*".join("".join(map(LETTERS.get, phrase)) for phrase in order) for order in itertools.permutations(phrases)
+    ]
+
+    def log_prob(word):
+        return sum(math.log(table[word[:n]]["$ab".index(letter)]) for n, letter in enumerate(word + "$"))
+
+    search, wanted = SearchSettings(beam_size=200, length_penalty=0), [[Phrase(phrase, False) for phrase in phrases]]
+    [[best, *_]] = constrained_search(Scripted(table), SOURCE, np.array([1]), search, wanted, np.zeros(6, bool))
+    assert best.score == pytest.approx(
+        max(log_prob(word) for word in words if re.search("|".join(patterns), word)), abs=1e-4
+    )
+    assert best.score == pytest.approx(log_prob(spell(best)), abs=1e-4)

@@ -16,7 +16,7 @@ def test_an_epoch_holds_every_pair_once_within_the_token_budget(lengths, tokens,
     batches = Batches(EncodedPairs(*sides), tokens, accumulate, 1, [])
     seen = []
     for step in range(batches.steps_per_epoch):
-        for batch in batches.for_step(epoch * batches.steps_per_epoch + step, splits):
+        for batch in batches.for_step(epoch * batches.steps_per_epoch + step, splits).batches:
             assert len(batch.source) == 1 or batch.previous.numel() <= tokens
             targets = []
             for source, previous in zip(batch.source.tolist(), batch.previous.tolist(), strict=True):

@@ -7,7 +7,7 @@ from nmt.neural.device import Compute
 from nmt.neural.settings import OptimSettings, TrainSettings
 from nmt.neural.tokens import pad_lists
 from nmt.neural.training import recipe
-from nmt.neural.training.batches import collate
+from nmt.neural.training.batches import Step, collate
 from nmt.neural.training.learner import Learner
 from nmt.neural.training.muon import Muon
 from nmt.neural.training.schedule import Budget, learning_rate
@@ -16,12 +16,18 @@ from tests.support import tiny_model
 SENTENCES = [[4, 5, 6, 7], [8], [9, 10], [11, 12, 13]]
 
 
-def batch(sentences):
-    return collate(pad_lists(sentences), pad_lists(sentences))
+def step(*parts):
+    batches = [collate(pad_lists(sentences), pad_lists(sentences)) for sentences in parts]
+    return Step(batches, sum(len(batch.targets) for batch in batches))
 
 
 def learner(precision="fp32", **train):
-    return Learner(tiny_model("transformer"), OptimSettings(), TrainSettings(**train), Compute.choose("cpu", precision))
+    return Learner(
+        tiny_model("transformer"),
+        OptimSettings(weight_decay=0.1),
+        TrainSettings(**train),
+        Compute.choose("cpu", precision),
+    )
 
 
 @pytest.mark.skipif(not hasattr(torch.optim, "Muon"), reason="this PyTorch has no Muon to compare with")
@@ -45,14 +51,14 @@ def test_batched_muon_follows_pytorchs():
 
 def test_accumulated_batches_give_the_gradient_of_one():
     whole, parts = learner(), learner()
-    loss = whole.backward([batch(SENTENCES)])
-    torch.testing.assert_close(parts.backward([batch(SENTENCES[:1]), batch(SENTENCES[1:])]), loss)
+    loss = whole.backward(step(SENTENCES))
+    torch.testing.assert_close(parts.backward(step(SENTENCES[:1], SENTENCES[1:])), loss)
     torch.testing.assert_close([p.grad for p in parts.model.parameters()], [p.grad for p in whole.model.parameters()])
 
 
 def test_gradients_are_clipped():
     model = learner()
-    model.backward([batch(SENTENCES)])
+    model.backward(step(SENTENCES))
     model.model.target_embedding.weight.grad *= 1000
     model.update(0.01, 0)
     assert torch.nn.utils.get_total_norm([p.grad for p in model.model.parameters()]) == pytest.approx(1, abs=1e-3)
@@ -61,7 +67,7 @@ def test_gradients_are_clipped():
 def test_the_average_moves_part_of_the_way():
     model = learner(average=0.5)
     before = model.model.target_embedding.weight.detach().clone()
-    model.backward([batch(SENTENCES)])
+    model.backward(step(SENTENCES))
     model.update(0.01, step=6)
     after = model.model.target_embedding.weight
     torch.testing.assert_close(model.averaged.target_embedding.weight, 0.75 * before + 0.25 * after)
@@ -69,15 +75,17 @@ def test_the_average_moves_part_of_the_way():
 
 def test_fp16_overflow_skips_the_step_and_lowers_the_scale():
     model = learner("fp16")
-    model._scaler = torch.amp.GradScaler("cpu", init_scale=2.0**26)
+    model._scale.fill_(2.0**26)
     before = copy.deepcopy(model.model.state_dict())
-    model.backward([batch(SENTENCES)])
-    assert not model.update(0.01, 0)
+    model.backward(step(SENTENCES))
+    model.update(0.01, 0)
+    assert model.read_tally() == (0, 0, 1, 1)
     torch.testing.assert_close(model.model.state_dict(), before, rtol=0, atol=0)
     for _ in range(20):
-        model.backward([batch(SENTENCES)])
-        applied = model.update(0.01, 0)
-    assert applied
+        model.backward(step(SENTENCES))
+        model.update(0.01, 0)
+    assert model.read_tally().skipped_in_a_row == 0
+    assert all(parameter.isfinite().all() for parameter in model.model.parameters())
 
 
 @pytest.mark.parametrize(

@@ -19,9 +19,9 @@ def before_each_step(monkeypatch, action):
     """`action` gets the number of the call and the batches. What it returns scales the gradient."""
     backward, calls = Learner.backward, iter(range(10**6))
 
-    def patched(self, batches):
-        factor = action(next(calls), batches)
-        loss = backward(self, batches)
+    def patched(self, step, spent):
+        factor = action(next(calls), step.batches)
+        loss = backward(self, step, spent)
         self.model.target_embedding.weight.grad *= 1 if factor is None else factor
         return loss
 
@@ -135,7 +135,7 @@ def test_a_batch_that_does_not_fit_is_split_and_retried(tmp_path, monkeypatch):
 @pytest.mark.parametrize(("best_by", "best_step"), [("bleu", 2), ("loss", 3)])
 def test_training_stops_early_and_keeps_the_best_model(tmp_path, monkeypatch, best_by, best_step):
     scripted = iter([(3.0, 10.0), (2.5, 30.0), (2.0, 20.0), (2.2, 25.0), (2.1, 29.0)])
-    monkeypatch.setattr(Validator, "__call__", lambda *_: Validation(*next(scripted), []))
+    monkeypatch.setattr(Validator, "combine", lambda *_: Validation(*next(scripted), []))
     run = nmt.train(**toy_settings(tmp_path, train={"valid_every": 1, "patience": 2, "best_by": best_by})).path
     assert sorted(path.name for path in (run / "checkpoints").iterdir()) == ["step-0000004", "step-0000005"]
     assert load_tensors(run / "best/weights.safetensors")[1]["step"] == best_step

@@ -1,0 +1,17 @@
+defaults:
+  - common
+  - schema/back-translate
+  - model: transformer
+  - data: demo
+  - search: beam
+  - _self_
+
+hydra:
+  help:
+    header: |
+      Train with target-language text too, translated back by a reverse model. The same command again resumes.
+
+        nmt back-translate data.train=corpus.tsv mono=news.de train.max_minutes=15 out=runs/bt
+        nmt back-translate data.train=corpus.tsv mono=news.de reverse=runs/de-en out=runs/bt
+
+      It takes the settings of `nmt train`. The result is the run `forward` inside `out`.

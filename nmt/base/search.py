@@ -1,0 +1,56 @@
+"""How a translation is searched for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from nmt.base.errors import UserError
+from nmt.base.settings import Count, NonNegative, Positive, Range, Share, Whole, build
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    name: Literal["beam", "greedy", "sample", "diverse", "mbr", "stack", "astar"] = "beam"
+    protect: bool = True  # URLs and placeholders
+    align: bool = False
+    # Minimum Bayes risk
+    candidates: Count = 24
+    pool: Literal["nbest", "sample"] = "nbest"
+    # Neural models
+    beam_size: Count = 5
+    length_penalty: Annotated[float, Range(0, 10, "from 0 to 10")] = 1.0
+    min_length: Whole = 1
+    max_length: Count | None = None
+    batch_tokens: Count = 2048
+    no_repeat_ngram: Count | None = None
+    # Diverse beam search
+    groups: Count | None = None
+    diversity: NonNegative = 1.0
+    # Sampling
+    temperature: Positive = 1.0
+    top_k: Count | None = None
+    top_p: Share = 1.0
+    seed: Whole | None = None
+    # Phrase-based models
+    stack_size: Count = 100
+    pop_limit: Count = 400
+    threshold: Positive = 1.5
+    options: Count = 20
+    distortion_limit: Annotated[int, Range(0, 50, "from 0 to 50")] = 6
+
+    def __post_init__(self) -> None:
+        if self.name == "diverse" and self.beam_size % (self.groups or 1):
+            raise UserError(f"search.beam_size={self.beam_size} must be a multiple of search.groups={self.groups}")
+        if self.max_length is not None and self.max_length < self.min_length:
+            raise UserError(
+                f"search.max_length={self.max_length} is below search.min_length={self.min_length}; raise it"
+            )
+
+
+Search = SearchSettings | Mapping[str, Any] | str | None
+
+
+def search_settings(search: Search) -> SearchSettings:
+    if isinstance(search, SearchSettings):
+        return search
+    return build(SearchSettings, {"name": search} if isinstance(search, str) else search or {}, "search.")

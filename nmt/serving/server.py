@@ -1,0 +1,56 @@
+"""Loads the models and listens. On Ctrl-C or SIGTERM uvicorn stops listening, and answers what it has accepted."""
+
+import ipaddress
+import os
+import socket
+from pathlib import Path
+
+import uvicorn
+
+from nmt.base.errors import UserError
+from nmt.base.progress import log
+from nmt.comparing.entrants import short_names
+from nmt.loading import load, model_folder, model_kind
+from nmt.serving.app import make_app
+from nmt.serving.batcher import Batcher
+from nmt.serving.messages import Model
+from nmt.tasks import ServeSettings
+
+
+def run_server(settings: ServeSettings) -> None:
+    paths = [Path(checkpoint).expanduser() for checkpoint in dict.fromkeys(settings.checkpoint)]
+    kinds = [model_kind(model_folder(path)) for path in paths]
+    api_key = settings.api_key or os.environ.get("NMT_API_KEY")
+    models, batchers = [], {}
+    for name, path, kind in zip(short_names([[path] for path in paths]), paths, kinds, strict=True):
+        translator = load(
+            path,
+            device=settings.device,
+            precision=settings.precision,
+            threads=settings.threads,
+            glossary=settings.glossary,
+        )
+        translator.translate(["1"], settings.search)  # loads its kernels, and shows now if the search does not suit it
+        models.append(Model(name=name, kind=kind, source=translator.info.src_lang, target=translator.info.tgt_lang))
+        batchers[name] = Batcher(translator, settings.search, settings.max_queue)
+
+    with _listen(settings.host, settings.port) as listener:
+        host, port = listener.getsockname()[:2]
+        if not (api_key or ipaddress.ip_address(host).is_loopback):
+            log.warning("anyone who can reach this machine can use the server; set NMT_API_KEY to require a key")
+        log.info(f"Serving {', '.join(batchers)} at http://{f'[{host}]' if ':' in host else host}:{port}")
+        app = make_app(models, batchers, api_key, settings.max_chars)
+        uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False)).run([listener])
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=2048
+        )
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error
+        raise UserError(f"cannot listen on host={host} port={port} ({reason}); choose another") from error
+    # asyncio sets this only on sockets that it made. Without it each reply waits 40 ms for an acknowledgement.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener

@@ -1,0 +1,79 @@
+import json
+from contextlib import ExitStack
+
+import pytest
+import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from tensorboard.plugins.hparams.metadata import SESSION_START_INFO_TAG, parse_session_start_info_plugin_data
+
+import nmt
+from nmt.cli.sweep import free_device
+from tests.support import run, toy_corpus, toy_settings
+
+MODEL = ["model.width=16", "model.feed_forward=32", "model.encoder_layers=1", "model.decoder_layers=1"]
+SWEEP = ["train", "--multirun", *MODEL, "data.train=toy.tsv", "train.batch_tokens=128", "precision=fp32", "out=sweep"]
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return toy_corpus(tmp_path / "toy.tsv").parent
+
+
+def weights(run_folder):
+    return nmt.load(run_folder).model.state_dict()
+
+
+def test_a_broken_sweep_resumes_and_is_ranked_on_validation(folder):
+    command = [*SWEEP, "train.max_steps=60", "optim.lr=0.0001,0.02", "seed=1,2"]
+    (folder / "sweep/optim.lr=0.0001,seed=2").mkdir(parents=True)
+    obstacle = folder / "sweep/optim.lr=0.0001,seed=2/notes.txt"
+    obstacle.write_text("mine")
+    assert "Traceback" not in run(*command, cwd=folder, status=2).stderr
+    assert len(list(folder.glob("sweep/*/best"))) == 3
+    obstacle.unlink()
+    assert run(*command, cwd=folder).stderr.count("already finished") == 3
+
+    ranking = json.loads(run("compare", "systems=sweep", "format=json", "metrics=[chrf]", cwd=folder).stdout)
+    assert ranking["test_set"] == "the validation set"
+    assert [(s["name"], s["settings"], len(s["paths"])) for s in ranking["systems"]] == [
+        (f"optim.lr={lr}", {"optim.lr": lr}, 2) for lr in (0.02, 0.0001)
+    ]
+
+    board = EventAccumulator(str(folder / "sweep/optim.lr=0.02,seed=2/tensorboard")).Reload()
+    session = parse_session_start_info_plugin_data(board.PluginTagToContent("hparams")[SESSION_START_INFO_TAG])
+    assert (session.hparams["optim.lr"].number_value, session.hparams["seed"].number_value) == (0.02, 2)
+    assert board.Scalars("result/valid_bleu")
+
+
+@pytest.mark.parametrize(
+    "launcher", [["joblib", "hydra.launcher.n_jobs=2"], ["submitit_local"]], ids=lambda own: own[0]
+)
+def test_jobs_side_by_side_share_their_data_and_equal_single_runs(folder, launcher):
+    run(*SWEEP, f"hydra/launcher={launcher[0]}", *launcher[1:], "train.max_steps=12", "seed=1,2", cwd=folder)
+    first, second = (folder / f"sweep/seed={seed}" for seed in (1, 2))
+    assert all((first / name).samefile(second / name) for name in ("data/train.tsv", "encoded/joint.spm"))
+    torch.testing.assert_close(weights(second), weights(nmt.train(**toy_settings(folder, seed=2)).path))
+    assert sorted(path.name for path in folder.iterdir()) == ["run", "sweep", "toy.tsv"]
+
+
+def test_optuna_maximises_validation_bleu_and_resumes(folder):
+    command = [
+        *SWEEP,
+        "hydra/sweeper=optuna",
+        "hydra.sweeper.n_trials=3",
+        "train.max_steps=80",
+        "optim.lr=tag(log,interval(0.001,0.05))",
+    ]
+    run(*command, cwd=folder)
+    scores = [json.loads(file.read_text())["result"]["valid_bleu"] for file in folder.glob("sweep/*/run.json")]
+    assert len({*scores}) > 1
+    assert f"best_value: {max(scores)}" in (folder / "sweep/optimization_results.yaml").read_text()
+    assert run(*command, cwd=folder).stderr.count("already finished") == 3
+
+
+def test_each_job_gets_a_gpu_that_no_other_has(tmp_path, monkeypatch):
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    with ExitStack() as first, ExitStack() as others:
+        assert [stack.enter_context(free_device(tmp_path)) for stack in (first, others)] == ["cuda:0", "cuda:1"]
+        first.close()
+        assert [others.enter_context(free_device(tmp_path)) for _ in range(3)] == ["cuda:0", "cuda:0", "cuda:1"]

@@ -1,0 +1,74 @@
+import json
+import subprocess
+
+import pytest
+import yaml
+
+from tests.support import NMT, refused, run, toy_corpus, wait_for
+
+TINY = [
+    "data.train=toy.tsv",
+    "model.width=16",
+    "model.encoder_layers=1",
+    "model.decoder_layers=1",
+    "precision=fp32",
+    "out=x",
+]
+
+
+def test_a_failure_spares_the_others_and_a_rerun_skips_them(tmp_path):
+    toy_corpus(tmp_path / "toy.tsv")
+    command = ["experiment", *TINY, "systems=[phrase,broken,rnn]", "broken.model=transformer", "train.max_steps=5"]
+    command += ["rnn.model.cell=gru", "tune.iterations=1", "format=json"]
+    first = run(*command, "broken.train.max_length=1", cwd=tmp_path, status=2)
+    result = json.loads(first.stdout)
+    assert [system["name"] for system in result["systems"]] == ["phrase", "rnn"]
+    assert "train.max_length=1" in result["failures"]["broken"]
+    assert "<b>broken</b> is missing" in (tmp_path / "x/report.html").read_text()
+    assert "no effect" not in first.stderr
+    assert yaml.safe_load((tmp_path / "x/rnn/config.yaml").read_text())["model"]["cell"] == "gru"
+    assert (tmp_path / "x/rnn/data/test.tsv").samefile(tmp_path / "x/phrase/data/test.tsv")
+
+    second = run(*command, cwd=tmp_path)
+    assert (second.stderr.count("already finished"), second.stderr.count("Translating")) == (2, 1)
+    assert len(json.loads(second.stdout)["systems"]) == 3
+
+
+def test_seeds_are_pooled_and_a_killed_experiment_leaves_no_training_behind(tmp_path):
+    toy_corpus(tmp_path / "toy.tsv")
+    command = [
+        "experiment",
+        *TINY,
+        "systems=[transformer]",
+        "seeds=[1,2]",
+        "train.max_steps=300",
+        "train.log_every=1",
+        "format=json",
+    ]
+    with subprocess.Popen([*NMT, *command], cwd=tmp_path, stderr=subprocess.PIPE) as process:
+        wait_for((tmp_path / "x/transformer/metrics.jsonl").exists, process)
+        process.kill()
+        assert b"Interrupted and saved" in process.stderr.read()
+    result = run(*command, cwd=tmp_path)
+    [system] = json.loads(result.stdout)["systems"]
+    assert system["paths"] == ["x/transformer", "x/transformer,seed=2"]
+    assert system["scores"]["bleu"]["spread"] is not None
+    assert "Resuming" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("systems=[phrase,transfomer]", "did you mean transformer?"),
+        ("rnn.optim.lr=-1", "for rnn, optim.lr=-1 is out of range"),
+        ("rnn.optim.rl=1", "did you mean rnn.optim.lr?"),
+        ("rnn.data.max_chars=5", "cannot differ between systems"),
+        ("model=rnn", "systems=[rnn]"),
+        ("seed=2", "seeds=[2]"),
+        ("baseline=moses", "not among the systems"),
+        ("data.train=nowhere.tsv", "nowhere.tsv does not exist"),
+    ],
+)
+def test_a_mistake_shows_before_any_training(tmp_path, arguments, message):
+    assert message in refused("experiment", *arguments.split(), cwd=tmp_path)
+    assert not list(tmp_path.iterdir())

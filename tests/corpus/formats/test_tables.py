@@ -1,0 +1,131 @@
+import csv
+import io
+import json
+
+import openpyxl
+import pyarrow
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pyarrow import parquet
+
+from nmt import UserError
+from nmt.base.text import one_line, tidy
+from tests.support import read_pairs, read_units, write_lines
+
+PAIRS = [
+    ("Yes, please.", "Ja, bitte."),
+    ('He said "no"; twice.', "Er sagte „nein“."),
+    ("A cat", "Eine Katze"),
+    ("Two dogs", "Zwei Hunde"),
+    ("Rain", "Regen"),
+]
+cells = st.text('abü,;|" \n', max_size=8).map(lambda text: f"x{text}y")
+tables = st.lists(st.tuples(cells, cells), min_size=1, max_size=12)
+
+
+def tidied(pairs):
+    return [tuple(tidy(one_line(text)) for text in pair) for pair in pairs]
+
+
+def saved(path, rows, **dialect):
+    text = io.StringIO()
+    csv.writer(text, **dialect).writerows(rows)
+    path.write_text(text.getvalue(), encoding="utf-8-sig", newline="")
+    return path
+
+
+def workbook(path, *sheets):
+    book = openpyxl.Workbook(write_only=True)
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+@given(tables, st.sampled_from(",;|\t"), st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]))
+def test_whatever_a_csv_writer_writes_is_read_back(tmp_path_factory, pairs, separator, quoting):
+    rows = [("en", "de"), *PAIRS, *pairs]
+    file = saved(tmp_path_factory.getbasetemp() / "table.csv", rows, delimiter=separator, quoting=quoting)
+    assert tidied(read_pairs(file, quoting=True if separator == "\t" else None)) == tidied(rows[1:])
+
+
+@given(st.lists(st.tuples(*[st.sampled_from(['"a', 'a"', 'a "b" c', "a", '"', '"a" b'])] * 2), min_size=1, max_size=9))
+def test_a_lone_quote_in_a_tsv_is_text(tmp_path_factory, pairs):
+    assert read_pairs(write_lines(tmp_path_factory.getbasetemp() / "table.tsv", map("\t".join, pairs))) == pairs
+
+
+@given(tables, st.sampled_from(["xlsx", "jsonl", "nested", "parquet"]))
+def test_workbooks_and_records_are_read_back(tmp_path_factory, pairs, form):
+    file, records = tmp_path_factory.getbasetemp() / "table", [{"de": de, "en": en} for en, de in pairs]
+    if form == "xlsx":
+        workbook(file, [("en", "de"), *pairs])
+    elif form == "parquet":
+        parquet.write_table(pyarrow.Table.from_pylist([{"id": 1, "translation": record} for record in records]), file)
+    else:
+        write_lines(file, (json.dumps({"translation": record} if form == "nested" else record) for record in records))
+    assert tidied(read_pairs(file, src_lang="en")) == tidied(pairs)
+
+
+@pytest.mark.parametrize("save", [saved, workbook])
+@pytest.mark.parametrize(
+    "header",
+    [
+        ("id", "EN-us", "note", "de_DE"),
+        ("Nr.", "English", "Comment", "Deutsch"),
+        ("#", "Source text", "", "Translation"),
+        ("id", "text_en", "note", "German (Germany)"),
+    ],
+)
+def test_columns_are_found_below_a_title_and_among_others(tmp_path, save, header):
+    rows = [
+        ["Our glossary"],
+        [],
+        header,
+        *([n, en, "checked", de] for n, (en, de) in enumerate(PAIRS)),
+        ["", "", "", ""],
+    ]
+    file = save(tmp_path / "table.csv", rows)
+    assert read_pairs(file) == read_pairs(file, src_lang="en", tgt_lang="DE") == PAIRS
+    assert (
+        read_pairs(file, columns=["4", "2"])
+        == read_pairs(file, columns=[header[3], header[1]])
+        == [(de, en) for en, de in PAIRS]
+    )
+
+
+def test_without_a_header_numbers_are_passed_over_and_a_guess_is_named(tmp_path, caplog):
+    assert read_pairs(saved(tmp_path / "a.csv", [[n, *pair, 0.5] for n, pair in enumerate(PAIRS)])) == PAIRS
+    assert not caplog.text
+    assert read_pairs(saved(tmp_path / "b.csv", [[*pair, "by someone"] for pair in PAIRS])) == PAIRS
+    assert "columns=[A,B] picks others" in caplog.text
+
+
+def test_a_first_row_that_looks_like_a_header_can_be_kept(tmp_path):
+    assert read_pairs(write_lines(tmp_path / "words.tsv", ["it\tes", "he\ter"]), header=False)[0] == ("it", "es")
+
+
+def test_the_sheet_with_the_table_is_taken_unless_one_is_named(tmp_path, caplog):
+    file = workbook(tmp_path / "book.xlsx", [["Read me"]], PAIRS, PAIRS[:1])
+    assert (read_pairs(file), read_pairs(file, sheet="Sheet2")) == (PAIRS, PAIRS[:1])
+    assert "sheet=NAME picks another" in caplog.text
+
+
+def test_a_broken_record_is_reported_with_its_line(tmp_path):
+    units = read_units(write_lines(tmp_path / "a.jsonl", ['{"source": "a", "target": "b"}', "", '{"source": "c", ']))
+    assert [(unit.line, unit.problem) for unit in units] == [(1, None), (3, "not a JSON object")]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({}, "has the languages en, de, fr; choose two with src_lang= and tgt_lang="),
+        ({"src_lang": "en", "tgt_lang": "es"}, "has no es, but en, de, fr"),
+        ({"columns": ["en", "9"]}, "has no columns en and 9"),
+    ],
+)
+def test_an_ambiguous_table_names_the_setting(tmp_path, settings, message):
+    with pytest.raises(UserError, match=message):
+        read_pairs(saved(tmp_path / "a.csv", [["en", "de", "fr"], ["yes", "ja", "oui"]]), **settings)

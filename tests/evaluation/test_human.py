@@ -1,0 +1,103 @@
+import csv
+import json
+import random
+
+import pytest
+
+import nmt
+from tests.support import noisy_copies, refused, run, toy_sentences, write_lines
+
+SYSTEMS = "systems=[poor,good,twin]"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    reference = toy_sentences(80)
+    for name, rate, seed in (("ref", 0, 0), ("poor", 0.6, 1), ("good", 0.15, 2), ("twin", 0.15, 3)):
+        write_lines(tmp_path / name, noisy_copies(reference, rate, seed))
+    return tmp_path
+
+
+def quality(text):
+    return 1 - text.count("oops") / len(text.split())
+
+
+def fill(sheet, answer, **dialect):
+    """As a spreadsheet would save it: sorted, and in its own dialect."""
+    with sheet.open(encoding="utf-8-sig", newline="") as file:
+        header, *rows = csv.reader(file)
+    with sheet.open("w", encoding="cp1252", newline="") as file:
+        csv.writer(file, **dialect).writerows([header, *sorted(map(answer, rows))])
+    return rows
+
+
+def test_direct_assessment_is_blind_and_evens_out_strict_raters(folder):
+    run("rating-sheets", SYSTEMS, "ref=ref", "raters=[strict,kind]", "sentences=60", "out=sheets", cwd=folder)
+    assert not any(name in (folder / "sheets/kind.csv").read_text() for name in ("poor", "good", "twin"))
+    strict = fill(
+        folder / "sheets/strict.csv",
+        lambda row: [*row[:3], f"{30 * quality(row[2]):.1f}".replace(".", ","), ""],
+        delimiter=";",
+    )
+    # The kind rater gets to the worst translations only, whose raw scores would then look the best.
+    kind = fill(
+        folder / "sheets/kind.csv",
+        lambda row: [*row[:3], 90 + 10 * quality(row[2]) if quality(row[2]) < 0.7 else "", ""],
+    )
+    assert [row[2] for row in strict] != [row[2] for row in kind]
+    assert sorted(row[2] for row in strict) == sorted(row[2] for row in kind)
+
+    result = run("ratings", "sheets=sheets", "format=json", cwd=folder)
+    first, _, last = json.loads(result.stdout)["adequacy"]
+    assert (last["system"], last["ranks"], first["ranks"], first["beats"]) == ("poor", [3, 3], [1, 2], ["poor"])
+    assert last["raw"] > first["raw"]
+    assert "answers are blank" in result.stderr
+
+    systems = [folder / name for name in ("poor", "good", "twin")]
+    found = nmt.compare(systems, ref=folder / "ref", metrics=["wer"], human=folder / "sheets").correlations
+    assert [(own.level, own.pearson > 0.8) for own in found] == [("system", True), ("sentence", True)]
+
+
+def test_pairwise_ranking_shuffles_the_sides(folder):
+    run("rating-sheets", SYSTEMS, "ref=ref", "task=pairwise", "out=sheets", cwd=folder)
+    rows = fill(
+        folder / "sheets/rater1.csv",
+        lambda row: [
+            *row[:4],
+            ["tie", "a", "B"][(quality(row[2]) > quality(row[3])) - (quality(row[2]) < quality(row[3]))],
+        ],
+    )
+    assert sum(quality(a) - quality(b) for _, _, a, b, _ in rows) / len(rows) == pytest.approx(0, abs=0.08)
+    table = run("ratings", "sheets=sheets", cwd=folder).stdout.splitlines()
+    assert [row.split()[1] for row in table[2:5]] == ["1–2", "1–2", "3"]
+    assert table[4].startswith("poor")
+
+
+def test_a_bad_answer_is_named_and_filled_sheets_are_never_replaced(folder):
+    command = ["rating-sheets", SYSTEMS, "ref=ref", "out=sheets"]
+    run(*command, cwd=folder)
+    assert "no sheet in sheets is filled in" in refused("ratings", "sheets=sheets", cwd=folder)
+    fill(folder / "sheets/rater1.csv", lambda row: [*row[:3], "50", "150"])
+    assert "rater1.csv line 2 has 150 under fluency" in refused("ratings", "sheets=sheets", cwd=folder)
+    assert "is there already" in refused(*command, cwd=folder)
+
+
+def test_a_table_of_human_scores_needs_its_column_where_there_are_several(folder):
+    rng, systems = random.Random(0), [folder / name for name in ("poor", "good", "twin")]
+    human = write_lines(
+        folder / "human.csv", [f"{name},{rng.random()},{z}" for name, z in (("poor", -1), ("good", 1), ("twin", 1.1))]
+    )
+    with pytest.raises(nmt.UserError, match="columns 2, 3; say which are the scores with human_column"):
+        nmt.compare(systems, ref=folder / "ref", human=human)
+    assert nmt.compare(systems, ref=folder / "ref", human=human, human_column=3).correlations[0].pearson > 0.99
+
+
+def test_the_wmt21_correlations(wmt21):
+    folder, _ = wmt21
+    human, ref = folder / "human/ad-sys-ranking-de-en-z-names.csv", folder / "references/newstest2021.de-en.ref.A.en"
+    comparison = nmt.compare(folder / "system-outputs", ref=ref, human=human, human_column=2, trials=1000)
+    assert [(own.metric, own.count, round(own.pearson, 3)) for own in comparison.correlations] == [
+        ("bleu", 19, 0.164),
+        ("chrf", 19, 0.352),
+    ]
+    assert comparison.systems[0].name == "VolcTrans-GLAT"

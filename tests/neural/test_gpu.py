@@ -1,0 +1,181 @@
+"""The GPU's path. It runs on CUDA where there is one, and everywhere on fake tensors of the `meta` device.
+
+Those have no values, so reading one back fails, and so does mixing one with a tensor on the CPU.
+"""
+
+import shutil
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+import torch
+from torch._subclasses.fake_tensor import FakeTensorMode
+
+import nmt
+from nmt.base.search import SearchSettings
+from nmt.neural.device import Compute, tensor_float_32
+from nmt.neural.search import beam, sampling
+from nmt.neural.search.diverse import diverse_search
+from nmt.neural.search.wrappers import Ensemble, NoRepeats
+from nmt.neural.settings import OptimSettings, TrainSettings
+from nmt.neural.tokens import pad_lists
+from nmt.neural.training.batches import Batches, Step, collate
+from nmt.neural.training.encoded import EncodedPairs, Side
+from nmt.neural.training.learner import Learner, batch_loss
+from nmt.neural.training.memory import parts_that_fit
+from tests.support import ARCHITECTURES, tiny_model, toy_settings
+
+needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no GPU")
+IDS = pad_lists([[4, 5, 6, 7, 8], [9], [10, 11, 12]])
+PAIRS = EncodedPairs(*[Side(np.full(3000, 5), np.full(300, 10))] * 2)
+
+
+@pytest.fixture(params=["meta", pytest.param("cuda", marks=needs_cuda)])
+def device(request, monkeypatch):
+    monkeypatch.setattr("torch.optim.optimizer._get_fused_kernels_supported_devices", lambda: ["meta", "cuda"])
+    return torch.device(request.param)
+
+
+@contextmanager
+def never_waiting(device):
+    if device.type == "meta":
+        with FakeTensorMode(allow_non_fake_inputs=True):
+            yield
+        return
+    torch.cuda.set_sync_debug_mode("error")
+    try:
+        yield
+    finally:
+        torch.cuda.set_sync_debug_mode("default")
+
+
+@pytest.mark.parametrize("mistake", [lambda x: x.sum().item(), lambda x: x + torch.ones(3)])
+def test_the_check_catches_a_wait_and_a_stray_tensor(device, mistake):
+    with never_waiting(device), pytest.raises(RuntimeError):
+        mistake(torch.ones(3, device=device))
+
+
+@pytest.mark.parametrize(
+    ("name", "train"),
+    [
+        *((name, {}) for name in ARCHITECTURES),
+        ("transformer", {"objective": "ocd"}),
+        ("transformer", {"scheduled_sampling": 0.3}),
+    ],
+)
+def test_a_training_step_never_waits_for_the_device(device, name, train):
+    learner = Learner(
+        tiny_model(name, joint=False).train(),
+        OptimSettings(weight_decay=0.1),
+        TrainSettings(**train),
+        Compute(device, torch.float32),
+    )
+    learner.model.dropout.rate = 0.1
+    batch = collate(IDS, IDS, 8).to(device)
+    with never_waiting(device):
+        learner.backward(Step([batch, batch], 24), 0.5)
+        learner.update(0.01, 1)
+    assert all(parameter.grad.device.type == device.type for parameter in learner.model.parameters())
+
+
+@pytest.mark.parametrize("name", ARCHITECTURES)
+@pytest.mark.parametrize("kind", ["beam", "greedy", "diverse"])
+def test_a_decoding_step_waits_once(device, monkeypatch, name, kind):
+    """It is searched on the CPU first, and those answers stand in for the device's."""
+
+    def search(model, source):
+        steps, step = [], model.step
+        model.step = lambda *arguments: steps.append(1) or step(*arguments)
+        wrapped, settings = NoRepeats(Ensemble([model]), 2), SearchSettings(beam_size=2)
+        with torch.no_grad():
+            searches = {
+                "beam": lambda *own: beam.beam_search(*own, 2),
+                "greedy": sampling.greedy_search,
+                "diverse": diverse_search,
+            }
+            return searches[kind](wrapped, source, np.array([3, 1, 2]), settings), len(steps)
+
+    answers = []
+    for module in (beam, sampling):
+        monkeypatch.setattr(
+            module, "to_host", lambda tensor: answers.append(tensor.numpy().copy()) or answers[-1].copy()
+        )
+    expected = search(tiny_model(name), torch.from_numpy(IDS))
+    assert len(answers) == expected[1]
+    for module in (beam, sampling):
+        monkeypatch.setattr(module, "to_host", lambda tensor: answers.pop(0))
+    model, source = tiny_model(name).to(device), torch.from_numpy(IDS).to(device)
+    with never_waiting(device):
+        assert search(model, source) == expected
+
+
+@pytest.mark.parametrize("name", ARCHITECTURES)
+def test_padding_to_a_multiple_of_eight_changes_no_loss(name):
+    padded, plain, compute = collate(IDS, IDS, 8), collate(IDS, IDS), Compute.choose("cpu", "fp32")
+    assert padded.source.shape == padded.previous.shape == (3, 8)
+    torch.testing.assert_close(*(batch_loss(tiny_model(name), batch, 0.1, compute) for batch in (padded, plain)))
+
+
+def test_prefetched_steps_are_pinned_and_in_order(monkeypatch):
+    pinned = []
+    monkeypatch.setattr(torch.Tensor, "pin_memory", lambda tensor: pinned.append(tensor) or tensor)
+    monkeypatch.setattr(torch.cuda, "current_device", lambda: 0)
+    monkeypatch.setattr(torch.cuda, "set_device", lambda index: None)
+    pairs = EncodedPairs(*[Side(np.arange(4, 3004), np.full(300, 10))] * 2)
+    steps = Batches(pairs, 200, 1, 1, []).from_step(15, 2, pinned=True)
+    for number, step in zip(range(15, 20), steps, strict=False):
+        torch.testing.assert_close(step, Batches(pairs, 200, 1, 1, []).for_step(number, 2))
+        assert all(any(tensor is own for own in pinned) for batch in step.batches for tensor in batch)
+
+
+@pytest.mark.parametrize(("free", "parts"), [(1e10, 1), (1e9, 3)])
+def test_a_batch_is_cut_to_fit_the_free_memory(monkeypatch, free, parts):
+    """At a megabyte a token."""
+    for name, value in {
+        "reset_peak_memory_stats": None,
+        "memory_allocated": 0,
+        "max_memory_allocated": 1023e6,
+        "mem_get_info": (free, 0),
+    }.items():
+        monkeypatch.setattr(torch.cuda, name, lambda device, value=value: value)
+    learner = Learner(tiny_model("transformer"), OptimSettings(), TrainSettings(), Compute.choose("cpu", "fp32"))
+    assert parts_that_fit(learner, Batches(PAIRS, 2000, 1, 1, []), 2000) == parts
+
+
+def test_tensor_float_32_holds_for_training_only():
+    with tensor_float_32(torch.device("cuda")):
+        assert torch.get_float32_matmul_precision() == "high"
+    assert torch.get_float32_matmul_precision() == "highest"
+
+
+def test_compiled_layers_give_the_same_gradient_and_a_new_dropout_compiles_nothing():
+    plain, compiled = (
+        Learner(
+            tiny_model("transformer").train(),
+            OptimSettings(),
+            TrainSettings(),
+            Compute.choose("cpu", "fp32"),
+            compiled=flag,
+        )
+        for flag in (False, True)
+    )
+    step = Step([collate(IDS, IDS)], 12)
+    with torch.compiler.set_stance(force_backend="aot_eager"):
+        losses = plain.backward(step), compiled.backward(step)
+    torch.testing.assert_close(*([p.grad for p in learner.model.parameters()] for learner in (plain, compiled)))
+    compiled.model.dropout.rate = 0.5
+    with torch._dynamo.config.patch(error_on_recompile=True), torch.compiler.set_stance(force_backend="aot_eager"):
+        assert compiled.backward(step) != losses[1]
+
+
+@needs_cuda
+@pytest.mark.parametrize(
+    "changes", [{"precision": "auto"}, {"precision": "fp16"}, {"compile": True}, {"model": {"name": "rnn"}}]
+)
+def test_a_model_trained_on_a_gpu_learns_and_moves_to_the_cpu(tmp_path, changes):
+    settings = toy_settings(tmp_path, **changes, device="cuda", optim={"lr": 0.02}, train={"max_steps": 400})
+    run = nmt.train(**settings).path
+    assert nmt.evaluate(run, device="cuda").translations == nmt.evaluate(run, device="cpu").translations
+    shutil.rmtree(run / "best")
+    shutil.rmtree(max(run.glob("checkpoints/*")))
+    assert nmt.train(**settings | {"device": "cpu", "compile": False, "precision": "fp32"}).valid_bleu > 80
