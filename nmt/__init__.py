@@ -8,8 +8,10 @@ from nmt.comparing.experiment import experiment
 from nmt.evaluating import Evaluation, evaluate, evaluate_checkpoints, score
 from nmt.evaluation.comparison import Comparison
 from nmt.evaluation.metrics import Score
+from nmt.exporting import export
 from nmt.loading import load
-from nmt.tasks import export, serve, tune_reranker
+from nmt.reranking import tune_reranker
+from nmt.serving.serve import serve
 from nmt.training import TrainResult, train
 
 __version__ = "0.1.0"

@@ -19,7 +19,7 @@ from nmt.base.settings import build
 from nmt.base.stages import digest, fingerprint
 from nmt.base.text import tidy
 from nmt.config import RunSettings, run_settings, with_presets
-from nmt.corpus.languages import same_language
+from nmt.corpus.languages import other_language
 from nmt.corpus.reader import read_text
 from nmt.corpus.settings import SPLITS, UNNAMED, DataSettings, ReadSettings
 from nmt.corpus.sources import checksums, locate, rereadable
@@ -66,7 +66,7 @@ def run_back_translation(own: Mapping[str, Any], training: Mapping[str, Any]) ->
         corpus = check_data(run, out / ".corpus")
         reverse = settings.reverse or _train_reverse(run, corpus, out)
         language, wanted = model_info(reverse).src_lang, run.data.tgt_lang
-        if language not in UNNAMED and wanted not in UNNAMED and not same_language(language, wanted):
+        if other_language(language, wanted):
             raise UserError(f"reverse={reverse} translates from {language}, not from {wanted}; give one that does")
         model = [
             fingerprint(file)

@@ -7,7 +7,7 @@ from nmt.base.manifest import MODEL_MANIFEST, read_manifest
 from nmt.base.progress import log
 from nmt.base.settings import build
 from nmt.config import NeuralRun
-from nmt.corpus.languages import same_language
+from nmt.corpus.languages import other_language
 from nmt.corpus.settings import UNNAMED
 from nmt.loading import model_folder, model_info, model_kind, run_of
 from nmt.neural.settings import ModelSettings
@@ -32,7 +32,7 @@ def starting_from(settings: NeuralRun) -> NeuralRun:
 
     info, data = model_info(folder), settings.data
     for side, given, own in (("src", data.src_lang, info.src_lang), ("tgt", data.tgt_lang, info.tgt_lang)):
-        if given and own not in UNNAMED and not same_language(given, own):
+        if other_language(given, own):
             log.warning(f"data.{side}_lang={given}, but the model and its vocabulary are for {own}")
     data = data.or_languages(*(None if code in UNNAMED else code for code in (info.src_lang, info.tgt_lang)))
     if settings.replay:

@@ -57,9 +57,9 @@ def _load_one(folder: Path, settings: DecodingSettings) -> Translator:
 
             return load_exported(folder, settings)
         case "reranker":
-            from nmt.reranking import load_reranker
+            from nmt.reranker import load_reranker
 
-            return load_reranker(folder, settings)
+            return load_reranker(folder, lambda part: _load_one(model_folder(part), settings))
     from nmt.neural import store as neural_store
 
     return neural_store.load_model(folder, settings)

@@ -1,29 +1,35 @@
 import ast
 import os
+import re
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-MAY_IMPORT = {
-    "base": {"base"},
-    "corpus": {"base", "corpus"},
-    "evaluation": {"base", "corpus", "evaluation"},
-    "neural": {"base", "corpus", "evaluation", "neural"},
-    "smt": {"base", "corpus", "evaluation", "smt"},
-}
 
 
-def test_imports_point_down_the_layers():
-    for layer, allowed in MAY_IMPORT.items():
-        for file in (ROOT / "nmt" / layer).rglob("*.py"):
-            modules = [
-                node.module for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.ImportFrom)
-            ]
-            assert {module.partition(".")[2].split(".")[0] for module in modules if module[:3] == "nmt"} <= allowed, (
-                file
-            )
+def test_the_map_of_the_architecture_matches_the_imports():
+    """Its table lists every part once, and a part imports only from the rows below its own."""
+    rows = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/architecture.md").read_text().split("\n## ")[0], re.MULTILINE)
+    level = {name: row for row, cell in enumerate(rows) for name in re.findall(r"`(\w+)", cell)}
+    files = [file.relative_to(ROOT / "nmt") for file in (ROOT / "nmt").rglob("*.py")]
+    parts = {file: file.parts[0].removesuffix(".py") for file in files}
+    assert {*parts.values()} == {*level}
+    for file, part in parts.items():
+        nodes = ast.walk(ast.parse((ROOT / "nmt" / file).read_text()))
+        imported = {n.module.split(".")[1] for n in nodes if isinstance(n, ast.ImportFrom) and n.module[:4] == "nmt."}
+        assert all(level[other] > level[part] for other in imported - {part}), file
+
+
+def test_the_manuals_links_lead_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists(), (page, name)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings], (page, anchor)
 
 
 def test_the_demo_corpus_is_what_its_generator_writes(tmp_path):

@@ -3,7 +3,7 @@
 from typing import Any
 
 from nmt.cli.command import Command
-from nmt.tasks import ExportSettings, export
+from nmt.exporting import ExportSettings, export
 
 
 def run(values: dict[str, Any]) -> None:

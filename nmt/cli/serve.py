@@ -3,7 +3,8 @@
 from typing import Any
 
 from nmt.cli.command import Command
-from nmt.tasks import ServeSettings, serve
+from nmt.serving.serve import serve
+from nmt.serving.settings import ServeSettings
 
 
 def run(values: dict[str, Any]) -> None:

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 from nmt.base.text import base_language
+from nmt.corpus.settings import UNNAMED
 
 # Languages are known by their names in these, and by their own names in those that were asked for.
 _NAMED_IN = ("en", "de", "fr", "es", "it", "pt", "nl", "pl", "ru", "uk", "cs", "tr", "zh", "ja", "ko", "ar")
@@ -61,6 +62,11 @@ def find_language(wanted: str, codes: Sequence[str | None], taken: int | None = 
             if code and place != taken and fold(code) == fold(wanted):
                 return place
     return None
+
+
+def other_language(a: str | None, b: str | None) -> bool:
+    """Whether both are named, and differ."""
+    return not {a, b} & {None, "", *UNNAMED} and not same_language(a, b)
 
 
 def same_language(a: str | None, b: str | None) -> bool:

@@ -17,8 +17,7 @@ from starlette.exceptions import HTTPException
 from nmt import __version__
 from nmt.base.errors import UserError
 from nmt.base.text import base_language
-from nmt.corpus.languages import same_language
-from nmt.corpus.settings import UNNAMED
+from nmt.corpus.languages import other_language
 from nmt.serving.batcher import Batcher, Busy
 from nmt.serving.messages import Detected, Failure, Language, Model, TranslateReply, TranslateRequest, read_request
 from nmt.serving.pieces import Pieces
@@ -89,7 +88,7 @@ def make_app(models: list[Model], batchers: Mapping[str, Batcher], api_key: str 
 
 def _choose(models: list[Model], asked: TranslateRequest) -> Model:
     def suits(given: str | None, own: str) -> bool:
-        return given in (None, "", "auto") or own in UNNAMED or same_language(given, own)
+        return given == "auto" or not other_language(given, own)
 
     fitting = [
         m

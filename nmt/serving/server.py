@@ -14,7 +14,7 @@ from nmt.loading import load, model_folder, model_kind
 from nmt.serving.app import make_app
 from nmt.serving.batcher import Batcher
 from nmt.serving.messages import Model
-from nmt.tasks import ServeSettings
+from nmt.serving.settings import ServeSettings
 
 
 def run_server(settings: ServeSettings) -> None:

@@ -4,6 +4,7 @@ Those have no values, so reading one back fails, and so does mixing one with a t
 """
 
 import shutil
+import sys
 from contextlib import contextmanager
 
 import numpy as np
@@ -32,7 +33,8 @@ PAIRS = EncodedPairs(*[Side(np.full(3000, 5), np.full(300, 10))] * 2)
 
 @pytest.fixture(params=["meta", pytest.param("cuda", marks=needs_cuda)])
 def device(request, monkeypatch):
-    monkeypatch.setattr("torch.optim.optimizer._get_fused_kernels_supported_devices", lambda: ["meta", "cuda"])
+    optimizer = sys.modules[torch.optim.Optimizer.__module__]
+    monkeypatch.setattr(optimizer, "_get_fused_kernels_supported_devices", lambda: ["meta", "cuda"])
     return torch.device(request.param)
 
 
