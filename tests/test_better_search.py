@@ -106,7 +106,7 @@ def test_no_ngram_is_repeated(trained, pairs, name):
 
 @pytest.mark.parametrize("model", ["trained", "trained_rnn", "phrase_run"])
 def test_json_has_word_links_and_attention(request, model):
-    source = "The man sees the dog. " * 12  # long enough to be cut into sentences
+    source = "The man sees the book. " * 12  # long enough to be cut into sentences
     printed = run(
         "translate", f"checkpoint={request.getfixturevalue(model)}", "search.align=true", "format=json", stdin=source
     ).stdout
@@ -115,7 +115,7 @@ def test_json_has_word_links_and_attention(request, model):
     assert {j for _, j in best["alignment"]} == set(range(len(words)))
     assert all(i // 5 == j * 12 // len(words) for i, j in best["alignment"])
     if model == "phrase_run":
-        assert {(source.split()[i], words[j]) for i, j in best["alignment"]} >= {("man", "Mann"), ("dog.", "Hund.")}
+        assert {(source.split()[i], words[j]) for i, j in best["alignment"]} >= {("man", "Mann"), ("book.", "Buch.")}
     else:
         weights = np.array(best["attention"]["weights"])
         assert weights.shape == (len(best["attention"]["target"]), len(best["attention"]["source"]))

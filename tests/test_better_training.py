@@ -69,7 +69,7 @@ def test_back_translation_resumes_tags_and_keeps_the_test_set_clean(tmp_path, mo
 
 
 def test_back_translation_takes_a_reverse_model_of_the_right_direction(tmp_path, phrase_run):
-    write_lines(tmp_path / "mono.txt", ["The man sees the dog."])
+    write_lines(tmp_path / "mono.txt", ["The man sees the book."])
     command = [
         "back-translate",
         "mono=mono.txt",

@@ -73,7 +73,7 @@ def test_every_term_appears_as_whole_words(folder, trained):
 def test_terms_from_the_references_do_not_lower_bleu_and_are_placed_not_appended(request, model, tmp_path):
     folder = request.getfixturevalue(model)
     glossary = {
-        "dog": "Hund",
+        "lamp": "Lampe",
         "garden": "Garten",
         "key": "Schlüssel",
         "book": "Buch",

@@ -59,7 +59,7 @@ class Glossary:
 
 def whole(text: str) -> re.Pattern[str]:
     """Matches `text` where it is not part of a longer word."""
-    before, after = (bool(re.match(_LETTER, edge)) for edge in (text[0], text[-1]))
+    before, after = (not re.match(f"[{UNSPACED}]", edge) for edge in (text[0], text[-1]))
     return re.compile(f"(?<!{_LETTER})" * before + re.escape(text) + f"(?!{_LETTER})" * after)
 
 

@@ -8,8 +8,11 @@ _LINE_BREAKERS = re.compile("[\0\n\r\v\f\x1c-\x1e\x85\u2028\u2029\ud800-\udfff]"
 _BLANKS = re.compile("[ \t]{2,}|\t")
 _SENTENCE_END = re.compile(r"""[.!?…।؟۔]+["'’”“»«)\]]*\s+|[。！？]+[」』”）]*\s*""")
 
-# An initial, a number, a title such as Dr., or letters with stops between them
-_ABBREVIATION = re.compile(r"(?<!\S)\W?(?:\w|\d+|[A-Z][a-z]{1,2}|Prof|(?:\w+\.)+\w)\.\s+$")
+# An initial, a number, a word without vowels such as Mrs., letters with stops between them, or one of a few others
+_ABBREVIATION = re.compile(
+    r"(?<!\S)\W?(?:\w|\d+|[A-Z][b-df-hj-np-tv-xz]{1,2}|(?:\w+\.)+\w"
+    r"|Abb|Art|Capt|Col|Fig|Gen|Gov|Mme|No|Prof|Rep|Rev|Sen|Sra|Vol)\.\s+$"
+)
 # Scripts without spaces, for a character class: Thai, Lao, Burmese, Khmer, kana and Han
 UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff"
 _UNSPACED_END = re.compile("[\u3001-\u30ff\u3400-\u9fff\uff01-\uff60]$")

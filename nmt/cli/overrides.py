@@ -8,7 +8,7 @@ import dataclasses
 import os
 import re
 from collections.abc import Iterable
-from typing import Any, get_origin, get_type_hints
+from typing import Any, get_args, get_origin, get_type_hints
 
 from hydra.core.override_parser.types import Quote, QuotedString
 
@@ -41,7 +41,7 @@ def quote_override(override: str, types: dict[str, Any], groups: tuple[str, ...]
         raise UserError(f"unknown setting {name}; {remedy if remedy.endswith('?') else 'see --help'}")
 
     kinds = options(types[name])
-    takes_list = any(get_origin(kind) is list for kind in kinds)
+    takes_list = any(get_origin(kind) is list and get_args(kind)[0] not in (int, float) for kind in kinds)
     if not (takes_list or str in kinds) or value == "null" or _is_quoted(value):
         return override
     if name in ("out", "separator") or _exists(value):

@@ -86,7 +86,7 @@ def write_splits(data: DataSettings, folder: Path, cleaner: Cleaner | None = Non
             train.add(weighted(remaining(chunk), weight) for chunk in chunks(islice(pairs, count)))
         cleaned.path.unlink()
     else:
-        cleaned.path.rename(train.path)
+        cleaned.path = cleaned.path.rename(train.path)
         train = cleaned
     if data.extra:
         _add_extra(train, data, cleaner, held)

@@ -157,7 +157,7 @@ class NeuralTranslator(Translator):
             text.isdecimal() and self.info.bleu_tokenize in ("zh", "ja-mecab")
         )
         tokens = subwords.encode([f"\0{text}"])[0][2:] if unspaced else subwords.encode([text])[0]
-        return Phrase(tuple(tokens), bool(re.match(rf"[^\W{UNSPACED}]", text[-1])))
+        return Phrase(tuple(tokens), not re.match(f"[{UNSPACED}]", text[-1]))
 
     @cached_property
     def _inside_word(self) -> NDArray[np.bool_]:

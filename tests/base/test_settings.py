@@ -17,7 +17,7 @@ from nmt.config import run_settings, with_presets
         ({"model": {"dropout": 1}}, "model.dropout=1 is out of range"),
         ({"model": {"width": 30}}, "multiple of model.heads=4"),
         ({"model": "transfomer"}, "did you mean transformer?"),
-        ({"data": {"train": ["a", "b", "c"]}}, "data.train names 3 files"),
+        ({"data": {"weights": [1, 0]}}, "data.weights=0 is out of range"),
     ],
 )
 def test_a_bad_setting_is_named_with_its_remedy(values, message):

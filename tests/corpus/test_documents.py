@@ -33,7 +33,7 @@ def documents(shapes):
 
 
 def test_cognates_share_a_four_gram_and_enough_of_a_subsequence():
-    source, target = Text(["government nation 1956 stand"]), Text(["gouvernement mention 1956 standardisation"])
+    source, target = Text(["government action 1956 stand"]), Text(["gouvernement tionesta 1956 standardisation"])
     pairs = {(source.words[i], target.words[j]) for i, j in zip(*cognates(source, target).nonzero(), strict=True)}
     assert pairs == {("government", "gouvernement"), ("1956", "1956")}
 

@@ -71,4 +71,4 @@ def test_a_bad_download_keeps_nothing(serve, mirror, tmp_path, content, message)
 def test_the_real_files_match_the_pinned_checksums(serve, public_data, tmp_path, builtin):
     data = DataSettings(builtin=builtin, src_lang="en", tgt_lang="de", url=serve(public_data / "multi30k"))
     corpus = prepare(locate(data), tmp_path / "prepared")
-    assert corpus.sizes == {"train": 28998, "valid": 1014, "test": 1000}
+    assert corpus.sizes == {"train": 28995, "valid": 1014, "test": 1000}

@@ -76,10 +76,10 @@ def test_the_page_follows_the_colour_scheme_and_fits_a_phone(page, report):
 
 
 def test_models_add_their_costs_curves_attention_and_phrases(page, trained, phrase_run, tmp_path):
-    sources = ["The man sees the dog.", "My sister has found the key in the garden."]
+    sources = ["The man sees the book.", "My sister has found the key in the garden."]
     src, ref = (
         write_lines(tmp_path / "src", sources),
-        write_lines(tmp_path / "ref", ["Der Mann sieht den Hund.", "Nein."]),
+        write_lines(tmp_path / "ref", ["Der Mann sieht das Buch.", "Nein."]),
     )
     comparison = nmt.compare([phrase_run, trained], names=["phrase", "neural"], src=src, ref=ref, out=tmp_path / "out")
     assert comparison["neural"].costs.parameters > 10_000
@@ -87,7 +87,7 @@ def test_models_add_their_costs_curves_attention_and_phrases(page, trained, phra
     expect(page.locator("#scores thead")).to_contain_text("Sentences/s")
     expect(page.locator(".curves polyline")).to_have_count(2)
     expect(page.locator("details[open] .attention")).to_be_visible()
-    expect(page.locator("details[open] .phrases")).to_contain_text("Hund")
+    expect(page.locator("details[open] .phrases")).to_contain_text("Buch")
     expect(page.locator("#overlap")).to_contain_text("of the 2 sources")
     expect(page.locator("#reproduce")).to_contain_text("model.width=48")
     expect(page.locator("#reproduce")).to_contain_text(

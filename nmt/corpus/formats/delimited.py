@@ -7,7 +7,7 @@ exactly one row, and in a TSV only if they are not rows by themselves.
 import re
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, dropwhile, islice
 from typing import NamedTuple
 
 from nmt.base.errors import UserError
@@ -31,7 +31,7 @@ class Row(NamedTuple):
 
 def read_rows(stream: Stream, reading: ReadSettings) -> Iterator[Row]:
     lines = enumerate(lines_of(stream, reading.encoding, reading.key("encoding")), 1)
-    head = list(islice(lines, HEAD_ROWS))
+    head = list(islice(dropwhile(lambda line: not line[1].strip(), lines), HEAD_ROWS))
     separator = _NAMES.get(str(reading.separator), reading.separator)
     if head and (hint := re.fullmatch(r'"?sep=(.)"?\1*', head[0][1])):  # Excel's
         separator, head = separator or hint[1], head[1:]

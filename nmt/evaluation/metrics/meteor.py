@@ -38,7 +38,8 @@ class Meteor(Metric):
         self._references = [[*map(self._split, each)] for each in zip(*references, strict=True)]
         self._stages: list[Callable[[str], str]] = [str]
         if stemmer := _STEMMERS.get(base_language(settings.tgt_lang or "en")):
-            self._stages.append(cache(snowballstemmer.stemmer(stemmer).stemWord))
+            stem = snowballstemmer.stemmer(stemmer).stemWord  # it knows only the straight apostrophe
+            self._stages.append(cache(lambda word: stem(word.replace("’", "'").replace("‘", "'"))))
         match = "exact+stem" if stemmer else "exact"
         self.signature = sign(references, True, tok=settings.tokenize, match=match, stemmer=stemmer or "none")
 

@@ -51,11 +51,10 @@ def diverse_search(model: StepModel[Any], source: Tensor, limits: Ids, search: S
     width = search.beam_size // groups
     earlier = source.new_zeros(int(limits.max()) + 1, len(source), 0)
     found: list[list[Found]] = [[] for _ in limits]
+    plain = replace(search, name="beam", beam_size=width)
     for _ in range(groups):
         group = _Group(model, search.diversity, earlier, source.new_full((*earlier.shape[:2], width), PAD))
-        for own, more in zip(
-            found, beam_search(group, source, limits, replace(search, beam_size=width), width), strict=True
-        ):
+        for own, more in zip(found, beam_search(group, source, limits, plain, width), strict=True):
             own += more
         earlier = torch.cat([earlier, group.chosen], dim=2)
     return found

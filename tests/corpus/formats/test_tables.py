@@ -129,3 +129,8 @@ def test_a_broken_record_is_reported_with_its_line(tmp_path):
 def test_an_ambiguous_table_names_the_setting(tmp_path, settings, message):
     with pytest.raises(UserError, match=message):
         read_pairs(saved(tmp_path / "a.csv", [["en", "de", "fr"], ["yes", "ja", "oui"]]), **settings)
+
+
+def test_a_table_may_start_with_thousands_of_blank_lines(tmp_path):
+    (tmp_path / "late.tsv").write_text("\n" * 5000 + "Good day\tGuten Tag\n")
+    assert read_pairs(tmp_path / "late.tsv") == [("Good day", "Guten Tag")]

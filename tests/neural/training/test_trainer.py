@@ -45,7 +45,7 @@ def test_curves_and_samples_are_written(trained):
 
 
 def test_an_epoch_counts_each_target_token_once_without_padding(tmp_path):
-    run = nmt.train(**toy_settings(tmp_path, train={"max_steps": None, "max_epochs": 2})).path
+    run = nmt.train(**toy_settings(tmp_path, subwords={"dropout": 0}, train={"max_steps": None, "max_epochs": 2})).path
     targets = [line.split("\t")[1] for line in (run / "data/train.tsv").read_text().splitlines()]
     tokens = sum(len(ids) + 1 for ids in nmt.load(run).blueprint.vocabularies.target.encode(targets))
     assert (metrics(run, "train")[-1]["tokens"], metrics(run, "train")[-1]["epoch"]) == (2 * tokens, 2)
@@ -125,9 +125,9 @@ def test_a_batch_that_does_not_fit_is_split_and_retried(tmp_path, monkeypatch):
         if max(batch.previous.numel() for batch in batches) > 50:
             raise torch.OutOfMemoryError
 
-    expected = metrics(nmt.train(**toy_settings(tmp_path, model={"dropout": 0}, out=tmp_path / "roomy")).path, "train")
+    expected = metrics(nmt.train(**toy_settings(tmp_path, model={"dropout": 0}, subwords={"dropout": 0}, out=tmp_path / "roomy")).path, "train")
     before_each_step(monkeypatch, limit_memory)
-    [record] = metrics(nmt.train(**toy_settings(tmp_path, model={"dropout": 0})).path, "train")
+    [record] = metrics(nmt.train(**toy_settings(tmp_path, model={"dropout": 0}, subwords={"dropout": 0})).path, "train")
     assert (record["batch_splits"], record["tokens"]) == (4, expected[0]["tokens"])
     assert record["loss"] == pytest.approx(expected[0]["loss"], abs=0.01)
 
