@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from nmt.base.arrays import save_array
 from nmt.base.atomic import write_json
 from nmt.base.errors import UserError
 from nmt.base.progress import log
@@ -96,7 +97,7 @@ def write_splits(data: DataSettings, folder: Path, cleaner: Cleaner | None = Non
     sizes = {"train": train.size} | {
         split: _Writer(folder / f"{split}.tsv").add([held[split]]) for split in ("valid", "test")
     }
-    np.save(folder / "train.sources.npy", train.sources())
+    save_array(folder / "train.sources.npy", train.sources())
     summary = {
         "sizes": sizes,
         "dropped": cleaner.dropped,

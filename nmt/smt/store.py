@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from nmt.base.arrays import save_array
 from nmt.base.atomic import write_json
 from nmt.base.errors import damaged
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest, write_manifest
@@ -32,7 +33,7 @@ SIDES = ("source", "target")
 def save_arrays(folder: Path, name: str, arrays: Any) -> None:
     """Stores a NamedTuple of arrays."""
     for field, array in arrays._asdict().items():
-        np.save(folder / f"{name}.{field}.npy", array)
+        save_array(folder / f"{name}.{field}.npy", array)
 
 
 def open_arrays(folder: Path, name: str, kind: Callable[..., Arrays]) -> Arrays:

@@ -87,10 +87,11 @@ class _Table:
                 if found := self._named(cells, sure=place == self._first):
                     return found._replace(start=place + 1, has_header=True)
         columns = self._text if len(self._text) > 1 else list(range(self._width))
-        if len(columns) > 2:
+        if len(columns) > 2 or {*columns} & {*self._numeric}:
             log.warning(
                 f"{self._name}: taking columns {columns[0] + 1} and {columns[1] + 1} of {self._width} as source and "
-                f"target; {reading.key('columns')}=[A,B] picks others"
+                f"target{', though they hold numbers' * bool({*columns[:2]} & {*self._numeric})}; "
+                f"{reading.key('columns')}=[A,B] picks others"
             )
         return self._below_header(Layout(columns[0], columns[1]))
 

@@ -48,7 +48,9 @@ def _rows(name: str, records: Iterator[tuple[int, Any]]) -> Iterator[Row]:
     """A record that is no object is a row without cells."""
     flat = ((line, _flatten(record) if isinstance(record, dict) else None) for line, record in records)
     head = list(islice(flat, HEAD_ROWS))
-    keys = list(dict.fromkeys(key for _, record in head for key in record or ()))
+    # The order of the keys may set the direction, so a record that lacks one must not.
+    fullest_first = sorted((record or {} for _, record in head), key=len, reverse=True)
+    keys = list(dict.fromkeys(chain.from_iterable(fullest_first)))
     if head and not keys:
         raise UserError(f'{name} is not JSON Lines; write an object a line, such as {{"en": "Yes.", "de": "Ja."}}')
     if keys:

@@ -134,3 +134,14 @@ def test_an_ambiguous_table_names_the_setting(tmp_path, settings, message):
 def test_a_table_may_start_with_thousands_of_blank_lines(tmp_path):
     (tmp_path / "late.tsv").write_text("\n" * 5000 + "Good day\tGuten Tag\n")
     assert read_pairs(tmp_path / "late.tsv") == [("Good day", "Guten Tag")]
+
+
+def test_a_first_record_without_its_source_does_not_turn_the_direction(tmp_path):
+    (tmp_path / "a.jsonl").write_text('{"en": null, "de": "Nein."}\n{"en": "Yes.", "de": "Ja."}\n')
+    assert read_pairs(tmp_path / "a.jsonl")[-1] == ("Yes.", "Ja.")
+
+
+def test_a_column_of_numbers_is_not_taken_for_text_in_silence(tmp_path, caplog):
+    (tmp_path / "a.csv").write_text("1,Guten Tag\n2,Ja\n3,Nein\n")
+    read_pairs(tmp_path / "a.csv")
+    assert "hold numbers" in caplog.text
