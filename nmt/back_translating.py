@@ -18,7 +18,7 @@ from nmt.base.search import SearchSettings
 from nmt.base.settings import build
 from nmt.base.stages import digest, fingerprint
 from nmt.base.text import tidy
-from nmt.config import RunSettings, run_settings, with_presets
+from nmt.config import PhraseRun, RunSettings, run_settings, with_presets
 from nmt.corpus.languages import other_language
 from nmt.corpus.reader import read_text
 from nmt.corpus.settings import SPLITS, UNNAMED, DataSettings, ReadSettings
@@ -99,6 +99,8 @@ def _train_reverse(run: RunSettings, corpus: "PreparedCorpus", out: Path) -> str
     )
     if getattr(run, "init", None):
         raise UserError("init= is a model of the forward direction; give the reverse one as reverse=")
+    if isinstance(run, PhraseRun):  # those are in the target language
+        run = replace(run, lm=replace(run.lm, text=[], arpa=[]))
     return str(run_training(replace(run, data=swapped, out=str(out / "reverse"))).path)
 
 

@@ -1,16 +1,17 @@
 """What `init=` means for a run's settings: the model's shape, languages and, with `replay`, its old corpus."""
 
 from dataclasses import replace
+from pathlib import Path
 
 from nmt.base.errors import UserError
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest
 from nmt.base.progress import log
 from nmt.base.settings import build
-from nmt.config import NeuralRun
+from nmt.config import NeuralRun, preset_names, run_settings, with_presets
 from nmt.corpus.languages import other_language
 from nmt.corpus.settings import UNNAMED
 from nmt.loading import model_folder, model_info, model_kind, run_of
-from nmt.neural.settings import ModelSettings
+from nmt.neural.settings import ModelSettings, OptimSettings
 
 _SHAPE = ("width", "encoder_layers", "decoder_layers", "heads", "feed_forward", "cell", "attention")
 
@@ -44,7 +45,21 @@ def starting_from(settings: NeuralRun) -> NeuralRun:
         if data.extra not in (None, old):
             raise UserError("replay and data.extra do not go together; name the old corpus in data.extra too")
         data = replace(data, extra=old, extra_weight=settings.replay)
-    return replace(settings, init=str(folder), model=replace(model, dropout=settings.model.dropout), data=data)
+    model, optim = replace(model, dropout=settings.model.dropout), _optim(settings.optim, folder, model.name)
+    return replace(settings, init=str(folder), model=model, optim=optim, data=data)
+
+
+def _optim(given: OptimSettings, folder: Path, preset: str) -> OptimSettings:
+    """The default rate is a small Transformer's, and would wreck a large one."""
+    if run := run_of(folder):
+        old = run.settings()
+    elif preset in preset_names("model"):
+        old = run_settings(with_presets({"model": preset}))
+    else:
+        return given
+    if (given.name, given.lr) != (OptimSettings.name, OptimSettings.lr) or not isinstance(old, NeuralRun):
+        return given
+    return replace(given, name=old.optim.name, lr=old.optim.lr)
 
 
 def init_files(settings: NeuralRun) -> list[str]:

@@ -26,8 +26,8 @@ _FREE = frozenset(
     | {f"data.{key}" for key in ("name", "builtin", "train", "valid", "test", "extra", "test_set", "dir", "url")}
 )
 
-# Stored runs have numbers for these that nobody typed, and must resume by the command that began them.
-_KEPT = ("optim.weight_decay", "subwords.dropout")
+# Stored runs have values for these that nobody typed, and must resume by the command that began them.
+_KEPT = ("optim.weight_decay", "subwords.dropout", "data.src_lang", "data.tgt_lang")
 
 
 class RunFolder:
@@ -52,7 +52,7 @@ class RunFolder:
         return binding(self.settings())
 
     def continued(self, settings: RunSettings) -> RunSettings:
-        """`settings`, with the run's own numbers where they leave these to the recipe."""
+        """`settings`, with the run's own values where they leave these to be found."""
         stored, given = self.binding_settings() if self.exists() else {}, flatten(asdict(settings))
         kept = {key: stored[key] for key in _KEPT if key in stored and given.get(key, 0) is None}
         return run_settings(unflatten(given | kept))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from nmt.base.errors import UserError
 from nmt.base.processes import launched_rank
 from nmt.base.progress import clock, log, show_logs
-from nmt.base.stages import digest, provide
+from nmt.base.stages import digest, is_intact, provide
 from nmt.base.translator import ModelInfo
 from nmt.config import NeuralRun, PhraseRun, RunSettings, run_settings, with_presets
 from nmt.corpus.sources import checksums, locate, rereadable
@@ -70,15 +70,18 @@ def _lead(settings: RunSettings, team: "Team | None") -> TrainResult:
     if isinstance(settings, NeuralRun):
         settings = starting_from(settings)
     with rereadable(settings.data) as data:
-        settings = run.continued(replace(settings, data=locate(data), out=settings.out or str(run.path)))
+        settings = run.continued(replace(settings, data=data, out=settings.out or str(run.path)))
+        settings = replace(settings, data=locate(settings.data))
         sums = _checksums(settings)
         with run.claim(settings, sums):
             if (result := run.result()) and _has_model(run):
                 log.info(f"{run.path} has already finished; to train again, choose another out=")
+                if not is_intact(run.data):
+                    _prepare(settings, run, sums)
                 if team:
                     team.gather(None)  # in place of a job
             else:
-                result = _train_system(settings, run, _data_key(settings, sums), team)
+                result = _train_system(settings, run, _prepare(settings, run, sums), team)
                 _finish(settings, run, result)
     log.info(f"Trained for {clock(result['seconds'])}; validation BLEU {result['valid_bleu']:.2f}; model in {run.best}")
     return TrainResult(run.path, result["valid_bleu"], result["seconds"])
@@ -110,11 +113,16 @@ def _data_key(settings: RunSettings, sums: dict[str, list[str]]) -> str:
     )
 
 
-def _train_system(settings: RunSettings, run: RunFolder, data_key: str, team: "Team | None") -> dict[str, float]:
+def _prepare(settings: RunSettings, run: RunFolder, sums: dict[str, list[str]]) -> "PreparedCorpus":
     from nmt.corpus.prepared import prepare
 
+    return prepare(settings.data, run.data, _data_key(settings, sums))
+
+
+def _train_system(
+    settings: RunSettings, run: RunFolder, corpus: "PreparedCorpus", team: "Team | None"
+) -> dict[str, float]:
     data = settings.data
-    corpus = prepare(data, run.data, data_key)
     tokenize = choose_tokenizer(corpus.sides("valid")[1], data.bleu_tokenize, "data.bleu_tokenize")
     info = ModelInfo(str(data.src_lang), str(data.tgt_lang), tokenize, corpus.longest_source)
 

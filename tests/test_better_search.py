@@ -146,6 +146,7 @@ def test_scoring_pairs_filters_out_the_mismatched(trained, reverse, pairs, tmp_p
         f"input={write_lines(tmp_path / 'noisy.tsv', good + bad)}",
     ]
     scores = sorted(float(row.split("\t")[0]) for row in run(*command).stdout.splitlines())
+    write_lines(tmp_path / "noisy.tsv", [*good, *bad, "a\tstray\ttab", "long " * 2000 + "\tlang"])
     kept = run(*command, f"min_score={(scores[29] + scores[30]) / 2}").stdout.splitlines()
     assert len(kept) == 30
     assert len({*kept} & {*good}) >= 28

@@ -7,14 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nmt
-from nmt.base.terms import Glossary, Masked, missing
+from nmt.base.terms import Glossary, Masked, completed, missing
 from nmt.corpus.prepared import PreparedCorpus
 from tests.support import run, write_lines
 
 TERMS = {"dog": "Vierbeiner", "old man": "ältere Herr", "man": "Kerl", "garden": "iGarten™", "sees": "見る"}
 VERBATIM = [
     "https://example.org/a_b?x=1&y=%20z",
+    "https://de.wikipedia.org/wiki/Köln",
     "%s",
+    "%zu",
     "%(count)d",
     "%1$s",
     "{name}",
@@ -95,3 +97,8 @@ def test_urls_and_placeholders_come_through_unchanged(folder):
     )
     assert "%s" in translations[-2]
     assert all(text in translations[-1] for text in ("{a}", "{b}", "%d"))
+
+
+@pytest.mark.parametrize("translation", ["連絡はbob@x.comとwww.x.comへ", "an bob@x.com und die www.x.com-Seite"])
+def test_an_address_with_words_against_it_is_not_added_again(translation):
+    assert completed(translation, Glossary().find("to bob@x.com and www.x.com", True)) == translation

@@ -7,6 +7,9 @@ from typing import Annotated, Any, Literal
 from nmt.base.errors import UserError
 from nmt.base.settings import Count, NonNegative, Positive, Range, Share, Whole, build
 
+# Those that only one family of models has
+NEURAL_SEARCHES, PHRASE_SEARCHES = ("sample", "diverse"), ("stack", "astar")
+
 
 @dataclass(frozen=True)
 class SearchSettings:

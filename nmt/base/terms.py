@@ -10,10 +10,12 @@ from nmt.base.text import UNSPACED, join_sentences, one_line, tidy
 
 _LETTER = rf"[^\W{UNSPACED}]"
 _WORD = re.compile(rf"{_LETTER}+|\S")
+# Digits, and Latin, Greek and Cyrillic letters. Other scripts set their words right against an address.
+_ALPHABETIC = "A-Za-z0-9À-ÖØ-öø-ɏΆ-ԯ"
 _VERBATIM = re.compile(
-    r"(?:https?://|(?<![\w.])www\.)[!#-;=?-~]*[A-Za-z0-9/=]"
-    r"|(?<![\w.+-])[A-Za-z0-9._+-]{1,64}@[A-Za-z0-9-]+(?:\.[A-Za-z0-9-]+)+"
-    r"|(?<![\d%])%(?:\d+\$|\(\w+\))?[-+0#]?\d*(?:\.\d+)?l{0,2}[sdifxr@](?![A-Za-z])"
+    rf"(?:https?://|(?<![{_ALPHABETIC}.])www\.)[{_ALPHABETIC}!#-;=?-~]*[{_ALPHABETIC}/=]"
+    rf"|(?<![{_ALPHABETIC}_.+-])[{_ALPHABETIC}._+-]{{1,64}}@[A-Za-z0-9-]+(?:\.[A-Za-z0-9-]+)+"
+    r"|(?<![\d%])%(?:\d+\$|\(\w+\))?[-+0#]?\d*(?:\.\d+)?(?:l{1,2}|z)?[sdiufgxXcr@](?![A-Za-z])"
     r"|\{\{ ?[\w.]+ ?\}\}|\$?\{[\w.]*(?:[:!][^{}\s]{1,12})?\}"
 )
 
@@ -63,10 +65,13 @@ def whole(text: str) -> re.Pattern[str]:
     return re.compile(f"(?<!{_LETTER})" * before + re.escape(text) + f"(?!{_LETTER})" * after)
 
 
-def missing(translation: str, terms: Sequence[Term]) -> list[str]:
-    """A glossary's term must appear once, perhaps with a capital. What is verbatim must as often as in the source."""
+def missing(translation: str, terms: Sequence[Term], strict: bool = True) -> list[str]:
+    """A glossary's term must appear once, perhaps with a capital. What is verbatim must as often as in the source,
+    and if `strict`, not as a part of a longer address.
+    """
     verbatim = Counter(term.targets[0] for term in terms if term.verbatim)
-    absent = list((verbatim - Counter(_VERBATIM.findall(translation))).elements()) if verbatim else []
+    found = _VERBATIM.findall(translation) if verbatim and strict else {t: translation.count(t) for t in verbatim}
+    absent = list((verbatim - Counter(found)).elements())
     for targets in dict.fromkeys(term.targets for term in terms if not term.verbatim):
         forms = [*targets, *(target[0].upper() + target[1:] for target in targets if target.islower())]
         absent += [] if any(whole(form).search(translation) for form in forms) else [targets[0]]
@@ -75,7 +80,7 @@ def missing(translation: str, terms: Sequence[Term]) -> list[str]:
 
 def completed(translation: str, terms: Sequence[Term]) -> str:
     """The last resort: what is missing is put at the end."""
-    return join_sentences(*filter(None, [translation, *missing(translation, terms)]))
+    return join_sentences(*filter(None, [translation, *missing(translation, terms, strict=False)]))
 
 
 class Masked:

@@ -11,8 +11,10 @@ from nmt.base.progress import log
 from nmt.base.settings import Count, Whole, build
 from nmt.cli.command import Command
 from nmt.cli.output import Format, open_output
+from nmt.corpus.decoding import glimpse
+from nmt.corpus.languages import language_of
 from nmt.corpus.lines import lines_of, read_lines
-from nmt.corpus.reader import format_of, open_corpora, read_side, well_formed
+from nmt.corpus.reader import format_of, open_corpora, read_both, well_formed
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.streams import Stream, open_stream
 from nmt.corpus.units import Corpus
@@ -75,12 +77,18 @@ def run(values: dict[str, Any]) -> None:
 def _read_pairs(files: list[str], reading: ReadSettings) -> Iterator[Sequence[str]]:
     if len(files) == 1 and not (reading.columns or reading.separator or reading.header):
         stream = open_stream(files[0])
-        if format_of(stream, reading) == "text" or stream.suffix == "tsv":
+        if format_of(stream, reading) == "text" or (stream.suffix == "tsv" and _is_bare(stream)):
             return _split_lines(stream, reading.encoding)
-        corpora: Iterable[Corpus] = [read_side(stream, "target", reading)]
+        corpora: Iterable[Corpus] = [read_both(stream, reading)]
     else:
         corpora = open_corpora(files, reading)
     return ((unit.source, unit.target) for corpus in corpora for unit in well_formed(corpus) if not unit.problem)
+
+
+def _is_bare(stream: Stream) -> bool:
+    """Whether a table has no header and no more than two columns."""
+    cells = glimpse(stream.head).partition("\n")[0].casefold().strip("\ufeff\r").split("\t")
+    return len(cells) <= 2 and not all(language_of(cell) or cell in ("source", "target") for cell in cells)
 
 
 def _split_lines(stream: Stream, encoding: str | None) -> Iterator[list[str]]:

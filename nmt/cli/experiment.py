@@ -20,6 +20,8 @@ class Settings(ExperimentSettings):
 
 def run(values: dict[str, Any]) -> None:
     form = build(Settings, {"format": values.pop("format")}).format
+    if values["seed"] == Settings.seed:  # not typed
+        del values["seed"]
     comparison = experiment(**values)
     print(render(comparison, form), end="")
     if comparison.failures:
@@ -31,8 +33,6 @@ def training_settings(overrides: list[str]) -> tuple[list[str], dict[str, Any]]:
     given = dict(override.partition("=")[::2] for override in overrides)
     if "model" in given:
         raise UserError(f"an experiment has several models; choose them with systems=[{given['model']}]")
-    if "seed" in given:
-        raise UserError(f"an experiment takes one seed or several; write seeds=[{given['seed']}]")
     names = {*preset_names("model"), *(name.strip(" '\"") for name in given.get("systems", "").strip("[]").split(","))}
     types = setting_types([NeuralRun, PhraseRun])
     shared = {key: kind for key, kind in types.items() if key.partition(".")[0] in TRAINING_GROUPS}

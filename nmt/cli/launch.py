@@ -69,6 +69,10 @@ def launch(command: Command, arguments: list[str]) -> None:
             raise failures[0]
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         raise UserError(_explain(error)) from error
+    except ValueError as error:
+        if "No trials are completed" in str(error):  # Optuna's
+            raise UserError("every trial of the sweep failed; put right what they report above") from error
+        raise
 
 
 def _separate(arguments: list[str]) -> tuple[list[str], list[str]]:

@@ -32,6 +32,11 @@ class Settings(CleanSettings):
     format: Literal["text", "json"] = "text"
 
 
+class _Data(DataSettings):
+    def key(self, name: str) -> str:
+        return name  # this command takes them bare
+
+
 def run(values: dict[str, Any]) -> None:
     settings = build(Settings, values)
     files = settings.input or [piped("input=FILE")]
@@ -61,7 +66,7 @@ def _whole(files: list[str], settings: Settings, cleaner: Cleaner) -> Iterator[S
 
 
 def _split(files: list[str], settings: Settings, cleaner: Cleaner) -> Iterator[Sequence[Pair]]:
-    data = DataSettings(train=files, **{f.name: getattr(settings, f.name) for f in fields(CleanSettings)})
+    data: DataSettings = _Data(train=files, **{f.name: getattr(settings, f.name) for f in fields(CleanSettings)})
     with tempfile.TemporaryDirectory() as folder, rereadable(data) as data:
         write_splits(locate(data), Path(folder), cleaner)
         yield from chunks(PreparedCorpus(Path(folder)).pairs(settings.split))

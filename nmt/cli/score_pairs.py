@@ -1,18 +1,21 @@
 """`nmt score-pairs`"""
 
 import json
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from nmt.base.errors import required
+from nmt.base.errors import UserError, required
 from nmt.base.progress import log
-from nmt.base.settings import build
+from nmt.base.settings import Count, build
 from nmt.base.text import tidy
 from nmt.cli.command import Command
 from nmt.cli.output import Format, open_output, piped
-from nmt.corpus.cleaning import chunks
+from nmt.corpus.cleaning import chunks, log_dropped
 from nmt.corpus.reader import open_corpora, well_formed
 from nmt.corpus.settings import ReadSettings
+from nmt.corpus.units import Corpus, Pair
 from nmt.loading import load
 from nmt.neural.settings import DecodingSettings
 
@@ -24,6 +27,7 @@ class Settings(ReadSettings, DecodingSettings):
     input: list[str] = field(default_factory=list)
     output: str | None = None
     min_score: float | None = None
+    max_chars: Count = 5000  # attention's memory is quadratic in it
     format: Format = "text"
 
 
@@ -33,9 +37,8 @@ def run(values: dict[str, Any]) -> None:
     where: dict[str, Any] = {"device": settings.device, "precision": settings.precision, "threads": settings.threads}
     direct, reverse = load(checkpoint, **where), load(settings.reverse, **where) if settings.reverse else None
     corpora = open_corpora(files, settings.or_languages(direct.info.src_lang, direct.info.tgt_lang))
-    pairs = (
-        (tidy(unit.source), tidy(unit.target)) for corpus in corpora for unit in well_formed(corpus) if not unit.problem
-    )
+    unfit: Counter[str] = Counter()
+    pairs = (pair for corpus in corpora for pair in _pairs(corpus, settings, unfit))
     read = kept = 0
     with open_output(settings.output, files) as output:
         for chunk in chunks(pairs):
@@ -52,7 +55,24 @@ def run(values: dict[str, Any]) -> None:
                     kept += 1
             read += len(chunk)
     if settings.min_score is not None:
-        log.info(f"Kept {kept:,} of {read:,} pairs")
+        log.info(f"Kept {kept:,} of {read + unfit.total():,} pairs")
+        log_dropped(unfit)
+
+
+def _pairs(corpus: Corpus, settings: Settings, unfit: Counter[str]) -> Iterator[Pair]:
+    """A filter leaves out what cannot be scored, and counts it in `unfit`. A list of scores must have no gaps."""
+    filtering = settings.min_score is not None
+    for unit in corpus.units if filtering else well_formed(corpus):
+        if unit.problem:
+            unfit[unit.problem] += 1
+        elif max(len(unit.source), len(unit.target)) <= settings.max_chars:
+            yield tidy(unit.source), tidy(unit.target)
+        elif filtering:
+            unfit[f"longer than max_chars={settings.max_chars}"] += 1
+        else:
+            raise UserError(
+                f"{corpus.name} line {unit.line} is longer than max_chars={settings.max_chars}; split it, or raise that"
+            )
 
 
 def _line(record: dict[str, Any], settings: Settings) -> str:

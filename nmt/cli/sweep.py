@@ -29,6 +29,7 @@ def sweep_defaults(given: dict[str, str]) -> list[str]:
     if given.get("hydra/sweeper") == "optuna":
         # With a seed it proposes the same trials again, so a broken sweep resumes.
         defaults |= {"hydra.sweeper.direction": "maximize", "hydra.sweeper.sampler.seed": "1"}
+        defaults["hydra.sweeper.max_failure_rate"] = "1.0"  # or a trial that diverges would end every attempt
         if given.get("hydra/sweeper/sampler") in ("grid", "null"):
             del defaults["hydra.sweeper.sampler.seed"]
     return [f"{key}={value}" for key, value in defaults.items() if key not in given]
@@ -51,7 +52,7 @@ def sweep_job(values: dict[str, Any], fixed: set[str]) -> Iterator[dict[str, Any
     with ExitStack() as stack:
         # A sweeper may propose the same values twice at once. The second job waits, and finds the result.
         stack.enter_context(FileLock(locks / f"job-{digest(name)}.lock"))
-        if values.get("device") == "auto" and values["devices"] == 1:
+        if values.get("device") == "auto" and values.get("devices") == 1:
             values["device"] = stack.enter_context(free_device(locks))
         try:
             yield values

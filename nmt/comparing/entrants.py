@@ -9,13 +9,14 @@ from typing import Any
 
 from nmt.base.errors import UserError
 from nmt.base.manifest import MODEL_MANIFEST
-from nmt.base.stages import digest
+from nmt.base.stages import LOCKS, digest
 from nmt.config import non_defaults
 from nmt.corpus.streams import require_file
 from nmt.loading import model_folder
 from nmt.run_folder import RunFolder
 
-SWEEP_MARK = "multirun.yaml"  # Hydra leaves it in a sweep's folder
+# What a sweep leaves in its folder. Of Hydra's sweepers only the basic one writes the file.
+_SWEEP_MARKS = (LOCKS, "multirun.yaml")
 
 
 @dataclass
@@ -54,7 +55,17 @@ def find_field(systems: list[str], names: list[str]) -> Field:
     if names and (len(names) != len(groups) or len({*names}) < len(names)):
         raise UserError(f"names must have {len(groups)} different entries, one for each system in order")
     entrants = list(map(Entrant, names or short_names(groups), groups, _differences([group[0] for group in groups])))
-    return Field(entrants, failures, paths == given, all((path / SWEEP_MARK).is_file() for path in given))
+    return Field(entrants, failures, paths == given, all(map(_is_sweep, given)))
+
+
+def _is_sweep(path: Path) -> bool:
+    return any((path / mark).exists() for mark in _SWEEP_MARKS)
+
+
+def _recipe(run: RunFolder) -> dict[str, Any]:
+    """Besides the binding settings, those that may change on resuming and yet move the result."""
+    settings = run.settings()
+    return run.binding_settings() | {k: getattr(settings, k) for k in ("precision", "devices") if hasattr(settings, k)}
 
 
 def _members(path: Path) -> list[Path]:
@@ -69,7 +80,7 @@ def _members(path: Path) -> list[Path]:
         return [path]
     children = sorted(child for child in path.iterdir() if not child.name.startswith("."))
     models = [child for child in children if RunFolder(child).exists() or (child / MODEL_MANIFEST).is_file()]
-    files = [] if (path / SWEEP_MARK).is_file() else [child for child in children if child.is_file()]
+    files = [] if _is_sweep(path) else [child for child in children if child.is_file()]
     if not (models or files):
         model_folder(path)  # says what is wrong with it
     return models or files
@@ -81,7 +92,7 @@ def _by_seed(paths: list[Path]) -> list[list[Path]]:
         key: object = path
         seed = None
         if (run := RunFolder(path)).exists():
-            settings = run.binding_settings()
+            settings = _recipe(run)
             seed = settings.pop("seed")
             key = digest(settings, run.manifest()["data_sha256"])
         # The same seed again is a repetition, not another sample.
@@ -129,7 +140,7 @@ def _without_seed(names: list[str]) -> str:
 def _differences(paths: list[Path]) -> list[dict[str, Any]]:
     """For each run, the settings on which the runs differ. What merely follows from `model=` is left out."""
     runs = {path: run for path in paths if (run := RunFolder(path)).exists()}
-    settings = {path: run.binding_settings() for path, run in runs.items()}
+    settings = {path: _recipe(run) for path, run in runs.items()}
     for own in settings.values():
         own["model"] = own.pop("model.name")
         del own["seed"]

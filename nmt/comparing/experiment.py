@@ -8,6 +8,7 @@ from typing import Any
 
 from nmt.base.errors import UserError, suggest
 from nmt.base.progress import log, show_logs
+from nmt.base.search import NEURAL_SEARCHES, PHRASE_SEARCHES, SearchSettings
 from nmt.base.settings import build, changed, command_line, flatten, unflatten
 from nmt.comparing.compare import compare_field, refuse_foreign_files
 from nmt.comparing.settings import CompareSettings, ExperimentSettings
@@ -29,10 +30,14 @@ def experiment(**settings: Any) -> Comparison:
     A system that fails is named in the result's `failures`.
     """
     show_logs()
-    data = with_presets({"data": settings.get("data", {})})["data"]
+    if "seed" in settings:
+        raise UserError(f"an experiment takes one seed or several; write seeds=[{settings['seed']}]")
+    data = settings.get("data", {})
+    if not (isinstance(data, Mapping) and data.get("train") and data.get("name", "files") not in preset_names("data")):
+        data = with_presets({"data": data})["data"]
     own = build(ExperimentSettings, {key: value for key, value in settings.items() if key in _OWN} | {"data": data})
     passed = {key: value for key, value in settings.items() if key not in _OWN}
-    out = Path(own.out or f"runs/{own.data.name}").expanduser()
+    out = Path(own.out or f"runs/{own.data.name}-experiment").expanduser()
     with rereadable(own.data) as copied:
         return _run(replace(own, data=copied), passed, out, _command(own, passed, out))
 
@@ -42,6 +47,7 @@ def _run(own: ExperimentSettings, passed: Mapping[str, Any], out: Path, command:
     from nmt.comparing.worker import train_apart
 
     plans = _plans(own, passed, out)
+    _check_search(own.search, plans)
     _check(own, out, next(iter(plans.values()))[0])
 
     entrants, failures = [], {}
@@ -104,6 +110,13 @@ def _plans(own: ExperimentSettings, passed: Mapping[str, Any], out: Path) -> dic
     return plans
 
 
+def _check_search(search: SearchSettings, plans: Mapping[str, list[RunSettings]]) -> None:
+    kind = "sample" if (search.name, search.pool) == ("mbr", "sample") else search.name
+    for name, (run, *_) in plans.items():
+        if kind in (NEURAL_SEARCHES if isinstance(run, PhraseRun) else PHRASE_SEARCHES):
+            raise UserError(f"{name} has no search={kind}; choose beam, or leave that system out")
+
+
 def _check(own: ExperimentSettings, out: Path, first: RunSettings) -> None:
     """Finds the mistakes that every system would fail on."""
     from nmt.evaluation.metrics import choose_tokenizer
@@ -120,6 +133,7 @@ def _check(own: ExperimentSettings, out: Path, first: RunSettings) -> None:
 
 
 def _command(own: ExperimentSettings, passed: Mapping[str, Any], out: Path) -> str:
-    usual = asdict(build(ExperimentSettings, {"data": with_presets({"data": own.data.name})["data"]}))
-    given = {"data": own.data.name} | changed(asdict(own), usual) | flatten(passed) | {"out": out}
+    preset = own.data.name if own.data.name in preset_names("data") else "files"
+    usual = asdict(build(ExperimentSettings, {"data": with_presets({"data": preset})["data"]}))
+    given = {"data": preset} | changed(asdict(own), usual) | flatten(passed) | {"out": out}
     return command_line("experiment", {key.replace(".model.name", ".model"): value for key, value in given.items()})

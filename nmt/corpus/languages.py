@@ -11,6 +11,7 @@ from nmt.corpus.settings import UNNAMED
 # Languages are known by their names in these, and by their own names in those that were asked for.
 _NAMED_IN = ("en", "de", "fr", "es", "it", "pt", "nl", "pl", "ru", "uk", "cs", "tr", "zh", "ja", "ko", "ar")
 _CODE = r"[a-z]{2,3}(?:[-_](?:[a-z]{2}|[a-z]{4}|\d{3})){0,2}"
+_OPUS_VARIANTS = "pt_br|pt_pt|zh_cn|zh_tw|zh_hk|en_us|en_gb"  # any other, such as en_de, is more likely a pair
 _FILLER = re.compile(r"\b(source|target|src|tgt|trg|text|sentence|segment|translation|lang|language)s?\b")
 
 
@@ -78,5 +79,5 @@ def language_in_name(path: str) -> str | None:
     parts = [part for part in Path(path).name.split(".") if part not in ("gz", "bz2", "xz", "txt", "sgm", "sgml")]
     if len(parts) < 2:
         return language_of(parts[0]) if parts else None
-    code = re.fullmatch(r"[A-Za-z]{2,3}([-_][A-Z]{2})?", parts[-1])
+    code = re.fullmatch(rf"[A-Za-z]{{2,3}}([-_][A-Z]{{2}}|[-_][A-Z][a-z]{{3}})?|{_OPUS_VARIANTS}", parts[-1])
     return parts[-1] if code and parts[-1].lower() not in ("src", "tgt", "trg", "ref", "hyp", "out", "tok") else None

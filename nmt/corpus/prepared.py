@@ -2,8 +2,10 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,18 +13,20 @@ from nmt.base.arrays import save_array
 from nmt.base.atomic import write_json
 from nmt.base.errors import UserError
 from nmt.base.progress import log
-from nmt.base.stages import provide
+from nmt.base.stages import SEAL, is_intact, provide
 from nmt.base.text import tidy
 from nmt.corpus.cleaning import Cleaner, chunks, log_dropped, weighted, with_weights
 from nmt.corpus.fingerprints import Fingerprints, fingerprints
 from nmt.corpus.reader import open_corpora, well_formed
-from nmt.corpus.settings import DataSettings, ReadSettings
+from nmt.corpus.settings import DataSettings
 from nmt.corpus.testset import TestSet, from_units
 from nmt.corpus.units import Pair, Unit
 
 
 class PreparedCorpus:
     def __init__(self, folder: Path) -> None:
+        if not is_intact(folder):
+            raise UserError(f"a file in {folder} is damaged; run the training command again, which makes it anew")
         self.folder = folder
         summary = json.loads((folder / "summary.json").read_bytes())
         self.sizes: dict[str, int] = summary["sizes"]
@@ -114,7 +118,11 @@ def _add_extra(train: "_Writer", data: DataSettings, cleaner: Cleaner, held: dic
         return unit._replace(problem="held out from training") if tidy(unit.source).casefold() in taken else unit
 
     # The settings that lay out the main corpus's tables say nothing of these.
-    for corpus in open_corpora(data.extra or [], ReadSettings(data.src_lang, data.tgt_lang)):
+    layout: dict[str, Any] = dict.fromkeys(("input_format", "columns", "header", "separator", "quoting", "sheet"))
+    # Synthetic pairs, and the corpus of another run, are UTF-8 whatever the user's files are.
+    files = data.extra or []
+    ours = all(file.endswith(".jsonl") or Path(file).with_name(SEAL).exists() for file in files)
+    for corpus in open_corpora(files, replace(data, encoding=None if ours else data.encoding, **layout)):
         train.add(
             weighted(pairs, data.extra_weight)
             for pairs in cleaner.clean(corpus._replace(units=map(checked, corpus.units)))

@@ -5,6 +5,7 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from itertools import chain, zip_longest
 from pathlib import Path
 from typing import Literal, TypeVar
@@ -14,19 +15,14 @@ from nmt.corpus.formats import catalogues, delimited, records, spreadsheet, tmx,
 from nmt.corpus.formats.columns import read_table
 from nmt.corpus.formats.delimited import Row
 from nmt.corpus.formats.detection import detect, holds_both_sides
-from nmt.corpus.languages import language_in_name, same_language
+from nmt.corpus.languages import language_in_name, other_language, same_language
 from nmt.corpus.lines import line_blocks, lines_of, unequal_lines
 from nmt.corpus.settings import InputFormat, ReadSettings
-from nmt.corpus.streams import Stream, member_blocks, open_archive, open_stream
+from nmt.corpus.streams import Stream, contents, member_blocks, open_archive, open_stream
 from nmt.corpus.units import Corpus, Unit, choose_languages
 
 T = TypeVar("T")
 Side = Literal["source", "target", "hypothesis"]
-
-# What comes with a corpus in an archive
-_EXTRAS = re.compile(
-    r"(^|/)(readme|licen[cs]e|copying|info)(\.\w+)?$|\.(ids|scores|md|pdf)$|(^|/)(\.|__macosx)|/$", re.I
-)
 
 
 def open_corpora(paths: Sequence[str], reading: ReadSettings) -> Iterator[Corpus]:
@@ -48,30 +44,39 @@ def _take_corpus(waiting: list[str], reading: ReadSettings, alone: bool) -> Corp
             raise UserError(f"{path} is a folder; name a file in it, or two folders of documents as [source,target]")
         from nmt.corpus.documents.folders import read_folders
 
-        return read_folders(path, waiting.pop(0), reading)
+        return _in_order(read_folders(path, waiting.pop(0), reading), reading)
     stream = open_stream(path)
     both = holds_both_sides(stream) if reading.input_format is None else reading.input_format not in ("text", "sgml")
     if alone or both:
-        return _both_sides(stream, reading)
+        return read_both(stream, reading)
     if waiting:
-        return join_sides(
-            read_side(stream, "source", reading), read_side(open_stream(waiting.pop(0)), "target", reading)
-        )
+        sides = read_side(stream, "source", reading), read_side(open_stream(waiting.pop(0)), "target", reading)
+        return _in_order(join_sides(*sides), reading)
     raise UserError(f"{path} holds one side of a corpus; put its translation after it, as [source,target]")
 
 
+def _in_order(corpus: Corpus, reading: ReadSettings) -> Corpus:
+    """Refuses two files or folders whose names say that they were given the wrong way round."""
+    source, target = reading.languages
+    if other_language(source, target) and all(map(same_language, corpus.languages, (target, source))):
+        raise UserError(f"{corpus.name} is {target} to {source}, not {source} to {target}; swap the two")
+    return corpus
+
+
 def read_side(stream: Stream, side: Side, reading: ReadSettings) -> Corpus:
-    """Of a file with one side only, each unit has the text as both source and target, and so have the languages."""
+    """Of a file that may hold one side or both."""
     form = format_of(stream, reading)
     if form == "text":
         lines = enumerate(lines_of(stream, reading.encoding, reading.key("encoding")), 1)
         language = language_in_name(stream.name)
-        return Corpus(stream.name, (language, language), (Unit(line, line, number) for number, line in lines))
+        return Corpus(
+            stream.name, (language, language), (Unit(line, line, number) for number, line in lines), one_side=True
+        )
     if form == "sgml":
         return wmt.read_sgml(stream, reading)
-    return (
-        wmt.read_wmt(stream, reading, "hyp") if (form, side) == ("wmt", "hypothesis") else _both_sides(stream, reading)
-    )
+    if (form, side) == ("wmt", "hypothesis"):
+        return wmt.read_wmt(stream, reading, "hyp")
+    return read_both(stream, reading, one_will_do=True)
 
 
 def format_of(stream: Stream, reading: ReadSettings) -> InputFormat:
@@ -132,24 +137,35 @@ def _joined(source: Corpus, target: Corpus) -> Iterator[Unit]:
             longer, shorter = (target, source) if ours is None else (source, target)
             raise unequal_lines(longer.name, count + 1 + sum(1 for _ in chain(*sides)), shorter.name, count)
         origin = ours.original_language or theirs.original_language
-        yield Unit(ours.source, theirs.target, ours.line, theirs.problem, False, theirs.more_targets, origin)
+        yield Unit(
+            ours.source,
+            theirs.target,
+            ours.line,
+            theirs.problem,
+            False,
+            theirs.more_targets,
+            origin,
+            ours.id or theirs.id,
+        )
 
 
-def _both_sides(stream: Stream, reading: ReadSettings) -> Corpus:
+def read_both(stream: Stream, reading: ReadSettings, one_will_do: bool = False) -> Corpus:
+    """Of a file that is to hold both sides, unless one column of a table will do."""
     form, keyed = format_of(stream, reading), replace(reading, header=True)
+    table = partial(read_table, stream.name, one_will_do=one_will_do)
     if form == "text" and not reading.input_format and stream.head.lstrip().startswith((b"<?xml", b"[{", b"[\n")):
         raise UserError(
             f"{stream.name} is in no format that nmt knows; give TMX, XLIFF, WMT's XML, or JSON with an object a line"
         )
     match form:
         case "text" | "table":
-            return read_table(stream.name, delimited.read_rows(stream, reading), reading)
+            return table(delimited.read_rows(stream, reading), reading)
         case "jsonl":
-            return read_table(stream.name, records.read_json_lines(stream, reading), keyed, ragged=True)
+            return table(records.read_json_lines(stream, reading), keyed, ragged=True)
         case "parquet":
-            return read_table(stream.name, records.read_parquet(stream), keyed, ragged=True)
+            return table(records.read_parquet(stream), keyed, ragged=True)
         case "xlsx":
-            return _archive(stream, reading)
+            return _archive(stream, reading, one_will_do)
         case "sgml":
             raise UserError(
                 f"{stream.name} holds one side of a test set; give both files, as [source.sgm,reference.sgm]"
@@ -158,14 +174,13 @@ def _both_sides(stream: Stream, reading: ReadSettings) -> Corpus:
     return readers[form](stream, reading) if form in readers else wmt.read_wmt(stream, reading)
 
 
-def _archive(stream: Stream, reading: ReadSettings) -> Corpus:
+def _archive(stream: Stream, reading: ReadSettings, one_will_do: bool) -> Corpus:
     with ExitStack() as stack:
         file = stack.enter_context(stream.seekable())
         archive = stack.enter_context(open_archive(file, stream.name))
         if spreadsheet.is_workbook(archive):
-            corpus = read_table(
-                stream.name, spreadsheet.read_sheet(file, archive, stream.name, reading), reading, ragged=True
-            )
+            rows = spreadsheet.read_sheet(file, archive, stream.name, reading)
+            corpus = read_table(stream.name, rows, reading, ragged=True, one_will_do=one_will_do)
         else:
             corpus = _members(archive, stream.name, replace(reading, input_format=None))
         return corpus._replace(units=_closing(corpus.units, stack.pop_all()))
@@ -185,9 +200,9 @@ def _members(archive: zipfile.ZipFile, name: str, reading: ReadSettings) -> Corp
             raise UserError(f"{name} holds the archive {member}; unpack the outer one")
         return stream
 
-    members = [member for member in archive.namelist() if not _EXTRAS.search(member)]
+    members = contents(archive)
     if len(members) == 1:
-        return _both_sides(opened(members[0]), reading)
+        return read_both(opened(members[0]), reading)
     texts = [member for member in members if not member.endswith(".xml") and language_in_name(member)]
     codes = [language_in_name(member) for member in texts]
     if len(texts) > 1 and len({*codes}) == len(codes) and not any(holds_both_sides(opened(text)) for text in texts):

@@ -30,6 +30,10 @@ _PACKED: dict[bytes, Callable[[Any], Any]] = {
     rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.BZ2File,
     rb"\xfd7zXZ\x00": lzma.LZMAFile,
 }
+# What comes with a corpus in an archive
+_EXTRAS = re.compile(
+    r"(^|/)(readme|licen[cs]e|copying|info)(\.\w+)?$|\.(ids|scores|md|pdf)$|(^|/)(\.|__macosx)|/$", re.I
+)
 _BROKEN = (EOFError, OSError, MemoryError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -58,7 +62,7 @@ class Stream:
 
 
 def open_stream(path: str) -> Stream:
-    """`-` is standard input, and `corpus.zip/train.en` a member of an archive."""
+    """`-` is standard input, and `corpus.zip/train.en` a member of an archive. An archive of one file is that file."""
     if path == STDIN:
         return Stream("standard input", _read_file(sys.stdin.fileno(), "standard input"))
     file = require_file(path)
@@ -71,7 +75,14 @@ def open_stream(path: str) -> Stream:
     plain = False
     if file.is_file():
         with file.open("rb") as opened:
-            plain = not _unpacker(opened.read(10))
+            plain = not _unpacker(mark := opened.read(10))
+            if mark.startswith(ZIP_MARK):
+                with open_archive(opened, path) as archive:
+                    members = contents(archive)
+                if len(members) == 1:
+                    inner = Stream(f"{path}/{members[0]}", _read_member(file, members[0]))
+                    if not inner.head.startswith(ZIP_MARK):  # archives within archives would multiply the limit
+                        return inner
     return Stream(path, _read_file(file, path), file if plain else None)
 
 
@@ -98,6 +109,10 @@ def open_archive(file: IO[bytes], name: str) -> Iterator[zipfile.ZipFile]:
         # No member gives more than it declares.
         limits.check_unpacked(name, sum(member.file_size for member in archive.infolist()), file.seek(0, io.SEEK_END))
         yield archive
+
+
+def contents(archive: zipfile.ZipFile) -> list[str]:
+    return [member for member in archive.namelist() if not _EXTRAS.search(member)]
 
 
 def member_blocks(archive: zipfile.ZipFile, member: str, name: str) -> Iterator[bytes]:

@@ -1,12 +1,12 @@
 """Text to score on: sources, one or more references, and what is known of each sentence."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from nmt.base.errors import UserError
 from nmt.base.progress import log
 from nmt.corpus.lines import unequal_lines
-from nmt.corpus.reader import format_of, join_sides, read_side, read_text, well_formed
+from nmt.corpus.reader import join_sides, read_side, well_formed
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.streams import open_stream
 from nmt.corpus.units import Corpus, Unit
@@ -23,12 +23,18 @@ class TestSet:
     tgt_lang: str | None = field(default=None, compare=False)
     # For each source sentence in the files, whether it has a reference and so is in the set
     included: list[bool] = field(default_factory=list, compare=False)
+    ids: list[str | None] = field(default_factory=list, compare=False)  # of SGML's segments
     checksums: dict[str, str] = field(default_factory=dict, compare=False)  # of its files
 
     def read_translations(self, path: str, reading: ReadSettings) -> list[str]:
         """A system's output: a line for each sentence of the set, or for each source in its files."""
-        lines = [line for block in read_text(path, "hypothesis", reading) for line in block]
-        if len(lines) == len(self.included):
+        if reading.input_format != "text":  # any other is meant for the references
+            reading = replace(reading, input_format=None)
+        units = list(well_formed(read_side(open_stream(path), "hypothesis", reading)))
+        lines, by_id = [unit.target for unit in units], {unit.id: unit.target for unit in units if unit.id}
+        if self.ids and by_id.keys() >= {*self.ids}:
+            return [by_id[str(key)] for key in self.ids]
+        if lines and len(lines) == len(self.included):
             return [line for line, included in zip(lines, self.included, strict=True) if included]
         if len(lines) != len(self.references[0]):
             raise unequal_lines(self.name, len(self.references[0]), path, len(lines))
@@ -40,12 +46,12 @@ def read_test_set(src: str | None, refs: Sequence[str], reading: ReadSettings, n
     if not (src or refs):
         raise UserError("ref is missing; add ref=FILE")
     streams = [open_stream(path) for path in refs or [str(src)]]
-    has_sources = format_of(streams[0], reading) not in ("text", "sgml")
+    first, *others = (read_side(stream, "target", reading) for stream in streams)
+    has_sources = not first.one_side
     if not (refs or has_sources):
         raise UserError("ref is missing; add ref=FILE")
     if need_sources and not (src or has_sources):
         raise UserError("src is missing; add src=FILE")
-    first, *others = (read_side(stream, "target", reading) for stream in streams)
     tgt_lang = reading.languages[1] or first.languages[1]
     if src and refs:
         first = join_sides(read_side(open_stream(src), "source", reading), first)
@@ -78,4 +84,5 @@ def from_units(name: str, units: Iterable[Unit], tgt_lang: str | None, has_sourc
         origins if {*origins} != {"unknown"} else None,
         tgt_lang,
         [not unit.problem for unit in units],
+        [unit.id for unit in kept],
     )

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from nmt.base.errors import UserError
-from nmt.corpus.languages import find_language, same_language
+from nmt.corpus.languages import find_language, other_language, same_language
 from nmt.corpus.settings import ReadSettings
 
 Pair = tuple[str, str]
@@ -30,6 +30,7 @@ class Corpus(NamedTuple):
     name: str
     languages: Languages  # as far as the file says
     units: Iterator[Unit]
+    one_side: bool = False  # then each unit has its text as both source and target, and so have the languages
 
 
 def choose_languages(name: str, codes: Sequence[str | None], reading: ReadSettings) -> tuple[int, int]:
@@ -54,6 +55,8 @@ def choose_languages(name: str, codes: Sequence[str | None], reading: ReadSettin
 
 def is_reversed(name: str, found: Languages, reading: ReadSettings) -> bool:
     """Whether a file with a direction of its own is wanted the other way round."""
+    if found[0] and found[0] == found[1] and not other_language(found[0], reading.src_lang):
+        return False  # as in post-editing, or where a tool never set the target's
     if all(found):
         return choose_languages(name, found, reading) == (1, 0)
     wanted = reading.languages

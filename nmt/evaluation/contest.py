@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -50,6 +50,13 @@ class Contest:
         self._warn_if_too_few_draws()
         differences = {name: self._against(base, name) for name in self.metrics}
         behind_best = differences[self.primary] if base == 0 else self._against(0, self.primary)
+        if base:
+            # The best and the baseline meet in both sets of tests. The stricter correction holds, so that they agree.
+            pair = differences[self.primary][0], behind_best[base]
+            stricter = max(pair, key=lambda difference: difference.p)
+            differences[self.primary][0], behind_best[base] = (
+                replace(own, p=stricter.p, significant=stricter.significant) for own in pair
+            )
         results = [
             self._result(s, {name: self._estimate(s, name, differences[name].get(s)) for name in self.metrics})
             for s in range(len(names))

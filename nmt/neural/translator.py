@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from nmt.base.errors import UserError
-from nmt.base.search import SearchSettings
+from nmt.base.search import PHRASE_SEARCHES, SearchSettings
 from nmt.base.terms import Masked, Term
 from nmt.base.text import UNSPACED
 from nmt.base.translator import Hypothesis, PairScore, Translator, unmasked
 from nmt.neural.alignment import aligned
-from nmt.neural.batching import cut_batches
+from nmt.neural.batching import cut_batches, side_by_side
 from nmt.neural.blueprint import Blueprint
 from nmt.neural.device import Compute, to_device, to_host
 from nmt.neural.models.interface import EncoderDecoder, StepModel
@@ -42,7 +42,7 @@ class NeuralTranslator(Translator):
         self.members = [self.model]  # more make it an ensemble
 
     def _search(self, sentences: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
-        if search.name in ("stack", "astar"):
+        if search.name in PHRASE_SEARCHES:
             raise UserError(
                 f"search={search.name} is for phrase-based models; choose from beam, greedy, sample, diverse, mbr"
             )
@@ -111,22 +111,23 @@ class NeuralTranslator(Translator):
         encoded = source.encode(sentences)
         lengths = np.array([len(ids) + 1 for ids in encoded], dtype=np.int64)
         limits = self.blueprint.limits(lengths, search)
-        results: list[list[Hypothesis]] = [[] for _ in sentences]
+        found: list[list[Found]] = [[] for _ in sentences]
         # The token budget is for the default beam of 5; a wider search takes fewer sentences.
         batches = cut_batches(lengths.argsort(kind="stable"), lengths, search.batch_tokens * 5 // max(5, width))
 
         def run(batch: Ids) -> None:
             with torch.inference_mode(), self.compute.autocast():
                 ids = to_device(pad_lists([encoded[i] for i in batch]), self.compute.device)
-                for i, found in zip(batch, search_batch(ids, limits[batch], batch), strict=True):
-                    results[i] = [Hypothesis(target.decode(tokens), score) for tokens, score in found]
-                    if search.align:
-                        pairs = zip(results[i], found, strict=True)
-                        results[i] = [aligned(h, encoded[i], f.tokens, self.members, self.blueprint) for h, f in pairs]
+                for i, own in zip(batch, search_batch(ids, limits[batch], batch), strict=True):
+                    found[i] = own
 
-        for batch in batches:
-            run(batch)
-        return results
+        def hypothesis(ids: list[int], tokens: list[int], score: float) -> Hypothesis:
+            plain = Hypothesis(target.decode(tokens), score)
+            return aligned(plain, ids, tokens, self.members, self.blueprint) if search.align else plain
+
+        side_by_side(run, batches[::-1], self.compute.device)
+        with torch.inference_mode(), self.compute.autocast():
+            return [[hypothesis(ids, *one) for one in own] for ids, own in zip(encoded, found, strict=True)]
 
     def _step_model(self, search: SearchSettings) -> StepModel[Any]:
         model: StepModel[Any] = Ensemble(self.members) if len(self.members) > 1 else self.model

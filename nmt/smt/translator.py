@@ -8,7 +8,7 @@ from typing import NamedTuple
 from nmt.base.errors import UserError
 from nmt.base.kernels import Floats, Ints, in_parallel
 from nmt.base.links import between_words, word_numbers
-from nmt.base.search import SearchSettings
+from nmt.base.search import NEURAL_SEARCHES, SearchSettings
 from nmt.base.terms import Masked, Term
 from nmt.base.translator import Hypothesis, ModelInfo, Segment, Translator, unmasked
 from nmt.smt.decoder.decoder import Decoder
@@ -47,7 +47,7 @@ class PhraseTranslator(Translator):
     def _search_with_terms(
         self, sentences: list[str], terms: list[list[Term]], search: SearchSettings, n: int
     ) -> list[list[Hypothesis]]:
-        if search.name in ("sample", "diverse"):
+        if search.name in NEURAL_SEARCHES:
             raise UserError(f"search={search.name} is for neural models; choose from beam, stack, astar, greedy, mbr")
         if search.name == "astar" and n > 1:
             raise UserError(f"search=astar finds one translation; for nbest={n} use search=beam or search=stack")

@@ -69,6 +69,12 @@ def test_optuna_maximises_validation_bleu_and_resumes(folder):
     assert len({*scores}) > 1
     assert f"best_value: {max(scores)}" in (folder / "sweep/optimization_results.yaml").read_text()
     assert run(*command, cwd=folder).stderr.count("already finished") == 3
+    assert nmt.compare(folder / "sweep", search="greedy").test_set == "the validation set"
+
+
+def test_a_sweep_of_failed_trials_says_so(folder):
+    command = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=2", "model.width=choice(15,17)"]
+    assert "every trial" in run("train", "--multirun", *command, cwd=folder, status=2).stderr.splitlines()[-1]
 
 
 def test_each_job_gets_a_gpu_that_no_other_has(tmp_path, monkeypatch):

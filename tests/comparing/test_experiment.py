@@ -65,6 +65,7 @@ def test_seeds_are_pooled_and_a_killed_experiment_leaves_no_training_behind(tmp_
         ("rnn.data.max_chars=5", "cannot differ between systems"),
         ("model=rnn", "systems=[rnn]"),
         ("seed=2", "seeds=[2]"),
+        ("search=sample", "phrase has no search=sample"),
         ("baseline=moses", "not among the systems"),
         ("data.train=nowhere.tsv", "nowhere.tsv does not exist"),
     ],

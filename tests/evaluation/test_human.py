@@ -5,6 +5,8 @@ import random
 import pytest
 
 import nmt
+from nmt.evaluation.human.ranking import rank
+from nmt.evaluation.human.ratings import Rating, Ratings
 from tests.support import noisy_copies, refused, run, toy_sentences, write_lines
 
 SYSTEMS = "systems=[poor,good,twin]"
@@ -101,3 +103,10 @@ def test_the_wmt21_correlations(wmt21):
         ("chrf", 19, 0.352),
     ]
     assert comparison.systems[0].name == "VolcTrans-GLAT"
+
+
+def test_a_few_large_gaps_do_not_turn_a_significant_result():
+    scores = {"steady": [50] * 100, "erratic": [52] * 95 + [0] * 5}
+    answers = [Rating("r", n, [[name]], value) for name, own in scores.items() for n, value in enumerate(own)]
+    standings = rank(Ratings("direct", [*scores], 100, {"adequacy": answers}), "adequacy")
+    assert {own.system: own.beats for own in standings} == {"steady": [], "erratic": ["steady"]}

@@ -83,3 +83,12 @@ def test_seeds_give_a_mean_and_a_spread_that_can_swallow_a_lead():
     assert (estimate.score, estimate.spread) == pytest.approx((np.mean(each), np.std(each, ddof=1)))
     assert estimate.difference.p < 0.01
     assert "within the spread between seeds" in comparison.verdict
+
+
+def test_the_verdict_and_the_table_give_one_p_for_the_best_against_the_baseline():
+    [base] = runs(0.4)
+    # The best beats the baseline on 8 sentences, and c on 10; c and the baseline differ on only 2.
+    result = compared({"a": [base], "best": [REFERENCE[:8] + base[8:]], "c": [[*base[:-2], "", ""]]})
+    difference = result.systems[0].scores["bleu"].difference
+    assert difference.p > 0.001
+    assert f"(p = {difference.p:.3f})" in result.verdict

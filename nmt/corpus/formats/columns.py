@@ -9,7 +9,7 @@ from typing import NamedTuple
 from nmt.base.errors import UserError
 from nmt.base.progress import log
 from nmt.corpus.formats.delimited import HEAD_ROWS, Row
-from nmt.corpus.languages import find_language, language_of
+from nmt.corpus.languages import find_language, language_of, same_language
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.units import Corpus, Languages, Unit, choose_languages
 
@@ -31,25 +31,28 @@ class Layout(NamedTuple):
     has_header: bool = False
 
 
-def read_table(name: str, rows: Iterator[Row], reading: ReadSettings, *, ragged: bool = False) -> Corpus:
+def read_table(
+    name: str, rows: Iterator[Row], reading: ReadSettings, *, ragged: bool = False, one_will_do: bool = False
+) -> Corpus:
     """In a `ragged` table the cells are sure to be in their columns, however many a row has."""
     rows = (row for row in rows if any(map(str.strip, row.cells)) or not row.cells)
     head = list(islice(rows, HEAD_ROWS))
     if not head:
         return Corpus(name, (None, None), iter([]))
     widths = Counter(len(row.cells) for row in head if len(row.cells) > 1)
-    if not widths:
+    if not (widths or one_will_do):
         raise UserError(
             f"{name} has only one column; give two files as [source,target], or check {reading.key('separator')}"
         )
-    width = max(widths) if ragged else widths.most_common(1)[0][0]
-    layout = _Table(name, head, width, reading).layout()
+    width = max(widths, default=1) if ragged or not widths else widths.most_common(1)[0][0]
+    layout = _Table(name, head, width, reading).layout(one_will_do)
+    if layout.has_header:
+        width = max(width, len(head[layout.start - 1].cells))
     above = (
         Unit(" ".join(row.cells), "", row.line, "above the header") for row in head[: layout.start - layout.has_header]
     )
-    return Corpus(
-        name, layout.languages, chain(above, _units(chain(head[layout.start :], rows), layout, width, ragged))
-    )
+    units = _units(chain(head[layout.start :], rows), layout, width, ragged)
+    return Corpus(name, layout.languages, chain(above, units), one_side=layout.source == layout.target)
 
 
 def _units(rows: Iterable[Row], layout: Layout, width: int, ragged: bool) -> Iterator[Unit]:
@@ -78,7 +81,7 @@ class _Table:
         self._numeric = [c for c, cells in enumerate(filled) if sum(map(_has_letters, cells)) < len(cells) / 2]
         self._text = [c for c, cells in enumerate(filled) if cells and c not in self._numeric]
 
-    def layout(self) -> Layout:
+    def layout(self, one_will_do: bool) -> Layout:
         reading = self._reading
         if reading.columns:
             return self._given(reading.columns)
@@ -86,6 +89,9 @@ class _Table:
             for place, cells in enumerate(self._rows[:_TITLE_ROWS]):
                 if found := self._named(cells, sure=place == self._first):
                     return found._replace(start=place + 1, has_header=True)
+        if one_will_do and 1 in (len(self._text), self._width):
+            column = next(iter(self._text), 0)
+            return self._below_header(Layout(column, column))
         columns = self._text if len(self._text) > 1 else list(range(self._width))
         if len(columns) > 2 or {*columns} & {*self._numeric}:
             log.warning(
@@ -101,7 +107,15 @@ class _Table:
         if header is None:
             labelled = any(_has_letters(first[c]) for c in self._numeric if c not in layout[:2])
             header = labelled or self._named(first, sure=False) is not None
+            if layout.source == layout.target:
+                header = header or self._is_heading(first[layout.source])
         return layout._replace(start=self._first + 1, has_header=True) if header else layout
+
+    def _is_heading(self, cell: str) -> bool:
+        """Of a lone column, where any other word may be the first sentence."""
+        language, wanted = language_of(cell, self._reading.languages), self._reading.languages
+        named = any(same_language(language, code) for code in wanted)
+        return named or cell.casefold() == "text" or any(role.fullmatch(cell.casefold()) for role in _ROLES)
 
     def _given(self, columns: list[str]) -> Layout:
         key = self._reading.key("columns")
@@ -143,7 +157,11 @@ class _Table:
             roles[roles.index(None)] = others[0]
         if roles[0] is None or roles[1] is None:
             return None
-        return Layout(roles[0], roles[1], (codes[roles[0]], codes[roles[1]]))
+        source, target = roles[0], roles[1]
+        found = codes[source], codes[target]
+        if any(map(same_language, wanted, found[::-1])) and not any(map(same_language, wanted, found)):
+            source, target = target, source
+        return Layout(source, target, (codes[source], codes[target]))
 
 
 def _has_letters(cell: str) -> bool:

@@ -50,7 +50,7 @@ def _xml_units(documents: Iterable[Found], tag: str) -> Iterator[Unit]:
 
 
 def read_sgml(stream: Stream, reading: ReadSettings) -> Corpus:
-    """One side, as both source and target. Its references may lie far apart, so the file is held in memory."""
+    """One side. Its references may lie far apart, so the file is held in memory."""
     units: dict[str, Unit] = {}
     language = None
     for line, text, context in _sgml_segments(stream, reading):
@@ -63,7 +63,7 @@ def read_sgml(stream: Stream, reading: ReadSettings) -> Corpus:
             else Unit(text, text, line, original_language=context.get("origlang"), id=key)
         )
     language = None if language == "any" else language
-    return Corpus(stream.name, (language, language), iter(units.values()))
+    return Corpus(stream.name, (language, language), iter(units.values()), one_side=True)
 
 
 def _sgml_segments(stream: Stream, reading: ReadSettings) -> Iterator[tuple[int, str, dict[str, str]]]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from itertools import combinations
 from statistics import fmean
 
-from scipy.stats import wilcoxon
+import numpy as np
+from scipy.stats import rankdata, wilcoxon
 
 from nmt.evaluation.human.ratings import Rating, Ratings, by_sentence, standardised
 from nmt.evaluation.significance import ALPHA, holm
@@ -44,7 +45,7 @@ def rank(ratings: Ratings, question: str) -> list[Standing]:
     for (a, b), own, value in zip(pairs, gaps, corrected, strict=True):
         p[a][b] = p[b][a] = value
         if value <= ALPHA:
-            winner, loser = (a, b) if sum(own) > 0 else (b, a)
+            winner, loser = (a, b) if _signed_ranks(own) > 0 else (b, a)
             beats[winner].append(loser)
     return [
         Standing(
@@ -58,6 +59,12 @@ def rank(ratings: Ratings, question: str) -> list[Standing]:
         )
         for system in systems
     ]
+
+
+def _signed_ranks(gaps: list[float]) -> float:
+    """Which way Wilcoxon's test leans. A few large gaps can tip the mean the other way."""
+    nonzero = np.array([gap for gap in gaps if gap])
+    return float(np.sign(nonzero) @ rankdata(abs(nonzero)))
 
 
 def _margins(answers: list[Rating], a: str, b: str) -> list[float]:

@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from nmt.base.text import base_language
+from nmt.corpus.settings import UNNAMED
 from nmt.evaluation.metrics.metric import Floats, Metric, ratio, sign
 from nmt.evaluation.metrics.settings import MetricSettings, ReferenceSets
 from nmt.evaluation.metrics.tokenizers import word_splitter
@@ -37,7 +38,8 @@ class Meteor(Metric):
         self._split = word_splitter(str(settings.tokenize), lowercase=True)
         self._references = [[*map(self._split, each)] for each in zip(*references, strict=True)]
         self._stages: list[Callable[[str], str]] = [str]
-        if stemmer := _STEMMERS.get(base_language(settings.tgt_lang or "en")):
+        language = "en" if settings.tgt_lang in (None, *UNNAMED) else str(settings.tgt_lang)
+        if stemmer := _STEMMERS.get(base_language(language)):
             stem = snowballstemmer.stemmer(stemmer).stemWord  # it knows only the straight apostrophe
             self._stages.append(cache(lambda word: stem(word.replace("’", "'").replace("‘", "'"))))
         match = "exact+stem" if stemmer else "exact"

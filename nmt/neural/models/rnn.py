@@ -7,6 +7,7 @@ scaled dot products, in one head or several, or additive (Bahdanau et al. 2015).
 B sentences, K hypotheses per sentence, S source length, T target length, D width, H heads, d = D / H.
 """
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import torch
@@ -41,7 +42,9 @@ class Bidirectional(nn.Module):
         def reverse(rows: Tensor) -> Tensor:
             return rows.flatten(0, 1).index_select(0, mirror).view(rows.shape)
 
-        return torch.cat([self.forwards(x)[0], reverse(self.backwards(reverse(x))[0])], dim=-1)
+        # Autocast hands cuDNN's RNNs fp16 even where bf16 was asked for, and bf16 has no loss scaling.
+        with torch.autocast("cuda", enabled=False) if x.is_cuda else nullcontext():
+            return torch.cat([self.forwards(x)[0], reverse(self.backwards(reverse(x))[0])], dim=-1)
 
 
 class DotAttention(SourceAttention):

@@ -57,7 +57,7 @@ def train_neural(
         or (train.batch_tokens or 0) * size
         or recipe.batch_tokens(encoded.train.target_tokens)
     )
-    job = Job(replace(settings, threads=None), info, folder.resolve(), tokens)
+    job = Job(settings if team else replace(settings, threads=None), info, folder.resolve(), tokens)
     with nullcontext(team) if team else crew.recruited(size, max(1, threads // size)) as together:
         together.gather(job)
         end, parameters = _train(job, together)
@@ -84,7 +84,7 @@ def follow(team: Team) -> None:
 def _train(job: Job, team: Team) -> tuple[Position, int]:
     """Gives where the run ended, and the number of parameters."""
     settings, train, folder, tokens = job.settings, job.settings.train, job.folder, job.batch_tokens
-    compute = Compute.choose(settings.device, settings.precision, offset=team.local_rank)
+    compute = Compute.choose(settings.device, settings.precision, settings.threads, team.local_rank)
     encoded = open_encoded(folder / "encoded")
     blueprint, epoch = _blueprint(settings, job.info, encoded), encoded.train.target_tokens
     torch.manual_seed(settings.seed)
@@ -92,7 +92,7 @@ def _train(job: Job, team: Team) -> tuple[Position, int]:
         load_model(Path(settings.init), DecodingSettings("cpu")).model.train() if settings.init else blueprint.build()
     )
     if settings.init:
-        log.info(f"Fine-tuning {settings.init}, at init_rate={settings.init_rate:g} times optim.lr")
+        log.info(f"Fine-tuning {settings.init}, at init_rate={settings.init_rate:g} of optim.lr={settings.optim.lr:g}")
         settings = replace(settings, optim=replace(settings.optim, lr=settings.optim.lr * settings.init_rate))
     parameters = sum(parameter.numel() for parameter in model.parameters())
 
@@ -122,9 +122,8 @@ def _train(job: Job, team: Team) -> tuple[Position, int]:
     validator = Validator(translator, PreparedCorpus(folder / "data"), valid, team)
     checkpoints = Checkpoints(folder, blueprint, learner, train.keep_checkpoints, team)
     with tensor_float_32(compute.device):
-        return Trainer(learner, batches, validator, checkpoints, budget, dropout, settings, team).run(
-            folder
-        ), parameters
+        end = Trainer(learner, batches, validator, checkpoints, budget, dropout, settings, team).run(folder)
+    return end, parameters
 
 
 def _blueprint(settings: NeuralSettings, info: ModelInfo, encoded: EncodedCorpus) -> Blueprint:

@@ -6,6 +6,7 @@ from pathlib import Path
 from nmt.base.atomic import remove, replacing
 from nmt.base.errors import UserError
 from nmt.base.progress import log
+from nmt.base.records import RECORDS
 from nmt.neural.blueprint import Blueprint
 from nmt.neural.settings import DecodingSettings
 from nmt.neural.store import WEIGHTS, load_model, load_tensors, save_model, save_tensors
@@ -24,7 +25,6 @@ class Position:
     tokens: int = 0
     skipped: int = 0  # steps whose gradient was not finite
     batch_tokens: int = 0  # over all processes; it stays, however many resume
-    splits: int = 1  # the parts that a batch is cut into to fit in memory
     validated_at: float = 0.0  # the share of the budget spent at the last validation
     validated_step: int = 0
     validating_seconds: float = 0.0
@@ -63,6 +63,14 @@ class Checkpoints:
         self.publish_if_best(position)
         for old in _saved(self._run)[: -self._keep]:
             remove(old)
+
+    def require_splits(self, parts: int) -> None:
+        """Tells the next sitting to cut batches into so many parts at least. Any process may."""
+        (self._run / f"batch-splits-{parts}").touch()
+        (self._run / RECORDS).touch()  # a new run that fails without it is taken for a mistake, and removed
+
+    def least_splits(self) -> int:
+        return max((int(mark.name.rpartition("-")[2]) for mark in self._run.glob("batch-splits-*")), default=1)
 
     def resume(self) -> Position:
         """Restores the newest checkpoint that is intact. With none at all, the run is at its start."""

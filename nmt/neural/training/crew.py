@@ -41,6 +41,7 @@ def main() -> None:
     rank, size, meeting, threads = receive_task(getattr(signal, "SIGKILL", signal.SIGTERM))
     torch.set_num_threads(threads)
     print("ready", flush=True)
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # nobody reads that pipe any more, and NCCL logs to it
     try:
         with joined(Team(rank, size, rank), meeting) as team:
             follow(team)

@@ -5,6 +5,7 @@ is decided there.
 """
 
 import copy
+import warnings
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
@@ -53,6 +54,11 @@ class _Objective(nn.Module):
             if rate:
                 batch = batch._replace(previous=with_own_tokens(self.model, batch.source, batch.previous, rate))
         return batch_loss(self.model, batch, self._train.label_smoothing, self._compute)
+
+
+class SharingError(UserError):
+    def __init__(self) -> None:
+        super().__init__("out of memory while sharing gradients; the same command resumes with batches in more parts")
 
 
 class Tally(NamedTuple):
@@ -106,7 +112,8 @@ class Learner:
         self._shared: DistributedDataParallel | None = None
         if team.size > 1:
             group = distributed.new_group(backend="nccl") if device.type == "cuda" else None
-            self._shared = DistributedDataParallel(self._objective, process_group=group, broadcast_buffers=False)
+            with warnings.catch_warnings(action="ignore", category=FutureWarning):  # its new name needs PyTorch 2.13
+                self._shared = DistributedDataParallel(self._objective, process_group=group, broadcast_buffers=False)
         self._scale = torch.full((), _FIRST_SCALE if compute.dtype == torch.float16 else 1.0, device=device)
         self._good_steps = torch.zeros((), device=device)  # since the scale changed
         self._tally = torch.zeros(4, device=device)
@@ -128,7 +135,7 @@ class Learner:
                     (loss * self._scale * (self._team.size / step.tokens)).backward()
                 except RuntimeError as error:
                     if sharing and is_out_of_memory(error):  # the others have part of it, so it cannot be done again
-                        raise UserError("out of memory while sharing gradients; lower train.batch_tokens") from error
+                        raise SharingError from error
                     raise
             total += loss.detach()
         self._last = total, step.tokens

@@ -18,7 +18,10 @@ def parts_that_fit(learner: Learner, batches: Batches, tokens: int) -> int:
     device, batch = learner.compute.device, batches.heaviest(_PROBE_TOKENS)
     torch.cuda.reset_peak_memory_stats(device)
     before = torch.cuda.memory_allocated(device)
-    learner.rehearse(batch)
+    try:
+        learner.rehearse(batch)
+    except torch.OutOfMemoryError:  # a start, from which training halves them further
+        return min(batches.most_sentences, math.ceil(2 * tokens / _PROBE_TOKENS))
     per_token = (torch.cuda.max_memory_allocated(device) - before) / batch.previous.numel()
     torch.cuda.empty_cache()
     weights = sum(parameter.nbytes for parameter in learner.model.parameters())

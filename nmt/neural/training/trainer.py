@@ -21,7 +21,7 @@ from nmt.neural.settings import NeuralSettings
 from nmt.neural.training.batches import Batches, Step
 from nmt.neural.training.checkpoints import Checkpoints, Position
 from nmt.neural.training.curves import Curves
-from nmt.neural.training.learner import Learner
+from nmt.neural.training.learner import Learner, SharingError
 from nmt.neural.training.memory import parts_that_fit, peak_memory
 from nmt.neural.training.schedule import Budget, learning_rate
 from nmt.neural.training.team import Team
@@ -48,11 +48,13 @@ class Trainer:
 
     def __post_init__(self) -> None:
         self._at, self._train = self.checkpoints.resume(), self.settings.train
-        self._at.batch_tokens, self._at.splits = self.batches.tokens, 1
+        self._at.batch_tokens = self.batches.tokens
+        self._splits = self.checkpoints.least_splits()  # the parts that a batch is cut into to fit in memory
         self._on_gpu = self.learner.compute.device.type == "cuda"
         if self._on_gpu:
-            self._at.splits = parts_that_fit(self.learner, self.batches, self.batches.tokens // self.team.size)
-            log.info(f"Memory: each batch is taken in {self._at.splits} part{'s' * (self._at.splits > 1)}")
+            fitting = parts_that_fit(self.learner, self.batches, self.batches.tokens // self.team.size)
+            self._splits = max(self._splits, fitting)
+            log.info(f"Memory: each batch is taken in {self._splits} part{'s' * (self._splits > 1)}")
         self._steps: Iterator[Step] | None = None
         self._lr, self._rates = 0.0, ""
         self._logged = self._at.tokens, self._at.seconds - self._at.validating_seconds  # at the last log line
@@ -120,13 +122,18 @@ class Trainer:
         tokens = self._within_memory(self._backward)
         # The middle of the step, so that neither the first nor the last has a rate of zero.
         self._lr = learning_rate(self.settings.optim, self.budget.spent(at.step + 0.5, at.seconds), at.step)
-        self.learner.update(self._lr, at.step)
+        try:
+            self.learner.update(self._lr, at.step)
+        except RuntimeError as error:
+            if is_out_of_memory(error):
+                raise UserError("out of memory in the optimiser; free the device, or choose a smaller model") from error
+            raise
         at.step, at.tokens = at.step + 1, at.tokens + tokens
 
     def _backward(self) -> int:
         """Gives the step's tokens."""
         at = self._at
-        self._steps = self._steps or self.batches.from_step(at.step, at.splits, pinned=self._on_gpu)
+        self._steps = self._steps or self.batches.from_step(at.step, self._splits, pinned=self._on_gpu)
         step = next(self._steps)
         # Seeded anew, so that no random state has to be stored, whatever the devices that resume.
         torch.manual_seed(
@@ -140,13 +147,16 @@ class Trainer:
         while True:
             try:
                 return work()
+            except SharingError:
+                self.checkpoints.require_splits(2 * self._splits)
+                raise
             except RuntimeError as error:
                 if not is_out_of_memory(error):
                     raise
-            if self._at.splits >= self.batches.most_sentences:
+            if self._splits >= self.batches.most_sentences:
                 raise UserError("out of memory on one sentence; lower train.max_length or choose a smaller model")
-            self._at.splits, self._steps = 2 * self._at.splits, None
-            log.warning(f"out of memory; going on with each batch in {self._at.splits} parts")
+            self._splits, self._steps = 2 * self._splits, None
+            log.warning(f"out of memory; going on with each batch in {self._splits} parts")
 
     def _diverged(self) -> UserError:
         return UserError(
@@ -176,7 +186,7 @@ class Trainer:
             "lr": self._lr,
             "dropout": self.learner.model.dropout.rate,
             "skipped_steps": at.skipped,
-            "batch_splits": at.splits,
+            "batch_splits": self._splits,
             "peak_memory_gb": max(peaks),
         }
         if tally.tokens:
@@ -186,7 +196,7 @@ class Trainer:
 
     def _validate(self, curves: Curves) -> None:
         at, began = self._at, time.monotonic()
-        loss, bleu, samples = self.validator.combine(self._within_memory(lambda: self.validator.share(at.splits)))
+        loss, bleu, samples = self.validator.combine(self._within_memory(lambda: self.validator.share(self._splits)))
         at.validating_seconds += self.team.most(time.monotonic() - began)[0]
         if not math.isfinite(loss):
             raise self._diverged()

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import zipfile
 
 import openpyxl
 import pyarrow
@@ -11,6 +12,9 @@ from pyarrow import parquet
 
 from nmt import UserError
 from nmt.base.text import one_line, tidy
+from nmt.corpus.reader import read_text
+from nmt.corpus.settings import ReadSettings
+from nmt.corpus.testset import read_test_set
 from tests.support import read_pairs, read_units, write_lines
 
 PAIRS = [
@@ -145,3 +149,37 @@ def test_a_column_of_numbers_is_not_taken_for_text_in_silence(tmp_path, caplog):
     (tmp_path / "a.csv").write_text("1,Guten Tag\n2,Ja\n3,Nein\n")
     read_pairs(tmp_path / "a.csv")
     assert "hold numbers" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "lines"),
+    [
+        ("a.csv", ["id,text", "1,Good day", "2,Yes", "3,No"]),
+        ("a.jsonl", [json.dumps({"id": n, "text": text}) for n, text in enumerate(["Good day", "Yes", "No"])]),
+        ("a.jsonl", [json.dumps({"en": text}) for text in ["Good day", "Yes", "No"]]),
+    ],
+)
+def test_one_column_of_text_is_one_side(tmp_path, name, lines):
+    path = str(write_lines(tmp_path / name, lines))
+    assert [line for block in read_text(path, "source", ReadSettings()) for line in block] == ["Good day", "Yes", "No"]
+    with pytest.raises(UserError, match="src is missing"):
+        read_test_set(None, [path], ReadSettings(), need_sources=True)
+
+
+def test_a_row_may_fill_a_column_that_most_leave_out(tmp_path):
+    rows = ["en\tde\tcomment", "Yes\tJa", "No\tNein\tchecked", "Cat\tKatze", "Dog\tHund"]
+    assert read_pairs(write_lines(tmp_path / "a.tsv", rows))[:2] == [("Yes", "Ja"), ("No", "Nein")]
+
+
+def test_a_language_in_one_heading_sets_the_direction(tmp_path):
+    table = write_lines(tmp_path / "a.csv", ["Source,German", "Yes,Ja", "No,Nein"])
+    assert read_pairs(table, src_lang="de", tgt_lang="en")[0] == ("Ja", "Yes")
+
+
+def test_each_side_may_have_a_zip_and_the_two_must_run_the_corpuss_way(tmp_path):
+    for language, text in (("en", "Yes"), ("pt_br", "Sim")):
+        with zipfile.ZipFile(tmp_path / f"{language}.zip", "w") as archive:
+            archive.writestr(f"a.{language}", f"{text}\n")
+    assert read_pairs(tmp_path / "en.zip", tmp_path / "pt_br.zip") == [("Yes", "Sim")]
+    with pytest.raises(UserError, match="is pt to en, not en to pt; swap"):
+        read_pairs(tmp_path / "pt_br.zip", tmp_path / "en.zip", src_lang="en", tgt_lang="pt")

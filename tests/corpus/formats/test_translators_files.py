@@ -1,5 +1,6 @@
 """TMX, XLIFF, gettext and WMT's test sets."""
 
+from dataclasses import replace
 from xml.sax.saxutils import escape
 
 import pytest
@@ -175,3 +176,27 @@ def test_a_file_cut_short_is_never_taken_for_whole(tmp_path_factory, form, cut):
     whole, unit = WRAPPERS[form]
     with pytest.raises(UserError, match="not valid XML"):
         read_pairs(written(tmp_path_factory.getbasetemp(), whole.format(unit.format("a", "b") * 3)[:-cut]))
+
+
+def test_a_variant_that_is_asked_for_is_not_filled_up_with_another(tmp_path):
+    unit = '<tu><tuv xml:lang="en"><seg>{}</seg></tuv><tuv xml:lang="{}"><seg>{}</seg></tuv></tu>'
+    units = unit.format("Door", "zh-CN", "门") + unit.format("Car", "zh-TW", "車")
+    memory = write_lines(tmp_path / "a.tmx", [WRAPPERS["tmx"][0].format(units)])
+    assert read_pairs(memory, tgt_lang="zh-CN") == [("Door", "门")]
+    assert read_pairs(memory) == read_pairs(memory, tgt_lang="zh") == [("Door", "门"), ("Car", "車")]
+
+
+def test_xliff_with_one_language_on_both_sides_keeps_its_direction(tmp_path):
+    unit = "<trans-unit><source>teh cat</source><target>the cat</target></trans-unit>"
+    text = f'<xliff><file source-language="en" target-language="en">{unit}</file></xliff>'
+    assert read_pairs(write_lines(tmp_path / "a.xlf", [text])) == [("teh cat", "the cat")]
+
+
+def test_sgml_output_is_matched_by_its_ids_and_an_empty_one_is_refused(tmp_path):
+    documents = [f'<doc docid="{name}"><seg id="1">{name}</seg></doc>' for name in "ab"]
+    reference = write_lines(tmp_path / "ref.sgm", ["<refset>", *documents, "</refset>"])
+    output = write_lines(tmp_path / "out.sgm", ["<tstset>", *documents[::-1], "</tstset>"])
+    test_set = read_test_set(None, [str(reference)], ReadSettings())
+    assert test_set.read_translations(str(output), ReadSettings()) == ["a", "b"]
+    with pytest.raises(UserError, match="has 0"):
+        replace(test_set, included=[]).read_translations(str(write_lines(tmp_path / "empty", [])), ReadSettings())

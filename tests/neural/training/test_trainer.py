@@ -10,7 +10,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import nmt
 from nmt.neural.store import load_tensors
-from nmt.neural.training.learner import Learner
+from nmt.neural.training.learner import Learner, SharingError
 from nmt.neural.training.validation import Validation, Validator
 from tests.support import metrics, toy_settings
 
@@ -125,7 +125,10 @@ def test_a_batch_that_does_not_fit_is_split_and_retried(tmp_path, monkeypatch):
         if max(batch.previous.numel() for batch in batches) > 50:
             raise torch.OutOfMemoryError
 
-    expected = metrics(nmt.train(**toy_settings(tmp_path, model={"dropout": 0}, subwords={"dropout": 0}, out=tmp_path / "roomy")).path, "train")
+    expected = metrics(
+        nmt.train(**toy_settings(tmp_path, model={"dropout": 0}, subwords={"dropout": 0}, out=tmp_path / "roomy")).path,
+        "train",
+    )
     before_each_step(monkeypatch, limit_memory)
     [record] = metrics(nmt.train(**toy_settings(tmp_path, model={"dropout": 0}, subwords={"dropout": 0})).path, "train")
     assert (record["batch_splits"], record["tokens"]) == (4, expected[0]["tokens"])
@@ -145,3 +148,30 @@ def test_an_adjusted_vocabulary_and_overlong_pairs_are_logged(tmp_path, caplog):
     nmt.train(**toy_settings(tmp_path, subwords={"vocab_size": 9000}, train={"max_length": 4}))
     assert "adjusted from 9,000" in caplog.text
     assert "more subwords than train.max_length=4" in caplog.text
+
+
+def test_a_run_that_ran_out_of_memory_while_sharing_resumes_in_more_parts(tmp_path, monkeypatch):
+    def need_two_parts(_, batches):
+        if len(batches) < 2:
+            raise SharingError
+
+    before_each_step(monkeypatch, need_two_parts)
+    with pytest.raises(nmt.UserError, match="the same command resumes"):
+        nmt.train(**toy_settings(tmp_path))
+    assert metrics(nmt.train(**toy_settings(tmp_path)).path, "train")[-1]["batch_splits"] == 2
+
+
+def test_a_finished_runs_damaged_data_is_noticed_and_made_again(tmp_path):
+    run = nmt.train(**toy_settings(tmp_path)).path
+    whole = (run / "data/test.tsv").read_bytes()
+    (run / "data/test.tsv").write_bytes(whole[:40])
+    with pytest.raises(nmt.UserError, match="damaged"):
+        nmt.evaluate(run)
+    nmt.train(**toy_settings(tmp_path))
+    assert (run / "data/test.tsv").read_bytes() == whole
+
+
+def test_a_run_keeps_the_languages_that_it_was_begun_with(tmp_path, caplog):
+    nmt.train(**toy_settings(tmp_path, data={"src_lang": "en", "tgt_lang": "trg"}))
+    nmt.train(**toy_settings(tmp_path))
+    assert "already finished" in caplog.text
