@@ -80,7 +80,8 @@ def test_a_bad_byte_long_before_the_first_accent_does_not_either(tmp_path):
         (gzip.compress(TEXT.encode() * 100, mtime=0)[:-20], {}, "cut short"),
         (b"ok\n\xff\n", {"encoding": "utf-8"}, "not valid utf-8 near line 2"),
         (b"ok", {"encoding": "klingon"}, "unknown encoding"),
-        (b"PK\x03\x04....", {}, "archive"),
+        (b"PK\x03\x04....", {}, "damaged"),
+        (b"%PDF-1.7", {}, "a document"),
     ],
 )
 def test_an_unreadable_file_is_refused(tmp_path, content, options, message):

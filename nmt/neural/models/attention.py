@@ -53,5 +53,7 @@ def attend_plainly(query: Tensor, key: Tensor, value: Tensor, bias: Tensor | Non
 def plain_weights(query: Tensor, key: Tensor, bias: Tensor | None) -> Tensor:
     scores, scale = query @ key.mT, query.shape[-1] ** -0.5
     scores = scores * scale if bias is None else torch.add(bias.to(scores.dtype), scores, alpha=scale)
+    if query.shape[2] == 1:  # the strides left by the other way would make each product copy row by row
+        return scores.softmax(3)
     # Rows are too short to vectorise a softmax along them, so it runs across them.
     return scores.movedim(3, 0).softmax(0).movedim(0, 3)

@@ -16,8 +16,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-# Logits in one chunk: a CPU wants them in its cache, a GPU wants few, large kernels.
-CPU_CHUNK, GPU_CHUNK = 1 << 23, 1 << 26
+# Bytes of logits in one chunk: a CPU wants them in its cache, a GPU wants few, large kernels.
+CPU_CHUNK, GPU_CHUNK = 1 << 24, 1 << 27
 
 
 def smoothed_cross_entropy(
@@ -41,7 +41,7 @@ class _FusedLoss(torch.autograd.Function):
             narrow_weight = torch.nn.functional.pad(narrow_weight, (0, 0, 0, extra))
         # fp16 cannot hold a small probability; bf16 has the range of fp32.
         softmax_dtype = torch.float32 if dtype == torch.float16 else dtype
-        rows = max(256, (CPU_CHUNK if hidden.is_cpu else GPU_CHUNK) // len(weight) // 64 * 64)
+        rows = max(256, (CPU_CHUNK if hidden.is_cpu else GPU_CHUNK) // (vocab * dtype.itemsize) // 64 * 64)
         right, hidden_grads, weight_grad = [], [], torch.zeros_like(weight)
         for h, y in zip(hidden.to(dtype).split(rows), targets.split(rows), strict=True):
             logits = h @ narrow_weight.T

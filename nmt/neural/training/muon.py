@@ -7,6 +7,7 @@ it cheap for small models.
 
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import reduce
 
 import torch
 from torch import Tensor
@@ -18,10 +19,19 @@ def orthogonalise(matrices: Tensor) -> Tensor:
     """Five Newton-Schulz steps on [count, short side, long side]: singular values end near 1."""
     a, b, c = 3.4445, -4.7750, 2.0315
     x = matrices / matrices.norm(dim=(1, 2), keepdim=True).clamp_min(1e-7)
-    for _ in range(5):
-        gram = x @ x.mT
-        x = torch.baddbmm(x, torch.baddbmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
-    return x
+    if not (x.is_cpu and x.dtype == torch.float32) or x.shape[2] < 2 * x.shape[1]:
+        for _ in range(5):
+            gram = x @ x.mT
+            x = torch.baddbmm(x, torch.baddbmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
+        return x
+    # The same steps on the small Gram matrix alone are cheaper for a long matrix, but too inexact in bf16 or TF32.
+    gram, factors = x @ x.mT, []
+    for step in range(5):
+        factor = torch.baddbmm(gram, gram, gram, beta=b, alpha=c)
+        factor.diagonal(dim1=1, dim2=2).add_(a)
+        factors.append(factor)
+        gram = factor @ gram @ factor if step < 4 else gram
+    return reduce(torch.bmm, factors[::-1]) @ x
 
 
 def _wide(matrix: Tensor) -> Tensor:

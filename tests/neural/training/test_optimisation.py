@@ -9,7 +9,7 @@ from nmt.neural.tokens import pad_lists
 from nmt.neural.training import recipe
 from nmt.neural.training.batches import Step, collate
 from nmt.neural.training.learner import Learner
-from nmt.neural.training.muon import Muon
+from nmt.neural.training.muon import Muon, orthogonalise
 from nmt.neural.training.schedule import Budget, learning_rate
 from tests.support import tiny_model
 
@@ -108,3 +108,10 @@ def test_the_nearer_limit_sets_the_share_spent():
 def test_defaults_follow_the_corpus(pairs, words, expected):
     tokens = int(pairs * words * 1.2)
     assert (recipe.vocab_size(pairs * words * 12), recipe.batch_tokens(tokens), recipe.epochs(tokens)) == expected
+
+
+@pytest.mark.parametrize("noise", [1, 1e-3])
+def test_the_shortcut_for_long_matrices_takes_the_same_steps(noise):
+    torch.manual_seed(0)
+    matrices = torch.randn(2, 16, 3) @ torch.randn(2, 3, 64) + noise * torch.randn(2, 16, 64)
+    torch.testing.assert_close(orthogonalise(matrices).double(), orthogonalise(matrices.double()), atol=1e-3, rtol=0)
