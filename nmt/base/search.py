@@ -22,6 +22,7 @@ class SearchSettings:
     # Neural models
     beam_size: Count = 5
     length_penalty: Annotated[float, Range(0, 10, "from 0 to 10")] = 1.0
+    lookahead: Whole | None = 4
     min_length: Whole = 1
     max_length: Count | None = None
     batch_tokens: Count = 2048

@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import Any, Literal
 
 import numpy as np
+import torch
 from torch import nn
 
 from nmt.base.errors import UserError, damaged
@@ -95,6 +96,7 @@ def load_exported(folder: Path, settings: DecodingSettings) -> Translator:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     on_gpu = device == "cuda" or (device == "auto" and _library().get_cuda_device_count())
     workers = 1 if on_gpu else settings.threads or cores
+    threads = torch.get_num_threads()
     try:
         engine = _library().Translator(
             str(folder), device, device_index=int(index or 0), inter_threads=workers, intra_threads=1
@@ -103,6 +105,7 @@ def load_exported(folder: Path, settings: DecodingSettings) -> Translator:
         raise UserError(
             f"CTranslate2 cannot run {folder} on device={settings.device} ({error}); use device=cpu"
         ) from error
+    torch.set_num_threads(threads)  # the two libraries share OpenMP's setting
     return ExportedTranslator(load_blueprint(folder), engine)
 
 

@@ -40,3 +40,14 @@ def test_a_reported_score_is_the_score_under_teacher_forcing(trained, sentences,
 def test_nbest_beyond_the_beam_is_refused(trained):
     with pytest.raises(nmt.UserError, match=r"search\.beam_size=9"):
         nmt.load(trained).nbest(["A man."], 9)
+
+
+def test_batches_side_by_side_give_the_same_and_leave_the_threads_as_they_were(trained):
+    sources, search = PreparedCorpus(trained / "data").sides("test")[0][:40], {"batch_tokens": 64, "align": True}
+    alone = nmt.load(trained).nbest(sources, 1, search)
+    try:
+        shared = nmt.load(trained, threads=2).nbest(sources, 1, search)
+        assert torch.get_num_threads() == 2
+    finally:
+        torch.set_num_threads(1)
+    assert [(h.text, h.alignment) for [h] in shared] == [(h.text, h.alignment) for [h] in alone]

@@ -26,10 +26,12 @@ def beam_search(
     """The `n` best hypotheses of each sentence of `source` [B, S], of at most `limits` [B] tokens.
 
     A hypothesis finishes when its EOS is among the `beam_size` best continuations. It is then set aside,
-    so the beam stays full. A sentence is done when no live hypothesis could still beat its n-th best.
+    so the beam stays full. A sentence is done when no live hypothesis could beat its n-th best, even if
+    the next `lookahead` tokens cost nothing.
     """
     finished: list[list[Found]] = [[] for _ in limits]
     sentences = np.arange(len(limits))  # [B], as numbered in `source`
+    ceilings = np.full(len(limits), np.inf)  # the best score, from the step at which a search for one would end
     history = np.zeros((len(limits), 1, 0), dtype=np.int64)  # [B, K, length]
     totals = torch.zeros(len(limits), 1, device=source.device)  # [B, K] log-probabilities
     tokens = torch.full((len(limits), 1), BOS, device=source.device)
@@ -52,10 +54,14 @@ def beam_search(
         finishing[at_limit] = np.isfinite(ended[at_limit]) | (np.arange(width) == 0)
         for b, k in zip(*finishing.nonzero(), strict=True):
             found = Found(history[b, k].tolist(), normalise(float(ended[b, k]), length, search.length_penalty))
-            finished[sentences[b]] = best_first([*finished[sentences[b]], found])[:n]
+            if found.score <= ceilings[sentences[b]]:  # so `n` never changes the first hypothesis
+                finished[sentences[b]] = best_first([*finished[sentences[b]], found])[:n]
 
-        # A log-probability only falls, so the best case is to lose no more and grow to the limit.
-        reachable = live[:, 0] / (limits[sentences] + 1) ** search.length_penalty
+        # A log-probability only falls, so the best case is to lose no more and grow longer.
+        longest = limits[sentences] if search.lookahead is None else limits[sentences].clip(max=length + search.lookahead)
+        reachable = live[:, 0] / (longest + 1) ** search.length_penalty
+        best = np.array([finished[s][0].score if finished[s] else -np.inf for s in sentences])
+        ceilings[sentences[reachable <= best]] = best[reachable <= best]
         to_beat = [finished[s][-1].score if len(finished[s]) == n else -np.inf for s in sentences]
         [going] = (~at_limit & (reachable > to_beat)).nonzero()
         if not len(going):

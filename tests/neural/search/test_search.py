@@ -163,3 +163,11 @@ def test_constrained_search_finds_the_best_sequence_that_has_its_phrases(seed, p
         max(log_prob(word) for word in words if re.search("|".join(patterns), word)), abs=1e-4
     )
     assert best.score == pytest.approx(log_prob(spell(best)), abs=1e-4)
+
+
+def test_a_late_winner_is_found_only_within_the_lookahead_whatever_nbest_is():
+    # Nineteen certain tokens follow an unlikely first one, which gives the better mean in the end.
+    model = Scripted({"": (0, 0.2, 0.8), "b": (1, 0, 0)} | {"a" * n: (0, 1, 0) for n in range(1, 20)})
+    for n in (1, 2):
+        assert beam(model, n, limit=30, length_penalty=1)[0][0] == "b"
+        assert beam(model, n, limit=30, length_penalty=1, lookahead=None)[0][0] == "a" * 20
