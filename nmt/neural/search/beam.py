@@ -58,7 +58,9 @@ def beam_search(
                 finished[sentences[b]] = best_first([*finished[sentences[b]], found])[:n]
 
         # A log-probability only falls, so the best case is to lose no more and grow longer.
-        longest = limits[sentences] if search.lookahead is None else limits[sentences].clip(max=length + search.lookahead)
+        longest = (
+            limits[sentences] if search.lookahead is None else limits[sentences].clip(max=length + search.lookahead)
+        )
         reachable = live[:, 0] / (longest + 1) ** search.length_penalty
         best = np.array([finished[s][0].score if finished[s] else -np.inf for s in sentences])
         ceilings[sentences[reachable <= best]] = best[reachable <= best]
