@@ -84,6 +84,6 @@ def test_back_translation_takes_a_reverse_model_of_the_right_direction(tmp_path,
 
 
 def test_fine_tuning_takes_its_rate_from_the_models_own_training(trained_rnn, tmp_path):
-    data, train = {"train": toy_corpus(tmp_path / "new.tsv")}, {"max_steps": 10, "log_every": 1}
+    data, train = {"train": toy_corpus(tmp_path / "new.tsv")}, {"max_steps": 40, "log_every": 1}
     tuned = nmt.train(init=trained_rnn, data=data, train=train, precision="fp32", out=tmp_path / "run").path
     assert max(record["lr"] for record in metrics(tuned, "train")) == pytest.approx(0.3 * 0.015)

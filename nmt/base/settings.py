@@ -70,6 +70,8 @@ def _convert(hint: Any, value: Any, key: str) -> Any:
         # Inner lists, as in [a.tmx, [b.en, b.de]], only group things for the reader.
         return [item for inner in value for item in _convert(hint, inner, key)]
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+        if isinstance(value, str) and get_origin(get_type_hints(hint).get("name")) is Literal:
+            value = {"name": value}  # as in search="greedy"
         if not isinstance(value, Mapping):
             raise UserError(f"{key} is a group of settings; set its members as {key}.NAME=VALUE")
         return build(hint, value, f"{key}.")
