@@ -15,4 +15,4 @@ hydra:
 
       model=  transformer, transformer_base, transformer_wmt, rnn, rnn_plain; phrase, word_based, noisy_channel
       data=   demo, files, multi30k, multi30k_tok
-      A setting that is null follows from the corpus. docs/neural.md and docs/phrase-based.md explain each.
+      A setting that is null follows from the corpus. The pages in docs/ explain each.

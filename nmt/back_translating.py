@@ -19,11 +19,10 @@ from nmt.base.settings import build
 from nmt.base.stages import digest, fingerprint
 from nmt.base.text import tidy
 from nmt.config import PhraseRun, RunSettings, run_settings, with_presets
-from nmt.corpus.languages import other_language
 from nmt.corpus.reader import read_text
 from nmt.corpus.settings import SPLITS, UNNAMED, DataSettings, ReadSettings
 from nmt.corpus.sources import checksums, locate, rereadable
-from nmt.loading import load, model_folder, model_info
+from nmt.loading import check_reverse, load, model_folder
 from nmt.run_folder import RunFolder
 from nmt.training import TrainResult, check_data, run_training
 
@@ -59,21 +58,20 @@ def run_back_translation(own: Mapping[str, Any], training: Mapping[str, Any]) ->
     out = Path(run.out or f"runs/{run.data.name}-back-translation").expanduser()
     if RunFolder(out).exists():
         raise UserError(f"out={out} is a single run; choose a new folder, and give a reverse model as reverse=")
-    if run.data.extra:
-        raise UserError("data.extra is where the synthetic pairs go; name your other corpora in data.train")
+    if run.data.extra or getattr(run, "replay", 0):
+        raise UserError("the synthetic pairs take the place of data.extra and replay; name other corpora in data.train")
     with rereadable(run.data) as data:
         run = replace(run, data=locate(data))
         corpus = check_data(run, out / ".corpus")
         reverse = settings.reverse or _train_reverse(run, corpus, out)
-        language, wanted = model_info(reverse).src_lang, run.data.tgt_lang
-        if other_language(language, wanted):
-            raise UserError(f"reverse={reverse} translates from {language}, not from {wanted}; give one that does")
+        check_reverse(reverse, run.data.tgt_lang)
         model = [
             fingerprint(file)
             for file in sorted(model_folder(reverse).iterdir())
             if file.name == MODEL_MANIFEST or file.stem == "weights"
         ]
-        parts = out / f".parts-{digest(mono, model, asdict(settings.search), run.data.max_chars)}"
+        held = [corpus.sides(split)[1] for split in ("valid", "test")]
+        parts = out / f".parts-{digest(mono, model, held, asdict(settings.search), run.data.max_chars)}"
         synthetic = _write_synthetic(settings, run, corpus, reverse, parts)
         log.info("\nTraining on the real and the synthetic pairs")
         return run_training(replace(run, data=replace(run.data, extra=[str(synthetic)]), out=str(out / "forward")))

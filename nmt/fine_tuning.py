@@ -57,9 +57,10 @@ def _optim(given: OptimSettings, folder: Path, preset: str) -> OptimSettings:
         old = run_settings(with_presets({"model": preset}))
     else:
         return given
-    if (given.name, given.lr) != (OptimSettings.name, OptimSettings.lr) or not isinstance(old, NeuralRun):
+    if not isinstance(old, NeuralRun):
         return given
-    return replace(given, name=old.optim.name, lr=old.optim.lr)
+    unset = (key for key in ("name", "lr") if getattr(given, key) == getattr(OptimSettings, key))
+    return replace(given, **{key: getattr(old.optim, key) for key in unset})
 
 
 def init_files(settings: NeuralRun) -> list[str]:

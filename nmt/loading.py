@@ -9,6 +9,7 @@ from nmt.base.manifest import MODEL_MANIFEST, read_manifest
 from nmt.base.settings import build
 from nmt.base.terms import Glossary
 from nmt.base.translator import ModelInfo, Translator
+from nmt.corpus.languages import other_language
 from nmt.corpus.reader import open_corpora, well_formed
 from nmt.corpus.settings import ReadSettings
 from nmt.neural.settings import DecodingSettings, Precision
@@ -110,6 +111,12 @@ def model_info(checkpoint: Location) -> ModelInfo:
         return build(ModelInfo, read_manifest(manifest)["info"])
     except (KeyError, TypeError) as error:
         raise damaged(manifest) from error
+
+
+def check_reverse(reverse: Location, tgt_lang: str | None) -> None:
+    """Refuses a model that does not translate back from `tgt_lang`."""
+    if other_language(language := model_info(reverse).src_lang, tgt_lang):
+        raise UserError(f"reverse={reverse} translates from {language}, not from {tgt_lang}; give one that does")
 
 
 def model_folder(checkpoint: Location) -> Path:

@@ -16,7 +16,7 @@ from nmt.base.kernels import Floats
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest, write_manifest
 from nmt.base.progress import log
 from nmt.base.search import SearchSettings
-from nmt.base.stages import fingerprint
+from nmt.base.stages import check_files, fingerprint
 from nmt.base.terms import Term
 from nmt.base.text import tidy
 from nmt.base.translator import Hypothesis, Translator
@@ -147,9 +147,7 @@ def _tune(reranker: Reranker, valid: TestSet, seed: int, threads: int | None) ->
 def load_reranker(folder: Path, load_part: Callable[[Path], Translator]) -> Reranker:
     manifest = read_manifest(folder / MODEL_MANIFEST)
     try:
-        for name, stored in manifest["files"].items():
-            if fingerprint(folder / name) != stored:
-                raise damaged(folder / name)
+        check_files(folder, manifest["files"])
         candidates, weights = manifest["candidates"], np.array([manifest["weights"][name] for name in FEATURES])
     except (KeyError, TypeError) as error:
         raise damaged(folder / MODEL_MANIFEST) from error

@@ -12,16 +12,15 @@ from nmt.base.errors import UserError, required
 from nmt.base.progress import log, show_logs
 from nmt.base.settings import Count, Whole, build
 from nmt.base.text import tidy
-from nmt.corpus.languages import other_language
 from nmt.corpus.reader import read_text
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.testset import TestSet, read_test_set
-from nmt.loading import Location, load, model_folder, model_info, model_kind, run_of
+from nmt.loading import Location, check_reverse, load, model_folder, model_info, model_kind, run_of
 from nmt.neural.settings import DecodingSettings
 
 
 @dataclass(frozen=True)
-class RerankerSettings(DecodingSettings):
+class RerankerSettings(DecodingSettings, ReadSettings):
     checkpoint: str | None = None
     reverse: str | None = None
     lm: list[str] = field(default_factory=list)  # target text, besides the run's own
@@ -37,9 +36,7 @@ def tune_reranker(checkpoint: Location | None, **settings: Any) -> Path:
     own = build(RerankerSettings, settings | {"checkpoint": checkpoint})
     direct, reverse = required(own.checkpoint, "checkpoint=RUN_FOLDER"), required(own.reverse, "reverse=RUN_FOLDER")
     out = new_folder(required(own.out, "out=FOLDER"))
-    language, wanted = model_info(reverse).src_lang, model_info(direct).tgt_lang
-    if other_language(language, wanted):
-        raise UserError(f"reverse={reverse} translates from {language}, not from {wanted}; swap its sides")
+    check_reverse(reverse, model_info(direct).tgt_lang)
     if model_kind(model_folder(reverse)) not in ("neural", "ctranslate2"):
         raise UserError(f"reverse={reverse} cannot score a given translation; use a neural model")
     show_logs()
@@ -62,7 +59,7 @@ def _texts(checkpoint: str, settings: RerankerSettings) -> tuple[Iterator[str], 
     from nmt.corpus.prepared import PreparedCorpus
 
     info, run = model_info(checkpoint), run_of(checkpoint)
-    reading, corpus = ReadSettings(info.src_lang, info.tgt_lang), PreparedCorpus(run.data) if run else None
+    reading, corpus = settings.or_languages(info.src_lang, info.tgt_lang), PreparedCorpus(run.data) if run else None
     if not corpus and not (settings.lm and settings.ref):
         raise UserError(
             f"{checkpoint} is a model without its run; give target text as lm=, and src= and ref= to tune on"

@@ -87,3 +87,5 @@ def test_fine_tuning_takes_its_rate_from_the_models_own_training(trained_rnn, tm
     data, train = {"train": toy_corpus(tmp_path / "new.tsv")}, {"max_steps": 40, "log_every": 1}
     tuned = nmt.train(init=trained_rnn, data=data, train=train, precision="fp32", out=tmp_path / "run").path
     assert max(record["lr"] for record in metrics(tuned, "train")) == pytest.approx(0.3 * 0.015)
+    plain = nmt.train(init=trained_rnn, data=data, train=train, optim="adamw", precision="fp32", out=tmp_path / "b")
+    assert max(record["lr"] for record in metrics(plain.path, "train")) == pytest.approx(0.3 * 0.015)

@@ -9,12 +9,13 @@ import json
 import os
 import shutil
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
 from nmt.base.atomic import remove, replacing, write_json
+from nmt.base.errors import damaged
 from nmt.base.progress import log
 
 SEAL = "seal.json"
@@ -63,12 +64,20 @@ def key_of(folder: Path) -> str | None:
     return _seal(folder).get("key")
 
 
-def is_intact(folder: Path) -> bool:
-    """A folder without a seal is taken on trust."""
+def is_intact(folder: Path, only: str | None = None) -> bool:
+    """Of all its files, or `only` one. A folder without a seal is taken on trust."""
     if not (folder / SEAL).exists():
         return True
     files = _seal(folder).get("files")
-    return isinstance(files, dict) and all(fingerprint(folder / name) == own for name, own in files.items())
+    if not isinstance(files, dict):
+        return False
+    return all(fingerprint(folder / name) == own for name, own in files.items() if only in (None, name))
+
+
+def check_files(folder: Path, fingerprints: Mapping[str, str]) -> None:
+    for name, stored in fingerprints.items():
+        if fingerprint(folder / name) != stored:
+            raise damaged(folder / name)
 
 
 def _seal(folder: Path) -> dict[str, Any]:

@@ -12,7 +12,7 @@ _SENTENCE_END = re.compile(r"""[.!?…।؟۔]+["'’”“»«)\]]*\s+|[。！�
 _ABBREVIATION = re.compile(
     r"(?<!\S)\W?(?:\w|\d+|[A-Z][b-df-hj-np-tv-xz]{1,2}|(?:\w+\.)+\w"
     r"|Abb|Art|Capt|Col|Fig|Gen|Gov|Mme|No|Prof|Rep|Rev|Sen|Sra|Vol"
-    r"|Jan|Feb|Mar|Apr|Aug|Sept?|O[ck]t|Nov|De[cz])\.\s+$"
+    r"|Jan|Feb|Mar|Apr|Ju[nl]|Aug|Sept?|O[ck]t|Nov|De[cz])\.\s+$"
 )
 # Scripts without spaces, for a character class: Thai, Lao, Burmese, Khmer, kana and Han
 UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff"

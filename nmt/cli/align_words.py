@@ -12,7 +12,7 @@ from nmt.base.settings import Count, Whole, build
 from nmt.cli.command import Command
 from nmt.cli.output import Format, open_output
 from nmt.corpus.decoding import glimpse
-from nmt.corpus.languages import language_of
+from nmt.corpus.formats.columns import is_heading
 from nmt.corpus.lines import lines_of, read_lines
 from nmt.corpus.reader import format_of, open_corpora, read_both, well_formed
 from nmt.corpus.settings import ReadSettings
@@ -87,8 +87,8 @@ def _read_pairs(files: list[str], reading: ReadSettings) -> Iterator[Sequence[st
 
 def _is_bare(stream: Stream) -> bool:
     """Whether a table has no header and no more than two columns."""
-    cells = glimpse(stream.head).partition("\n")[0].casefold().strip("\ufeff\r").split("\t")
-    return len(cells) <= 2 and not all(language_of(cell) or cell in ("source", "target") for cell in cells)
+    cells = glimpse(stream.head).partition("\n")[0].strip("\ufeff\r").split("\t")
+    return len(cells) <= 2 and not all(map(is_heading, cells))
 
 
 def _split_lines(stream: Stream, encoding: str | None) -> Iterator[list[str]]:

@@ -16,7 +16,7 @@ from nmt.corpus.cleaning import chunks, log_dropped
 from nmt.corpus.reader import open_corpora, well_formed
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.units import Corpus, Pair
-from nmt.loading import load
+from nmt.loading import check_reverse, load
 from nmt.neural.settings import DecodingSettings
 
 
@@ -36,6 +36,8 @@ def run(values: dict[str, Any]) -> None:
     checkpoint, files = required(settings.checkpoint, "checkpoint=RUN_FOLDER"), settings.input or [piped("input=FILE")]
     where: dict[str, Any] = {"device": settings.device, "precision": settings.precision, "threads": settings.threads}
     direct, reverse = load(checkpoint, **where), load(settings.reverse, **where) if settings.reverse else None
+    if settings.reverse:
+        check_reverse(settings.reverse, direct.info.tgt_lang)
     corpora = open_corpora(files, settings.or_languages(direct.info.src_lang, direct.info.tgt_lang))
     unfit: Counter[str] = Counter()
     pairs = (pair for corpus in corpora for pair in _pairs(corpus, settings, unfit))

@@ -37,7 +37,7 @@ class Decoder:
             line = self._lines + block[: getattr(error, "start", 0)].count(b"\n") + 1
             raise UserError(
                 f"{self._name} is not valid {self._encoding} near line {line}; "
-                f"give its encoding with {self._setting}=NAME"
+                f"save it as UTF-8, or give its encoding with {self._setting}=NAME"
             ) from error
         if self._encoding is None and not text.isascii():
             text = self._repair(text)
@@ -62,7 +62,7 @@ class Decoder:
         if not bad:
             return text
         first, self._bad = self._bad == 0, self._bad + bad
-        remedy = f"if that is wrong, set {self._setting}=NAME"
+        remedy = f"if that is wrong, save it as UTF-8 or set {self._setting}=NAME"
         if self._good >= self._bad:
             if first:
                 line = self._lines + _BAD_BYTE.split(text, 1)[0].count("\n") + 1

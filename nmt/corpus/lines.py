@@ -16,9 +16,9 @@ from nmt.corpus.streams import BLOCK_BYTES, ZIP_MARK, Stream, open_stream
 _NOT_TEXT = (ZIP_MARK, b"\x28\xb5\x2f\xfd", b"%PDF-", b"PAR1\x15", b"\xd0\xcf\x11\xe0", b"7z\xbc\xaf", b"Rar!\x1a")
 
 
-def read_lines(path: str, encoding: str | None = None, setting: str = "encoding") -> Iterator[str]:
+def read_lines(path: str, encoding: str | None = None) -> Iterator[str]:
     """The lines of a plain or compressed file, or of standard input for `-`."""
-    return lines_of(open_stream(path), encoding, setting)
+    return lines_of(open_stream(path), encoding, "encoding")
 
 
 def lines_of(stream: Stream, encoding: str | None, setting: str) -> Iterator[str]:

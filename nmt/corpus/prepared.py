@@ -13,7 +13,7 @@ from nmt.base.arrays import save_array
 from nmt.base.atomic import write_json
 from nmt.base.errors import UserError
 from nmt.base.progress import log
-from nmt.base.stages import SEAL, is_intact, provide
+from nmt.base.stages import is_intact, provide
 from nmt.base.text import tidy
 from nmt.corpus.cleaning import Cleaner, chunks, log_dropped, weighted, with_weights
 from nmt.corpus.fingerprints import Fingerprints, fingerprints
@@ -25,17 +25,20 @@ from nmt.corpus.units import Pair, Unit
 
 class PreparedCorpus:
     def __init__(self, folder: Path) -> None:
-        if not is_intact(folder):
-            raise UserError(f"a file in {folder} is damaged; run the training command again, which makes it anew")
         self.folder = folder
-        summary = json.loads((folder / "summary.json").read_bytes())
+        summary = json.loads(self._checked("summary.json").read_bytes())
         self.sizes: dict[str, int] = summary["sizes"]
         self.dropped: dict[str, int] = summary["dropped"]
         self.longest_source: int = summary["longest_source"]
         self.characters: int = summary["characters"]
 
+    def _checked(self, name: str) -> Path:
+        if not is_intact(self.folder, name):
+            raise UserError(f"{self.folder / name} is damaged; run the training command again, which makes it anew")
+        return self.folder / name
+
     def pairs(self, split: str) -> Iterator[Pair]:
-        return _read(self.folder / f"{split}.tsv")
+        return _read(self._checked(f"{split}.tsv"))
 
     def sides(self, split: str) -> tuple[list[str], list[str]]:
         pairs = list(self.pairs(split))
@@ -43,14 +46,14 @@ class PreparedCorpus:
 
     def test_set(self, split: str) -> TestSet:
         sources, targets = self.sides(split)
-        file = self.folder / f"{split}.json"
+        file = self._checked(f"{split}.json")
         more = json.loads(file.read_bytes()) if file.exists() else {}
         name = f"the {'validation' if split == 'valid' else 'test'} set"
         return TestSet(name, sources, [targets, *more.get("references", [])], more.get("original_languages"))
 
     def seen(self, sources: Iterable[str]) -> list[bool]:
         """Whether each of these sentences is a source in the training set, whatever its case."""
-        return np.isin(_keys(map(tidy, sources)), np.load(self.folder / "train.sources.npy")).tolist()
+        return np.isin(_keys(map(tidy, sources)), np.load(self._checked("train.sources.npy"))).tolist()
 
 
 def prepare(data: DataSettings, folder: Path, key: str | None = None) -> PreparedCorpus:
@@ -121,7 +124,7 @@ def _add_extra(train: "_Writer", data: DataSettings, cleaner: Cleaner, held: dic
     layout: dict[str, Any] = dict.fromkeys(("input_format", "columns", "header", "separator", "quoting", "sheet"))
     # Synthetic pairs, and the corpus of another run, are UTF-8 whatever the user's files are.
     files = data.extra or []
-    ours = all(file.endswith(".jsonl") or Path(file).with_name(SEAL).exists() for file in files)
+    ours = all(file.endswith(".jsonl") or Path(file).with_name("train.sources.npy").exists() for file in files)
     for corpus in open_corpora(files, replace(data, encoding=None if ours else data.encoding, **layout)):
         train.add(
             weighted(pairs, data.extra_weight)
@@ -150,8 +153,8 @@ def _choose_held_out(distinct: Fingerprints, splits: list[str], data: DataSettin
     size = data.held_out or min(1000, max(1, len(distinct) // 20))
     if size * len(splits) >= len(distinct):
         raise UserError(
-            f"{data.key('train')} has only {len(distinct)} different source sentences, too few to split off {size} for "
-            f"{' and '.join(splits)}; add text, lower {data.key('held_out')}, or give data.valid and data.test"
+            f"the corpus has only {len(distinct)} different source sentences, too few to split off {size} for "
+            f"{' and '.join(splits)}; add text, lower {data.key('held_out')}, or train with data.valid and data.test"
         )
     return {int(key): splits[rank // size] for rank, key in enumerate(distinct[: size * len(splits)])}
 

@@ -12,10 +12,10 @@ import numpy as np
 import torch
 from torch import nn
 
-from nmt.base.errors import UserError, damaged
+from nmt.base.errors import UserError
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest, write_manifest
 from nmt.base.search import SearchSettings
-from nmt.base.stages import fingerprint
+from nmt.base.stages import check_files, fingerprint
 from nmt.base.translator import Hypothesis, PairScore, Translator
 from nmt.neural.blueprint import Blueprint
 from nmt.neural.models.embedding import positions
@@ -89,9 +89,7 @@ def _copy_layer(theirs: Any, layer: Any) -> None:
 
 
 def load_exported(folder: Path, settings: DecodingSettings) -> Translator:
-    for name, stored in read_manifest(folder / MODEL_MANIFEST).get("files", {}).items():
-        if fingerprint(folder / name) != stored:
-            raise damaged(folder / name)
+    check_files(folder, read_manifest(folder / MODEL_MANIFEST).get("files", {}))
     device, _, index = settings.device.partition(":")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     on_gpu = device == "cuda" or (device == "auto" and _library().get_cuda_device_count())

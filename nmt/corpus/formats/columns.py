@@ -84,13 +84,12 @@ class _Table:
     def layout(self, one_will_do: bool) -> Layout:
         reading = self._reading
         if reading.columns:
-            return self._given(reading.columns)
+            return self._given(reading.columns, one_will_do)
         if reading.header is not False:
             for place, cells in enumerate(self._rows[:_TITLE_ROWS]):
                 if found := self._named(cells, sure=place == self._first):
                     return found._replace(start=place + 1, has_header=True)
-        if one_will_do and 1 in (len(self._text), self._width):
-            column = next(iter(self._text), 0)
+        if one_will_do and (column := self._lone_column()) is not None:
             return self._below_header(Layout(column, column))
         columns = self._text if len(self._text) > 1 else list(range(self._width))
         if len(columns) > 2 or {*columns} & {*self._numeric}:
@@ -101,6 +100,14 @@ class _Table:
             )
         return self._below_header(Layout(columns[0], columns[1]))
 
+    def _lone_column(self) -> int | None:
+        """The only one with text, but for identifiers and what a record has beside its `text`."""
+        names = [cell.casefold() for cell in self._rows[self._first]]
+        if self._reading.header and "text" in names:
+            return names.index("text")
+        columns = [c for c in self._text if names[c] != "id" or self._reading.header is False]
+        return next(iter(columns), 0) if 1 in (len(columns), self._width) else None
+
     def _below_header(self, layout: Layout) -> Layout:
         """A header that does not name the sides shows by the words above a column of numbers."""
         header, first = self._reading.header, self._rows[self._first]
@@ -108,7 +115,7 @@ class _Table:
             labelled = any(_has_letters(first[c]) for c in self._numeric if c not in layout[:2])
             header = labelled or self._named(first, sure=False) is not None
             if layout.source == layout.target:
-                header = header or self._is_heading(first[layout.source])
+                header = header or self._is_heading(first[layout.source]) or "id" in map(str.casefold, first)
         return layout._replace(start=self._first + 1, has_header=True) if header else layout
 
     def _is_heading(self, cell: str) -> bool:
@@ -117,9 +124,11 @@ class _Table:
         named = any(same_language(language, code) for code in wanted)
         return named or cell.casefold() == "text" or any(role.fullmatch(cell.casefold()) for role in _ROLES)
 
-    def _given(self, columns: list[str]) -> Layout:
+    def _given(self, columns: list[str], one_will_do: bool) -> Layout:
         key = self._reading.key("columns")
-        if len(columns) != 2 or columns[0] == columns[1]:
+        if one_will_do and len(columns) == 1:
+            columns = columns * 2
+        elif len(columns) != 2 or columns[0] == columns[1]:
             raise UserError(f"{key} must name two columns; write {key}=[English,German] or {key}=[2,3]")
         wanted = [column.strip().casefold() for column in columns]
         for place, cells in enumerate(self._rows[:_TITLE_ROWS]):
@@ -130,7 +139,7 @@ class _Table:
         if not all(text.isdecimal() and 1 <= int(text) <= self._width for text in wanted):
             listed = ", ".join(cell[:30] for cell in self._rows[self._first] if cell)
             raise UserError(
-                f"{self._name} has no columns {' and '.join(columns)}; its first row is {listed}; "
+                f"{self._name} has no columns {' and '.join(dict.fromkeys(columns))}; its first row is {listed}; "
                 f"give {key} two of its headings, or two numbers from 1 to {self._width}"
             )
         layout = Layout(int(wanted[0]) - 1, int(wanted[1]) - 1)
@@ -149,8 +158,7 @@ class _Table:
             codes = [None if c in spare else code for c, code in enumerate(codes)]
         asked = all(wanted) and all(find_language(str(code), codes) is not None for code in wanted)
         if len({*filter(None, codes)}) > 1 and (sure or asked):
-            source, target = choose_languages(self._name, codes, self._reading)
-            return Layout(source, target, (codes[source], codes[target]))
+            return self._by_language(codes)
         roles = [next((c for c, cell in enumerate(cells) if role.fullmatch(cell.casefold())), None) for role in _ROLES]
         others = [c for c, code in enumerate(codes) if code and c not in roles]
         if sure and roles.count(None) == 1 and len(others) == 1:  # `Source` beside `German`
@@ -162,6 +170,25 @@ class _Table:
         if any(map(same_language, wanted, found[::-1])) and not any(map(same_language, wanted, found)):
             source, target = target, source
         return Layout(source, target, (codes[source], codes[target]))
+
+    def _by_language(self, codes: list[str | None]) -> Layout | None:
+        reading, places = self._reading, [c for c, code in enumerate(codes) if code]
+        listed = ", ".join(filter(None, codes))
+        if not reading.header and all(reading.languages):
+            if all(find_language(str(wanted), codes) is None for wanted in reading.languages):
+                log.warning(f"{self._name}: taking the first row for text, and not for the languages {listed}")
+                return None
+        elif len(places) > 2 and not any(reading.languages):
+            settings = f"{reading.key('src_lang')}= and {reading.key('tgt_lang')}="
+            log.warning(f"{self._name}: taking the first two of the languages {listed}; {settings} pick others")
+            codes = codes[: places[2]]
+        source, target = choose_languages(self._name, codes, reading)
+        return Layout(source, target, (codes[source], codes[target]))
+
+
+def is_heading(cell: str) -> bool:
+    """Whether it names a language or a side."""
+    return bool(language_of(cell)) or any(role.fullmatch(cell.strip().casefold()) for role in _ROLES)
 
 
 def _has_letters(cell: str) -> bool:

@@ -40,7 +40,7 @@ def detect(stream: Stream) -> InputFormat:
     if stream.suffix in ("tsv", "tab", "csv") and find_separator(_head_lines(text), stream.suffix == "csv"):
         return "table"
     if not language_in_name(stream.name) or stream.suffix in _BY_SUFFIX:
-        return _BY_SUFFIX.get(stream.suffix) or ("jsonl" if _is_record(text) else "text")
+        return _BY_SUFFIX.get(stream.suffix) or ("jsonl" if _has_records(text) else "text")
     return "text"
 
 
@@ -56,8 +56,9 @@ def _head_lines(text: str) -> list[str]:
     return [line for line in re.split(r"\r\n?|\n", text)[:1000] if line.strip()]
 
 
-def _is_record(text: str) -> bool:
+def _has_records(text: str) -> bool:
+    lines = _head_lines(text)[:2]
     try:
-        return isinstance(json.loads(_head_lines(text)[0]), dict)
+        return all(line.lstrip().startswith("{") for line in lines) and bool(json.loads(lines[0]))
     except (ValueError, IndexError, RecursionError):
         return False

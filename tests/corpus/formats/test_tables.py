@@ -125,7 +125,7 @@ def test_a_broken_record_is_reported_with_its_line(tmp_path):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({}, "has the languages en, de, fr; choose two with src_lang= and tgt_lang="),
+        ({"src_lang": "en"}, "has the languages en, de, fr; choose two with src_lang= and tgt_lang="),
         ({"src_lang": "en", "tgt_lang": "es"}, "has no es, but en, de, fr"),
         ({"columns": ["en", "9"]}, "has no columns en and 9"),
     ],
@@ -183,3 +183,29 @@ def test_each_side_may_have_a_zip_and_the_two_must_run_the_corpuss_way(tmp_path)
     assert read_pairs(tmp_path / "en.zip", tmp_path / "pt_br.zip") == [("Yes", "Sim")]
     with pytest.raises(UserError, match="is pt to en, not en to pt; swap"):
         read_pairs(tmp_path / "pt_br.zip", tmp_path / "en.zip", src_lang="en", tgt_lang="pt")
+
+
+def test_of_three_languages_the_first_two_are_taken_with_a_warning(tmp_path, caplog):
+    assert read_pairs(write_lines(tmp_path / "a.tsv", ["en\tde\tfr", "yes\tja\toui"])) == [("yes", "ja")]
+    assert "taking the first two of the languages en, de, fr; src_lang= and tgt_lang=" in caplog.text
+
+
+def test_a_first_pair_that_looks_like_other_languages_is_text(tmp_path):
+    path = write_lines(tmp_path / "a.tsv", ["it\tes", "yes\tja"])
+    assert read_pairs(path, src_lang="en", tgt_lang="de") == [("it", "es"), ("yes", "ja")]
+
+
+@pytest.mark.parametrize("side", ["source", "target"])
+@pytest.mark.parametrize(
+    ("name", "lines", "settings", "expected"),
+    [
+        ("a.jsonl", ['{"id": "s1", "text": "A dog.", "url": "x.org"}'], {}, ["A dog."]),
+        ("a.tsv", ["ID\tSatz", "s1\tA dog."], {}, ["A dog."]),
+        ("a.tsv", ["who\tsaid\twhere", "me\tA dog.\there"], {"columns": ["said"]}, ["A dog."]),
+        ("a.txt", ['{"a": "b"}', "A dog."], {}, ['{"a": "b"}', "A dog."]),
+        ("a.txt", ["{}"], {}, ["{}"]),
+    ],
+)
+def test_one_side_is_found_among_other_fields(tmp_path, side, name, lines, settings, expected):
+    blocks = read_text(str(write_lines(tmp_path / name, lines)), side, ReadSettings(**settings))
+    assert [line for block in blocks for line in block] == expected
