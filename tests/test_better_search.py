@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import nmt
 from nmt.base.consensus import pairwise_chrf
 from nmt.corpus.prepared import PreparedCorpus
-from tests.support import run, toy_settings, write_lines
+from tests.support import refused, run, toy_settings, write_lines
 
 
 @pytest.fixture(scope="module")
@@ -150,3 +150,4 @@ def test_scoring_pairs_filters_out_the_mismatched(trained, reverse, pairs, tmp_p
     kept = run(*command, f"min_score={(scores[29] + scores[30]) / 2}").stdout.splitlines()
     assert len(kept) == 30
     assert len({*kept} & {*good}) >= 28
+    assert "translates from en, not from de" in refused(*command[:2], f"reverse={trained}", command[3])

@@ -3,7 +3,7 @@ import random
 import pytest
 
 from nmt import UserError
-from nmt.corpus.prepared import prepare
+from nmt.corpus.prepared import PreparedCorpus, prepare
 from nmt.corpus.settings import DataSettings
 from nmt.corpus.sources import locate
 
@@ -93,3 +93,11 @@ def test_unequal_line_counts_name_both_files_and_counts(tmp_path):
 def test_an_unusable_corpus_is_refused(tmp_path, rows, test, message):
     with pytest.raises(UserError, match=message):
         prepared(tmp_path, rows, test)
+
+
+def test_a_missing_training_set_is_named_and_spares_the_test_set(tmp_path):
+    folder = prepared(tmp_path, GOOD).folder
+    (folder / "train.tsv").unlink()
+    assert len(PreparedCorpus(folder).test_set("test").sources) == 5
+    with pytest.raises(UserError, match=r"train\.tsv is damaged"):
+        PreparedCorpus(folder).pairs("train")
