@@ -58,7 +58,7 @@ def run_back_translation(own: Mapping[str, Any], training: Mapping[str, Any]) ->
     out = Path(run.out or f"runs/{run.data.name}-back-translation").expanduser()
     if RunFolder(out).exists():
         raise UserError(f"out={out} is a single run; choose a new folder, and give a reverse model as reverse=")
-    if run.data.extra or getattr(run, "replay", 0):
+    if run.data.extra or (not isinstance(run, PhraseRun) and run.replay):
         raise UserError("the synthetic pairs take the place of data.extra and replay; name other corpora in data.train")
     with rereadable(run.data) as data:
         run = replace(run, data=locate(data))
