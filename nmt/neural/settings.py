@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from nmt.base.errors import UserError
-from nmt.base.settings import Count, NonNegative, Positive, Rate, Whole
+from nmt.base.settings import Count, NonNegative, Positive, Rate, Share, Whole
 
 Precision = Literal["auto", "fp32", "bf16", "fp16"]
 
@@ -65,6 +65,7 @@ class TrainSettings:
     max_length: Count = 256
     label_smoothing: Rate = 0.1
     objective: Literal["likelihood", "ocd"] = "likelihood"
+    ocd_weight: Share = 0.2  # the rest is likelihood, without which a model learns to stutter
     scheduled_sampling: Rate = 0.0  # the share of its own tokens that the model reads by the end
     average: Rate = 0.05
     valid_every: Count | None = None

@@ -45,15 +45,17 @@ class _Objective(nn.Module):
 
     def forward(self, batch: Batch, spent: float) -> Tensor:
         batch, rate = batch.to(self._compute.device), self._train.scheduled_sampling * spent
-        with self._compute.autocast():
-            if self._train.objective == "ocd":
-                reference = torch.zeros_like(batch.previous).flatten().index_copy(0, batch.places, batch.targets)
-                return completion_loss(self.model, batch.source, reference.view_as(batch.previous)) * bool(
-                    len(batch.places)
-                )
-            if rate:
+        if rate:
+            with self._compute.autocast():
                 batch = batch._replace(previous=with_own_tokens(self.model, batch.source, batch.previous, rate))
-        return batch_loss(self.model, batch, self._train.label_smoothing, self._compute)
+        loss = batch_loss(self.model, batch, self._train.label_smoothing, self._compute)
+        if self._train.objective != "ocd":
+            return loss
+        reference = torch.zeros_like(batch.previous).flatten().index_copy(0, batch.places, batch.targets)
+        with self._compute.autocast():
+            completion = completion_loss(self.model, batch.source, reference.view_as(batch.previous))
+        weight = self._train.ocd_weight
+        return (1 - weight) * loss + weight * bool(len(batch.places)) * completion
 
 
 class SharingError(UserError):

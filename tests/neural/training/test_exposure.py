@@ -34,7 +34,9 @@ def test_scheduled_sampling_swaps_its_share_of_tokens_for_predictions():
     assert (mixed[:, 1:] > EOS).float().mean() == pytest.approx(0.3, abs=0.04)
 
 
-@pytest.mark.parametrize("train", [{"objective": "ocd"}, {"scheduled_sampling": 0.3}])
+@pytest.mark.parametrize(
+    "train", [{"objective": "ocd"}, {"objective": "ocd", "ocd_weight": 1}, {"scheduled_sampling": 0.3}]
+)
 @pytest.mark.parametrize("precision", ["fp32", "bf16"])
 def test_a_model_learns_with_either(tmp_path, train, precision):
     run = nmt.train(
