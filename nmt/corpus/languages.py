@@ -34,7 +34,7 @@ def _base(code: str) -> str:
     return base_language(get_global("language_aliases").get(base, base))
 
 
-def language_of(label: str, expected: Sequence[str | None] = ()) -> str | None:
+def language_of(label: str, expected: Sequence[str | None] = (), named_in: Sequence[str] = _NAMED_IN) -> str | None:
     """The code for a label such as `en-US`, `text_de`, `German` or `Deutsch (Schweiz)`."""
     label = label.strip()
     if not label or len(label) > 40:
@@ -45,7 +45,7 @@ def language_of(label: str, expected: Sequence[str | None] = ()) -> str | None:
         if re.fullmatch(_CODE, text, re.IGNORECASE) and _is_known(_base(text), own):
             return text.lower() if text.isalpha() else text
     for text in (label.casefold(), re.sub(r"\s*\(.*\)$", "", label.casefold()), inner):
-        for locale in (*own, *_NAMED_IN):
+        for locale in (*own, *named_in):
             if code := _names(locale).get(text):
                 return code
     return None
@@ -78,6 +78,7 @@ def language_in_name(path: str) -> str | None:
     """`en` for `train.en.gz`, `test-src.en.sgm` or the folder `manuals/en`."""
     parts = [part for part in Path(path).name.split(".") if part not in ("gz", "bz2", "xz", "txt", "sgm", "sgml")]
     if len(parts) < 2:
-        return language_of(parts[0]) if parts else None
+        # Loading the names in every language would be a fifth of `nmt score`'s time.
+        return language_of(parts[0], named_in=["en"] if Path(path).suffix else _NAMED_IN) if parts else None
     code = re.fullmatch(rf"[A-Za-z]{{2,3}}([-_][A-Z]{{2}}|[-_][A-Z][a-z]{{3}})?|{_OPUS_VARIANTS}", parts[-1])
     return parts[-1] if code and parts[-1].lower() not in ("src", "tgt", "trg", "ref", "hyp", "out", "tok") else None
