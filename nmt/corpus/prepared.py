@@ -22,6 +22,8 @@ from nmt.corpus.settings import DataSettings
 from nmt.corpus.testset import TestSet, from_units
 from nmt.corpus.units import Pair, Unit
 
+_SOURCES = "train.sources.npy"  # the fingerprints of the training sources
+
 
 class PreparedCorpus:
     def __init__(self, folder: Path) -> None:
@@ -53,7 +55,7 @@ class PreparedCorpus:
 
     def seen(self, sources: Iterable[str]) -> list[bool]:
         """Whether each of these sentences is a source in the training set, whatever its case."""
-        return np.isin(_keys(map(tidy, sources)), np.load(self._checked("train.sources.npy"))).tolist()
+        return np.isin(_keys(map(tidy, sources)), np.load(self._checked(_SOURCES))).tolist()
 
 
 def prepare(data: DataSettings, folder: Path, key: str | None = None) -> PreparedCorpus:
@@ -104,7 +106,7 @@ def write_splits(data: DataSettings, folder: Path, cleaner: Cleaner | None = Non
     sizes = {"train": train.size} | {
         split: _Writer(folder / f"{split}.tsv").add([held[split]]) for split in ("valid", "test")
     }
-    save_array(folder / "train.sources.npy", train.sources())
+    save_array(folder / _SOURCES, train.sources())
     summary = {
         "sizes": sizes,
         "dropped": cleaner.dropped,
@@ -124,7 +126,7 @@ def _add_extra(train: "_Writer", data: DataSettings, cleaner: Cleaner, held: dic
     layout: dict[str, Any] = dict.fromkeys(("input_format", "columns", "header", "separator", "quoting", "sheet"))
     # Synthetic pairs, and the corpus of another run, are UTF-8 whatever the user's files are.
     files = data.extra or []
-    ours = all(file.endswith(".jsonl") or Path(file).with_name("train.sources.npy").exists() for file in files)
+    ours = all(file.endswith(".jsonl") or Path(file).with_name(_SOURCES).exists() for file in files)
     for corpus in open_corpora(files, replace(data, encoding=None if ours else data.encoding, **layout)):
         train.add(
             weighted(pairs, data.extra_weight)

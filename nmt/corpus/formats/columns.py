@@ -122,7 +122,7 @@ class _Table:
         """Of a lone column, where any other word may be the first sentence."""
         language, wanted = language_of(cell, self._reading.languages), self._reading.languages
         named = any(same_language(language, code) for code in wanted)
-        return named or cell.casefold() == "text" or any(role.fullmatch(cell.casefold()) for role in _ROLES)
+        return named or cell.casefold() == "text" or _names_a_side(cell)
 
     def _given(self, columns: list[str], one_will_do: bool) -> Layout:
         key = self._reading.key("columns")
@@ -188,7 +188,11 @@ class _Table:
 
 def is_heading(cell: str) -> bool:
     """Whether it names a language or a side."""
-    return bool(language_of(cell)) or any(role.fullmatch(cell.strip().casefold()) for role in _ROLES)
+    return bool(language_of(cell)) or _names_a_side(cell)
+
+
+def _names_a_side(cell: str) -> bool:
+    return any(role.fullmatch(cell.strip().casefold()) for role in _ROLES)
 
 
 def _has_letters(cell: str) -> bool:
