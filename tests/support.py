@@ -138,3 +138,43 @@ def wait_for(condition, process=None, seconds=120):
         assert time.monotonic() < deadline
         assert process is None or process.poll() is None
         time.sleep(0.005)
+
+
+def scripted(translations, src_lang="en", tgt_lang="de", known=None, **habits):
+    """Return a model that looks up whole sentences, and else each word. `seen` lists what it was asked.
+
+    With a `known` text, it knows the words and characters of that text, as a neural model knows its training set.
+    """
+    import math
+    import re
+
+    from nmt.translation.hypothesis import Hypothesis
+    from nmt.translation.known_words import KnownWords
+    from nmt.translation.model_info import Habits, ModelInfo
+    from nmt.translation.translator import Translator
+
+    class Words(KnownWords):
+        def can_read(self, character):
+            return character in known
+
+        def rarity(self, word):
+            if not set(word) <= set(known):
+                return math.inf
+            return 1 + known.index(word) / len(known) if word in re.findall(r"\w+", known) else 2 + len(word) // 2
+
+        def is_unseen(self, word):
+            return word.lower() not in known.lower()
+
+    class Scripted(Translator):
+        def _search(self, sentences, search, n):
+            self.seen += sentences
+            return [[Hypothesis(translations.get(text) or re.sub(r"\w+", look_up, text), 0.0)] for text in sentences]
+
+    def look_up(match):
+        return translations.get(match[0], match[0])
+
+    model = Scripted(ModelInfo(src_lang, tgt_lang, "13a", 1000, Habits(**habits)))
+    model.seen = []
+    if known:
+        model.known_words = Words()
+    return model

@@ -12,8 +12,9 @@ from nmt.combination.hybrid.settings import HybridSettings
 from nmt.neural.family import NeuralFamily
 from nmt.smt.phrase.family import PhraseFamily
 from nmt.translation.family import Family, TrainableFamily, WordAligner
+from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings
-from nmt.translation.translator import ModelInfo, Translator
+from nmt.translation.translator import Translator
 
 if TYPE_CHECKING:
     from nmt.corpus.prepared import PreparedCorpus

@@ -25,6 +25,7 @@ from nmt.translation.hypothesis import Hypothesis
 from nmt.translation.settings import SearchSettings
 from nmt.translation.terms import Term
 from nmt.translation.translator import Translator
+from nmt.translation.word_alignment import TokenLinks
 
 FEATURES = ("direct", "reverse", "lm", "length")
 LM_FOLDER = "lm"
@@ -42,6 +43,7 @@ class Reranker(Translator):
     def __post_init__(self) -> None:
         self.info = self.direct.info
         self.searches = self.direct.searches
+        self.known_words = self.direct.known_words
 
     def unused_search_settings(self, search: SearchSettings) -> Unused:
         wider_search, _ = self.direct_search(search, 1)
@@ -49,6 +51,9 @@ class Reranker(Translator):
         if wider_search.beam_size > search.beam_size:
             unused.setdefault("search.beam_size", f"below the {self.list_size} candidates that are reranked")
         return unused
+
+    def link_tokens(self, sources: list[str], translations: list[str]) -> Sequence[TokenLinks | None]:
+        return self.direct.link_tokens(sources, translations)
 
     def direct_search(self, search: SearchSettings, n: int) -> tuple[SearchSettings, int]:
         """Return the search with which the direct model makes the lists to rerank, and the size of those lists."""

@@ -35,6 +35,11 @@ def _identifier() -> Any:
     return LanguageIdentifier.from_model_file(MODEL_FILE, norm_probs=True)
 
 
+def language_probabilities(text: str) -> dict[str, float]:
+    """Return the probability that the text is in each language that the identifier knows."""
+    return {language: float(probability) for language, probability in _identifier().rank(text)}
+
+
 def _identify(text: str) -> str | None:
     """Return the code of the text's language, or None if the identifier is not sure."""
     language, probability = _identifier().classify(text)

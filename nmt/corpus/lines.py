@@ -32,9 +32,7 @@ def lines_of(stream: Stream, encoding: str | None, setting: str) -> Iterator[str
 
 def line_blocks(stream: Stream, encoding: str | None, setting: str) -> Iterator[list[str]]:
     """Yield lists of lines. Each list holds all the lines that can be read without waiting for more input."""
-    is_tar = stream.head[257:263] in (b"ustar\0", b"ustar ")
-    if is_tar or stream.head.startswith(_BINARY_MAGIC):
-        raise UserError(f"{stream.name} is an archive or a document, not text; unpack it or save it as plain text")
+    require_text(stream.name, stream.head)
     decoder = Decoder(stream.name, encoding, setting)
     pending = ""  # This is the text after the last line end.
     line_end = ""  # This stays empty until the file shows which line end it uses.
@@ -62,6 +60,13 @@ def line_blocks(stream: Stream, encoding: str | None, setting: str) -> Iterator[
         if lines:
             line_count += len(lines)
             yield [to_single_line(line.rstrip("\r")) for line in lines]
+
+
+def require_text(name: str, head: bytes) -> None:
+    """Refuse a file that begins as an archive or a binary document does."""
+    is_tar = head[257:263] in (b"ustar\0", b"ustar ")
+    if is_tar or head.startswith(_BINARY_MAGIC):
+        raise UserError(f"{name} is an archive or a document, not text; unpack it or save it as plain text")
 
 
 def unequal_lines_error(path: str, lines: int, other_path: str, other_lines: int) -> UserError:

@@ -1,7 +1,7 @@
 """The corpus as training sees it: cleaned, split, weighted, and stored as `source TAB target` lines in UTF-8."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
@@ -55,6 +55,10 @@ class PreparedCorpus:
         """Return all the sources and all the targets of a split."""
         pairs = list(self.pairs(split))
         return [source for source, _ in pairs], [target for _, target in pairs]
+
+    def sample(self, characters: int) -> list[Pair]:
+        """Return training pairs with at most about this many characters, taken evenly from the whole corpus."""
+        return list(islice(self.pairs("train"), 0, None, 1 + self.characters // characters))
 
     def test_set(self, split: str) -> TestSet:
         """Return the split "valid" or "test" with all its references."""
@@ -132,13 +136,33 @@ def write_splits(data: DataSettings, folder: Path, cleaner: Cleaner | None = Non
     if not train.size:
         raise UserError(f"{data.key('weights')} leaves no pair to train on; raise the weights")
 
+    _finish_splits(folder, train, held_out, cleaner.dropped)
+
+
+def rewrite_corpus(
+    corpus: PreparedCorpus, rewrite: Callable[[Pair], Pair], folder: Path, key: str | None
+) -> PreparedCorpus:
+    """Write a copy of the corpus in which every pair is rewritten. A pair that gets an empty side is left out."""
+
+    def build(empty_folder: Path) -> None:
+        train = _PairWriter(empty_folder / "train.tsv")
+        train.write(chunks(filter(all, map(rewrite, corpus.pairs("train")))))
+        held_out = {split: list(filter(all, map(rewrite, corpus.pairs(split)))) for split in _HELD_OUT_SPLITS}
+        _finish_splits(empty_folder, train, held_out, corpus.dropped)
+
+    build_cached(folder, build, key)
+    return PreparedCorpus(folder)
+
+
+def _finish_splits(folder: Path, train: "_PairWriter", held_out: _HeldOut, dropped: Mapping[str, int]) -> None:
+    """Write all that a prepared corpus has besides its training pairs."""
     sizes = {"train": train.size}
     for split in _HELD_OUT_SPLITS:
         sizes[split] = _PairWriter(folder / f"{split}.tsv").write([held_out[split]])
     save_array(folder / _SOURCE_FINGERPRINTS, train.distinct_source_keys())
     summary = {
         "sizes": sizes,
-        "dropped": cleaner.dropped,
+        "dropped": dropped,
         "longest_source": train.longest_source,
         "characters": train.characters,
     }

@@ -82,6 +82,8 @@ class DataSettings(CleanSettings):
     extra: list[str] | None = None
     extra_weight: PositiveFloat = 1.0
     bleu_tokenize: str | None = None
+    # Tags and accelerator marks are carried over when a model translates, so it learns better without them.
+    markup: Literal["strip", "keep"] = "strip"
     # The remaining settings apply only to Multi30k.
     dir: str | None = None
     url: str | None = None

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from nmt.neural.device import to_device, to_host
 from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.tokenizers.subwords import Subwords, Vocabularies
-from nmt.neural.tokens import BOS, EOS
+from nmt.neural.tokens import BOS, EOS, pad_lists
 from nmt.translation.hypothesis import Attention, Hypothesis
-from nmt.translation.word_alignment import word_indices
+from nmt.translation.word_alignment import TokenLinks, word_indices
 
 
 def add_alignment(
@@ -23,7 +23,7 @@ def add_alignment(
     vocabularies: Vocabularies,
 ) -> Hypothesis:
     """Link each target word to the source word that its pieces attend to most, on average over the models."""
-    weights = _mean_attention(source, target, models)
+    [weights] = mean_attention([source], [target], models)
     if weights is None:
         return hypothesis
     source_words, source_count = _word_of_each_piece(source, vocabularies.source)
@@ -38,21 +38,35 @@ def add_alignment(
     return replace(hypothesis, alignment=tuple(links), attention=attention)
 
 
-def _mean_attention(source: list[int], target: list[int], models: Sequence[EncoderDecoder[Any]]) -> NDArray[Any] | None:
-    """Return the weights [target pieces + 1, source pieces + 1], or None if no model has attention."""
+def mean_attention(
+    sources: Sequence[list[int]], targets: Sequence[list[int]], models: Sequence[EncoderDecoder[Any]]
+) -> list[NDArray[Any] | None]:
+    """Return the weights [target pieces + 1, source pieces + 1] of each pair, or None if no model has attention."""
     device = models[0].target_embedding.weight.device
-    source_ids = to_device(np.array([[*source, EOS]]), device)
-    prev_output_tokens = to_device(np.array([[BOS, *target]]), device)
-    matrices = []
+    source_ids = to_device(pad_lists(sources), device)
+    prev_output_tokens = to_device(np.insert(pad_lists(targets)[:, :-1], 0, BOS, axis=1), device)
+    batches = []
     for model in models:
         weights = model.attention_weights(source_ids, prev_output_tokens)
         if weights is not None:
-            matrices.append(to_host(weights[0].float()))
-    return np.mean(matrices, 0) if matrices else None
+            batches.append(to_host(weights.float()))
+    if not batches:
+        return [None] * len(sources)
+    pairs = zip(np.mean(batches, 0), sources, targets, strict=True)
+    return [weights[: len(target) + 1, : len(source) + 1] for weights, source, target in pairs]
+
+
+def to_token_links(
+    weights: NDArray[Any] | None, source: list[int], target: list[int], vocabularies: Vocabularies
+) -> TokenLinks | None:
+    """Return attention weights as links, without those of the two end marks."""
+    if weights is None:
+        return None
+    sizes = vocabularies.source.sizes(source), vocabularies.target.sizes(target)
+    return TokenLinks(*sizes, weights[: len(target), : len(source)])
 
 
 def _word_of_each_piece(ids: list[int], subwords: Subwords) -> tuple[NDArray[Any], int]:
     """Return the number of the word that each piece belongs to, and the number of words."""
     text = subwords.decode(ids).strip()
-    sizes = [len(subwords.spelling(token).replace(b" ", b"")) for token in ids]
-    return np.array(word_indices(sizes, text), int), text.count(" ") + 1
+    return np.array(word_indices(subwords.sizes(ids), text), int), text.count(" ") + 1

@@ -24,8 +24,9 @@ from nmt.translation.family import (
     TrainFunction,
     WordAligner,
 )
+from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings
-from nmt.translation.translator import ModelInfo, Translator
+from nmt.translation.translator import Translator
 
 if TYPE_CHECKING:
     from nmt.corpus.prepared import PreparedCorpus

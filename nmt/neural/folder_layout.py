@@ -8,3 +8,4 @@ WEIGHTS = "weights.safetensors"
 # A checkpoint is a model folder with this file added, which holds what resuming needs.
 TRAINING_STATE = "training.safetensors"
 JOINT_VOCABULARY = "joint.spm"  # A model with a vocabulary for each language has two other files instead.
+WORD_LIST = "words.json"

@@ -8,10 +8,11 @@ import numpy as np
 from nmt.neural.architectures import model_class
 from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.settings import ArchitectureSettings
+from nmt.neural.tokenizers.known_words import SubwordKnowledge
 from nmt.neural.tokenizers.subwords import Vocabularies
 from nmt.neural.tokens import Ids
+from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import SearchSettings
-from nmt.translation.translator import ModelInfo
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,11 @@ class ModelSpec:
     settings: ArchitectureSettings
     vocabularies: Vocabularies
     length_ratio: float  # This is the number of target tokens per source token in the training data.
+    word_list: bytes | None = None  # This lists the words of both sides in training. Not every stored model has it.
+
+    def known_words(self) -> SubwordKnowledge:
+        """Return what the model knows about the words of its source language."""
+        return SubwordKnowledge(self.vocabularies.source, self.word_list)
 
     def build(self) -> EncoderDecoder[Any]:
         """Return a new model with random weights."""

@@ -15,13 +15,13 @@ from nmt.base.manifest import MODEL_MANIFEST, read_manifest, write_manifest
 from nmt.base.settings import build_settings
 from nmt.neural.architectures import build_model_settings, package_of, plugin_names
 from nmt.neural.device import Compute
-from nmt.neural.folder_layout import JOINT_VOCABULARY, NEURAL_KIND, WEIGHTS
+from nmt.neural.folder_layout import JOINT_VOCABULARY, NEURAL_KIND, WEIGHTS, WORD_LIST
 from nmt.neural.model_spec import ModelSpec
 from nmt.neural.tensor_files import load_tensors, save_tensors
 from nmt.neural.tokenizers.subwords import Subwords, Vocabularies
 from nmt.neural.translator import NeuralTranslator
+from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings
-from nmt.translation.translator import ModelInfo
 
 
 def save_model(folder: Path, spec: ModelSpec, weights: Mapping[str, Tensor], notes: Mapping[str, Any]) -> None:
@@ -40,6 +40,8 @@ def save_spec(folder: Path, spec: ModelSpec) -> dict[str, Any]:
         "length_ratio": spec.length_ratio,
         "vocabularies": save_vocabularies(folder, spec.vocabularies),
     }
+    if spec.word_list is not None:
+        manifest["word_list"] = _save_checked(folder / WORD_LIST, spec.word_list)
     if package := package_of(spec.settings.architecture):
         # This is only ever shown, in the message about a missing plug-in.
         manifest["plugin_package"] = package
@@ -61,6 +63,7 @@ def load_spec(folder: Path) -> ModelSpec:
             build_model_settings(manifest["model"]),
             load_vocabularies(folder, manifest["vocabularies"]),
             manifest["length_ratio"],
+            _read_checked(folder / WORD_LIST, manifest["word_list"]) if "word_list" in manifest else None,
         )
     except (KeyError, TypeError, FileNotFoundError) as error:
         raise damaged_file_error(folder / MODEL_MANIFEST) from error
@@ -108,21 +111,29 @@ def save_vocabularies(folder: Path, vocabularies: Vocabularies) -> dict[str, str
     """Write the SentencePiece models, and return the checksum of each file by its name."""
     source, target = vocabularies
     files = {JOINT_VOCABULARY: source} if source is target else {"source.spm": source, "target.spm": target}
-    for name, subwords in files.items():
-        write_bytes(folder / name, subwords.model)
-    return {name: hashlib.sha256(subwords.model).hexdigest() for name, subwords in files.items()}
+    return {name: _save_checked(folder / name, subwords.model) for name, subwords in files.items()}
 
 
 def load_vocabularies(folder: Path, checksums: Mapping[str, str]) -> Vocabularies:
     """Read the SentencePiece models that `save_vocabularies` wrote, and check them."""
 
     def load(name: str) -> Subwords:
-        model = (folder / name).read_bytes() if (folder / name).is_file() else b""
-        if hashlib.sha256(model).hexdigest() != checksums[name]:
-            raise damaged_file_error(folder / name)
-        return Subwords(model)
+        return Subwords(_read_checked(folder / name, checksums[name]))
 
     if JOINT_VOCABULARY in checksums:
         joint = load(JOINT_VOCABULARY)
         return Vocabularies(joint, joint)
     return Vocabularies(load("source.spm"), load("target.spm"))
+
+
+def _save_checked(path: Path, content: bytes) -> str:
+    """Write a file, and return the checksum that `_read_checked` needs."""
+    write_bytes(path, content)
+    return hashlib.sha256(content).hexdigest()
+
+
+def _read_checked(path: Path, checksum: str) -> bytes:
+    content = path.read_bytes() if path.is_file() else b""
+    if hashlib.sha256(content).hexdigest() != checksum:
+        raise damaged_file_error(path)
+    return content

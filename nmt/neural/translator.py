@@ -13,7 +13,7 @@ from torch import Tensor
 from nmt.base.errors import UserError
 from nmt.base.text import UNSPACED_SCRIPTS
 from nmt.base.unused import Unused
-from nmt.neural.alignment import add_alignment
+from nmt.neural.alignment import add_alignment, mean_attention, to_token_links
 from nmt.neural.batching import cut_batches, run_batches_in_parallel
 from nmt.neural.device import Compute, to_device
 from nmt.neural.model_spec import ModelSpec
@@ -32,6 +32,7 @@ from nmt.translation.masking import MaskedSource
 from nmt.translation.settings import SearchSettings
 from nmt.translation.terms import Term
 from nmt.translation.translator import Translator
+from nmt.translation.word_alignment import TokenLinks
 
 # It takes a batch's source ids, its length limits, and the indices of its sentences in the input.
 BatchSearch = Callable[[Tensor, Ids, Ids], list[list[TokenHypothesis]]]
@@ -48,6 +49,7 @@ class NeuralTranslator(Translator):
         super().__init__(spec.info)
         model.check_precision(compute.device, compute.dtype)
         self.spec = spec
+        self.known_words = spec.known_words()
         self.model = model.eval()
         self.compute = compute
         self.members = [self.model]  # With more members it is an ensemble.
@@ -94,6 +96,21 @@ class NeuralTranslator(Translator):
                 add_alignment(hypothesis, source_ids, ids, self.members, vocabularies)
                 for hypothesis, ids in zip(hypotheses, target_ids, strict=True)
             ]
+
+    def link_tokens(self, sources: list[str], translations: list[str]) -> Sequence[TokenLinks | None]:
+        vocabularies = self.spec.vocabularies
+        source_ids = vocabularies.source.encode(sources)
+        target_ids = vocabularies.target.encode(translations)
+        lengths = np.array([max(map(len, pair)) + 1 for pair in zip(source_ids, target_ids, strict=True)], np.int64)
+        links: list[TokenLinks | None] = [None] * len(sources)
+        for indices in cut_batches(lengths.argsort(kind="stable"), lengths, SearchSettings.batch_tokens):
+            with torch.inference_mode(), self.compute.autocast():
+                matrices = mean_attention(
+                    [source_ids[i] for i in indices], [target_ids[i] for i in indices], self.members
+                )
+            for i, weights in zip(indices, matrices, strict=True):
+                links[i] = to_token_links(weights, source_ids[i], target_ids[i], vocabularies)
+        return links
 
     def _search(self, sentences: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
         most_hypotheses = 1 if search.name == "greedy" else search.beam_size

@@ -8,7 +8,7 @@ from nmt.base.errors import UserError, damaged_file_error
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest
 from nmt.base.settings import build_settings
 from nmt.runs.folder import RunFolder
-from nmt.translation.translator import ModelInfo
+from nmt.translation.model_info import ModelInfo
 
 Location = str | PathLike[str]
 

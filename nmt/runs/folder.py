@@ -26,6 +26,7 @@ class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.data = path / "data"
+        self.plain_data = path / "plain-data"  # This is the corpus without markup, if it has any.
         self.best = path / "best"
         self._manifest = path / RUN_MANIFEST
 

@@ -1,13 +1,17 @@
 """Saves and opens what a statistical model knows about one language: its tokeniser and its vocabulary."""
 
 import json
+import math
 from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple
 
 from nmt.base.atomic import write_json
-from nmt.smt.sentences import RESERVED, Vocabulary
-from nmt.smt.words import WordTokenizer
+from nmt.smt.sentences import RESERVED, UNKNOWN, Vocabulary
+from nmt.smt.words import WordTokenizer, tokenize
+from nmt.translation.known_words import KnownWords
+
+_SHARE_OF_EARLY_WORDS = 0.2
 
 
 class Language(NamedTuple):
@@ -15,6 +19,27 @@ class Language(NamedTuple):
 
     tokenizer: WordTokenizer
     vocabulary: Vocabulary
+
+
+class VocabularyKnowledge(KnownWords):
+    """The source words of a statistical model. It copies what it does not know, so no character is unreadable."""
+
+    def __init__(self, language: Language) -> None:
+        self._language = language
+        # These tokens begin a closing tag. In a corpus where tags are common, they occur early.
+        ids = language.vocabulary.look_up(tokenize("a</a>")[1:3])
+        self.reads_tags = bool(UNKNOWN not in ids and ids.max() < _SHARE_OF_EARLY_WORDS * len(language.vocabulary))
+
+    def usual_form(self, word: str) -> str | None:
+        return self._language.tokenizer.usual.get(word.lower())
+
+    def rarity(self, word: str) -> float:
+        vocabulary = self._language.vocabulary
+        if word == self.usual_form(word):
+            return 1.0
+        [word_id] = vocabulary.look_up([word])
+        # Words are numbered as they first occur, so a common word has a low id.
+        return math.inf if word_id == UNKNOWN else 1 + int(word_id) / len(vocabulary)
 
 
 def save_language(folder: Path, side: str, language: Language) -> None:

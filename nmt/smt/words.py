@@ -86,6 +86,11 @@ def detokenize(tokens: Sequence[str], unspaced: bool = True) -> str:
     return "".join(parts)
 
 
+def token_size(token: str) -> int:
+    """Return the length of a token's text in UTF-8 bytes, not counting spaces."""
+    return len(detokenize([token]).replace(" ", "").encode())
+
+
 def split_at_spaces(line: str) -> list[str]:
     """Split a line at spaces and tabs. Unlike with `str.split`, a no-break space stays inside its word."""
     return [word for word in line.replace("\t", " ").split(" ") if word]

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, TypeVar
 from nmt.base.errors import UserError
 from nmt.base.processes import launcher_rank
 from nmt.base.unused import Unused
+from nmt.translation.model_info import ModelInfo
 from nmt.translation.searches import Searches
 from nmt.translation.settings import DecodingSettings
-from nmt.translation.translator import ModelInfo, Translator
+from nmt.translation.translator import Translator
 from nmt.translation.word_alignment import Link
 
 if TYPE_CHECKING:

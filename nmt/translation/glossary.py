@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from nmt.base.text import normalize_spaces, to_single_line
-from nmt.translation.terms import WORD, Term, find_verbatim_terms
+from nmt.translation.terms import WORD, Term, find_verbatim_terms, overlaps
 
 
 class Glossary:
@@ -40,7 +40,7 @@ class Glossary:
         position = 0
         while position < len(words):
             for length, term in self._terms_at(words, position):
-                if not any(_overlap(term, other) for other in verbatim_terms):
+                if not overlaps(term.span, (other.span for other in verbatim_terms)):
                     glossary_terms.append(term)
                     position += length
                     break
@@ -58,7 +58,3 @@ class Glossary:
             targets = self._targets.get(phrase) or self._targets.get(tuple(map(str.lower, phrase)))
             if targets:
                 yield length, Term(span[0].start(), span[-1].end(), tuple(targets))
-
-
-def _overlap(first: Term, second: Term) -> bool:
-    return first.start < second.end and second.start < first.end

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 from nmt.base.sentences import join_sentences
@@ -64,22 +64,30 @@ def unmask(hypothesis: Hypothesis, mask: MaskedSource) -> Hypothesis:
     return replace(hypothesis, text=mask.restore(hypothesis.text), alignment=tuple(sorted(links)))
 
 
-def join_nbest_lists(sources: Sequence[str], nbest_lists: Sequence[list[Hypothesis]], n: int) -> list[Hypothesis]:
+class TranslatedSentence(NamedTuple):
+    """A sentence of a line, with its n-best list."""
+
+    source: str
+    nbest: list[Hypothesis]
+    touches_previous: bool = False  # No space stands between it and the sentence before.
+
+
+def join_nbest_lists(sentences: Sequence[TranslatedSentence], n: int) -> list[Hypothesis]:
     """Return the `n` best translations of a line from the n-best lists of its sentences. Scores are added."""
-    if not nbest_lists:
+    if not sentences:
         return [Hypothesis("", 0.0)]
-    joined = nbest_lists[0]
+    joined = sentences[0].nbest
     source_words = 0
-    for previous_source, nbest in zip(sources, nbest_lists[1:], strict=False):
-        source_words += previous_source.count(" ") + 1
-        longer = [_concatenate(first, second, source_words) for first in joined for second in nbest]
+    for previous, (_, nbest, touches) in pairwise(sentences):
+        source_words += previous.source.count(" ") + (0 if touches else 1)
+        longer = [_concatenate(first, second, source_words, touches) for first in joined for second in nbest]
         joined = sorted(longer, key=lambda hypothesis: -hypothesis.score)[:n]
     return [replace(hypothesis, text=to_single_line(hypothesis.text).strip()) for hypothesis in joined]
 
 
-def _concatenate(first: Hypothesis, second: Hypothesis, source_words: int) -> Hypothesis:
-    """Join two hypotheses. `source_words` is the length of the text that `first` translates."""
-    text = join_sentences(first.text, second.text)
+def _concatenate(first: Hypothesis, second: Hypothesis, source_words: int, touches: bool) -> Hypothesis:
+    """Join two hypotheses. `known_words` is the length of the text that `first` translates."""
+    text = first.text + second.text if touches else join_sentences(first.text, second.text)
     features = {name: value + second.features.get(name, 0) for name, value in first.features.items()}
     source_tokens = max((segment.end for segment in first.segments), default=0)
     segments = [

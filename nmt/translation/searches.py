@@ -9,7 +9,7 @@ from nmt.base.unused import Unused, in_group
 from nmt.translation.settings import SearchSettings
 
 # `Translator` itself reads these, whatever the kind of model.
-_COMMON_SETTINGS = frozenset({"name", "protect"})
+_COMMON_SETTINGS = frozenset({"name", "protect", "split_sentences"})
 _MBR_SETTINGS = frozenset({"candidates", "pool"})
 
 

@@ -33,7 +33,7 @@ class SearchSettings:
     """How a translation is searched for. Each family's `Searches` says which of these settings it reads."""
 
     name: Literal["beam", "greedy", "sample", "diverse", "mbr", "stack", "astar"] = "beam"
-    protect: bool = True  # This keeps URLs and placeholders unchanged.
+    protect: bool = True  # This carries over placeholders, numbers, names, symbols, markup and capitals.
     align: bool = False
     # Minimum Bayes risk
     candidates: PositiveInt = 24
@@ -60,6 +60,8 @@ class SearchSettings:
     threshold: PositiveFloat = 1.5
     options: PositiveInt = 20
     distortion_limit: Annotated[int, Range(0, 50, "from 0 to 50")] = 6
+    # Without a value, a line is split unless the model has learnt from lines of several sentences.
+    split_sentences: bool | None = None
 
     def __post_init__(self) -> None:
         if self.name == "diverse" and self.beam_size % (self.groups or 1):

@@ -1,12 +1,12 @@
 """Defines the terms that a translation must contain, and checks that it contains them.
 
-There are two kinds. A glossary term has a prescribed translation. A verbatim term, which is a URL, an e-mail address
-or a placeholder, must be copied unchanged.
+There are two kinds. A glossary term has a prescribed translation. A verbatim term, which is a URL, an e-mail address,
+a placeholder or a piece of code, must be copied unchanged.
 """
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from nmt.base.sentences import join_sentences
@@ -18,13 +18,26 @@ _LETTER = rf"[^\W{UNSPACED_SCRIPTS}]"
 WORD = re.compile(rf"{_LETTER}+|\S")
 # An address may have digits and Latin, Greek and Cyrillic letters. In other scripts, words follow it without a space.
 _ALPHABETIC = "A-Za-z0-9À-ÖØ-öø-ɏΆ-ԯ"
-# The four lines match URLs, e-mail addresses, printf placeholders such as %1$s, and placeholders in braces.
-_VERBATIM = re.compile(
-    rf"(?:https?://|(?<![{_ALPHABETIC}.])www\.)[{_ALPHABETIC}!#-;=?-~]*[{_ALPHABETIC}/=]"
-    rf"|(?<![{_ALPHABETIC}_.+-])[{_ALPHABETIC}._+-]{{1,64}}@[A-Za-z0-9-]+(?:\.[A-Za-z0-9-]+)+"
-    r"|(?<![\d%])%(?:\d+\$|\(\w+\))?[-+0#]?\d*(?:\.\d+)?(?:l{1,2}|z)?[sdiufgxXcr@](?![A-Za-z])"
-    r"|\{\{ ?[\w.]+ ?\}\}|\$?\{[\w.]*(?:[:!][^{}\s]{1,12})?\}"
+_URL = rf"(?:https?://|(?<![{_ALPHABETIC}.])www\.)[{_ALPHABETIC}!#-;=?-~]*[{_ALPHABETIC}/=]"
+_EMAIL = rf"(?<![{_ALPHABETIC}_.+-])[{_ALPHABETIC}._+-]{{1,64}}@[A-Za-z0-9-]+(?:\.[A-Za-z0-9-]+)+"
+PRINTF = r"(?<![\d%])%(?:\d+\$|\(\w+\))?[-+0#]?\d*(?:\.\d+)?(?:l{1,2}|z)?[sdiufgxXcr@](?![A-Za-z])"
+_NAME = "[A-Za-z_][A-Za-z0-9_]*"
+_PLACEHOLDERS = (
+    PRINTF,
+    "%%",
+    r"\{\{ ?[\w.]+ ?\}\}|[$%#]?\{[\w.]*(?:[:!][^{}\s]{1,12})?\}",  # {{name}}, {name}, ${name} and %{name}
+    rf"(?<![\d%])%(?:{_NAME}%|[A-Z][A-Z0-9_]*(?![a-z])|\d(?![\d.,]\d|\d))",  # %name%, %PRODUCTNAME and %1
+    rf"(?<![A-Za-z])\$(?:\({_NAME}\)|{_NAME}\$?|\d(?![\d.,]\d|\d))",  # $(name), $name, $column$ and $1
+    r"(?<![A-Za-z0-9_])__[A-Za-z][A-Za-z0-9_]*?__",
 )
+_CODE = r"`[^`\s][^`]{0,200}(?<=\S)`|<code\b[^<>]*>.{0,500}?</code>"
+_ENTITY = r"&(?:amp|lt|gt|nbsp|#\d+|#x[0-9A-Fa-f]+);"
+VERBATIM = re.compile("|".join([_URL, _EMAIL, *_PLACEHOLDERS, _CODE, _ENTITY]))
+# Every verbatim term has one of these. Most sentences have none, and this test is much faster.
+_MAY_BE_VERBATIM = re.compile(r"[%${@`<]|://|www\.|__|&[algn#][mtb\dx]")
+
+# This is the offset of a first character, and the offset after a last one.
+Span = tuple[int, int]
 
 
 class Term(NamedTuple):
@@ -38,10 +51,34 @@ class Term(NamedTuple):
     targets: tuple[str, ...]
     verbatim: bool = False
 
+    @property
+    def span(self) -> Span:
+        return self.start, self.end
+
 
 def find_verbatim_terms(sentence: str) -> list[Term]:
-    """Return the URLs, e-mail addresses and placeholders of a sentence."""
-    return [Term(match.start(), match.end(), (match[0],), verbatim=True) for match in _VERBATIM.finditer(sentence)]
+    """Return the URLs, e-mail addresses, placeholders and pieces of code of a sentence."""
+    return [Term(start, end, (sentence[start:end],), verbatim=True) for start, end in verbatim_spans(sentence)]
+
+
+def verbatim_spans(text: str) -> list[Span]:
+    """Return where the verbatim terms of a text are."""
+    if not _MAY_BE_VERBATIM.search(text):
+        return []
+    return [match.span() for match in VERBATIM.finditer(text)]
+
+
+def term_spans(translation: str, terms: Sequence[Term]) -> list[Span]:
+    """Return where a translation has verbatim terms, or the translations of these glossary terms."""
+    spans = verbatim_spans(translation)
+    for target in {target for term in terms if not term.verbatim for target in term.targets}:
+        spans += [match.span() for match in re.finditer(re.escape(target), translation, re.IGNORECASE)]
+    return spans
+
+
+def overlaps(span: Span, others: Iterable[Span]) -> bool:
+    """Return whether a span shares a character with any of the others."""
+    return any(span[0] < end and start < span[1] for start, end in others)
 
 
 def missing_terms(translation: str, terms: Sequence[Term], strict: bool = True) -> list[str]:
@@ -52,7 +89,7 @@ def missing_terms(translation: str, terms: Sequence[Term], strict: bool = True) 
     """
     required_counts = Counter(term.targets[0] for term in terms if term.verbatim)
     if required_counts and strict:
-        actual_counts = Counter(_VERBATIM.findall(translation))
+        actual_counts = Counter(VERBATIM.findall(translation))
     else:
         actual_counts = Counter({text: translation.count(text) for text in required_counts})
     absent = list((required_counts - actual_counts).elements())

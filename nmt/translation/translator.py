@@ -2,44 +2,37 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import islice
+from dataclasses import replace
+from types import MappingProxyType
 
 from nmt.base.errors import UserError
-from nmt.base.sentences import split_sentences
 from nmt.base.settings import given_names
 from nmt.base.text import normalize_spaces, to_single_line
 from nmt.base.unused import Unused, warn_unused
 from nmt.translation.glossary import Glossary
-from nmt.translation.hypothesis import Hypothesis, PairScore, join_nbest_lists, unmask
+from nmt.translation.hypothesis import Hypothesis, PairScore, TranslatedSentence, join_nbest_lists, unmask
+from nmt.translation.known_words import KnownWords
 from nmt.translation.masking import MaskedSource
+from nmt.translation.model_info import ModelInfo
 from nmt.translation.searches import Searches
+from nmt.translation.sentence import LineReader, Sentence
 from nmt.translation.settings import Search, SearchSettings, search_settings
 from nmt.translation.terms import Term, append_missing_terms, missing_terms
-
-# A sentence is cut between words only if it has more characters than this.
-_SHORTEST_CUT = 400
-
-
-@dataclass(frozen=True)
-class ModelInfo:
-    """What a model of any kind records about the text that it was trained on."""
-
-    src_lang: str
-    tgt_lang: str
-    bleu_tokenize: str
-    longest_source: int  # This is counted in characters.
+from nmt.translation.word_alignment import TokenLinks
 
 
 class Translator(ABC):
     """A trained model that translates text.
 
-    A subclass supplies `_search`, and may declare its `searches`. It sees only sentences with normalised spaces, and
-    of a length that it knows from training.
+    A subclass supplies `_search`, and may declare its `searches`. It sees only plain sentences with normalised
+    spaces, and of a length that it knows from training. With `known_words` and `link_tokens` it helps to carry
+    markup, capitals and names over.
     """
 
     glossary = Glossary()
+    memory: Mapping[str, str] = MappingProxyType({})  # These translations are reused for exactly the same source.
     searches: Searches | None = None
+    known_words = KnownWords()
     _warned: frozenset[tuple[str, str]] = frozenset()
 
     def __init__(self, info: ModelInfo) -> None:
@@ -62,9 +55,7 @@ class Translator(ABC):
         if isinstance(search, Mapping):
             self._warn_once(given_names({"search": search}), self.unused_search_settings(settings))
 
-        lines = [self._split_line(_clean(sentence)) for sentence in sentences]
-        nbest_lists = iter(self._search_or_mbr([part for parts in lines for part in parts], settings, n))
-        return [join_nbest_lists(parts, list(islice(nbest_lists, len(parts))), n) for parts in lines]
+        return self._translate_lines([_clean(sentence) for sentence in sentences], settings, n)
 
     def score_pairs(self, sources: Sequence[str], targets: Sequence[str]) -> list[PairScore]:
         """Return how likely the model finds each target as the translation of its source."""
@@ -82,6 +73,10 @@ class Translator(ABC):
         if terms is None:
             return self._search(sentences, search, n)
         return self._search_with_terms(sentences, terms, search, n)
+
+    def link_tokens(self, sources: list[str], translations: list[str]) -> Sequence[TokenLinks | None]:
+        """Return the model's alignment of each translation, which need not be its own, or None if it has none."""
+        return [None] * len(sources)
 
     def unused_search_settings(self, search: SearchSettings) -> Unused:
         """Return the settings that have no effect when this model runs `search`."""
@@ -114,27 +109,59 @@ class Translator(ABC):
         self._warned = self._warned.union(new.items())
         warn_unused(given, new)
 
-    def _split_line(self, line: str) -> list[str]:
-        if not line:
-            return []
-        if len(line) <= self.info.longest_source:
-            return [line]
-        return split_sentences(line, max(self.info.longest_source, _SHORTEST_CUT))
+    def _translate_lines(self, lines: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
+        reader = LineReader(self.info, self.known_words, self.glossary, self.memory, search)
+        sentence_lists = [reader.sentences(line) for line in lines]
+        to_translate = [sentence for sentences in sentence_lists for sentence in sentences if sentence.result is None]
+        translate = self._search_and_finish if reader.protects else self._search_or_mbr
+        found = iter(translate(to_translate, search, n))
 
-    def _search_or_mbr(self, sentences: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
+        def with_nbest(sentence: Sentence) -> TranslatedSentence:
+            nbest = next(found) if sentence.result is None else [_without_model(sentence, sentence.result, search)]
+            if search.name != "sample":
+                nbest = _distinct(nbest)
+            return TranslatedSentence(sentence.written, nbest, sentence.touches_previous)
+
+        return [join_nbest_lists(list(map(with_nbest, sentences)), n) for sentences in sentence_lists]
+
+    def _search_and_finish(self, sentences: list[Sentence], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
+        from nmt.translation.finishing import Finisher  # It needs NumPy, which `import nmt` must not wait for.
+
+        def translate_quickly(texts: list[str]) -> list[str]:
+            return [nbest[0].text for nbest in self._search(texts, SearchSettings("greedy"), 1)]
+
+        finisher = Finisher(self.info, self.known_words, self.link_tokens, translate_quickly)
+        nbest_lists: list[list[Hypothesis]] = [[] for _ in sentences]
+        tagged = [i for i, sentence in enumerate(sentences) if sentence.is_readable_as_written(self.known_words)]
+        if tagged:
+            as_written = [Sentence(sentences[i].written, sentences[i].written, []) for i in tagged]
+            for i, nbest in zip(tagged, self._search_or_mbr(as_written, search, n), strict=True):
+                nbest_lists[i] = finisher.finish_as_written(sentences[i], nbest)
+        indices = [i for i, nbest in enumerate(nbest_lists) if not nbest]
+        plain = [sentences[i] for i in indices]
+        found = iter(self._search_or_mbr([sentence for sentence in plain if not sentence.remembered], search, n))
+        drafts = [[Hypothesis(sentence.remembered, 0.0)] if sentence.remembered else next(found) for sentence in plain]
+        for i, nbest in zip(indices, finisher.finish(plain, drafts), strict=True):
+            nbest_lists[i] = nbest
+        return nbest_lists
+
+    def _search_or_mbr(self, sentences: list[Sentence], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
         if search.name != "mbr":
             return self._search_keeping_terms(sentences, search, n)
         size = max(n, search.candidates)
         pools = self._search_keeping_terms(sentences, search.candidate_search(size), size)
         return [_rank_by_expected_chrf(pool)[:n] for pool in pools]
 
-    def _search_keeping_terms(self, sentences: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
+    def _search_keeping_terms(
+        self, sentences: list[Sentence], search: SearchSettings, n: int
+    ) -> list[list[Hypothesis]]:
         """Search, and force the terms only where a translation lacks them, because forcing can cost fluency."""
-        nbest_lists = self._search(sentences, search, n)
-        terms = [self.glossary.find(sentence, search.protect) for sentence in sentences]
+        sources = [sentence.source for sentence in sentences]
+        terms = [sentence.terms for sentence in sentences]
+        nbest_lists = self._search(sources, search, n)
         lacking = [i for i in range(len(sentences)) if missing_terms(nbest_lists[i][0].text, terms[i])]
         if lacking:
-            forced = self._search_with_terms([sentences[i] for i in lacking], [terms[i] for i in lacking], search, n)
+            forced = self._search_with_terms([sources[i] for i in lacking], [terms[i] for i in lacking], search, n)
             for i, (best, *others) in zip(lacking, forced, strict=True):
                 nbest_lists[i] = [replace(best, text=append_missing_terms(best.text, terms[i])), *others]
         kept = []
@@ -146,6 +173,19 @@ class Translator(ABC):
 
 def _clean(text: str) -> str:
     return normalize_spaces(to_single_line(text))
+
+
+def _without_model(sentence: Sentence, text: str, search: SearchSettings) -> Hypothesis:
+    words = range(text.count(" ") + 1 if search.align and text == sentence.written else 0)
+    return Hypothesis(text, 0.0, alignment=tuple(zip(words, words, strict=True)))
+
+
+def _distinct(nbest: list[Hypothesis]) -> list[Hypothesis]:
+    """Keep the first of the hypotheses that have the same text."""
+    first_with_text: dict[str, Hypothesis] = {}
+    for hypothesis in nbest:
+        first_with_text.setdefault(hypothesis.text, hypothesis)
+    return list(first_with_text.values())
 
 
 def _rank_by_expected_chrf(pool: list[Hypothesis]) -> list[Hypothesis]:

@@ -3,9 +3,24 @@
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 # A link is a source position and a target position, both counted from 0.
 Link = tuple[int, int]
+
+
+class TokenLinks(NamedTuple):
+    """A model's soft alignment of a translation with its source, in the model's own tokens.
+
+    The size of a token is its length in UTF-8 bytes, not counting spaces. A row of `weights` adds up to at most 1.
+    """
+
+    source_sizes: Sequence[int]
+    target_sizes: Sequence[int]
+    weights: "NDArray[Any]"  # [target token, source token]
 
 
 def word_indices(sizes: Sequence[int], text: str) -> list[int]:

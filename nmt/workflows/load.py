@@ -1,22 +1,24 @@
 """Opens a stored model, or an ensemble of several, as a `Translator`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import fspath
 from pathlib import Path
 
 from nmt.base.errors import UserError
 from nmt.base.settings import build_settings
+from nmt.base.text import normalize_spaces
 from nmt.base.unused import Unused, warn_unused
 from nmt.corpus.corpora import open_corpora
 from nmt.corpus.languages import different_languages
 from nmt.corpus.settings import SideFileSettings
-from nmt.corpus.units import well_formed_units
+from nmt.corpus.units import Pair, well_formed_units
 from nmt.families import family_of_model
 from nmt.runs.checkpoint_paths import Location, as_list, model_folder, model_info
 from nmt.translation.glossary import Glossary
+from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings, Precision
-from nmt.translation.translator import ModelInfo, Translator
+from nmt.translation.translator import Translator
 from nmt.workflows.unused import unused_by_models
 
 # A glossary is a file, or a mapping from source terms to their translations.
@@ -67,6 +69,15 @@ def open_model(
     return translator
 
 
+def read_memory(path: Location, encoding: str | None, info: ModelInfo) -> dict[str, str]:
+    """Return the finished translations of a corpus in any format. Of several for one source, the last is taken."""
+    pairs = (map(normalize_spaces, pair) for pair in _read_pairs(path, encoding, "memory_encoding", info))
+    memory = {source: target for source, target in pairs if source and target}
+    if not memory:
+        raise UserError(f"memory={path} has no translations from {info.src_lang} to {info.tgt_lang}; leave it out")
+    return memory
+
+
 def can_be_opened(checkpoint: Location) -> bool:
     """Return whether there is a model with all its files intact."""
     try:
@@ -104,11 +115,15 @@ def _open_ensemble(folders: list[Path], settings: DecodingSettings) -> Translato
     raise UserError(f"{folders[odd]} is a {families[odd].kind} model, which cannot join this ensemble; leave it out")
 
 
-def _read_glossary(path: Location, encoding: str | None, info: ModelInfo) -> Glossary:
-    reading = SideFileSettings(info.src_lang, info.tgt_lang, encoding, encoding_setting="glossary_encoding")
+def _read_pairs(path: Location, encoding: str | None, encoding_setting: str, info: ModelInfo) -> Iterator[Pair]:
+    reading = SideFileSettings(info.src_lang, info.tgt_lang, encoding, encoding_setting=encoding_setting)
     corpora = open_corpora([fspath(Path(path).expanduser())], reading)
     units = (unit for corpus in corpora for unit in well_formed_units(corpus))
-    glossary = Glossary((unit.source, unit.target) for unit in units if not unit.problem)
+    return ((unit.source, unit.target) for unit in units if not unit.problem)
+
+
+def _read_glossary(path: Location, encoding: str | None, info: ModelInfo) -> Glossary:
+    glossary = Glossary(_read_pairs(path, encoding, "glossary_encoding", info))
     if not glossary:
         raise UserError(f"glossary={path} has no terms; write a term, a tab and its translation on each line")
     return glossary

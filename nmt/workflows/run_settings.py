@@ -15,7 +15,7 @@ from nmt.runs.presets import preset_names, read_preset
 from nmt.runs.settings import RunSettings
 
 # A run that was stored before one of these settings existed behaved as this value does, and not as the default does.
-_VALUES_IN_OLDER_RUNS = {"data.wrong_language": "keep"}
+_VALUES_IN_OLDER_RUNS = {"data.wrong_language": "keep", "data.markup": "keep"}
 
 
 def settings_from_python(given: Mapping[str, Any]) -> RunSettings:

@@ -15,12 +15,13 @@ from nmt.runs.checkpoint_paths import model_folder, model_info
 from nmt.runs.folder import Checksums, RunFolder
 from nmt.runs.settings import RunSettings
 from nmt.translation.family import TrainFunction
-from nmt.translation.translator import ModelInfo
+from nmt.translation.model_info import ModelInfo
 from nmt.workflows.collect_parts import collect_parts
 from nmt.workflows.fine_tune import apply_init, warn_about_languages
 from nmt.workflows.larger_budget import refuse_larger_budget
 from nmt.workflows.load import can_be_opened
 from nmt.workflows.parts import find_finished_run, plan_parts
+from nmt.workflows.plain_corpus import plain_corpus
 from nmt.workflows.run_settings import settings_from_python, stored_settings, with_older_behaviour
 from nmt.workflows.unused import warn_about_training
 from nmt.workflows.word_links import align_words
@@ -96,6 +97,8 @@ def _train_in_folder(settings: RunSettings, train_model: TrainFunction[Any]) -> 
                 train_part = partial(_reuse_or_train, other_runs=run.path.parent)
                 seconds_of_parts = collect_parts(settings, run, corpus, train_part)
                 aligner = partial(align_words, threads=settings.get("threads"))
+                if settings.data.markup == "strip":
+                    corpus = plain_corpus(corpus, run.plain_data)
                 result = train_model(settings.family_settings, corpus, _model_info(settings, corpus), run.path, aligner)
                 result["seconds"] += seconds_of_parts
                 _record_result(settings, run, result)
@@ -148,13 +151,16 @@ def _prepare_corpus(settings: RunSettings, run: RunFolder, input_checksums: Chec
 
 
 def _model_info(settings: RunSettings, corpus: "PreparedCorpus") -> ModelInfo:
+    from nmt.translation.habits import SAMPLE_CHARACTERS, measure_habits
+
     data = settings.data
     _, references = corpus.sides("valid")
     bleu_tokenize = choose_tokenizer(references, data.bleu_tokenize, "data.bleu_tokenize")
     longest_source = corpus.longest_source
     if init := settings.get("init"):
         longest_source = max(longest_source, model_info(init).longest_source)
-    return ModelInfo(str(data.src_lang), str(data.tgt_lang), bleu_tokenize, longest_source)
+    habits = measure_habits(corpus.sample(SAMPLE_CHARACTERS), str(data.src_lang))
+    return ModelInfo(str(data.src_lang), str(data.tgt_lang), bleu_tokenize, longest_source, habits)
 
 
 def _record_result(settings: RunSettings, run: RunFolder, result: dict[str, float]) -> None:

@@ -5,14 +5,15 @@ These are the parts. If you name none, the first three run.
 
 Settings:
   data=DIR        This folder holds multi30k/ and hansards/. The default is NMT_TEST_DATA.
-  checkpoint=RUN  Decoding, search and serving use this finished Transformer run. By default one trains for 3 minutes.
+  checkpoint=RUN  Decoding, lines, search and serving use this finished run. By default one trains for 3 minutes.
+  split=valid     Lines and trials use this set, or `test`.
   device=cpu      Training and decoding can also run on cuda.
   models=[transformer,transformer_base,rnn]  precisions=[bf16,fp32]  turns=10  pairs=5000000
 
 Settings of trials:
   trials=FILE     Each line has the overrides of one `nmt train`, such as `train.max_minutes=5 model.dropout=0.2`.
   corpora=[small_talks]  The others are talks, ui, help, cherokee, kyoto and multi30k.
-  jobs=2  split=valid  out=DIR
+  jobs=2  out=DIR
 """
 
 import sys
@@ -21,7 +22,7 @@ from pathlib import Path
 
 import yaml
 
-from benchmarks import alignment, decoding, features, scale, search, serving, training, trials
+from benchmarks import alignment, decoding, features, lines, scale, search, serving, training, trials
 from benchmarks.context import Context, Settings
 from nmt.base.errors import UserError, suggest
 from nmt.base.settings import build_settings
@@ -31,6 +32,7 @@ PARTS = {
     "decoding": decoding,
     "alignment": alignment,
     "features": features,
+    "lines": lines,
     "scale": scale,
     "search": search,
     "serving": serving,

@@ -12,7 +12,7 @@ from benchmarks.context import NMT, Context
 from benchmarks.time_slicing import TimedProcess, measure_speeds
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.neural.settings import ModelSettings
-from nmt.translation.translator import ModelInfo
+from nmt.translation.model_info import ModelInfo
 from nmt.workflows.run_settings import settings_from_python
 
 VOCABULARY_SIZE = 8000

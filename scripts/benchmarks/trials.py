@@ -96,13 +96,14 @@ def _copy_first_lines(file: Path, count: int, copy: Path) -> Path:
 
 
 def _measure(folder: Path, split: str) -> list[str]:
-    corpus = PreparedCorpus(folder / "data")
+    run = RunFolder(folder)
+    corpus = PreparedCorpus(run.plain_data if run.plain_data.exists() else run.data)
     sources, references = corpus.sides(split)
     training_words = {word for source, _ in corpus.pairs("train") for word in words_of(source)}
     # With `protect`, the copies would be forced, and would say nothing about the model.
     evaluation = nmt.evaluate(folder, sources, references, search={"protect": False})
     translations = evaluation.translations
-    result = RunFolder(folder).result()
+    result = run.result()
     assert result is not None
     epochs = [record["epoch"] for record in read_metrics_log(folder) if "epoch" in record]
     return [

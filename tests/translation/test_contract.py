@@ -9,6 +9,8 @@ import pytest
 import nmt
 from nmt.corpus.prepared import PreparedCorpus
 
+SENTENCE = "The man sees the lamp."
+
 
 @pytest.fixture(scope="module", params=["trained", "phrase_run", "hybrid_run"])
 def run(request):
@@ -62,3 +64,27 @@ def test_a_newer_format_is_refused(run, tmp_path):
     file.write_text(json.dumps(json.loads(file.read_text()) | {"format_version": 99}))
     with pytest.raises(nmt.UserError, match=r"format version 99.*upgrade"):
         nmt.load(file.parent)
+
+
+def test_two_sentences_on_a_line_translate_as_they_do_alone(run, sentences):
+    model = nmt.load(run)
+    assert model.translate([" ".join(sentences[:4])]) == [" ".join(model.translate(sentences[:4]))]
+
+
+def test_a_line_in_capitals_translates_as_usual(run):
+    usual, in_capitals, as_title = nmt.load(run).translate([SENTENCE, SENTENCE.upper(), SENTENCE.title()])
+    assert (in_capitals, as_title) == (usual.upper(), usual)
+
+
+def test_numbers_names_symbols_and_placeholders_come_through(run):
+    items = ["90331", "351.75", "Kowalczyk", "🐶", "%{name}", "$column$"]
+    translations = nmt.load(run).translate([f"The man sees {item} and the lamp." for item in items])
+    assert [translation.count(item) for item, translation in zip(items, translations, strict=True)] == [1] * 6
+
+
+def test_tags_follow_the_alignment_and_leave_the_translation_as_it_is(run):
+    model = nmt.load(run)
+    plain, tagged = model.nbest([SENTENCE, 'The <a href="x">man</a> sees the lamp.'], 1, {"align": True})
+    assert tagged[0].text == plain[0].text.replace("Mann", '<a href="x">Mann</a>')
+    assert {j for _, j in tagged[0].alignment} <= set(range(len(tagged[0].text.split())))
+    assert max(i for i, _ in tagged[0].alignment) == 5

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from nmt import Hypothesis, Translator, UserError
 from nmt.base.sentences import split_sentences
-from nmt.translation.translator import ModelInfo
+from nmt.translation.model_info import ModelInfo
 
 
 class Echo(Translator):

@@ -11,7 +11,8 @@ from nmt.base.settings import build_settings
 from nmt.combination.hybrid.translator import FEATURES, HybridTranslator
 from nmt.neural.translator import NeuralTranslator
 from nmt.smt.phrase.translator import PhraseTranslator
-from nmt.translation.translator import ModelInfo, Translator
+from nmt.translation.model_info import ModelInfo
+from nmt.translation.translator import Translator
 
 
 def save_hybrid(folder: Path, hybrid: HybridTranslator) -> None:

@@ -22,8 +22,8 @@ from nmt.smt.phrase.store import load_model as load_phrase
 from nmt.smt.phrase.tuning_set import without_paragraphs
 from nmt.smt.tuning.mira import mira
 from nmt.smt.tuning.pool import pool_bleu
+from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings, SearchSettings
-from nmt.translation.translator import ModelInfo
 
 _STRENGTHS = (0.0, 0.25, 0.5, 1.0)
 _MAX_SENTENCES = 2000

@@ -21,9 +21,11 @@ from nmt.neural.translator import NeuralTranslator
 from nmt.smt.phrase.rescoring import TEXT_FEATURES, PhraseNbest
 from nmt.smt.phrase.translator import PhraseTranslator
 from nmt.translation.hypothesis import Hypothesis
+from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import SearchSettings
 from nmt.translation.terms import Term, missing_terms
-from nmt.translation.translator import ModelInfo, Translator
+from nmt.translation.translator import Translator
+from nmt.translation.word_alignment import TokenLinks
 
 # These names are keys of a stored manifest. Stored weights are tuned to the constants here and in `consensus`.
 FEATURES = (
@@ -77,12 +79,16 @@ class HybridTranslator(Translator):
 
     def __post_init__(self) -> None:
         self._subwords = self.neural.spec.vocabularies.target
+        self.known_words = self.neural.known_words
 
     def unused_search_settings(self, search: SearchSettings) -> Unused:
         unused = super().unused_search_settings(search)
         if reason := self.neural.unused_search_settings(search).get("search.align"):
             unused["search.align"] = reason
         return unused
+
+    def link_tokens(self, sources: list[str], translations: list[str]) -> Sequence[TokenLinks | None]:
+        return self.phrase.link_tokens(sources, translations)
 
     def gather_evidence(self, sentences: list[str], terms: list[list[Term]], search: SearchSettings) -> list[Evidence]:
         """Translate with the phrase-based system."""

@@ -5,6 +5,7 @@ import re
 
 from nmt.corpus.charset import decode_head
 from nmt.corpus.formats.delimited import find_separator
+from nmt.corpus.formats.json_array import JSON_ARRAY_START
 from nmt.corpus.formats.registry import FORMATS
 from nmt.corpus.languages import language_in_name
 from nmt.corpus.settings import InputFormat
@@ -38,7 +39,7 @@ def detect_format(stream: Stream) -> InputFormat:
     for name, file_format in FORMATS.items():
         if suffix in file_format.suffixes:
             return name
-    if _looks_like_json_lines(text) and not language_in_name(stream.name):
+    if (_looks_like_json_lines(text) or JSON_ARRAY_START.match(text)) and not language_in_name(stream.name):
         return "jsonl"
     return "text"
 

@@ -1,11 +1,9 @@
 """Reads gettext's PO and MO catalogues one entry at a time. The libraries for them hold a whole file in memory."""
 
-import gettext
 import mmap
 import re
 import struct
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from itertools import chain
 from typing import NamedTuple
 
@@ -14,6 +12,7 @@ from nmt.base.text import to_single_line
 from nmt.corpus import limits
 from nmt.corpus.charset import check_encoding, declared_encoding
 from nmt.corpus.direction import apply_direction
+from nmt.corpus.formats.po_syntax import CHARSET, PoEntry, header_language, parse_po, plural_rule
 from nmt.corpus.lines import lines_of
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.streams import Stream
@@ -22,12 +21,6 @@ from nmt.corpus.units import UNTRANSLATED, Corpus, Unit
 PO_START = re.compile(r'(?:\s|#[^\r\n]*)*+(?:msgctxt|msgid)\s+"')
 # The first bytes of an MO file give its byte order, written here as `struct` writes it.
 MO_BYTE_ORDERS = {b"\xde\x12\x04\x95": "<", b"\x95\x04\x12\xde": ">"}
-
-_CHARSET = r"charset=([\w-]+)"
-# A line of a PO file is a quoted string. Without a keyword before it, it continues the previous line.
-_PO_LINE = re.compile(r'(msgctxt|msgid|msgid_plural|msgstr(?:\[\d+\])?)?\s*"((?:[^"\\]++|\\.)*+)"')
-_ESCAPE = re.compile(r"\\(.)")
-_ESCAPE_MEANINGS = {"n": "\n", "r": "\n", "f": "\n", "v": "\n", "t": "\t", "a": "", "b": ""}
 
 
 class _Entry(NamedTuple):
@@ -40,9 +33,9 @@ class _Entry(NamedTuple):
 
 
 def read_po(stream: Stream, reading: ReadSettings) -> Corpus:
-    encoding = reading.encoding or declared_encoding(stream.head, _CHARSET)
+    encoding = reading.encoding or declared_encoding(stream.head, CHARSET)
     lines = lines_of(stream, encoding, reading.key("encoding"))
-    return _entries_to_corpus(stream.name, _parse_po(stream.name, lines), reading)
+    return _entries_to_corpus(stream.name, map(_from_po, parse_po(stream.name, lines, encoding)), reading)
 
 
 def read_mo(stream: Stream, reading: ReadSettings) -> Corpus:
@@ -54,8 +47,8 @@ def read_mo(stream: Stream, reading: ReadSettings) -> Corpus:
 def _entries_to_corpus(name: str, entries: Iterator[_Entry], reading: ReadSettings) -> Corpus:
     first = next(entries, _Entry([""], [""], 0))
     header = "" if first.sources[0] else first.targets[0]
-    src_lang = _header_language(header, "X-Source-Language")
-    tgt_lang = _header_language(header, "Language")
+    src_lang = header_language(header, "X-Source-Language")
+    tgt_lang = header_language(header, "Language")
     units = _entries_to_units(chain([first], entries), _singular_form(header))
     corpus = apply_direction(Corpus(name, (src_lang, tgt_lang), units), reading)
     # A catalogue's source is usually English. That is only a custom, so it must not decide the direction.
@@ -64,18 +57,10 @@ def _entries_to_corpus(name: str, entries: Iterator[_Entry], reading: ReadSettin
     return corpus
 
 
-def _header_language(header: str, field: str) -> str | None:
-    match = re.search(rf"^{field}: *(\w[\w-]*)", header, re.MULTILINE)
-    return match[1] if match else None
-
-
 def _singular_form(header: str) -> int:
     """Return the index of the plural form that is used for one thing. In Arabic, for example, it is the second."""
-    rule = re.search(r"\bplural *=([^;\n]+)", header)
-    if rule:
-        with suppress(ValueError, ZeroDivisionError):
-            return gettext.c2py(rule[1])(1)
-    return 0
+    rule = plural_rule(header)
+    return rule.form_of(1) if rule else 0
 
 
 def _entries_to_units(entries: Iterable[_Entry], singular_form: int) -> Iterator[Unit]:
@@ -96,51 +81,8 @@ def _entries_to_units(entries: Iterable[_Entry], singular_form: int) -> Iterator
             yield Unit(to_single_line(source), to_single_line(target), line, problem)
 
 
-def _parse_po(name: str, lines: Iterable[str]) -> Iterator[_Entry]:
-    strings: dict[str, list[str]] = {}  # This maps each keyword of the current entry to its quoted strings.
-    keyword = ""
-    first_line = 0
-    size = 0
-    fuzzy = False
-    # A comment is added after the last line, so that the last entry ends as the others do.
-    for number, line in enumerate(chain(map(str.strip, lines), ["#"]), 1):
-        if line.startswith(("#", "msgctxt", "msgid")) and keyword.startswith("msgstr"):
-            yield _make_po_entry(strings, first_line, fuzzy)
-            strings = {}
-            keyword = ""
-            size = 0
-            fuzzy = False
-        if line.startswith("#,"):
-            fuzzy = fuzzy or "fuzzy" in line
-        elif line.startswith("#~"):
-            fuzzy = False  # The flag belonged to this obsolete entry.
-        elif line and not line.startswith("#"):
-            match = _PO_LINE.fullmatch(line)
-            if not match or not (match[1] or keyword):
-                raise UserError(
-                    f'{name} line {number} is not valid PO; it should be like msgstr "text", with \\" for a quote'
-                )
-            if not strings:
-                first_line = number
-            keyword = match[1] or keyword
-            size += len(line)
-            if size > limits.LINE_CHARACTERS:
-                raise limits.too_long_error(name, first_line, "message")
-            strings.setdefault(keyword, []).append(match[2])
-    if strings:
-        raise UserError(f"{name} line {first_line} has a msgid with no msgstr; the file may be cut short")
-
-
-def _make_po_entry(strings: dict[str, list[str]], line: int, fuzzy: bool) -> _Entry:
-    sources = []
-    targets = []
-    for keyword, parts in strings.items():
-        text = _ESCAPE.sub(lambda escape: _ESCAPE_MEANINGS.get(escape[1], escape[1]), "".join(parts))
-        if keyword.startswith("msgid"):
-            sources.append(text)
-        elif keyword.startswith("msgstr"):
-            targets.append(text)
-    return _Entry(sources or [""], targets, line, fuzzy)
+def _from_po(entry: PoEntry) -> _Entry:
+    return _Entry(entry.sources, entry.targets, entry.first_line, entry.is_fuzzy)
 
 
 def _parse_mo(stream: Stream, encoding: str | None) -> Iterator[_Entry]:
@@ -149,7 +91,7 @@ def _parse_mo(stream: Stream, encoding: str | None) -> Iterator[_Entry]:
         for number, (raw_source, raw_target) in enumerate(_mo_messages(stream), 1):
             if not raw_source and not encoding:
                 # The added byte is not valid UTF-8, so the header's declaration is always believed.
-                encoding = declared_encoding(raw_target + b"\xff    ", _CHARSET)
+                encoding = declared_encoding(raw_target + b"\xff    ", CHARSET)
             source = raw_source.decode(encoding or "utf-8", "replace")
             target = raw_target.decode(encoding or "utf-8", "replace")
             # The byte 4 ends a message's context, and the byte 0 separates its plural forms.

@@ -1,4 +1,4 @@
-"""Reads JSON Lines and Parquet as tables whose header holds the keys of the records.
+"""Reads JSON Lines, JSON arrays and Parquet as tables whose header holds the keys of the records.
 
 Hugging Face's nested `{"translation": {"en": ...}}` is unwrapped.
 """
@@ -13,8 +13,10 @@ from typing import Any
 from nmt.base.errors import UserError
 from nmt.base.text import to_single_line
 from nmt.corpus import limits
+from nmt.corpus.charset import decode_head
 from nmt.corpus.formats.columns import read_table
 from nmt.corpus.formats.delimited import HEAD_ROWS, Row
+from nmt.corpus.formats.json_array import JSON_ARRAY_START, array_items
 from nmt.corpus.lines import lines_of
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.streams import Stream
@@ -48,7 +50,10 @@ def _read_records(name: str, records: _Records, reading: ReadSettings, allow_one
 
 
 def _json_records(stream: Stream, reading: ReadSettings) -> _Records:
-    """Yield the value on each line that is not blank, or None if the line is not valid JSON."""
+    """Yield the items of an array, or else the value on each line that is not blank, or None if it is not valid."""
+    if JSON_ARRAY_START.match(decode_head(stream.head)):
+        yield from array_items(stream, reading)
+        return
     for number, line in enumerate(lines_of(stream, reading.encoding, reading.key("encoding")), 1):
         if line.strip():
             try:

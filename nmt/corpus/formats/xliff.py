@@ -1,7 +1,7 @@
 """Reads XLIFF 1.2 and 2, and the dialects of Trados, memoQ and Phrase. Each segment of a unit gives one pair."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from itertools import chain
 from xml.etree.ElementTree import Element
@@ -77,9 +77,14 @@ def _read_units(name: str, elements: Iterable[ParsedElement], reading: ReadSetti
 def _segment_units(parsed: ParsedElement) -> Iterator[Unit]:
     is_locked = parsed.element.get("translate", parsed.inherited.get("translate")) == "no"
     has_phrase_tags = parsed.inherited.get("m") == _PHRASE_NAMESPACE
+    original_data = {
+        data.get("id", ""): inline_text(data) or " "
+        for data in parsed.element.iterfind("originalData/data")
+        if data.text or len(data)
+    }
     for source_element, target_element, state in _segments(parsed.element):
-        source = _segment_text(source_element, has_phrase_tags)
-        target = _segment_text(target_element, has_phrase_tags)
+        source = _segment_text(source_element, has_phrase_tags, original_data)
+        target = _segment_text(target_element, has_phrase_tags, original_data)
         if not (source or target):
             continue
         # Tools fill a new target with a copy of its source. Not all of them update the state once it is translated.
@@ -92,10 +97,10 @@ def _segment_units(parsed: ParsedElement) -> Iterator[Unit]:
         yield Unit(source, target, parsed.line, problem)
 
 
-def _segment_text(element: Element | None, has_phrase_tags: bool) -> str:
+def _segment_text(element: Element | None, has_phrase_tags: bool, original_data: Mapping[str, str]) -> str:
     if element is None:
         return ""
-    text = inline_text(element)
+    text = inline_text(element, original_data)
     return normalize_spaces(_PHRASE_TAG.sub("", text)) if has_phrase_tags else text
 
 

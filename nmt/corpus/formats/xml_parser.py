@@ -1,7 +1,8 @@
 """Parses XML one element at a time, within the limits of `limits`. Nothing outside the file is ever loaded."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from html.entities import html5
 from itertools import chain
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from nmt.corpus.charset import Decoder, declared_encoding
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.streams import Stream
 
-_ENCODING_DECLARATION = r"""^\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)"""
+ENCODING_DECLARATION = r"""^\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)"""
 # XML forbids control characters, but translation tools write them, both literally and as references.
 _CONTROL_CHARACTER = re.compile(
     "[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|&#(?:x0*(?:[0-8bcef]|1[0-9a-f])|0*(?:[0-8]|1[124-9]|2[0-9]|3[01]));", re.I
@@ -26,7 +27,9 @@ _ELEMENT_SIZE = 50
 # In TMX and XLIFF, these inline elements hold the original document's markup, and not text.
 _INLINE_CODES = {"bpt", "ept", "it", "ph", "ut", "x", "bx", "ex", "sc", "ec"}
 # An inline code of one of these types separates words.
-_SPACE_CODE = re.compile(r"(x-)?(lb|br|tab|linebreak|softreturn)|xlf:lb|<br ?/?>", re.IGNORECASE)
+_SPACE_CODE = re.compile(
+    r"(x-)?(lb|br|tab|linebreak|softreturn)|xlf:[lp]b|<(w:)?(br|tab) ?/?>|(\s|\\[nt]|&nbsp;)+", re.IGNORECASE
+)
 _TRACKED_DELETIONS = ("x-sdl-deleted", "x-mq-tc-del")
 
 
@@ -50,7 +53,7 @@ def check_limits(stream: Stream, unit_tags: Collection[str]) -> None:
 
 
 def _parse(stream: Stream, tags: Collection[str], encoding: str | None, setting: str | None) -> Iterator[ParsedElement]:
-    decoder = Decoder(stream.name, encoding or declared_encoding(stream.head, _ENCODING_DECLARATION), setting)
+    decoder = Decoder(stream.name, encoding or declared_encoding(stream.head, ENCODING_DECLARATION), setting)
     parser = _Parser(stream.name, tags)
     carried_over = ""
     has_started = False
@@ -68,20 +71,40 @@ def _parse(stream: Stream, tags: Collection[str], encoding: str | None, setting:
         yield from parser.feed(_CONTROL_CHARACTER.sub(" ", text), is_last=not block)
 
 
-def inline_text(element: Element) -> str:
-    """Return the text of an element, without its inline tags and without what tracked changes have deleted."""
-    return normalize_spaces(to_single_line("".join(_text_pieces(element))))
+def inline_text(element: Element, original_data: Mapping[str, str] | None = None) -> str:
+    """Return the text of an element, without its inline tags and without what tracked changes have deleted.
+
+    In XLIFF 2, `original_data` holds the markup that the inline tags stand for, by its id.
+    """
+    return normalize_spaces(to_single_line("".join(_text_pieces(element, original_data or {}))))
 
 
-def _text_pieces(element: Element) -> Iterator[str]:
+def separates_words(attributes: Mapping[str, str], content: str | None, original_data: Mapping[str, str]) -> bool:
+    """Return whether an inline code of TMX or XLIFF stands for a line break or for other white space."""
+    descriptions = [attributes.get(name) for name in ("ctype", "type", "subType", "equiv-text", "equiv")]
+    descriptions += [content, original_data.get(attributes.get("dataRef", ""))]
+    return any(description and _SPACE_CODE.fullmatch(description) for description in descriptions)
+
+
+def _code_point(hexadecimal: str) -> str:
+    """Return what stands for a character that XML cannot hold. Such control characters are white space or nothing."""
+    with suppress(ValueError, OverflowError):
+        character = chr(int(hexadecimal, 16))
+        if character.isspace() or character.isprintable():
+            return character
+    return ""
+
+
+def _text_pieces(element: Element, original_data: Mapping[str, str]) -> Iterator[str]:
     yield element.text or ""
     for child in element:
         if child.tag in _INLINE_CODES:
-            types = (child.get("ctype"), child.get("type"), child.get("subType"), child.text)
-            if any(code_type and _SPACE_CODE.fullmatch(code_type) for code_type in types):
+            if separates_words(child.attrib, child.text, original_data):
                 yield " "
+        elif child.tag == "cp":
+            yield _code_point(child.get("hex", ""))
         elif child.get("mtype") not in _TRACKED_DELETIONS:
-            yield from _text_pieces(child)
+            yield from _text_pieces(child, original_data)
         yield child.tail or ""
 
 

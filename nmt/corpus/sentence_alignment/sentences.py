@@ -26,9 +26,10 @@ def read_document(path: str, side: Literal["source", "target"], reading: ReadSet
         return lines
     is_wrapped = _is_hard_wrapped(lines)
     paragraphs = _join_paragraphs(lines) if is_wrapped else lines
+    language = reading.src_lang if side == "source" else reading.tgt_lang
     sentences: list[str] = []
     for paragraph in paragraphs:
-        sentences.extend(split_sentences(paragraph, limits.LINE_CHARACTERS))
+        sentences.extend(split_sentences(paragraph, limits.LINE_CHARACTERS, language))
     # Even a list of sentences has some lines that hold two, so only many more sentences than lines show running text.
     has_long_lines = len(sentences) > 1.25 * sum(map(bool, lines))
     if layout == "running" or is_wrapped or has_long_lines:

@@ -35,7 +35,9 @@ def export_ctranslate2(folder: Path, out: Path, precision: ExportPrecision) -> N
     decoder_layers = _exported_layers(model.decoder, model.is_rotary)
     layers = (len(encoder_layers), len(decoder_layers))
     specs = import_ctranslate2().specs
-    exported = specs.TransformerSpec.from_config(layers, model.heads)
+    aligning_layer = [layer.cross_attention for layer in decoder_layers].index(model.alignment_attention())
+    # With 0 heads, CTranslate2 returns the mean attention of all heads.
+    exported = specs.TransformerSpec.from_config(layers, model.heads, alignment_layer=aligning_layer, alignment_heads=0)
     if model.is_rotary:
         for layer in (*exported.encoder.layer[1:], *exported.decoder.layer[1:]):
             # A rotary_dim of 0 stands for all dimensions.

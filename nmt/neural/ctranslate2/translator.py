@@ -1,6 +1,7 @@
 """Translates text with a model that has been exported to CTranslate2."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import torch
 from nmt.base.cache import check_files
 from nmt.base.errors import UserError
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest
+from nmt.neural.alignment import to_token_links
 from nmt.neural.ctranslate2.library import MAX_POSITIONS, import_ctranslate2
 from nmt.neural.model_spec import ModelSpec
 from nmt.neural.search.searches import CTRANSLATE2_SEARCHES
@@ -19,6 +21,7 @@ from nmt.neural.tokens import BOS, PAD, UNK
 from nmt.translation.hypothesis import Hypothesis, PairScore
 from nmt.translation.settings import DecodingSettings, SearchSettings
 from nmt.translation.translator import Translator
+from nmt.translation.word_alignment import TokenLinks
 
 _BATCHING = {"max_batch_size": 512, "batch_type": "tokens", "max_input_length": MAX_POSITIONS}
 
@@ -50,8 +53,29 @@ class ExportedTranslator(Translator):
     def __init__(self, spec: ModelSpec, engine: Any) -> None:
         super().__init__(spec.info)
         self._spec = spec
+        self.known_words = spec.known_words()
         self._engine = engine
         self._target_ids = {piece: token for token, piece in enumerate(spec.vocabularies.target.pieces)}
+
+    def link_tokens(self, sources: list[str], translations: list[str]) -> Sequence[TokenLinks | None]:
+        """Return the attention of a search that is made to begin with each translation."""
+        vocabularies = self._spec.vocabularies
+        prefixes = [pieces[: MAX_POSITIONS - 2] for pieces in _to_pieces(translations, vocabularies.target)]
+        results = self._engine.translate_batch(
+            _to_pieces(sources, vocabularies.source),
+            target_prefix=prefixes,
+            beam_size=1,
+            max_decoding_length=max(map(len, prefixes), default=0) + 1,
+            return_attention=True,
+            **_BATCHING,
+        )
+        links = []
+        id_pairs = zip(vocabularies.source.encode(sources), vocabularies.target.encode(translations), strict=True)
+        for result, (source, target) in zip(results, id_pairs, strict=True):
+            attention = np.array(result.attention[0], ndmin=2)
+            is_whole = attention.shape[0] >= len(target) and attention.shape[1] >= len(source)
+            links.append(to_token_links(attention if is_whole else None, source, target, vocabularies))
+        return links
 
     def _search(self, sentences: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
         beam_size = search.beam_size if search.name == "beam" else 1

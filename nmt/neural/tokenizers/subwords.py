@@ -81,6 +81,14 @@ class Subwords:
         """Return the token ids of each sentence, without BOS or EOS."""
         return self._processor.encode([_escape(sentence) for sentence in sentences])
 
+    def encode_one(self, text: str) -> list[int]:
+        """Return the token ids of one text. Unlike `encode`, this starts no threads."""
+        return self._processor.encode(_escape(text))
+
+    def sizes(self, ids: Iterable[int]) -> list[int]:
+        """Return the length of each token in UTF-8 bytes, not counting spaces."""
+        return [len(self._token_bytes[token].replace(b" ", b"")) for token in ids]
+
     def spelling(self, token: int) -> bytes:
         """Return the UTF-8 bytes that the token stands for. They may be only a part of a character."""
         return self._token_bytes[token]

@@ -71,8 +71,7 @@ def open_encoded(folder: Path) -> EncodedCorpus:
 
 
 def _learn_vocabularies(corpus: PreparedCorpus, settings: SubwordSettings) -> Vocabularies:
-    stride = 1 + corpus.characters // SAMPLE_CHARACTERS
-    sample = list(islice(corpus.pairs("train"), 0, None, stride))
+    sample = corpus.sample(SAMPLE_CHARACTERS)
     if settings.joint:
         joint = _learn_vocabulary("joint", list(chain.from_iterable(sample)), corpus.characters, settings)
         return Vocabularies(joint, joint)

@@ -34,8 +34,8 @@ from nmt.neural.training.state import TrainState
 from nmt.neural.training.trainer import Trainer
 from nmt.neural.training.validation import Validator
 from nmt.neural.translator import NeuralTranslator
+from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings
-from nmt.translation.translator import ModelInfo
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,9 @@ class Job:
     settings: NeuralSettings
     info: ModelInfo
     folder: Path
+    corpus_folder: Path
     batch_tokens: int  # over all processes
+    word_list: bytes | None
 
 
 class JobResult(NamedTuple):
@@ -69,7 +71,7 @@ def _build_and_train(job: Job, context: DistributedContext) -> JobResult:
     corpus = open_encoded(job.folder / "encoded")
     target_tokens = corpus.train.target_tokens
 
-    spec = ModelSpec(job.info, settings.model, corpus.vocabularies, corpus.train.length_ratio)
+    spec = ModelSpec(job.info, settings.model, corpus.vocabularies, corpus.train.length_ratio, job.word_list)
     model = _initial_model(spec, settings.init, settings.seed)
     links = open_links(job.folder / "links") if settings.needs_links() else None
     if links is not None and settings.starts_from_links():
@@ -121,7 +123,7 @@ def _build_and_train(job: Job, context: DistributedContext) -> JobResult:
         return recipe.dropout(parameter_count, target_tokens, earlier_epochs + epoch)
 
     translator = NeuralTranslator(spec, learner.ema_model, compute)
-    prepared = PreparedCorpus(job.folder / "data")
+    prepared = PreparedCorpus(job.corpus_folder)
     validator = Validator(translator, prepared, valid_batches, context, with_chrf=train.best_by == "chrf")
     with tensor_float_32(compute.device):
         trainer = Trainer(

@@ -23,7 +23,7 @@ class TranslationTable:
     """
 
     def __init__(self, source_words: Ints, target_words: Ints, target_vocabulary_size: int, prior: float) -> None:
-        """Start with uniform probabilities. `source_words` and `target_words` hold the two words of each pair id."""
+        """Start with uniform probabilities. `known_words` and `target_words` hold the two words of each pair id."""
         self._source_words = source_words
         self._prior = prior
         uniform = 1 / max(1, int(np.count_nonzero(np.bincount(target_words))))

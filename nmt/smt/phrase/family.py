@@ -9,8 +9,9 @@ from nmt.base.unused import Unused
 from nmt.smt.phrase.searches import PHRASE_SEARCHES
 from nmt.smt.settings import PhraseSettings
 from nmt.translation.family import Exporter, ExportPrecision, TrainableFamily, WordAligner
+from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings
-from nmt.translation.translator import ModelInfo, Translator
+from nmt.translation.translator import Translator
 
 if TYPE_CHECKING:
     from nmt.corpus.prepared import PreparedCorpus

@@ -25,7 +25,7 @@ from nmt.smt.phrase.decoder.decoder import Decoder
 from nmt.smt.phrase.decoder.features import Feature, all_features
 from nmt.smt.phrase.table import open_table
 from nmt.smt.phrase.translator import PhraseTranslator
-from nmt.translation.translator import ModelInfo
+from nmt.translation.model_info import ModelInfo
 
 # These are the subfolders of a model.
 WORDS = "words"

@@ -36,7 +36,7 @@ from nmt.smt.sentences import RESERVED, Sentences, Vocabulary
 from nmt.smt.settings import PhraseSettings, WordSettings
 from nmt.smt.tuning.tuner import tune
 from nmt.smt.words import WordTokenizer
-from nmt.translation.translator import ModelInfo
+from nmt.translation.model_info import ModelInfo
 
 # Tokenisation and truecasing are learnt from a sample of at most this many sentences.
 CASING_SENTENCES = 200_000

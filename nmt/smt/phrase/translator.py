@@ -1,6 +1,6 @@
 """The `Translator` of a phrase-based system. It turns text into word ids, runs the decoder, and returns text."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple
@@ -10,21 +10,23 @@ import numpy as np
 from nmt.base.errors import UserError
 from nmt.base.jit import Floats, Records
 from nmt.base.threads import parallel_map
-from nmt.smt.language import Language
+from nmt.smt.language import Language, VocabularyKnowledge
 from nmt.smt.phrase.decoder.decoder import Decoder, Derivations
 from nmt.smt.phrase.decoder.features import all_features
 from nmt.smt.phrase.decoder.options import NONE
 from nmt.smt.phrase.extract import has_link
+from nmt.smt.phrase.links import link_by_phrase_table
 from nmt.smt.phrase.rescoring import PhraseNbest, TextScorer
 from nmt.smt.phrase.searches import PHRASE_SEARCHES
 from nmt.smt.sentences import UNKNOWN
-from nmt.smt.words import JOINER, are_joined, detokenize, tokenize
+from nmt.smt.words import JOINER, are_joined, token_size, tokenize
 from nmt.translation.hypothesis import Hypothesis, Segment, unmask
 from nmt.translation.masking import MaskedSource
+from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import SearchSettings
 from nmt.translation.terms import Term
-from nmt.translation.translator import ModelInfo, Translator
-from nmt.translation.word_alignment import to_word_links, word_indices
+from nmt.translation.translator import Translator
+from nmt.translation.word_alignment import TokenLinks, to_word_links, word_indices
 
 # The decoder sees a group of tokens as one source word. A group is one token, or several unknown tokens that are
 # written with no space between them. The latter must be copied to the output in one piece.
@@ -52,6 +54,7 @@ class PhraseTranslator(Translator):
 
     def __post_init__(self) -> None:
         self._target_words = self.languages[1].vocabulary.words()
+        self.known_words = VocabularyKnowledge(self.languages[0])
         self.features = all_features(self.sequence_groups)
 
     def by_feature_name(self, values: Floats) -> dict[str, float]:
@@ -65,6 +68,12 @@ class PhraseTranslator(Translator):
         masks = map(MaskedSource, sentences, terms)
         scorer = TextScorer(self.languages[1], self.decoder, self.weights)
         return parallel_map(lambda mask: self._nbest_texts(mask, scorer, search, n), masks, self.threads)
+
+    def link_tokens(self, sources: list[str], translations: list[str]) -> Sequence[TokenLinks | None]:
+        return [
+            link_by_phrase_table(*pair, self.languages, self.decoder, self.weights)
+            for pair in zip(sources, translations, strict=True)
+        ]
 
     def _search(self, sentences: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
         return self._search_with_terms(sentences, [[] for _ in sentences], search, n)
@@ -195,5 +204,4 @@ def _is_copied(option: Any, term_positions: Container[int]) -> bool:
 
 def _word_indices(groups: list[TokenGroup], text: str) -> list[int]:
     """Return, for each group of tokens, the index of the space-separated word of `text` that it belongs to."""
-    byte_lengths = [len(detokenize(group).replace(" ", "").encode()) for group in groups]
-    return word_indices(byte_lengths, text)
+    return word_indices([sum(map(token_size, group)) for group in groups], text)

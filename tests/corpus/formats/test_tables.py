@@ -209,3 +209,13 @@ def test_a_first_pair_that_looks_like_other_languages_is_text(tmp_path):
 def test_one_side_is_found_among_other_fields(tmp_path, side, name, lines, settings, expected):
     blocks = read_text(str(write_lines(tmp_path / name, lines)), side, ReadSettings(**settings))
     assert [line for block in blocks for line in block] == expected
+
+
+@pytest.mark.parametrize("indent", [None, 2])
+def test_a_json_array_longer_than_a_block_is_read_as_json_lines_are(tmp_path, indent):
+    pairs = [(f"Size [{number}],", f"Größe {number}") for number in range(10_000)]
+    records = [{"translation": {"en": source, "de": target}} for source, target in pairs]
+    text = json.dumps(records, indent=indent, ensure_ascii=False)
+    assert read_pairs(write_lines(tmp_path / "a.json", [text])) == pairs
+    with pytest.raises(UserError, match=r"b\.json line \d+ is not valid JSON"):
+        read_pairs(write_lines(tmp_path / "b.json", [text[:-20]]))

@@ -200,3 +200,34 @@ def test_sgml_output_is_matched_by_its_ids_and_an_empty_one_is_refused(tmp_path)
     assert test_set.read_translations(str(output), ReadSettings()) == ["a", "b"]
     with pytest.raises(UserError, match="has 0"):
         replace(test_set, included=[]).read_translations(str(write_lines(tmp_path / "empty", [])), ReadSettings())
+
+
+@pytest.mark.parametrize(
+    ("charset", "target"),
+    [
+        ("UTF-8", r'"Gr\303\266\303\237e"'),
+        ("UTF-8", r'"Gr\xc3" "\xb6\xC3\x9F" "e" # a comment'),
+        ("ISO-8859-1", "\n" + r'"Gr\366\337e"'),
+    ],
+)
+def test_po_strings_are_read_as_msgfmt_reads_them(tmp_path, charset, target):
+    header = ['msgid ""', f'msgstr "Content-Type: text/plain; charset={charset}\\n"']
+    file = write_lines(tmp_path / "a.po", [*header, 'msgid "Open " "file"', f"msgstr {target}"])
+    assert read_pairs(file) == [("Open file", "Größe")]
+
+
+@pytest.mark.parametrize(
+    ("code", "text"),
+    [
+        ('<x id="1" equiv-text=" "/>', "First second"),
+        ('<ph id="1" equiv="&#10;"/>', "First second"),
+        ('<cp hex="000B"/>', "First second"),
+        ('<ph id="1" dataRef="break"/>', "First second"),
+        ('<ph id="1" dataRef="bold"/>', "Firstsecond"),
+        ('<cp hex="0001"/>', "Firstsecond"),
+    ],
+)
+def test_an_xliff_code_that_stands_for_white_space_separates_words(tmp_path, code, text):
+    data = '<originalData><data id="break">&lt;br/></data><data id="bold">&lt;b></data></originalData>'
+    unit = f"<unit>{data}<segment><source>First{code}second</source><target>x</target></segment></unit>"
+    assert read_pairs(write_lines(tmp_path / "a.xlf", [f'<xliff srcLang="en">{unit}</xliff>'])) == [(text, "x")]

@@ -1,0 +1,1 @@
+"""Takes tags, Markdown and accelerator marks out of a line, and puts them into its translation."""

@@ -1,0 +1,23 @@
+"""What a model of any kind records about the text that it was trained on."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Habits:
+    """How the training pairs are translated. The defaults describe ordinary text, and a model that records none."""
+
+    has_letters: bool = True  # Most sources have letters.
+    has_paragraphs: bool = False  # Most sources have several sentences.
+    copies_numbers: bool = True
+    copies_names: bool = True
+    adds_full_stops: bool = False  # Most targets end in a full stop that their source lacks.
+
+
+@dataclass(frozen=True)
+class ModelInfo:
+    src_lang: str
+    tgt_lang: str
+    bleu_tokenize: str
+    longest_source: int  # This is counted in characters.
+    habits: Habits = Habits()

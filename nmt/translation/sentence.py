@@ -1,0 +1,168 @@
+"""Turns a line as people write it into the sentences that a model reads."""
+
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import regex
+
+from nmt.base.sentences import sentence_starts, with_cuts
+from nmt.base.text import normalize_spaces
+from nmt.translation.casing import usual_case
+from nmt.translation.edits import apply_edits
+from nmt.translation.glossary import Glossary
+from nmt.translation.known_words import KnownWords
+from nmt.translation.markup.accelerators import Accelerator, find_accelerator
+from nmt.translation.markup.plain_text import Mark, PlainText, take_out
+from nmt.translation.markup.tags import BLOCK_ELEMENTS, find_tags
+from nmt.translation.model_info import ModelInfo
+from nmt.translation.settings import SearchSettings
+from nmt.translation.terms import Term, overlaps, verbatim_spans
+from nmt.translation.unreadable import find_unreadable_symbols, with_plainer_punctuation, without_invisible
+
+# A sentence is cut between words only if it has more characters than this, and than any source in training.
+_SHORTEST_CUT = 400
+_SHORTEST_PART_OF_IDENTIFIER = 3
+_LETTER = regex.compile(r"\p{L}")
+
+
+@dataclass
+class Sentence:
+    """A part of a line that is translated by itself."""
+
+    written: str  # This is the text as the line has it.
+    source: str  # This is what the model reads.
+    terms: list[Term]
+    result: str | None = None  # This is its translation, if that needs no model.
+    remembered: str | None = None  # This is the translation of `source` in the translation memory.
+    marks: list[Mark] = field(default_factory=list)
+    accelerator: Accelerator | None = None
+    in_capitals: bool = False
+    touches_previous: bool = False  # Only markup stands between it and the sentence before.
+
+    def is_readable_as_written(self, known: KnownWords) -> bool:
+        """Return whether the sentence has tags that the model has learnt, and nothing else that it must not see."""
+        if not (self.marks and known.reads_tags) or self.accelerator or self.in_capitals or self.remembered:
+            return False
+        return all(mark.text.startswith("<") and mark.name and known.knows(mark.name) for mark in self.marks)
+
+
+@dataclass(frozen=True)
+class LineReader:
+    """Reads lines for one model and one search."""
+
+    info: ModelInfo
+    known: KnownWords
+    glossary: Glossary
+    memory: Mapping[str, str]
+    search: SearchSettings
+
+    @property
+    def protects(self) -> bool:
+        """Whether the line is adapted to the model, and the translation mended."""
+        return self.search.protect and self.info.habits.has_letters
+
+    def sentences(self, line: str) -> list[Sentence]:
+        """Return the sentences of a line that has single spaces."""
+        if line in self.memory:
+            return [Sentence(line, line, [], result=self.memory[line])]
+        if not self.protects:
+            parts = pairwise([0, *self._sentence_starts(PlainText(line, [], ())), len(line)])
+            texts = [line[start:end].strip() for start, end in parts]
+            return [Sentence(text, text, self.glossary.find(text, self.search.protect)) for text in texts if text]
+
+        line = normalize_spaces(without_invisible(line))
+        tags = find_tags(line)
+        kept = [term.span for term in self.glossary.find(line, protect=True)] + [tag[:2] for tag in tags]
+        accelerator = find_accelerator(line, kept, self._is_one_word)
+        if accelerator:
+            kept.append(accelerator[:2])
+        plain = take_out(line, sorted(tags + find_unreadable_symbols(line, kept, self.known)), accelerator)
+
+        starts = [0] if plain.text in self.memory else [0, *self._sentence_starts(plain)]
+        mark_lists = _marks_by_sentence(plain, starts)
+        line_starts = [
+            0,
+            *(_start_in_line(line, plain, *pair) for pair in zip(starts[1:], mark_lists[1:], strict=True)),
+        ]
+        sentences = []
+        for (start, end), (line_start, line_end), marks in zip(
+            pairwise([*starts, len(plain.text)]), pairwise([*line_starts, len(line)]), mark_lists, strict=True
+        ):
+            sentence = self._read(line[line_start:line_end].strip(), plain.text[start:end].rstrip())
+            sentence.marks = [mark._replace(offset=max(0, mark.offset - start)) for mark in marks]
+            if accelerator and line_start <= accelerator.start < line_end:
+                sentence.accelerator = accelerator
+            sentence.touches_previous = line_start > 0 and line[line_start - 1] == ">"
+            if sentence.written:
+                sentences.append(sentence)
+        return sentences
+
+    def _read(self, written: str, text: str) -> Sentence:
+        if written in self.memory:
+            return Sentence(written, text, [], result=self.memory[written])
+        if text in self.memory:
+            return Sentence(written, text, [], remembered=self.memory[text])
+        terms = self.glossary.find(text, protect=True)
+        without_verbatim = apply_edits(text, [(*term.span, "") for term in terms if term.verbatim]) if terms else text
+        if not _LETTER.search(without_verbatim) and all(term.verbatim for term in terms):
+            return Sentence(written, text, terms, result=written)
+        # A glossary term in lower case matches in any case, so only the others need to keep theirs.
+        kept = [
+            term.span
+            for term in terms
+            if term.verbatim or not self.glossary.find(text[term.start : term.end].lower(), False)
+        ]
+        source, in_capitals = usual_case(text, kept, self.known, self.info.src_lang)
+        source = normalize_spaces(with_plainer_punctuation(source, [term.span for term in terms], self.known))
+        if source != text:
+            terms = self.glossary.find(source, protect=True)
+        return Sentence(written, source, terms, in_capitals=in_capitals)
+
+    def _sentence_starts(self, plain: PlainText) -> list[int]:
+        text = plain.text
+        splits = self.search.split_sentences
+        if splits is None:
+            splits = not self.info.habits.has_paragraphs
+        starts = sentence_starts(text, self.info.src_lang) if splits or len(text) > self.info.longest_source else []
+        if starts:
+            terms = self.glossary.find(text, self.search.protect)
+            starts = [start for start in starts if not any(term.start < start < term.end for term in terms)]
+        for mark in plain.marks:
+            start = mark.offset + text.startswith(" ", mark.offset)
+            if mark.name in BLOCK_ELEMENTS and 0 < start < len(text):
+                starts.append(start)
+        longest = max(self.info.longest_source, _SHORTEST_CUT)
+        starts = sorted(set(starts))
+        if len(text) <= longest:
+            return starts
+        whole = verbatim_spans(text)
+        return [cut for cut in with_cuts(text, starts, longest) if not overlaps((cut, cut), whole)]
+
+    def _is_one_word(self, before: str, after: str) -> bool:
+        parts = (before, after)
+        are_two_words = all(len(part) >= _SHORTEST_PART_OF_IDENTIFIER and self.known.knows(part) for part in parts)
+        return self.known.knows(before + after) and not are_two_words
+
+
+def _marks_by_sentence(plain: PlainText, starts: Sequence[int]) -> list[list[Mark]]:
+    """Share out the marks. Of those between two sentences, the second gets all from the first opening one on."""
+    mark_lists: list[list[Mark]] = [[] for _ in starts]
+    current = 0
+    for mark in plain.marks:
+        latest = bisect_right(starts, mark.offset + plain.text.startswith(" ", mark.offset)) - 1
+        is_between = latest > 0 and mark.offset <= starts[latest]
+        leans_right = mark.role == "open" or (mark.role == "void" and mark.space_before and not mark.space_after)
+        current = max(current, latest - 1 if is_between and not leans_right else latest)
+        mark_lists[current].append(mark)
+    return mark_lists
+
+
+def _start_in_line(line: str, plain: PlainText, start: int, marks: Sequence[Mark]) -> int:
+    """Return where a sentence begins in the line, with the marks before its first character."""
+    if marks and marks[0].offset <= start:
+        return marks[0].origin
+    position = plain.origins[start]
+    has_accelerator = line[position - 1] in "_&~" and plain.origins[start - 1] < position - 1
+    return position - has_accelerator
