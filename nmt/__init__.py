@@ -17,6 +17,7 @@ from nmt.workflows.evaluate import Evaluation, evaluate, evaluate_checkpoints, s
 from nmt.workflows.export import export
 from nmt.workflows.load import load
 from nmt.workflows.train import TrainResult, train
+from nmt.workflows.translate_file import translate_file
 from nmt.workflows.tune_reranker import tune_reranker
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ __all__ = [
     "score",
     "serve",
     "train",
+    "translate_file",
     "tune_reranker",
 ]
 

@@ -9,26 +9,39 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 
-# This is the body of a request to /translate.
-class TranslateRequest(BaseModel):
-    q: str | list[str] = Field(description="A text, or a list of texts", examples=["A dog runs."])
-    source: str = Field("auto", description="A language code, or `auto` for that of the model")
-    target: str | None = Field(None, description="A language code")
-    format: Literal["text", "html"] = "text"
-    alternatives: int = Field(0, ge=0, le=10, description="At most this many other translations")
+# Every request with text or a file has this field.
+class KeyedRequest(BaseModel):
     api_key: str | None = None
+
+
+# These fields choose a model. With a file, they are the body of a request to /translate_file.
+class ModelChoice(KeyedRequest):
+    source: str = Field("auto", description="A language code, or `auto` to detect it")
+    target: str | None = Field(None, description="A language code")
     model: str | None = Field(None, description="A name from /models; otherwise the first with these languages")
+
+
+# This is the body of a request to /detect.
+class DetectRequest(KeyedRequest):
+    q: str | list[str] = Field(description="A text, or a list of texts", examples=["A dog runs."])
 
     @property
     def texts(self) -> list[str]:
-        """The texts to translate, as a list even if `q` is a single text."""
-        return [self.q] if isinstance(self.q, str) else self.q
+        """The texts, as a list even if `q` is a single text."""
+        # JSON can hold half of a surrogate pair, which is not valid text. Encoding replaces it with a question mark.
+        return [text.encode(errors="replace").decode() for text in ([self.q] if isinstance(self.q, str) else self.q)]
 
 
-# This is the source language, which a reply gives if the request had source=auto.
+# This is the body of a request to /translate.
+class TranslateRequest(ModelChoice, DetectRequest):
+    format: Literal["text", "html"] = "text"
+    alternatives: int = Field(0, ge=0, le=10, description="At most this many other translations")
+
+
+# This is an entry of the reply of /detect. The reply of /translate has one if the request had source=auto.
 class Detected(BaseModel):
     language: str
-    confidence: float = Field(description="Always 0: the language is the model's, and is not detected")
+    confidence: float = Field(description="From 0 to 100: how likely the text is in this language")
 
 
 # This is the reply of /translate. If `q` is a list, each field is a list with an entry for each text.
@@ -43,6 +56,31 @@ class Language(BaseModel):
     code: str
     name: str
     targets: list[str]
+
+
+# This is the reply of /translate_file.
+class FileReply(BaseModel):
+    translatedFileUrl: str
+
+
+# This is a language in the reply of /frontend/settings.
+class NamedLanguage(BaseModel):
+    code: str
+    name: str
+
+
+# This is the reply of /frontend/settings. The last two fields are additions.
+class FrontendSettings(BaseModel):
+    charLimit: int
+    frontendTimeout: int = 500
+    apiKeys: bool
+    keyRequired: bool
+    suggestions: bool = False
+    filesTranslation: bool = True
+    supportedFilesFormat: list[str]
+    language: dict[Literal["source", "target"], NamedLanguage]
+    maxFileBytes: int
+    keepFilesMinutes: float
 
 
 # This is an entry of /models. `source` and `target` are language codes.

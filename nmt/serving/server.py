@@ -28,7 +28,7 @@ def run_server(settings: ServeSettings) -> None:
     for name, path in zip(short_names([[path] for path in paths]), paths, strict=True):
         translator = open_model(path, settings, settings.glossary, settings.glossary_encoding)
         # This loads the model's kernels, and shows at once if the model does not offer the search.
-        translator.translate(["1"], settings.search)
+        translator.translate(["a"], settings.search)
         kind = family_of_model(model_folder(path)).kind
         models.append(Model(name=name, kind=kind, source=translator.info.src_lang, target=translator.info.tgt_lang))
         batchers[name] = Batcher(translator, settings.search, settings.max_queue)
@@ -39,7 +39,7 @@ def run_server(settings: ServeSettings) -> None:
             log.warning("anyone who can reach this machine can use the server; set NMT_API_KEY to require a key")
         host_in_url = f"[{host}]" if ":" in host else host
         log.info(f"Serving {', '.join(batchers)} at http://{host_in_url}:{port}")
-        app = make_app(models, batchers, api_key, settings.max_chars)
+        app = make_app(models, batchers, api_key, settings)
         uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False)).run([listener])
 
 

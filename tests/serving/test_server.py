@@ -14,9 +14,11 @@ from playwright.sync_api import expect
 import nmt
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.serving.batcher import Batcher, QueueFullError
+from nmt.serving.messages import Model, ModelChoice
+from nmt.serving.translate import choose_model
 from nmt.translation.hypothesis import Hypothesis
+from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import SearchSettings
-from nmt.translation.translator import ModelInfo
 from tests.support import refused, start, wait_for
 
 KEY, SENTENCE = "sesame", "The man sees the dog."
@@ -40,15 +42,20 @@ def serving(*arguments):
 
 @pytest.fixture(scope="module")
 def url(trained, phrase_run):
-    with serving(f"checkpoint=[{trained},{phrase_run}]", "max_chars=2000") as (address, _):
+    with serving(
+        f"checkpoint=[{trained},{phrase_run}]",
+        "max_chars=2000",
+        "max_file_mb=0.01",
+        "cors_origins=['https://a.example']",
+    ) as (address, _):
         yield address
 
 
-def ask(url, body=None, path="/translate"):
+def ask(url, body=None, path="/translate", content_type="application/json"):
     """Return the status and the reply."""
     data = json.dumps({"api_key": KEY} | body).encode() if isinstance(body, dict) else body
     try:
-        with urlopen(Request(url + path, data, {"Content-Type": "application/json"})) as response:
+        with urlopen(Request(url + path, data, {"Content-Type": content_type})) as response:
             return response.status, json.load(response)
     except HTTPError as error:
         return error.code, json.load(error)
@@ -68,7 +75,7 @@ def test_lists_lines_markup_and_alternatives(url, trained):
     _, reply = ask(url, {"q": [f"  {SENTENCE}\r\n\n{SENTENCE}", ""], "source": "auto", "target": "DE"})
     assert reply == {
         "translatedText": [f"  {best.text}\r\n\n{best.text}", ""],
-        "detectedLanguage": [{"language": "en", "confidence": 0}] * 2,
+        "detectedLanguage": [{"language": "en", "confidence": 100}, {"language": "en", "confidence": 0}],
     }
     _, reply = ask(
         url,
@@ -98,6 +105,83 @@ def test_a_bad_request_is_refused_with_its_reason(url, body, status, message):
     actual_status, reply = ask(url, body)
     assert actual_status == status
     assert message in reply["error"]
+
+
+def test_the_language_of_a_text_is_detected(url):
+    client = LibreTranslateAPI(url, KEY)
+    texts = [SENTENCE, "Der Hund", "Ceci est une phrase qui est écrite en français.", "123"]
+    assert [client.detect(text)[0]["language"] for text in texts] == ["en", "de", "fr", "en"]
+    assert ask(url, {"q": "a", "api_key": ""}, "/detect")[0] == 403
+
+
+def test_the_language_of_the_text_chooses_among_models():
+    models = [Model(name=source, kind="", source=source, target="en") for source in ("fr", "de")]
+    assert choose_model(models, ModelChoice(target="en"), "Der Hund läuft über die Straße.").name == "de"
+
+
+def test_a_front_end_learns_the_limits(url):
+    _, settings = ask(url, path="/frontend/settings")
+    assert (settings["charLimit"], settings["keyRequired"], settings["filesTranslation"]) == (2000, True, True)
+    assert (".docx" in settings["supportedFilesFormat"], settings["language"]["target"]["name"]) == (True, "German")
+
+
+def allowed_origin(url, origin):
+    headers = {
+        "Origin": origin,
+        "Access-Control-Request-Method": "POST",
+        "Access-Control-Request-Headers": "content-type",
+    }
+    try:
+        with urlopen(Request(f"{url}/translate", headers=headers, method="OPTIONS")) as response:
+            return response.headers["Access-Control-Allow-Origin"]
+    except HTTPError as error:
+        return error.headers["Access-Control-Allow-Origin"]
+
+
+def test_only_the_named_origins_may_call_from_a_browser(url):
+    assert [allowed_origin(url, f"https://{name}.example") for name in "ab"] == ["https://a.example", None]
+
+
+def upload(url, name, content, key=KEY):
+    fields = [('name="api_key"', key), (f'name="file"; filename="{name}"', content)]
+    body = "".join(f"--cut\r\nContent-Disposition: form-data; {field}\r\n\r\n{value}\r\n" for field, value in fields)
+    return ask(url, f"{body}--cut--\r\n".encode(), "/translate_file", "multipart/form-data; boundary=cut")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "key", "status", "message"),
+    [
+        ("a.txt", "dog", "wrong", 403, "API key"),
+        ("a.txt", "a" * 10_001, KEY, 413, "10,000 bytes"),
+        ("a.pdf", "dog", KEY, 400, "none of the extensions"),
+        ("a.po", "dog", KEY, 400, "a.po line 1"),
+    ],
+    ids=["key", "size", "format", "broken"],
+)
+def test_a_bad_upload_is_refused_with_its_reason(url, name, content, key, status, message):
+    actual_status, reply = upload(url, name, content, key)
+    assert (actual_status, message in reply["error"]) == (status, True)
+
+
+def test_a_translated_file_can_be_fetched_until_it_is_deleted(trained):
+    with serving(f"checkpoint={trained}", "keep_files_minutes=0.03") as (url, _):
+        address = upload(url, "../é a.html", f"<p>{SENTENCE}</p>")[1]["translatedFileUrl"]
+        with urlopen(address) as response:
+            assert response.read().decode() == f"<p>{nmt.load(trained).translate([SENTENCE])[0]}</p>"
+            assert (response.headers.get_content_disposition(), response.headers.get_filename()) == (
+                "attachment",
+                "é a_de.html",
+            )
+        assert allowed_origin(url, "https://a.example") is None
+        wait_for(lambda: is_gone(address))
+
+
+def is_gone(address):
+    try:
+        urlopen(address).close()
+    except HTTPError as error:
+        return error.code == 404
+    return False
 
 
 def test_health_and_the_description_need_no_key(url):
@@ -160,6 +244,19 @@ def test_the_page_shows_each_models_translation_side_by_side(page, url, trained,
     expect(page.locator("article p")).to_have_text(expected, timeout=30_000)
     left, right = (card.bounding_box() for card in page.locator("article").all())
     assert (left["y"], left["x"] < right["x"]) == (right["y"], True)
+
+
+def test_the_page_takes_a_file_and_gives_it_back_translated(page, url, trained, tmp_path):
+    (tmp_path / "a.md").write_text(f"# {SENTENCE}\n")
+    page.goto(url)
+    expect(page.locator("#file-limits")).to_contain_text("deleted after 30 minutes")
+    page.set_input_files("#file", tmp_path / "a.md")
+    page.fill("#key", KEY)
+    page.press("#key", "Enter")
+    with page.expect_download() as download:
+        page.locator("article").first.get_by_text("Download a_de.md").click()
+    assert download.value.suggested_filename == "a_de.md"
+    assert download.value.path().read_text() == f"# {nmt.load(trained).translate([SENTENCE])[0]}\n"
 
 
 def test_a_port_in_use_is_one_line(url, phrase_run):

@@ -1,0 +1,1 @@
+"""Files that are read, translated and written back with all else kept as it was."""

@@ -1,0 +1,224 @@
+"""HTML. The text between the tags of blocks is a segment, and inline elements are its codes."""
+
+import html
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import groupby
+
+from babel import Locale, UnknownLocaleError
+
+from nmt.base.errors import UserError
+from nmt.corpus import limits
+from nmt.corpus.languages import different_languages
+from nmt.documents.document import Code, Document, Role, Segment, SourceFile, merged, text_of
+from nmt.documents.html_tokens import Token, attribute_values, tokenize_html
+from nmt.documents.text_file import TextFile
+from nmt.translation.edits import apply_edits
+from nmt.translation.markup.tags import VOID_ELEMENTS
+
+_CHARSET = r"""(?i)<meta[^>]*charset\s*=\s*["']?([\w-]+)"""
+_INLINE = frozenset(
+    (
+        *("a", "abbr", "acronym", "b", "bdi", "bdo", "big", "br", "cite", "code", "data", "del", "dfn", "em", "font"),
+        *("i", "img", "ins", "kbd", "mark", "math", "nobr", "q", "s", "samp", "small", "span", "strike", "strong"),
+        *("sub", "sup", "svg", "time", "tt", "u", "var", "wbr"),
+    )
+)
+_NOT_TRANSLATED = frozenset(("code", "kbd", "math", "pre", "samp", "script", "style", "svg", "textarea", "tt", "var"))
+# The end tag of these elements may be left out. Each is ended by the start of one of those beside it.
+_ENDED_BY = {
+    **dict.fromkeys(("td", "th"), ("td", "th", "tr")),
+    **dict.fromkeys(("dd", "dt"), ("dd", "dt")),
+    **{name: (name,) for name in ("li", "option", "tr")},
+    "p": ("p", "div", "h1", "h2", "h3", "h4", "h5", "h6", "li", "ol", "pre", "table", "td", "tr", "ul"),
+}
+_TEXT_ATTRIBUTES = ("alt", "title", "placeholder", "aria-label")
+_WHITE_SPACE = re.compile(r"[ \t\n\r\f]+")
+
+
+class HtmlText:
+    """The segments of a page or of a part of one. A code's content is the range of its tokens."""
+
+    def __init__(self, text: str, file: SourceFile, with_attributes: bool = True) -> None:
+        self._file = file
+        self._tokens = tokenize_html(text)
+        self._attributes: list[tuple[int, str]] = []  # Each is the index of a token, and the name of its attribute.
+        self._in_source_language: list[int] = []  # These tokens are the start tags whose content is translated.
+        self._runs: list[tuple[range, Segment]] = []
+        for is_inline, items in groupby(self._items(), lambda item: self._is_inline(self._tokens[item.start])):
+            if is_inline:
+                self._add_run(list(items))
+        if with_attributes:
+            self._attributes = [
+                (index, name) for index in self._in_source_language for name in _text_attributes(self._tokens[index])
+            ]
+        else:
+            self._in_source_language = []
+        values = (self._tokens[index].attributes[name] for index, name in self._attributes)
+        self.segments: list[Segment] = [segment for _, segment in self._runs]
+        self.segments += [[value] for value in values]
+
+    def render(self, translations: Sequence[Segment]) -> str:
+        """Return the HTML with a translation for each segment."""
+        texts = [token.raw for token in self._tokens]
+        for index in self._in_source_language:
+            texts[index] = self._with_language(self._tokens[index])
+        for (index, name), translation in zip(self._attributes, translations[len(self._runs) :], strict=True):
+            if text_of(translation) != self._tokens[index].attributes[name]:
+                texts[index] = _with_attribute(texts[index], name, text_of(translation))
+        for (tokens, segment), translation in zip(self._runs, translations, strict=False):
+            if translation != segment:
+                parts = (
+                    _escape(part) if isinstance(part, str) else "".join(texts[i] for i in part.content)
+                    for part in translation
+                )
+                texts[tokens.start : tokens.stop] = ["".join(parts)] + [""] * (len(tokens) - 1)
+        return "".join(texts)
+
+    def _items(self) -> Iterator[range]:
+        """Yield each token by itself, but all tokens of an element that is not translated together."""
+        open_names: list[str] = []
+        kept_from: tuple[int, int] | None = None  # This is the first token of such an element, and its depth.
+        for index, token in enumerate(self._tokens):
+            while token.kind == "start" and open_names and token.name in _ENDED_BY.get(open_names[-1], ()):
+                open_names.pop()
+            if token.kind == "end" and token.name in open_names:
+                del open_names[len(open_names) - 1 - open_names[::-1].index(token.name) :]
+            is_own_end = False
+            if kept_from and len(open_names) <= kept_from[1]:
+                is_own_end = token.kind == "end" and len(open_names) == kept_from[1]
+                yield range(kept_from[0], index + is_own_end)
+                kept_from = None
+            has_content = token.kind == "start" and token.name not in VOID_ELEMENTS
+            if not (kept_from or is_own_end):
+                is_kept = token.kind in ("start", "empty") and self._is_kept(token)
+                if is_kept and has_content:
+                    kept_from = index, len(open_names)
+                else:
+                    self._in_source_language += [index] if token.kind in ("start", "empty") and not is_kept else []
+                    yield range(index, index + 1)
+            if has_content:
+                open_names.append(token.name)
+                self._check_depth(len(open_names), token)
+        if kept_from:
+            yield range(kept_from[0], len(self._tokens))
+
+    def _check_depth(self, depth: int, token: Token) -> None:
+        if depth > limits.XML_DEPTH:
+            raise UserError(
+                f"{self._file.name} line {token.line} nests elements more than {limits.XML_DEPTH} deep, "
+                "which is the limit; close the elements that are left open"
+            )
+
+    def _is_kept(self, token: Token) -> bool:
+        attributes = token.attributes
+        is_foreign = token.name not in ("html", "body") and different_languages(
+            attributes.get("lang"), self._file.src_lang
+        )
+        is_marked = (
+            attributes.get("translate", "").lower() == "no" or "notranslate" in attributes.get("class", "").split()
+        )
+        return token.name in _NOT_TRANSLATED or is_foreign or (is_marked and token.name != "html")
+
+    def _is_inline(self, token: Token) -> bool:
+        return token.kind == "text" or token.name in _INLINE or token.raw.startswith("<!--")
+
+    def _add_run(self, items: list[range]) -> None:
+        parts: Segment = []
+        openers: list[tuple[str, Code]] = []
+        for item in items:
+            token = self._tokens[item.start]
+            if token.kind == "text":
+                parts.append(_WHITE_SPACE.sub(" ", html.unescape(token.raw)))
+            elif token.kind == "end":
+                is_paired = bool(openers) and openers[-1][0] == token.name
+                parts.append(Code("close", item, openers.pop()[1] if is_paired else None))
+            else:
+                parts.append(code := Code(_role(token, len(item)), item))
+                openers += [(token.name, code)] if code.role == "open" else []
+        if text_of(parts).strip():
+            self._runs.append((range(items[0].start, items[-1].stop), self._with_stops_between_links(merged(parts))))
+
+    def _with_stops_between_links(self, segment: Segment) -> Segment:
+        """Separate links that have no words between them and around them, as those of a menu have."""
+        parts: Segment = []
+        depth = 0
+        for part in segment:
+            if isinstance(part, str) and depth == 0 and any(map(str.isalnum, part)):
+                return segment
+            parts.append(part)
+            if isinstance(part, Code):
+                depth += (part.role == "open") - (part.opener is not None)
+                if part.opener and depth == 0 and self._tokens[part.content.start].name == "a":
+                    parts.append(Code("stop", range(0)))
+        return parts
+
+    def _with_language(self, token: Token) -> str:
+        """Return a start tag that names the target language, if it is the root or named the source language."""
+        language = self._file.tgt_lang
+        if language is None:
+            return token.raw
+        tag = token.raw
+        for name in ("lang", "xml:lang"):
+            if name in token.attributes or (token.name, name) == ("html", "lang"):
+                tag = _with_attribute(tag, name, language.replace("_", "-"))
+        direction = _text_direction(language)
+        if token.name == "html" and token.attributes.get("dir", "ltr") not in (direction, "auto"):
+            tag = _with_attribute(tag, "dir", direction)
+        return tag
+
+
+class HtmlDocument(Document):
+    def __init__(self, file: SourceFile) -> None:
+        self._file = TextFile.of(file, _CHARSET)
+        self._was_utf8 = not file.content.isascii() and self._file.encode(self._file.text) == file.content
+        self._html = HtmlText(self._file.text, file)
+        self.segments = self._html.segments
+
+    def write(self, translations: Sequence[Segment]) -> bytes:
+        text = self._html.render(translations)
+        if declaration := re.search(_CHARSET, text):
+            if declaration[1].lower() != "utf-8":
+                text = apply_edits(text, [(*declaration.span(1), "utf-8")])
+        elif not (text.isascii() or self._was_utf8) and re.search(r"(?i)<html\b", text):
+            # Without a declaration, only a byte order mark tells a browser that the page is in UTF-8.
+            return replace(self._file, has_byte_order_mark=True).encode(text)
+        return self._file.encode(text)
+
+
+def _role(token: Token, token_count: int) -> Role:
+    if token.name == "br":
+        return "break"
+    if token_count > 1 and token.name != "svg":
+        return "word"
+    return "open" if token.kind == "start" and token_count == 1 and token.name not in VOID_ELEMENTS else "void"
+
+
+def _text_attributes(token: Token) -> Iterator[str]:
+    attributes = token.attributes
+    names = list(_TEXT_ATTRIBUTES) if token.name not in ("link", "style") else []
+    if token.name == "meta" and attributes.get("name", "").lower() == "description":
+        names.append("content")
+    if token.name == "input" and attributes.get("type", "").lower() in ("button", "reset"):
+        names.append("value")
+    return (name for name in names if attributes.get(name, "").strip())
+
+
+def _with_attribute(tag: str, name: str, value: str) -> str:
+    quoted = '"' + _escape(value).replace('"', "&quot;") + '"'
+    for other, span in attribute_values(tag):
+        if other == name:
+            return apply_edits(tag, [(*span, quoted)])
+    return re.sub(r"^<[^\s/>]+", lambda match: f"{match[0]} {name}={quoted}", tag)
+
+
+def _escape(text: str) -> str:
+    return html.escape(text, quote=False)
+
+
+def _text_direction(language: str) -> str:
+    with suppress(UnknownLocaleError, ValueError):
+        return Locale.parse(language.replace("-", "_")).text_direction
+    return "ltr"

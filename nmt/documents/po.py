@@ -1,0 +1,136 @@
+"""gettext's catalogues and templates. Empty entries are filled and marked fuzzy, and all other lines stay."""
+
+import re
+import textwrap
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from babel import UnknownLocaleError
+from babel.messages.plurals import get_plural
+
+from nmt.base.errors import UserError
+from nmt.corpus.formats.po_syntax import CHARSET, PluralRule, PoEntry, header_language, parse_po, plural_rule, quote
+from nmt.corpus.languages import different_languages, same_language
+from nmt.documents.document import Document, Segment, SourceFile, text_of
+from nmt.documents.text_file import TextFile
+from nmt.translation.terms import verbatim_spans
+
+_PLURAL_FORMS_OF_ENGLISH = "nplurals=2; plural=(n != 1);"
+_LINE_WIDTH = 79
+
+
+class PoDocument(Document):
+    def __init__(self, file: SourceFile) -> None:
+        # msgfmt refuses a byte order mark.
+        self._file = replace(TextFile.of(file, CHARSET), has_byte_order_mark=False)
+        self._lines = self._file.text.split("\n")
+        entries = list(parse_po(file.name, self._lines, self._file.encoding))
+        self._header_entry = next(
+            (entry for entry in entries if entry.strings.keys() == {"msgid", "msgstr"} and entry.sources == [""]), None
+        )
+        header = self._header_entry.targets[0] if self._header_entry else ""
+        messages = [entry for entry in entries if entry.sources[0]]
+        self._empty_entries = [entry for entry in messages if not any(entry.targets)]
+
+        language = header_language(header, "Language")
+        if different_languages(language, file.tgt_lang) and len(self._empty_entries) < len(messages):
+            raise UserError(
+                f"{file.name} has translations into {language}, but the model translates into {file.tgt_lang}; "
+                "give the template, or a catalogue of that language"
+            )
+        for entry in filter(None, [self._header_entry, *self._empty_entries]):
+            if not self._lines[entry.target_line - 1].lstrip().startswith("msgstr"):
+                raise UserError(f"{file.name} line {entry.target_line} has msgstr after other text; run msgcat on it")
+        self._header = _header_for(header, file.tgt_lang)
+        self.segments = [[source] for entry in self._empty_entries for source in entry.sources]
+
+    def write(self, translations: Sequence[Segment]) -> bytes:
+        rule = plural_rule(self._header)
+        assert rule is not None
+        # Each item is the text that takes the place of one line, so the numbers of the lines stay valid.
+        texts = [f"{line}\n" for line in self._lines[:-1]] + [self._lines[-1]]
+
+        def replace_targets(entry: PoEntry, new_text: str) -> None:
+            texts[entry.target_line - 1 : entry.last_line] = [new_text] + [""] * (entry.last_line - entry.target_line)
+
+        translated = iter(map(text_of, translations))
+        for entry in self._empty_entries:
+            forms = [next(translated) for _ in entry.sources]
+            replace_targets(
+                entry, _plural_targets(entry, forms, rule) if len(forms) > 1 else _field("msgstr", forms[0])
+            )
+            _mark_fuzzy(entry, texts)
+        if self._header_entry is None:
+            texts.insert(0, f'msgid ""\n{_field("msgstr", self._header)}\n')
+        elif self._header != self._header_entry.targets[0]:
+            replace_targets(self._header_entry, _field("msgstr", self._header))
+        return self._file.encode("".join(texts))
+
+
+def _header_for(header: str, language: str | None) -> str:
+    """Return the header with the language, its plural forms, and the encoding in which the file is written."""
+    is_same_language = language is None or same_language(header_language(header, "Language"), language)
+    if not is_same_language and language:
+        header = _with_field(header, "Language", language.replace("-", "_"))
+    if not (is_same_language and plural_rule(header)):
+        header = _with_field(header, "Plural-Forms", _plural_forms(language))
+    if not re.search(r"charset=UTF-8\b", header, re.IGNORECASE):
+        header = _with_field(header, "Content-Type", "text/plain; charset=UTF-8")
+    return header
+
+
+def _plural_forms(language: str | None) -> str:
+    with suppress(UnknownLocaleError, ValueError):
+        return get_plural((language or "en").replace("-", "_")).plural_forms
+    return _PLURAL_FORMS_OF_ENGLISH
+
+
+def _with_field(header: str, name: str, value: str) -> str:
+    new_header, count = re.subn(rf"^{name}:.*", lambda _: f"{name}: {value}", header, flags=re.MULTILINE)
+    if count:
+        return new_header
+    return "".join(f"{line}\n" for line in [*header.splitlines(), f"{name}: {value}"])
+
+
+def _plural_targets(entry: PoEntry, forms: list[str], rule: PluralRule) -> str:
+    """Return the lines of all plural forms. Each has the translation of the singular or of the plural."""
+    singular, plural = forms
+    singular_form = rule.form_of(1) if rule.forms > 1 else None
+    # Russian counts 21 things as it counts one, so there "One file" must not lose the number of "%d files".
+    counts_more = any(rule.form_of(number) == singular_form for number in range(2, 200))
+    if counts_more and len(verbatim_spans(entry.sources[0])) < len(verbatim_spans(entry.sources[1])):
+        singular_form = None
+    return "".join(
+        _field(f"msgstr[{form}]", singular if form == singular_form else plural) for form in range(rule.forms)
+    )
+
+
+def _field(keyword: str, text: str) -> str:
+    """Return the lines of a keyword and its text, laid out as gettext's tools do."""
+    one_line = f"{keyword} {quote(text)}"
+    if len(one_line) <= _LINE_WIDTH and "\n" not in text[:-1]:
+        return f"{one_line}\n"
+    wrapper = textwrap.TextWrapper(
+        _LINE_WIDTH - 2,
+        expand_tabs=False,
+        replace_whitespace=False,
+        drop_whitespace=False,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    strings = [string for line in re.findall(r"[^\n]*\n|[^\n]+", text) for string in wrapper.wrap(line)]
+    return f'{keyword} ""\n' + "".join(f"{quote(string)}\n" for string in strings)
+
+
+def _mark_fuzzy(entry: PoEntry, texts: list[str]) -> None:
+    if entry.is_fuzzy:
+        return
+    if entry.flags_line:
+        texts[entry.flags_line - 1] = texts[entry.flags_line - 1].replace("#,", "#, fuzzy,", 1)
+        return
+    # The flags come before the comments that hold an earlier source.
+    index = entry.first_line - 1
+    while index > 0 and texts[index - 1].startswith("#|"):
+        index -= 1
+    texts[index] = f"#, fuzzy\n{texts[index]}"

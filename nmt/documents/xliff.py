@@ -1,0 +1,202 @@
+"""XLIFF 1.2 and 2. A segment that lacks a translation gets a target, with a state that asks for review."""
+
+import copy
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from nmt.base.errors import UserError
+from nmt.corpus.formats.xml_parser import separates_words
+from nmt.corpus.languages import different_languages
+from nmt.documents.document import Code, Document, Role, Segment, SourceFile, merged, text_of
+from nmt.documents.xml_file import XML_NAMESPACE, Element, XmlFile, append_text, local_name, sibling_tag
+
+_FINISHED_STATES = ("translated", "reviewed", "signed-off", "final")
+_NEW_STATES = ("new", "needs-translation", "initial")
+# XLIFF 2 has no other state between "initial" and "reviewed".
+_REVIEW_IN_VERSION_1 = {"state": "needs-review-translation", "state-qualifier": "mt-suggestion"}
+_REVIEW_IN_VERSION_2 = {"state": "translated", "subState": "nmt:needs-review"}
+_CONTAINERS = ("g", "pc", "mrk")
+_OPENERS = ("bpt", "bx", "sc", "sm")
+_CLOSERS = ("ept", "ex", "ec", "em")
+
+
+class _Task(NamedTuple):
+    """A segment to translate. In XLIFF 1.2, its source may be one of several marked segments of a <seg-source>."""
+
+    owner: Element  # This is the <trans-unit> or the <segment>.
+    source: Element
+
+
+class XliffDocument(Document):
+    def __init__(self, file: SourceFile) -> None:
+        self._xml = XmlFile(file)
+        root = self._xml.root
+        if local_name(root) != "xliff":
+            raise UserError(
+                f"{file.name} line {root.sourceline} has <{local_name(root)}> in place of <xliff>; export it again"
+            )
+        self._tgt_lang = file.tgt_lang
+        self._is_version_2 = root.get("version", "").startswith("2") or "srcLang" in root.attrib
+        self._language_attributes = (
+            ("srcLang", "trgLang") if self._is_version_2 else ("source-language", "target-language")
+        )
+        self._scopes = self._scopes_in_languages(file, [root] if self._is_version_2 else root.findall("{*}file"))
+        self._tasks = [task for scope in self._scopes for task in self._find_tasks(scope)]
+        self.segments = [self._segment(task) for task in self._tasks]
+
+    def write(self, translations: Sequence[Segment]) -> bytes:
+        for task, translation in zip(self._tasks, translations, strict=True):
+            target = _find_or_add_target(task.owner)
+            if local_name(task.source) == "mrk":
+                _fill(_marked_segments(target)[task.source.get("mid")], translation)
+            else:
+                _fill(target, translation)
+            if self._is_version_2:
+                task.owner.attrib.update(_REVIEW_IN_VERSION_2)
+            else:
+                target.attrib.update(_REVIEW_IN_VERSION_1)
+        for scope in self._scopes:
+            if not scope.get(self._language_attributes[1]):
+                scope.set(self._language_attributes[1], (self._tgt_lang or "und").replace("_", "-"))
+        return self._xml.encode()
+
+    def _scopes_in_languages(self, file: SourceFile, scopes: list[Element]) -> list[Element]:
+        """Return the elements whose languages are the model's. Others are an error only if there is nothing else."""
+
+        def suits(scope: Element) -> bool:
+            source, target = map(scope.get, self._language_attributes)
+            return not (different_languages(source, file.src_lang) or different_languages(target, file.tgt_lang))
+
+        if scopes and not any(map(suits, scopes)):
+            source, target = (scopes[0].get(name) or "any language" for name in self._language_attributes)
+            raise UserError(
+                f"{file.name} line {scopes[0].sourceline} asks for {source} to {target}, but the model translates "
+                f"{file.src_lang} to {file.tgt_lang}; choose another checkpoint"
+            )
+        return list(filter(suits, scopes))
+
+    def _find_tasks(self, scope: Element) -> Iterator[_Task]:
+        for owner in scope.iter(sibling_tag(scope, "segment" if self._is_version_2 else "trans-unit")):
+            source = _child(owner, "source")
+            target = _child(owner, "target")
+            state = owner.get("state") or (None if target is None else target.get("state"))
+            if source is None or _is_locked(owner) or owner.get("approved") == "yes" or state in _FINISHED_STATES:
+                continue
+            source_marks = _marked_segments(_child(owner, "seg-source"))
+            target_marks = _marked_segments(target)
+            pairs = [(source, target)]
+            if source_marks and (target_marks.keys() == source_marks.keys() or not _text(target)):
+                pairs = [(mark, target_marks.get(key)) for key, mark in source_marks.items()]
+            # Tools fill a new target with a copy of its source.
+            is_new = state in _NEW_STATES
+            for source_part, target_part in pairs:
+                if _text(source_part) and (
+                    not _text(target_part) or (is_new and _text(target_part) == _text(source_part))
+                ):
+                    yield _Task(owner, source_part)
+
+    def _segment(self, task: _Task) -> Segment:
+        unit = task.owner.getparent() if self._is_version_2 else task.owner
+        assert unit is not None
+        original_data = {data.get("id", ""): data.text or "" for data in unit.iterfind("{*}originalData/{*}data")}
+        segment = merged(_read_inline(task.source, original_data, {}))
+        spaces = (element.get(f"{XML_NAMESPACE}space") for element in (task.source, *task.source.iterancestors()))
+        if next(filter(None, spaces), None) == "preserve" or "\n " not in text_of(segment):
+            return segment
+        # These line ends only lay out the XML.
+        return [re.sub(r"[ \t\n]+", " ", part) if isinstance(part, str) else part for part in segment]
+
+
+def _child(element: Element, name: str) -> Element | None:
+    return element.find(sibling_tag(element, name))
+
+
+def _text(element: Element | None) -> str:
+    return "" if element is None else text_of(_read_inline(element, {}, {})).strip()
+
+
+def _is_locked(element: Element) -> bool:
+    values = (ancestor.get("translate") for ancestor in (element, *element.iterancestors()))
+    return next(filter(None, values), None) == "no"
+
+
+def _marked_segments(element: Element | None) -> dict[str | None, Element]:
+    return {} if element is None else {mark.get("mid"): mark for mark in element.iterfind(".//{*}mrk[@mtype='seg']")}
+
+
+def _read_inline(
+    element: Element, original_data: Mapping[str, str], openers: dict[str | None, Code]
+) -> Iterator[str | Code]:
+    """Yield the text and the codes of an element. `openers` collects the opening codes by their ids."""
+    yield element.text or ""
+    for child in element:
+        name = local_name(child)
+        is_protected = child.get("mtype") == "protected" or child.get("translate") == "no"
+        if name in _CONTAINERS and not is_protected:
+            opener = Code("open", child)
+            yield opener
+            yield from _read_inline(child, original_data, openers)
+            yield Code("close", child, opener)
+        elif name in _OPENERS:
+            opener = Code("open", child)
+            openers[child.get("rid") or child.get("id")] = opener
+            yield opener
+        elif name in _CLOSERS:
+            yield Code("close", child, openers.pop(child.get("startRef") or child.get("rid") or child.get("id"), None))
+        else:
+            yield Code(_role_of_single(child, original_data), child)
+        yield child.tail or ""
+
+
+def _role_of_single(element: Element, original_data: Mapping[str, str]) -> Role:
+    name = local_name(element)
+    if name == "cp" or (name and separates_words(dict(element.items()), element.text, original_data)):
+        return "break"
+    # A placeholder with a space on each side stands for a word, such as a name that a program fills in.
+    previous = element.getprevious()
+    parent = element.getparent()
+    before = previous.tail if previous is not None else parent.text if parent is not None else ""
+    stands_apart = (before or "").endswith(" ") and (element.tail or "").startswith(" ")
+    return "word" if name in _CONTAINERS or (name in ("x", "ph") and stands_apart) else "void"
+
+
+def _find_or_add_target(owner: Element) -> Element:
+    """Return the target. If the source has marked segments and the target has not, it gets empty ones."""
+    source = _child(owner, "seg-source")
+    if source is None:
+        source = _child(owner, "source")
+    assert source is not None
+    target = _child(owner, "target")
+    if target is None:
+        target = owner.makeelement(sibling_tag(owner, "target"))
+        if space := source.get(f"{XML_NAMESPACE}space"):
+            target.set(f"{XML_NAMESPACE}space", space)
+        owner.insert(owner.index(source) + 1, target)
+        target.tail = source.tail
+        source.tail = owner.text if not (owner.text or "").strip() else None
+    if not _text(target) and not _marked_segments(source).keys() <= _marked_segments(target).keys():
+        target.text = source.text
+        target[:] = [copy.deepcopy(child) for child in source]
+    return target
+
+
+def _fill(target: Element, translation: Segment) -> None:
+    target.text = None
+    del target[:]
+    open_elements = [target]
+    for part in translation:
+        if isinstance(part, str):
+            append_text(open_elements[-1], part)
+            continue
+        is_container = local_name(part.content) in _CONTAINERS and part.role != "word"
+        if is_container and part.role == "close":
+            open_elements.pop()
+            continue
+        element = copy.deepcopy(part.content)
+        element.tail = None
+        open_elements[-1].append(element)
+        if is_container:
+            element.text = None
+            del element[:]
+            open_elements.append(element)

@@ -1,0 +1,23 @@
+"""Translates the bytes of a document with a scripted model."""
+
+from nmt.documents.document import SourceFile
+from nmt.documents.formats import format_of, open_document
+from nmt.documents.lines import DocumentLines
+from tests.support import scripted
+
+GERMAN = {
+    **{"the": "der", "The": "Der", "dog": "Hund", "cat": "Katze", "red": "rote", "runs": "rennt", "sees": "sieht"},
+    **{"file": "Datei", "files": "Dateien", "One": "Eine", "Page": "Seite", "and": "und", "book": "Buch"},
+}
+
+
+def translated(name, content, script=GERMAN, tgt_lang="de", seen=None):
+    """Return the translation of a file, as text if its content is given as text."""
+    model = scripted(script, tgt_lang=tgt_lang)
+    raw = content.encode() if isinstance(content, str) else content
+    document = open_document(SourceFile(name, raw, "en", tgt_lang), format_of(name))
+    lines = DocumentLines(document.segments)
+    result = document.write(lines.translated(dict(zip(lines.lines, model.translate(lines.lines), strict=True))))
+    if seen is not None:
+        seen += model.seen
+    return result.decode() if isinstance(content, str) else result

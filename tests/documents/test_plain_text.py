@@ -1,0 +1,52 @@
+import pytest
+
+from nmt import UserError
+from tests.documents.support import translated
+
+WRAPPED = """The dog
+=======
+
+  The red dog sees the cat and
+the cat sees the dog. The dog runs.
+The cat runs and the red dog sees
+the book.
+
+- The red dog sees the cat and the
+  red book.
+- The cat.
+"""
+
+
+def test_wrapped_lines_are_one_paragraph_and_are_wrapped_again():
+    seen = []
+    output = translated("a.txt", WRAPPED, seen=seen)
+    assert seen == [
+        "The dog",
+        "The red dog sees the cat and the cat sees the dog.",
+        "The dog runs.",
+        "The cat runs and the red dog sees the book.",
+        "The red dog sees the cat and the red book.",
+        "The cat.",
+    ]
+    title, paragraph, items = output.split("\n\n")
+    assert (title, items) == (
+        "Der Hund\n=======",
+        "- Der rote Hund sieht der Katze\n  und der rote Buch.\n- Der Katze.\n",
+    )
+    assert paragraph.startswith("  Der rote")
+    assert max(map(len, paragraph.split("\n"))) <= 35
+
+
+@pytest.mark.parametrize("end", [".", " .", ""])
+def test_a_list_of_sentences_keeps_its_lines(end):
+    line = f"the red dog sees the cat and the book{end}\n"
+    assert translated("a.txt", line * 3) == f"der rote Hund sieht der Katze und der Buch{end}\n" * 3
+
+
+def test_line_ends_and_a_byte_order_mark_are_kept_in_utf8():
+    assert translated("a.txt", "dog é\r\n\r\n\tcat".encode("utf-16")) == "Hund é\r\n\r\n\tKatze".encode("utf-8-sig")
+
+
+def test_a_binary_file_is_refused():
+    with pytest.raises(UserError, match="not text"):
+        translated("a.txt", b"%PDF-1.4")

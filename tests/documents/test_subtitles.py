@@ -1,0 +1,58 @@
+import pytest
+
+from nmt import UserError
+from tests.documents.support import GERMAN, translated
+
+
+def srt(*texts):
+    return "".join(f"{i}\n00:00:0{i},000 --> 00:00:0{i},900\n{text}\n\n" for i, text in enumerate(texts, 1))
+
+
+def test_a_sentence_over_several_cues_is_translated_whole_and_shared_out():
+    script = GERMAN | {"The dog that sees the cat runs.": "Der Hund, der die Katze sieht, rennt."}
+    seen = []
+    output = translated(
+        "a.srt", srt("<i>The dog...</i>", "<i>...that sees the cat runs.</i>", "The cat."), script, seen=seen
+    )
+    assert output == srt("<i>Der Hund,...</i>", "<i>...der die Katze sieht, rennt.</i>", "Der Katze.")
+    assert seen == ["The dog that sees the cat runs.", "The cat."]
+
+
+def test_speakers_positions_and_styling_stay():
+    before = srt(
+        '{\\an8}- The <font color="red">dog</font>?\n- The cat', "♪ the dog ♪", "<b>The dog sees\nthe cat.</b>"
+    )
+    after = srt(
+        '{\\an8}- Der <font color="red">Hund</font>?\n- Der Katze', "♪ der Hund ♪", "<b>Der Hund sieht\nder Katze.</b>"
+    )
+    assert translated("a.srt", before) == after
+
+
+def test_a_pair_of_tags_that_is_shared_out_is_closed_in_each_cue():
+    script = {"Go to the big dog": "Geh zum big dog sofort hin", "to": "big dog sofort"}
+    output = translated("a.srt", srt("Go <b>to</b> the", "big dog"), script)
+    for cue in output.split("\n\n"):
+        assert cue.count("<b>") == cue.count("</b>")
+
+
+def test_no_cue_is_left_empty():
+    assert translated("a.srt", srt("thank", "you"), {"thank you": "danke"}) == srt("danke", "danke")
+
+
+def test_webvtt_keeps_its_notes_styles_names_and_settings():
+    page = (
+        "WEBVTT - the dog\n\nSTYLE\n::cue {{ color: red }}\n\nNOTE the dog\n\ndog\n00:01.000 --> 00:02.000 line:0\n{}\n"
+    )
+    before = page.format("<v Bob>The <c.loud>dog</c> &amp; the cat.")
+    script = GERMAN | {"cat": "Katze --> <"}
+    assert translated("a.vtt", before, script) == page.format(
+        "<v Bob>Der <c.loud>Hund</c> &amp; der Katze --&gt; &lt;."
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "message"), [("1\n00:00:01 --> x\nA\n", "a.srt line 2 is not"), ("Hi", "no line of")]
+)
+def test_broken_times_are_named(content, message):
+    with pytest.raises(UserError, match=message):
+        translated("a.srt", content)

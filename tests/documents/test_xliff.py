@@ -1,0 +1,98 @@
+import re
+
+import pytest
+from lxml import etree
+
+from nmt import UserError
+from tests.documents.support import GERMAN, translated
+
+REVIEW = '<target state="needs-review-translation" state-qualifier="mt-suggestion">'
+
+
+def version_1(units, languages='source-language="en-US"'):
+    namespace = "urn:oasis:names:tc:xliff:document:1.2"
+    return f'<xliff xmlns="{namespace}" version="1.2"><file {languages}><body>{units}</body></file></xliff>'
+
+
+def version_2(units):
+    namespace = "urn:oasis:names:tc:xliff:document:2.0"
+    return f'<xliff xmlns="{namespace}" version="2.0" srcLang="en"><file id="f">{units}</file></xliff>'
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        'The <g id="1">red <x id="2"/>dog</g> &amp; &lt;cat&gt;',
+        '<bpt id="1">&lt;b&gt;</bpt>dog<ept id="1">&lt;/b&gt;</ept> sees <ph id="2">{<sub>n</sub>}</ph> files',
+        '<bx id="1"/>dog <bx id="2"/>and<ex id="1"/> cat<ex id="2"/>',
+        'dog<x id="1" equiv-text=" "/>cat',
+    ],
+)
+def test_a_target_has_the_codes_of_its_source(content):
+    output = translated(
+        "a.xlf", version_1(f'<trans-unit id="1"><source>{content}</source><note>dog</note></trans-unit>')
+    )
+    expected = re.sub(r"\w+", lambda word: GERMAN.get(word[0], word[0]), content)
+    assert f"<source>{content}</source>{REVIEW}{expected}</target><note>dog</note>" in output
+    assert 'target-language="de"' in output
+
+
+@pytest.mark.parametrize(
+    "unit",
+    [
+        '<trans-unit id="1" translate="no"><source>dog</source></trans-unit>',
+        '<group translate="no"><trans-unit id="1"><source>dog</source></trans-unit></group>',
+        '<trans-unit id="1"><source>dog</source><target>dog</target></trans-unit>',
+        '<trans-unit id="1"><source>dog</source><target state="new">Köter</target></trans-unit>',
+        '<trans-unit id="1"><source>dog</source><target state="final"/></trans-unit>',
+        '<trans-unit id="1" approved="yes"><source>dog</source></trans-unit>',
+    ],
+)
+def test_finished_and_locked_units_are_untouched(unit):
+    assert unit in translated("a.xlf", version_1(unit))
+
+
+def test_a_copied_new_target_and_the_empty_ones_of_marked_segments_are_filled():
+    marks = '<mrk mtype="seg" mid="1">{}</mrk> <mrk mtype="seg" mid="2">{}</mrk>'
+    source = f"<source>dog cat</source><seg-source>{marks.format('dog', 'cat')}</seg-source>"
+    units = '<trans-unit id="1"><source>dog</source><target state="new">dog</target></trans-unit>'
+    units += f'<trans-unit id="2">{source}</trans-unit>'
+    units += f'<trans-unit id="3">{source}<target>{marks.format("Köter", "")}</target></trans-unit>'
+    targets = re.findall(f"{REVIEW}(.*?)</target>", translated("a.xlf", version_1(units)))
+    assert targets == ["Hund", marks.format("Hund", "Katze"), marks.format("Köter", "Katze")]
+
+
+def test_version_2_gets_targets_that_await_review():
+    content = 'The <pc id="1">dog</pc> sees <mrk id="m" translate="no">the cat</mrk> and<cp hex="000B"/>runs'
+    done = '<segment state="final"><source>dog</source><target>Köter</target></segment>'
+    output = translated("a.xlf", version_2(f'<unit id="1"><segment><source>{content}</source></segment>{done}</unit>'))
+    expected = 'Der <pc id="1">Hund</pc> sieht <mrk id="m" translate="no">the cat</mrk> und<cp hex="000B"/>rennt'
+    assert f'state="translated" subState="nmt:needs-review"><source>{content}</source><target>{expected}<' in output
+    assert done in output
+    assert 'trgLang="de"' in output
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (version_1("", 'source-language="en" target-language="fr"'), "line 1 asks for en to fr"),
+        (version_1("\n<a>"), "line 2 is not valid XML"),
+        ('<!DOCTYPE x [<!ENTITY e SYSTEM "other.txt">]>' + version_1("&e;"), "never loaded"),
+        (version_1("<group>" * 300 + "</group>" * 300), "200 deep"),
+        ("<html/>", "in place of <xliff>"),
+    ],
+    ids=["languages", "syntax", "entity", "depth", "root"],
+)
+def test_a_bad_file_is_refused_with_its_place(content, message):
+    with pytest.raises(UserError, match=message):
+        translated("a.xlf", content)
+
+
+@pytest.mark.parametrize("name", ["madcap-source-only.xlf", "xliff20-source-only.xlf"])
+def test_real_files_get_a_target_with_the_same_codes_for_each_source(public_data, name):
+    root = etree.fromstring(translated(name, (public_data / "formats/xliff" / name).read_bytes(), tgt_lang=None))
+    pairs = [(target.getprevious(), target) for target in root.iter("{*}target")]
+    assert pairs
+    for source, target in pairs:
+        codes = [sorted((code.tag, code.get("id", "")) for code in side.iterdescendants()) for side in (source, target)]
+        assert codes[0] == codes[1]
