@@ -13,7 +13,7 @@ hydra:
         nmt train model=rnn data.train=[train.en,train.de] data.valid=dev.tsv out=runs/rnn
         nmt train data=multi30k train.max_minutes=30 out=runs/m30k
 
-      model=  transformer, transformer_guided, transformer_base, transformer_wmt, rnn, rnn_plain;
+      model=  transformer, transformer_textbook, transformer_base, transformer_wmt, rnn, rnn_plain;
               phrase, word_based, noisy_channel; hybrid, which takes the settings of both its parts;
               or an installed plug-in (docs/plugins.md)
       data=   demo, files, multi30k, multi30k_tok

@@ -1,5 +1,5 @@
 # @package _global_
-# A bidirectional encoder, and a decoder with attention and input feeding.
+# A bidirectional encoder, and a decoder with attention and input feeding. The word aligner teaches it.
 defaults:
   - /schema/neural@_global_
   - _self_
@@ -10,5 +10,18 @@ model:
   width: 256
   encoder_layers: 1
   decoder_layers: 1
+  lexical_share: 0.95
+subwords:
+  # This is the Transformer's vocabulary, so that the two can be an ensemble.
+  vocab_scale: 3.2
+  dropout: 0.02
 optim:
   lr: 0.004
+  weight_decay: 0.03
+  muon_steps: 3
+train:
+  batch_scale: 0.5
+  guided_alignment: 1.0
+  start_from_counts: 0.5
+  copy_examples: 0.15
+  sampled_vocab: 512

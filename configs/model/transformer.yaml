@@ -1,9 +1,25 @@
 # @package _global_
-# A small Transformer. It is the best choice for a CPU, or for a corpus of less than about a million pairs.
-# Its settings are the defaults in nmt/neural/settings.py.
+# A small Transformer that the word aligner teaches. It suits a CPU, or a corpus of less than about a million pairs.
 defaults:
   - /schema/neural@_global_
   - _self_
 
 model:
   name: transformer
+  encoder_layers: 2
+  decoder_layers: 2
+  rotary: true
+  lexical_share: 0.95
+subwords:
+  # The lexicon helps most with whole words.
+  vocab_scale: 3.2
+  dropout: 0.02
+optim:
+  weight_decay: 0.03
+  muon_steps: 3
+train:
+  batch_scale: 0.5
+  guided_alignment: 2.0
+  start_from_counts: 0.5
+  copy_examples: 0.15
+  sampled_vocab: 512

@@ -60,12 +60,17 @@ class ModelSettings(ArchitectureSettings):
             raise UserError(f"model.width={self.width} is odd; choose an even width")
         if "heads" not in self.unused() and self.width % self.heads:
             raise UserError(f"model.width={self.width} must be a multiple of model.heads={self.heads}")
-        if "rotary" not in self.unused() and self.rotary and self.width % (2 * self.heads):
-            raise UserError(f"with model.rotary, model.width={self.width} must be a multiple of 2 * model.heads")
+
+    @property
+    def is_rotary(self) -> bool:
+        return self.rotary and "rotary" not in self.unused()
 
     def unused(self) -> Unused:
         if self.architecture == "transformer":
-            return dict.fromkeys(("cell", "attention"), "on a Transformer; it is for RNNs")
+            unused = dict.fromkeys(("cell", "attention"), "on a Transformer; it is for RNNs")
+            if self.width % (2 * self.heads):
+                unused["rotary"] = "unless model.width is a multiple of 2 * model.heads"
+            return unused
         unused = dict.fromkeys(("feed_forward", "rotary"), "on an RNN; it is for Transformers")
         if self.attention != "multihead":
             unused["heads"] = "on an RNN without model.attention=multihead"
@@ -101,6 +106,7 @@ class TrainSettings:
     max_steps: PositiveInt | None = None
     max_minutes: PositiveFloat | None = None
     batch_tokens: PositiveInt | None = None
+    batch_scale: PositiveFloat = 1.0  # This multiplies the size that follows from the corpus.
     accumulate: PositiveInt = 1
     max_length: PositiveInt = 256
     label_smoothing: Rate = 0.1
@@ -125,12 +131,13 @@ class TrainSettings:
     keep_checkpoints: PositiveInt = 2
 
     def unused(self) -> Unused:
+        unused = {"batch_scale": "with a given train.batch_tokens"} if self.batch_tokens else {}
         if self.objective != "ocd":
-            return {"ocd_weight": "without train.objective=ocd"}
-        if self.ocd_weight == 1:
+            unused["ocd_weight"] = "without train.objective=ocd"
+        elif self.ocd_weight == 1:
             names = ("label_smoothing", "scheduled_sampling", "guided_alignment", "sampled_vocab")
-            return dict.fromkeys(names, "with train.ocd_weight=1")
-        return {}
+            unused |= dict.fromkeys(names, "with train.ocd_weight=1")
+        return unused
 
 
 @dataclass(frozen=True)
@@ -166,8 +173,8 @@ class NeuralSettings:
         unused |= in_group("subwords", self.subwords.unused())
         unused |= in_group("optim", self.optim.unused())
         unused |= in_group("train", self.train.unused())
-        if self.train.guided_alignment:
-            unused["compile"] = "with train.guided_alignment, which reads the attention inside the layers"
+        if isinstance(self.model, ModelSettings) and (self.model.architecture, self.model.attention) == ("rnn", "none"):
+            unused["train.guided_alignment"] = "with model.attention=none"
         if self.init:
             names = ("subwords.algorithm", "subwords.vocab_size", "subwords.vocab_scale", "subwords.joint")
             unused |= dict.fromkeys(names, "with init=, which keeps the vocabulary of that model")

@@ -118,8 +118,6 @@ class Translator(ABC):
 
         def with_nbest(sentence: Sentence) -> TranslatedSentence:
             nbest = next(found) if sentence.result is None else [_without_model(sentence, sentence.result, search)]
-            if search.name != "sample":
-                nbest = _distinct(nbest)
             return TranslatedSentence(sentence.written, nbest, sentence.touches_previous)
 
         return [join_nbest_lists(list(map(with_nbest, sentences)), n) for sentences in sentence_lists]
@@ -178,14 +176,6 @@ def _clean(text: str) -> str:
 def _without_model(sentence: Sentence, text: str, search: SearchSettings) -> Hypothesis:
     words = range(text.count(" ") + 1 if search.align and text == sentence.written else 0)
     return Hypothesis(text, 0.0, alignment=tuple(zip(words, words, strict=True)))
-
-
-def _distinct(nbest: list[Hypothesis]) -> list[Hypothesis]:
-    """Keep the first of the hypotheses that have the same text."""
-    first_with_text: dict[str, Hypothesis] = {}
-    for hypothesis in nbest:
-        first_with_text.setdefault(hypothesis.text, hypothesis)
-    return list(first_with_text.values())
 
 
 def _rank_by_expected_chrf(pool: list[Hypothesis]) -> list[Hypothesis]:

@@ -19,7 +19,13 @@ from nmt.families import family_of_model
 from nmt.runs.checkpoint_paths import model_folder, model_info, run_of
 from nmt.runs.folder import RunFolder
 from nmt.runs.settings import RunSettings
-from nmt.workflows.run_settings import default_settings, model_names, settings_from_python, stored_settings
+from nmt.workflows.run_settings import (
+    default_settings,
+    model_names,
+    settings_from_python,
+    stored_settings,
+    without_guided_recipe,
+)
 
 
 class FineTuning(NamedTuple):
@@ -44,6 +50,8 @@ def apply_init(settings: RunSettings) -> FineTuning:
         raise UserError(f"init={init} is a {family.kind} model; only {settings.family.description} can be fine-tuned")
 
     shape = flatten(read_manifest(folder / MODEL_MANIFEST)["model"], "model.")
+    if not shape.get("model.lexical_share"):
+        settings = without_guided_recipe(settings)
     shape["model.dropout"] = settings.get("model.dropout")
     inherited, unused = _inherited_settings(settings, folder, shape["model.name"])
     unused |= _overruled_shape(settings, shape)
@@ -84,7 +92,7 @@ def _overruled_shape(settings: RunSettings, shape: dict[str, Any]) -> Unused:
             unused[name] = f"with init={init}, which has {format_value(shape[name])}"
         elif name in settings.given:
             raise UserError(f"{name}={value}, but init={init} has {shape[name]}; leave it out")
-        elif other_preset:
+        elif other_preset and requested["model.name"] != defaults["model.name"]:
             raise UserError(
                 f"model={requested['model.name']} has {name}={value}, but init={init} has {shape[name]}; leave it out"
             )

@@ -16,6 +16,13 @@ from nmt.runs.settings import RunSettings
 
 # A run that was stored before one of these settings existed behaved as this value does, and not as the default does.
 _VALUES_IN_OLDER_RUNS = {"data.wrong_language": "keep", "data.markup": "keep"}
+# With these, the presets `transformer` and `rnn` have the word aligner teach a model. Their defaults turn that off.
+_GUIDED_RECIPE = (
+    *("model.rotary", "model.lexical_share", "subwords.vocab_scale", "subwords.dropout"),
+    *("optim.weight_decay", "optim.muon_steps", "train.batch_scale", "train.guided_alignment"),
+    *("train.start_from_counts", "train.copy_examples", "train.sampled_vocab"),
+)
+_LAYERS = ("model.encoder_layers", "model.decoder_layers")
 
 
 def settings_from_python(given: Mapping[str, Any]) -> RunSettings:
@@ -33,9 +40,24 @@ def with_older_behaviour(settings: RunSettings, run: RunFolder) -> RunSettings:
     """Return the settings with which a run that is older than some of them resumes as it began."""
     if not run.exists():
         return settings
-    stored_or_given = {*flatten(run.manifest()["settings"]), *settings.given}
+    stored = flatten(run.manifest()["settings"])
+    if "train.batch_scale" not in stored:
+        settings = without_guided_recipe(settings)
+    stored_or_given = {*stored, *settings.given}
     older = {name: value for name, value in _VALUES_IN_OLDER_RUNS.items() if name not in stored_or_given}
     return settings.with_values(older)
+
+
+def without_guided_recipe(settings: RunSettings) -> RunSettings:
+    """Return the settings that the same command gave before the presets were guided. What the user gave stays."""
+    current = settings.flat()
+    if not current.get("model.lexical_share") or "model.lexical_share" in settings.given:
+        return settings
+    defaults = default_settings(current["model.architecture"]).flat()
+    names = _GUIDED_RECIPE if current["model.name"] == "rnn" else (*_GUIDED_RECIPE, *_LAYERS)
+    return settings.with_values(
+        {name: defaults[name] for name in names if name in defaults and name not in settings.given}
+    )
 
 
 def run_settings(values: Mapping[str, Any], given: Iterable[str] = ()) -> RunSettings:

@@ -8,7 +8,7 @@ Settings:
   checkpoint=RUN  Decoding, lines, search and serving use this finished run. By default one trains for 3 minutes.
   split=valid     Lines and trials use this set, or `test`.
   device=cpu      Training and decoding can also run on cuda.
-  models=[transformer,transformer_base,rnn]  precisions=[bf16,fp32]  turns=10  pairs=5000000
+  models=[transformer_textbook,transformer_base,rnn]  precisions=[bf16,fp32]  turns=10  pairs=5000000
 
 Settings of trials:
   trials=FILE     Each line has the overrides of one `nmt train`, such as `train.max_minutes=5 model.dropout=0.2`.

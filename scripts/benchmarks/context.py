@@ -26,8 +26,8 @@ class Settings:
     data: str | None = None
     checkpoint: str | None = None
     device: Literal["cpu", "cuda"] = "cpu"
-    models: list[Literal["transformer", "transformer_base", "rnn"]] = field(
-        default_factory=lambda: ["transformer", "transformer_base", "rnn"]
+    models: list[Literal["transformer_textbook", "transformer_base", "rnn"]] = field(
+        default_factory=lambda: ["transformer_textbook", "transformer_base", "rnn"]
     )
     precisions: list[Literal["bf16", "fp32"]] = field(default_factory=lambda: ["bf16", "fp32"])
     turns: PositiveInt = 10

@@ -18,9 +18,9 @@ from nmt.workflows.run_settings import settings_from_python
 VOCABULARY_SIZE = 8000
 DROPOUT = 0.2
 BATCH_TOKENS = {"cpu": 2048, "cuda": 8192}
-CPU_STEPS_PER_REPORT = {"transformer": 5, "rnn": 5, "transformer_base": 1}
+CPU_STEPS_PER_REPORT = {"transformer_textbook": 5, "rnn": 5, "transformer_base": 1}
 # Timing starts after this many reports.
-WARM_UP_REPORTS = {"transformer": 4, "rnn": 2, "transformer_base": 2}
+WARM_UP_REPORTS = {"transformer_textbook": 4, "rnn": 2, "transformer_base": 2}
 
 
 def run(context: Context) -> None:
@@ -112,6 +112,11 @@ def _start_nmt(context: Context, shape: ModelSettings, precision: str, folder: P
         "subwords.vocab_size": VOCABULARY_SIZE,
         "subwords.dropout": 0,
         "model.dropout": DROPOUT,
+        # Eole has nothing like the teaching by the word aligner, so both do the same work only without it.
+        **dict.fromkeys(("model.lexical_share", "train.guided_alignment", "train.start_from_counts"), 0),
+        "train.copy_examples": 0,
+        "train.sampled_vocab": "null",
+        "optim.muon_steps": 5,
         "train.batch_tokens": BATCH_TOKENS[context.settings.device],
         "train.log_every": _steps_per_report(context.settings.device, shape.name),
         "train.max_steps": 10**6,

@@ -65,7 +65,7 @@ OTHER_VALUES = {
     ids=str,
 )
 def test_what_a_search_declares_as_unused_changes_nothing(request, model, search):
-    assert OTHER_VALUES.keys() == set(field_names(SearchSettings)) - {"name", "protect"}
+    assert OTHER_VALUES.keys() == set(field_names(SearchSettings)) - {"name", "protect", "split_sentences"}
     translator = nmt.load(request.getfixturevalue(model))
     unused = [name.removeprefix("search.") for name in translator.unused_search_settings(SearchSettings(**search))]
     assert len(unused) >= 5
@@ -76,7 +76,7 @@ def test_what_a_search_declares_as_unused_changes_nothing(request, model, search
 def test_every_search_setting_is_declared_by_some_family():
     declarations = [family.searches.settings for family in FAMILIES.values() if family.searches]
     declared = {name for searches in declarations for names in searches.values() for name in names}
-    assert declared == set(field_names(SearchSettings)) - {"name", "protect", "candidates", "pool"}
+    assert declared == set(field_names(SearchSettings)) - {"name", "protect", "split_sentences", "candidates", "pool"}
 
 
 def test_settings_that_apply_get_no_warning(trained, phrase_run, caplog):

@@ -11,7 +11,7 @@ class HybridModelSettings:
     name: str = "hybrid"
     architecture: Literal["hybrid"] = "hybrid"
     # Each of these is a preset to train, or a model that is trained already.
-    neural: str = "transformer_guided"
+    neural: str = "transformer"
     phrase: str = "phrase"
 
 

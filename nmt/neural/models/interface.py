@@ -124,6 +124,9 @@ class EncoderDecoder(nn.Module, ABC, Generic[State]):
     def compile_layers(self) -> None:
         """Hand the parts that gain from it to `torch.compile`. This is called with `compile=true`."""
 
+    def compile_around_attention(self) -> None:
+        """Compile without the attention to the source. Guided alignment reads its weights, and calls this instead."""
+
     @classmethod
     def can_compile(cls) -> bool:
         """Return whether the architecture overrides `compile_layers`."""

@@ -73,7 +73,7 @@ class SelfAttention(nn.Module):
         self.norm = nn.LayerNorm(width)
         self.query_key_value = linear(width, 3 * width)
         self.output = linear(width, width)
-        if settings.rotary:
+        if settings.is_rotary:
             query_bias, key_bias = neighbour_biases(neighbours, self.heads, width // self.heads)
             self.query_key_value.bias = nn.Parameter(torch.cat([query_bias, key_bias, torch.zeros(width)]))
 
@@ -164,7 +164,7 @@ class Transformer(EncoderDecoder[TransformerState]):
         self.encoder_norm = nn.LayerNorm(settings.width)
         self.decoder = nn.ModuleList(DecoderLayer(settings) for _ in range(settings.decoder_layers))
         self.decoder_norm = nn.LayerNorm(settings.width)
-        self.is_rotary = settings.rotary
+        self.is_rotary = settings.is_rotary
         if self.lexicon is not None:
             self._open_lexical_path()
 
@@ -206,6 +206,13 @@ class Transformer(EncoderDecoder[TransformerState]):
         """Compile each layer. Layers of one kind share their code, which is much quicker than the whole model."""
         for layer in (*self.encoder, *self.decoder):
             layer.compile(dynamic=True)
+
+    def compile_around_attention(self) -> None:
+        for layer in self.encoder:
+            layer.compile(dynamic=True)
+        for block in self.decoder.modules():
+            if isinstance(block, SelfAttention | FeedForward):
+                block.compile(dynamic=True)
 
     def _add_positions(self, embedded: Tensor, first: int) -> Tensor:
         x = embedded + sinusoidal_positions(first, embedded.shape[1], embedded.shape[2], embedded.device)

@@ -1,7 +1,7 @@
 """Likelihood with a sample of the vocabulary in place of all of it, which makes a step of a small model much cheaper.
 
 It is from Jean et al. 2015, "On Using Very Large Target Vocabulary for Neural Machine Translation". The sample always
-has the batch's targets, and it prefers what the source suggests and then what is frequent. It is drawn by priority
+has the batch's targets, and it prefers what the source suggests and what is frequent. It is drawn by priority
 sampling (Duffield et al. 2007), whose size is fixed, so the host need not wait for the device.
 
 Shapes: N target tokens that are not padding, C sampled tokens, V vocabulary.
@@ -18,9 +18,10 @@ from nmt.neural.objectives.cross_entropy import smoothed_cross_entropy
 from nmt.neural.objectives.likelihood import Likelihood, target_vectors
 
 # From this share of the budget on, the model trains with the whole vocabulary, as it will translate.
-_WHOLE_VOCABULARY_FROM = 0.9
+_WHOLE_VOCABULARY_FROM = 0.98
 _FREQUENCY_POWER = 0.75
-_SUGGESTED_WEIGHT = 1e12  # This is above the weight of any frequency.
+_FREQUENT_SHARE = 0.5
+_COPY_WEIGHT = 0.5
 
 
 class SampledLikelihood:
@@ -28,19 +29,22 @@ class SampledLikelihood:
 
     def __init__(self, likelihood: Likelihood, counts: Tensor, extra_tokens: int) -> None:
         self._likelihood = likelihood
-        self._weights = (counts.float().to(likelihood.compute.device) + 1) ** _FREQUENCY_POWER
+        weights = (counts.float().to(likelihood.compute.device) + 1) ** _FREQUENCY_POWER
+        self._frequencies = weights / weights.sum()
         self._extra_tokens = extra_tokens
 
     def __call__(self, model: EncoderDecoder[Any], batch: Batch, progress: float) -> Tensor:
         size = len(batch.targets) + self._extra_tokens
-        if progress >= _WHOLE_VOCABULARY_FROM or size >= len(self._weights) or model.has_own_output_layer():
+        if progress >= _WHOLE_VOCABULARY_FROM or size >= len(self._frequencies) or model.has_own_output_layer():
             return self._likelihood(model, batch, progress)
 
-        weights = self._weights.clone()
+        # A token's weight estimates how much probability the model gives it in this batch.
+        weights = self._frequencies * (_FREQUENT_SHARE * len(batch.targets))
+        source = batch.source.flatten()
         if model.lexicon is not None:
-            weights.index_fill_(0, model.lexicon.translations[batch.source].flatten(), _SUGGESTED_WEIGHT)
+            weights.index_add_(0, model.lexicon.translations[source].flatten(), model.lexicon.weights[source].flatten())
         if model.source_embedding is None:
-            weights.index_fill_(0, batch.source.flatten(), _SUGGESTED_WEIGHT)
+            weights.index_add_(0, source, weights.new_full(source.shape, _COPY_WEIGHT))
         weights.index_fill_(0, batch.targets, torch.inf)
         tokens, probabilities = priority_sample(weights, size)  # [C]
         ranks = torch.arange(size, device=tokens.device)

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import torch
 
-from nmt.base.errors import UserError
 from nmt.base.logs import log, mute_logs
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.neural.device import Compute, tensor_float_32
@@ -79,15 +78,17 @@ def _build_and_train(job: Job, context: DistributedContext) -> JobResult:
 
         start_from_counts(model, corpus.train, links, corpus.vocabularies, train.start_from_counts)
     if train.guided_alignment and model.alignment_attention() is None:
-        raise UserError(f"model={settings.model.name} has no attention to guide; set train.guided_alignment=0")
+        log.info("The model has no attention to the source, so it trains without guided alignment")
+        train = replace(train, guided_alignment=0.0)
     parameter_count = sum(parameter.numel() for parameter in model.parameters())
+    recipe_parameters = _parameters_to_regularise(model, parameter_count, settings.subwords.vocab_scale)
     if settings.init:
         log.info(f"Fine-tuning {settings.init}, at init_rate={settings.init_rate:g} of optim.lr={optim.lr:g}")
         optim = replace(optim, lr=optim.lr * settings.init_rate)
 
     # Tensor cores and fused attention are fastest on multiples of 8. For an RNN, padding would only add time steps.
     multiple = 8 if compute.device.type == "cuda" and model.pads_to_multiple_of_8 else 1
-    dropouts = _subword_dropouts(settings.subwords.dropout, corpus, parameter_count)
+    dropouts = _subword_dropouts(settings.subwords.dropout, corpus, recipe_parameters)
     copy_examples = _copy_examples(train.copy_examples, corpus)
     batches = BatchSource(
         corpus.train,
@@ -110,6 +111,8 @@ def _build_and_train(job: Job, context: DistributedContext) -> JobResult:
     objective = build_objective(train, compute, _target_counts(corpus) if train.sampled_vocab else None)
     compiled = settings.compile and not train.guided_alignment
     learner = Learner(model, objective, optim, train.average, compute, context, compiled)
+    if settings.compile and not compiled:
+        model.compile_around_attention()
 
     processes = f", in each of {context.world_size} processes" if context.world_size > 1 else ""
     log.info(f"Model: {settings.model.name}, {parameter_count:,} parameters, on {compute}{processes}")
@@ -120,7 +123,7 @@ def _build_and_train(job: Job, context: DistributedContext) -> JobResult:
         if settings.model.dropout is not None:
             return settings.model.dropout
         earlier_epochs = settings.init_epochs if settings.init else 0
-        return recipe.dropout(parameter_count, target_tokens, earlier_epochs + epoch)
+        return recipe.dropout(recipe_parameters, target_tokens, earlier_epochs + epoch)
 
     translator = NeuralTranslator(spec, learner.ema_model, compute)
     prepared = PreparedCorpus(job.corpus_folder)
@@ -148,6 +151,12 @@ def _initial_model(spec: ModelSpec, init: str | None, seed: int) -> EncoderDecod
     if init:
         return load_model(Path(init), DecodingSettings("cpu")).model.train()
     return spec.build()
+
+
+def _parameters_to_regularise(model: EncoderDecoder[Any], parameter_count: int, vocab_scale: float) -> int:
+    """Count the parameters as if the vocabulary had not been enlarged. Its further words are rare, and learn little."""
+    embeddings = sum(table.weight.numel() for table in (model.target_embedding, model.source_embedding) if table)
+    return parameter_count - round(embeddings * (1 - 1 / max(1, vocab_scale)))
 
 
 def _subword_dropouts(rate: float | None, corpus: EncodedCorpus, parameter_count: int) -> list[SubwordDropout]:

@@ -18,9 +18,9 @@ def vocab_size(characters: int, scale: float = 1.0) -> int:
     return min(32_000, max(500, size))
 
 
-def batch_tokens(target_tokens: int) -> int:
+def batch_tokens(target_tokens: int, scale: float = 1.0) -> int:
     """Return the batch size. A small corpus needs many updates, and a large one can afford less noisy ones."""
-    size = 2048 * (target_tokens / _MULTI30K_TOKENS) ** 0.3
+    size = 2048 * scale * (target_tokens / _MULTI30K_TOKENS) ** 0.3
     power_of_two = 2 ** round(math.log2(size))
     return min(8192, max(512, power_of_two))
 

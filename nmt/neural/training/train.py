@@ -12,7 +12,7 @@ from nmt.corpus.prepared import PreparedCorpus
 from nmt.neural.device import Compute
 from nmt.neural.guidance.links import build_links
 from nmt.neural.model_spec import ModelSpec
-from nmt.neural.settings import NeuralSettings
+from nmt.neural.settings import NeuralSettings, TrainSettings
 from nmt.neural.store import load_spec
 from nmt.neural.tokenizers.known_words import list_words
 from nmt.neural.training import recipe
@@ -56,7 +56,7 @@ def train_neural(
         world_size = context.world_size
         processes = nullcontext(context)
 
-    batch_tokens = _total_batch_tokens(folder, settings.train.batch_tokens, world_size, encoded.train.target_tokens)
+    batch_tokens = _total_batch_tokens(folder, settings.train, world_size, encoded.train.target_tokens)
     job = Job(settings, info, folder.resolve(), corpus.folder.resolve(), batch_tokens, _word_list(corpus, init_spec))
     with processes as main_context:
         main_context.send_from_main(job)
@@ -96,7 +96,7 @@ def _check_devices(device: torch.device, devices: int, under_launcher: bool) -> 
         raise UserError("an Apple GPU serves one process; set devices=1 or device=cpu")
 
 
-def _total_batch_tokens(folder: Path, tokens_per_device: int | None, world_size: int, target_tokens: int) -> int:
+def _total_batch_tokens(folder: Path, train: TrainSettings, world_size: int, target_tokens: int) -> int:
     """Return the size of a batch over all processes.
 
     A run that has begun keeps its size. Otherwise, if `train.batch_tokens` is set, each device gets that many tokens.
@@ -105,6 +105,6 @@ def _total_batch_tokens(folder: Path, tokens_per_device: int | None, world_size:
     stored = stored_batch_tokens(folder)
     if stored:
         return stored
-    if tokens_per_device:
-        return tokens_per_device * world_size
-    return recipe.batch_tokens(target_tokens)
+    if train.batch_tokens:
+        return train.batch_tokens * world_size
+    return recipe.batch_tokens(target_tokens, train.batch_scale)

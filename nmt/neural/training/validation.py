@@ -75,7 +75,7 @@ class Validator:
             losses = torch.stack([batch_loss(model, batch, 0.0, compute) for batch in batches])
         tokens = sum(len(batch.targets) for batch in batches)
 
-        search = SearchSettings("greedy", protect=False, batch_tokens=max(1, SearchSettings.batch_tokens // splits))
+        search = SearchSettings("greedy", batch_tokens=max(1, SearchSettings.batch_tokens // splits))
         sources = self._sources[self._context.rank :: self._context.world_size]
         translations = self._translator.translate(sources, search)
         return ShardResult(losses.sum().item(), tokens, translations)

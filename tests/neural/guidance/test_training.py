@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 import torch
@@ -19,8 +21,8 @@ def guided_settings(folder, **changes):
     corpus = write_lines(folder / "capitals.tsv", (f"{line}\t{line.upper()}" for line in SENTENCES))
     settings = toy_settings(folder, **changes)
     settings["data"] = {"train": corpus}
-    settings["model"] = {"name": "transformer_guided"} | settings["model"]
-    if settings["model"]["name"] != "transformer_guided":
+    settings["model"] = {"name": "transformer"} | settings["model"]
+    if settings["model"]["name"] != "transformer":
         settings["model"]["lexical_share"] = 0.9
         settings["train"] |= {"guided_alignment": 1, "start_from_counts": 0.5}
     settings["train"]["sampled_vocab"] = 50
@@ -36,6 +38,7 @@ def guided(tmp_path_factory):
 def test_guidance_teaches_sooner_and_its_attention_follows_the_links(guided, tmp_path):
     folder, settings = guided
     unguided = toy_settings(tmp_path, **SHORT_RUN) | {"data": settings["data"]}
+    unguided["model"]["name"] = "transformer_textbook"
     assert metrics(folder, "valid")[-1]["loss"] < 0.7 * metrics(nmt.train(**unguided).path, "valid")[-1]["loss"]
     [[best]] = nmt.load(folder).nbest(["ant bee cat dog elk"], 1, {"align": True})
     assert best.alignment[:3] == ((0, 0), (1, 1), (2, 2))
@@ -70,15 +73,33 @@ def test_resuming_is_exact(tmp_path, changes):
     torch.testing.assert_close(*weights, rtol=0, atol=0)
 
 
-def test_a_model_without_attention_cannot_be_guided(tmp_path):
-    with pytest.raises(nmt.UserError, match=r"rnn_plain has no attention to guide; set train\.guided_alignment=0"):
-        nmt.train(**guided_settings(tmp_path, model={"name": "rnn_plain"}))
-    assert not (tmp_path / "run").exists()
+def test_a_model_without_attention_trains_without_guidance(tmp_path, caplog):
+    nmt.train(**guided_settings(tmp_path, model={"name": "rnn", "attention": "none"}))
+    assert "train.guided_alignment has no effect with model.attention=none" in caplog.text
+
+
+def test_a_shape_that_cannot_be_rotary_still_trains(tmp_path):
+    run = nmt.train(**toy_settings(tmp_path, model={"width": 12})).path
+    assert not nmt.load(run).model.is_rotary
+
+
+def test_fine_tuning_an_unguided_model_is_unguided(tmp_path):
+    settings = toy_settings(tmp_path, model={"name": "transformer_textbook", "encoder_layers": 3})
+    nmt.train(**settings)
+    tuned = nmt.train(init=tmp_path / "run", data=settings["data"], train={"max_steps": 1}, out=tmp_path / "tuned").path
+    assert json.loads((tuned / "run.json").read_text())["settings"]["train"]["guided_alignment"] == 0
+    assert not (tuned / "links").exists()
+
+
+def test_compiling_leaves_the_guided_attention_readable(tmp_path):
+    plain = nmt.train(**toy_settings(tmp_path, train={"max_steps": 1}, model={"dropout": 0}, out=tmp_path / "plain"))
+    with torch.compiler.set_stance(force_backend="eager"):
+        compiled = nmt.train(**toy_settings(tmp_path, train={"max_steps": 1}, model={"dropout": 0}, compile=True))
+    assert metrics(compiled.path, "train")[0]["loss"] == pytest.approx(metrics(plain.path, "train")[0]["loss"], rel=1e-4)
 
 
 def test_settings_that_guidance_rules_out_are_named(tmp_path, caplog):
-    nmt.train(**guided_settings(tmp_path, compile=True, subwords={"joint": False}, train={"copy_examples": 0.5}))
-    assert "compile has no effect with train.guided_alignment" in caplog.text
+    nmt.train(**guided_settings(tmp_path, subwords={"joint": False}, train={"copy_examples": 0.5}))
     assert "train.copy_examples has no effect with subwords.joint=false" in caplog.text
     train = {"max_steps": 1, "copy_examples": 0.5}
     nmt.train(init=tmp_path / "run", data={"train": tmp_path / "capitals.tsv"}, train=train, out=tmp_path / "tuned")

@@ -32,7 +32,7 @@ def test_the_sampled_loss_estimates_the_whole_one_and_ends_as_it():
     losses = torch.stack([sampled(model, BATCH, 0.5) for _ in range(40)]).detach()
     assert losses.std() > 0
     assert losses.mean() == pytest.approx(whole_loss, rel=0.02)
-    assert sampled(model, BATCH, 0.95) == whole_loss
+    assert sampled(model, BATCH, 0.99) == whole_loss
 
 
 def test_only_the_sampled_rows_of_the_output_layer_get_a_gradient():
