@@ -24,7 +24,8 @@ _SUFFIX = re.compile(r"(?:</v>|[♪♫\s])*$")
 _WHOLE_STYLE = re.compile(r"(<([A-Za-z]+)[^<>]*>)((?:(?!</\2>).)*)(</\2>)")
 _ELLIPSIS_AT_START = re.compile(r"(?:\.\.\.|…)\s*")
 _ELLIPSIS_AT_END = re.compile(r"\s*(?:\.\.\.|…)$")
-_SENTENCE_END = re.compile(r"""(?:[.!?。！？।؟۔]["'’”“»«」』\s]*|[)\]）])$""")
+_SENTENCE_END = re.compile(r"""(?:[.!?;。！？।؟۔]["'’”“»«」』\s]*|[)\]）])$""")
+_ABBREVIATED_TITLE = re.compile(r"\b[A-Z][a-z]{0,2}\.$")
 # A sentence does not go on after a longer pause, or over more cues, than these.
 _LONGEST_PAUSE_SECONDS = 3.0
 _MOST_CUES = 8
@@ -40,6 +41,7 @@ class _Turn:
     start: float
     end: float
     is_new_speaker: bool
+    fills_cue: bool
     prefix: str
     text: str
     suffix: str
@@ -91,14 +93,21 @@ class SubtitleDocument(Document):
             if end == next_index < len(self._lines) and self._lines[end - 1].strip().isdecimal():
                 end -= 1  # The blank line before the number of the next cue is missing.
             times = _seconds(timing.groups()[:4]), _seconds(timing.groups()[4:])
-            starts = [
-                line for line in range(index + 1, end) if line == index + 1 or _NEW_SPEAKER.match(self._lines[line])
-            ]
+            starts = [line for line in range(index + 1, end) if line == index + 1 or self._begins_turn(line)]
             for start, stop in zip(starts, [*starts[1:], end], strict=False):
                 text = join_sentences(*(line.strip() for line in self._lines[start:stop]))
-                turn = _Turn(range(start, stop), *times, bool(_NEW_SPEAKER.match(text)), *_split_styling(text))
+                turn = _Turn(
+                    range(start, stop), *times, bool(_NEW_SPEAKER.match(text)), len(starts) == 1, *_split_styling(text)
+                )
                 if turn.plain:
                     yield turn
+
+    def _begins_turn(self, line: int) -> bool:
+        """Return whether a later line of a cue has another speaker, or begins another sentence."""
+        before, text = (re.sub(_TAG, "", text).strip() for text in self._lines[line - 1 : line + 1])
+        ends_sentence = bool(_SENTENCE_END.search(before)) or before.endswith('"')
+        is_split = ends_sentence and text[:1].isupper() and not _ABBREVIATED_TITLE.search(before)
+        return is_split or bool(_NEW_SPEAKER.match(self._lines[line]))
 
     def _read_segment(self, text: str) -> Segment:
         parts: Segment = []
@@ -117,7 +126,7 @@ class SubtitleDocument(Document):
         return merged(parts)
 
     def _lay_out(self, share: Segment, turn: _Turn) -> list[str]:
-        is_long = len(text_of(share)) > _LONGEST_LINE and not turn.is_new_speaker
+        is_long = len(text_of(share)) > _LONGEST_LINE and turn.fills_cue
         lines = []
         for parts in share_out(share, [1] * max(len(turn.lines), 1 + is_long)):
             texts = (self._escape(part) if isinstance(part, str) else part.content for part in parts)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from nmt.base.errors import UserError
+from nmt.base.logs import log
 from nmt.corpus.formats.xml_parser import separates_words
 from nmt.corpus.languages import different_languages
 from nmt.documents.document import Code, Document, Role, Segment, SourceFile, merged, text_of
@@ -57,8 +58,9 @@ class XliffDocument(Document):
             else:
                 target.attrib.update(_REVIEW_IN_VERSION_1)
         for scope in self._scopes:
-            if not scope.get(self._language_attributes[1]):
-                scope.set(self._language_attributes[1], (self._tgt_lang or "und").replace("_", "-"))
+            language = scope.get(self._language_attributes[1])
+            if not language or different_languages(language, self._tgt_lang):
+                self._set_target_language(scope)
         return self._xml.encode()
 
     def _scopes_in_languages(self, file: SourceFile, scopes: list[Element]) -> list[Element]:
@@ -66,15 +68,32 @@ class XliffDocument(Document):
 
         def suits(scope: Element) -> bool:
             source, target = map(scope.get, self._language_attributes)
-            return not (different_languages(source, file.src_lang) or different_languages(target, file.tgt_lang))
+            if different_languages(source, file.src_lang):
+                return False
+            if not different_languages(target, file.tgt_lang):
+                return True
+            if _has_translations(scope):
+                return False
+            log.warning(
+                f"{file.name} asks for {target} but has no translations yet; it becomes a file for {file.tgt_lang}"
+            )
+            return True
 
-        if scopes and not any(map(suits, scopes)):
+        suitable = list(filter(suits, scopes))
+        if scopes and not suitable:
             source, target = (scopes[0].get(name) or "any language" for name in self._language_attributes)
             raise UserError(
                 f"{file.name} line {scopes[0].sourceline} asks for {source} to {target}, but the model translates "
                 f"{file.src_lang} to {file.tgt_lang}; choose another checkpoint"
             )
-        return list(filter(suits, scopes))
+        return suitable
+
+    def _set_target_language(self, scope: Element) -> None:
+        language = (self._tgt_lang or "und").replace("_", "-")
+        scope.set(self._language_attributes[1], language)
+        for target in scope.iter(sibling_tag(scope, "target")):
+            if f"{XML_NAMESPACE}lang" in target.attrib:
+                target.set(f"{XML_NAMESPACE}lang", language)
 
     def _find_tasks(self, scope: Element) -> Iterator[_Task]:
         for owner in scope.iter(sibling_tag(scope, "segment" if self._is_version_2 else "trans-unit")):
@@ -114,6 +133,11 @@ def _child(element: Element, name: str) -> Element | None:
 
 def _text(element: Element | None) -> str:
     return "" if element is None else text_of(_read_inline(element, {}, {})).strip()
+
+
+def _has_translations(scope: Element) -> bool:
+    owners = scope.iter(sibling_tag(scope, "trans-unit"), sibling_tag(scope, "segment"))
+    return any(_text(_child(owner, "target")) not in ("", _text(_child(owner, "source"))) for owner in owners)
 
 
 def _is_locked(element: Element) -> bool:

@@ -2,13 +2,14 @@
 
 import json
 import math
+import unicodedata
 from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple
 
 from nmt.base.atomic import write_json
 from nmt.smt.sentences import RESERVED, UNKNOWN, Vocabulary
-from nmt.smt.words import WordTokenizer, tokenize
+from nmt.smt.words import JOINER, WordTokenizer, tokenize
 from nmt.translation.known_words import KnownWords
 
 _SHARE_OF_EARLY_WORDS = 0.2
@@ -22,13 +23,19 @@ class Language(NamedTuple):
 
 
 class VocabularyKnowledge(KnownWords):
-    """The source words of a statistical model. It copies what it does not know, so no character is unreadable."""
+    """The source words of a statistical model. It copies what it does not know, but may move it about."""
 
     def __init__(self, language: Language) -> None:
         self._language = language
         # These tokens begin a closing tag. In a corpus where tags are common, they occur early.
         ids = language.vocabulary.look_up(tokenize("a</a>")[1:3])
         self.reads_tags = bool(UNKNOWN not in ids and ids.max() < _SHARE_OF_EARLY_WORDS * len(language.vocabulary))
+
+    def can_read(self, character: str) -> bool:
+        if character.isascii() or unicodedata.category(character) != "So":
+            return True
+        tokens = (before + character + after for before in ("", JOINER) for after in ("", JOINER))
+        return bool((self._language.vocabulary.look_up(tokens) != UNKNOWN).any())
 
     def usual_form(self, word: str) -> str | None:
         return self._language.tokenizer.usual.get(word.lower())

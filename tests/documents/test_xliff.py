@@ -7,6 +7,7 @@ from nmt import UserError
 from tests.documents.support import GERMAN, translated
 
 REVIEW = '<target state="needs-review-translation" state-qualifier="mt-suggestion">'
+IN_FRENCH = "<trans-unit><source>dog</source><target>chien</target></trans-unit>"
 
 
 def version_1(units, languages='source-language="en-US"'):
@@ -62,6 +63,12 @@ def test_a_copied_new_target_and_the_empty_ones_of_marked_segments_are_filled():
     assert targets == ["Hund", marks.format("Hund", "Katze"), marks.format("Köter", "Katze")]
 
 
+def test_a_file_for_another_language_is_taken_as_a_template_if_it_has_no_translations(caplog):
+    output = translated("a.xlf", version_1("<trans-unit><source>dog</source></trans-unit>", 'target-language="fr"'))
+    assert ('target-language="de"' in output, "Hund" in output) == (True, True)
+    assert "a.xlf asks for fr but has no translations yet" in caplog.text
+
+
 def test_version_2_gets_targets_that_await_review():
     content = 'The <pc id="1">dog</pc> sees <mrk id="m" translate="no">the cat</mrk> and<cp hex="000B"/>runs'
     done = '<segment state="final"><source>dog</source><target>Köter</target></segment>'
@@ -75,7 +82,7 @@ def test_version_2_gets_targets_that_await_review():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (version_1("", 'source-language="en" target-language="fr"'), "line 1 asks for en to fr"),
+        (version_1(IN_FRENCH, 'source-language="en" target-language="fr"'), "line 1 asks for en to fr"),
         (version_1("\n<a>"), "line 2 is not valid XML"),
         ('<!DOCTYPE x [<!ENTITY e SYSTEM "other.txt">]>' + version_1("&e;"), "never loaded"),
         (version_1("<group>" * 300 + "</group>" * 300), "200 deep"),
@@ -90,7 +97,7 @@ def test_a_bad_file_is_refused_with_its_place(content, message):
 
 @pytest.mark.parametrize("name", ["madcap-source-only.xlf", "xliff20-source-only.xlf"])
 def test_real_files_get_a_target_with_the_same_codes_for_each_source(public_data, name):
-    root = etree.fromstring(translated(name, (public_data / "formats/xliff" / name).read_bytes(), tgt_lang=None))
+    root = etree.fromstring(translated(name, (public_data / "formats/xliff" / name).read_bytes()))
     pairs = [(target.getprevious(), target) for target in root.iter("{*}target")]
     assert pairs
     for source, target in pairs:

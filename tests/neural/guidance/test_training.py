@@ -95,7 +95,9 @@ def test_compiling_leaves_the_guided_attention_readable(tmp_path):
     plain = nmt.train(**toy_settings(tmp_path, train={"max_steps": 1}, model={"dropout": 0}, out=tmp_path / "plain"))
     with torch.compiler.set_stance(force_backend="eager"):
         compiled = nmt.train(**toy_settings(tmp_path, train={"max_steps": 1}, model={"dropout": 0}, compile=True))
-    assert metrics(compiled.path, "train")[0]["loss"] == pytest.approx(metrics(plain.path, "train")[0]["loss"], rel=1e-4)
+    assert metrics(compiled.path, "train")[0]["loss"] == pytest.approx(
+        metrics(plain.path, "train")[0]["loss"], rel=1e-4
+    )
 
 
 def test_settings_that_guidance_rules_out_are_named(tmp_path, caplog):
