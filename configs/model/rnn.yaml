@@ -24,4 +24,4 @@ train:
   guided_alignment: 1.0
   start_from_counts: 0.5
   copy_examples: 0.15
-  sampled_vocab: 512
+  sampled_vocab: 1024

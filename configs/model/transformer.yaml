@@ -22,4 +22,4 @@ train:
   guided_alignment: 2.0
   start_from_counts: 0.5
   copy_examples: 0.15
-  sampled_vocab: 512
+  sampled_vocab: 1024

@@ -123,7 +123,7 @@ class HtmlText:
         return token.name in _NOT_TRANSLATED or is_foreign or (is_marked and token.name != "html")
 
     def _is_inline(self, token: Token) -> bool:
-        return token.kind == "text" or token.name in _INLINE or token.raw.startswith("<!--")
+        return token.kind in ("text", "space") or token.name in _INLINE or token.raw.startswith(("<!--", "<?"))
 
     def _add_run(self, items: list[range]) -> None:
         parts: Segment = []

@@ -8,14 +8,18 @@ from typing import Literal, NamedTuple
 
 from nmt.translation.terms import Span
 
-Kind = Literal["text", "start", "end", "empty", "other"]
+Kind = Literal["text", "space", "start", "end", "empty", "other"]
 
+_NO_BREAK_SPACES = re.compile(r"((?:&nbsp;|&#160;|&#[xX][aA]0;|\u00a0)+)")
 _TAG_NAME = re.compile(r"<[^\s/>]+")
 _ATTRIBUTE = re.compile(r"""([^\s/>=]+)(?:\s*=\s*("[^"]*"|'[^']*'|[^\s>]*))?""")
 
 
 class Token(NamedTuple):
-    """A tag, a text, or something else such as a comment. An "empty" tag closes itself."""
+    """A tag, a text, or something else such as a comment. An "empty" tag closes itself.
+
+    No-break spaces are tokens of their own, because a model would make plain spaces of them.
+    """
 
     kind: Kind
     raw: str
@@ -59,6 +63,14 @@ class _Recorder(HTMLParser):
     def unknown_decl(self, data: str) -> None:
         self._note("other")
 
+    def parse_pi(self, i: int) -> int:
+        """Read a block of PHP up to its own end. The base class stops at the first `>`."""
+        end = self.rawdata.find("?>", i)
+        if end < 0:
+            return super().parse_pi(i)
+        self._note("other")
+        return end + 2
+
     def parse_marked_section(self, i: int, report: bool = True) -> int:
         """Read `<![...]>` as a browser does. The base class fails on a section that it does not know."""
         return self.parse_bogus_comment(i)
@@ -74,8 +86,10 @@ def tokenize_html(text: str) -> list[Token]:
     offsets = [line_starts[line - 1] + column for (line, column), *_ in events]
     tokens = []
     for (start, end), ((line, _), kind, name, attributes) in zip(pairwise([*offsets, len(text)]), events, strict=True):
-        if start < end:
-            tokens.append(Token(kind, text[start:end], line, name, attributes))
+        pieces = _NO_BREAK_SPACES.split(text[start:end]) if kind == "text" else [text[start:end]]
+        for index, piece in enumerate(pieces):
+            if piece:
+                tokens.append(Token("space" if index % 2 else kind, piece, line, name, attributes))
     return tokens
 
 

@@ -10,7 +10,8 @@ from itertools import count
 
 from nmt.documents.document import Code, Segment, merged, text_of
 
-_LINE_END = re.compile(r"([ ]*[\t\n\r\v\f\x85\u2028\u2029]\s*)")
+# Three spaces or more separate columns.
+_LINE_END = re.compile(r"([ ]*[\t\n\r\v\f\x85\u2028\u2029]\s*|(?<![.!? ]) {3,})")
 # XML cannot hold these characters, and no text needs them.
 _CONTROL_CHARACTER = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -56,6 +57,7 @@ class _Line:
         self._pattern = re.compile(rf"(</?{prefix}\d+/?>|\{{{prefix}\d+\}})")
         self._codes: dict[str, Code] = {}
         names: dict[Code | None, str] = {}
+        openers = {part.opener for part in parts if isinstance(part, Code)}
         pieces = []
         for part in parts:
             if isinstance(part, str):
@@ -63,7 +65,7 @@ class _Line:
                 continue
             name = names[part] = names.get(part.opener) or f"{prefix}{len(names) + 1}"
             # Without an attribute, an opening tag whose partner is not in the line would be taken for text.
-            is_closed = any(isinstance(other, Code) and other.opener is part for other in parts)
+            is_closed = part in openers
             forms = {"open": f"<{name}>" if is_closed else f"</{name}>", "close": f"</{name}>", "word": f"{{{name}}}"}
             pieces.append(forms.get(part.role, f"<{name}/>"))
             self._codes[pieces[-1]] = part

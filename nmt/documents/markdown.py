@@ -107,9 +107,11 @@ class MarkdownDocument(Document):
             if min(columns) >= 0:
                 start = self._line_starts[first_line] + columns[0]
                 end = self._line_starts[first_line + len(lines) - 1] + columns[-1] + len(contents[-1])
-                is_wrapped = kind == "paragraph" and any(child.type == "softbreak" for child in token.children or [])
+                segment = read_inline(token.children or [])
+                has_breaks = any(isinstance(part, Code) and "\n" in part.content.raw for part in segment)
+                is_wrapped = kind == "paragraph" and len(lines) > 1 and not has_breaks
                 width = max(map(len, contents)) if is_wrapped else None
-                yield _Block(start, end, kind, lines[-1][: columns[-1]], width, read_inline(token.children or []))
+                yield _Block(start, end, kind, lines[-1][: columns[-1]], width, segment)
 
     def _lay_out(self, translation: Segment, block: _Block) -> str:
         text = write_inline(translation, self._parser, self._references)

@@ -13,15 +13,16 @@ from nmt.translation.markup.tags import VOID_ELEMENTS
 
 MAX_NESTING = 50
 _Rule = Callable[[StateInline, bool], bool]
-# These belong to common dialects: footnotes, task lists, alerts, anchors of headings, templates and formulas.
-_VOID_EXTENSION = re.compile(
-    r"\[\^[^\]\s]+\]:?|^\[[ xX]\](?= )|^\[![A-Z]+\]|\{[#:][^{}\n]*\}|\{%.*?%\}|\{\{[<%].*?[>%]\}\}"
-)
+# These belong to common dialects: footnotes, task lists, anchors of headings, templates and formulas.
+_VOID_EXTENSION = re.compile(r"\[\^[^\]\s]+\]|^\[[ xX]\](?= )|\{[#:][^{}\n]*\}|\{%.*?%\}|\{\{[<%].*?[>%]\}\}")
+# These begin a line of their own: a container, an admonition, an alert, a definition or a footnote.
+_LINE_MARKER = re.compile(r"^(?::::.*|!!!.*|\[![A-Z]+\]|: |\[\^[^\]\s]+\]:)", re.MULTILINE)
+_EMOJI = re.compile(r"(?<!\w):[a-z0-9_+-]*[a-z][a-z0-9_+-]*:(?!\w)")
 _FORMULA = re.compile(r"\$\$[^$]+\$\$|\$[^\s$][^$\n]*(?<=\S)\$(?!\w)")
 _HTML_TAG = re.compile(r"<(/?)([A-Za-z][\w-]*)")
-_HTML_CODE = re.compile(r"<(code|kbd|samp)\b[^<>]*>.*?</\1>", re.DOTALL)
+_HTML_CODE = re.compile(r"""<(?=code\b|kbd\b|samp\b|[^<>]*translate=["']?no)(\w+)[^<>]*>.*?</\1>""", re.DOTALL)
 _PUNCTUATION = re.compile(r"[\\`*_\[\]<>&~$!{]")
-_STARTS_BLOCK = re.compile(r"^(\s*\d*)([#>+=|:-]|(?<=\d)[.)]|\*(?= )|~(?=~~)|`(?=``))")
+_STARTS_BLOCK = re.compile(r"^(\s*\d*)([#>+=|-]|:(?=-)|(?<=\d)[.)]|\*(?= )|~(?=~~)|`(?=``))")
 
 
 class Markup(NamedTuple):
@@ -44,7 +45,7 @@ def make_parser() -> MarkdownIt:
 
 def read_inline(tokens: list[Token]) -> Segment:
     """Return the segment for the children of an inline token."""
-    return merged(_parts(iter(tokens)))
+    return merged(_parts(tokens))
 
 
 def write_inline(segment: Segment, parser: MarkdownIt, references: dict[str, Any]) -> str:
@@ -78,23 +79,23 @@ def _meaning(segment: Segment) -> list[str]:
     return "".join(parts).replace("\0", " \0 ").split()
 
 
-def _parts(tokens: Iterator[Token]) -> Iterator[str | Code]:
+def _parts(tokens: list[Token]) -> Iterator[str | Code]:
     openers: list[Code] = []
     html_openers: dict[str, Code] = {}
-    previous_raw = ""
-    for token in tokens:
+    is_marker = [token.meta.get("role") == "stop" for token in tokens]
+    numbered = enumerate(tokens)
+    for index, token in numbered:
         raw = token.meta.get("raw", "")
         if token.type == "text":
             yield token.content
         elif token.type == "softbreak":
-            # The line after an alert's mark must stay a line of its own.
-            yield Code("stop", Markup("\n")) if previous_raw.startswith("[!") else " "
+            yield Code("stop", Markup("\n")) if any(is_marker[max(0, index - 1) : index + 2]) else " "
         elif token.type == "hardbreak":
             yield Code("break", Markup("  \n"))
         elif token.type == "image":
             yield Code("void", Markup(token.meta["tail"], image_text=token.content))
         elif token.type == "link_open" and token.markup == "autolink":
-            next(tokens), next(tokens)
+            next(numbered), next(numbered)
             yield Code("word", Markup(raw))
         elif token.nesting == 1:
             openers.append(Code("open", Markup("[") if token.tag == "a" else Markup(token.markup, f"<{token.tag}>")))
@@ -105,10 +106,7 @@ def _parts(tokens: Iterator[Token]) -> Iterator[str | Code]:
         elif token.type == "html_inline":
             yield _html_code(token.content, html_openers)
         else:
-            if raw.startswith("[^") and raw.endswith(":") and previous_raw == "\n":
-                yield Code("stop", Markup("\n"))
             yield Code(token.meta.get("role", "word"), Markup(raw))
-        previous_raw = "\n" if token.type == "softbreak" else raw
 
 
 def _html_code(raw: str, openers: dict[str, Code]) -> Code:
@@ -125,7 +123,9 @@ def _html_code(raw: str, openers: dict[str, Code]) -> Code:
 def _extension(state: StateInline, silent: bool) -> bool:
     """Read what must be kept although CommonMark takes it for text."""
     patterns: tuple[tuple[re.Pattern[str], Role], ...] = (
+        (_LINE_MARKER, "stop"),
         (_VOID_EXTENSION, "void"),
+        (_EMOJI, "void"),
         (_FORMULA, "word"),
         (_HTML_CODE, "word"),
     )

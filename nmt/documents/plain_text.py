@@ -16,6 +16,8 @@ _INDENT = re.compile(_QUOTE_MARKS)
 _INDENT_AND_BULLET = re.compile(rf"{_QUOTE_MARKS}(?P<bullet>(?:[-*+•–]|\(?(?:\d{{1,3}}|[a-z])[.)])[ \t]+)?")
 _SENTENCE_END = re.compile(r"""[.!?…:。！？।؟۔]["'’”“»«)\]」』）\s]*$""")
 _UNSPACED = re.compile(f"[{UNSPACED_SCRIPTS}]")
+_VERY_LONG_WORD = re.compile(r"[!-~]{40}")  # An address may be longer than the width of its paragraph.
+_FIELD = re.compile(r"\s*[A-Z][\w-]*: ")
 # A line is full if the next word would have made it longer than this share of the longest line beside it.
 _FULL = 0.8
 _NARROWEST_WRAP = 24
@@ -53,18 +55,21 @@ def _paragraphs(lines: list[str]) -> Iterator[_Paragraph]:
 
 def _find_wraps(block: list[str]) -> list[bool]:
     """Return for each line but the last whether its paragraph goes on in the next line."""
-    width = max(map(len, block))
+    width = max((len(line) for line in block if not _VERY_LONG_WORD.search(line)), default=0)
     is_full = []
     is_inside_sentence = []
     for line, next_line in pairwise(block):
         prefix = _prefix(_INDENT_AND_BULLET, next_line)
         next_word = next_line[len(prefix) :].partition(" ")[0]
         may_go_on = prefix == _prefix(_INDENT, next_line) and "\t" not in line.strip()
+        may_go_on = may_go_on and not (_FIELD.match(line) and _FIELD.match(next_line))
         is_long = len(line) + 1 + len(next_word) > max(_FULL * width, _NARROWEST_WRAP)
         is_full.append(may_go_on and is_long)
         is_inside_sentence.append(is_full[-1] and not _SENTENCE_END.search(line))
     # Where every line is a sentence or a label, some lines are full by chance.
-    is_wrapped = 2 * sum(is_inside_sentence) >= sum(is_full) and any(map(_SENTENCE_END.search, block))
+    is_one_sentence = block[0].lstrip()[0].isupper() and block[-1].lstrip()[0].islower()
+    has_sentences = is_one_sentence or any(map(_SENTENCE_END.search, block))
+    is_wrapped = has_sentences and 2 * sum(is_inside_sentence) >= sum(is_full)
     return [full and is_wrapped and any(is_inside_sentence) for full in is_full]
 
 
@@ -78,7 +83,9 @@ def _text(paragraph: _Paragraph) -> str:
     first = first[len(paragraph.first_prefix) :]
     if not others:
         return first
-    return join_sentences(first.rstrip(), *(line[len(_prefix(_INDENT, line)) :].rstrip() for line in others))
+    lines = [first.rstrip(), *(line[len(_prefix(_INDENT, line)) :].rstrip() for line in others)]
+    # A word that ends its line in a hyphen goes on in the next one.
+    return join_sentences(*re.sub(r"(?<=[^\W\d]-)\n(?=\w)", "", "\n".join(lines)).split("\n"))
 
 
 def _lay_out(text: str, paragraph: _Paragraph) -> list[str]:

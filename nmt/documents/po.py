@@ -14,10 +14,12 @@ from nmt.corpus.formats.po_syntax import CHARSET, PluralRule, PoEntry, header_la
 from nmt.corpus.languages import different_languages, same_language
 from nmt.documents.document import Document, Segment, SourceFile, text_of
 from nmt.documents.text_file import TextFile
-from nmt.translation.terms import verbatim_spans
+from nmt.translation.edits import apply_edits
+from nmt.translation.terms import overlaps, verbatim_spans
 
 _PLURAL_FORMS_OF_ENGLISH = "nplurals=2; plural=(n != 1);"
 _LINE_WIDTH = 79
+_PRINTF_FLAG = re.compile(r"[ ,](?:c|php|python)-format")
 
 
 class PoDocument(Document):
@@ -57,6 +59,8 @@ class PoDocument(Document):
         translated = iter(map(text_of, translations))
         for entry in self._empty_entries:
             forms = [next(translated) for _ in entry.sources]
+            if entry.flags_line and _PRINTF_FLAG.search(self._lines[entry.flags_line - 1]):
+                forms = list(map(_with_escaped_percent, forms, entry.sources))
             replace_targets(
                 entry, _plural_targets(entry, forms, rule) if len(forms) > 1 else _field("msgstr", forms[0])
             )
@@ -91,6 +95,18 @@ def _with_field(header: str, name: str, value: str) -> str:
     if count:
         return new_header
     return "".join(f"{line}\n" for line in [*header.splitlines(), f"{name}: {value}"])
+
+
+def _with_escaped_percent(translation: str, source: str) -> str:
+    """Double each percent sign that the model has added, because the program would take it for a placeholder."""
+
+    def stray_signs(text: str) -> list[int]:
+        placeholders = verbatim_spans(text)
+        return [sign.start() for sign in re.finditer("%", text) if not overlaps(sign.span(), placeholders)]
+
+    if stray_signs(source):
+        return translation
+    return apply_edits(translation, [(offset, offset, "%") for offset in stray_signs(translation)])
 
 
 def _plural_targets(entry: PoEntry, forms: list[str], rule: PluralRule) -> str:

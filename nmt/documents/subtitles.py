@@ -22,6 +22,7 @@ _NEW_SPEAKER = re.compile(rf"(?:{_TAG})*\s*[-–—](?![-\d])|<v[ .]")
 _PREFIX = re.compile(r"(?:\{\\[^{}]*\}|<v[ .][^<>]*>|[-–—](?![-\d])|[♪♫\s])*")
 _SUFFIX = re.compile(r"(?:</v>|[♪♫\s])*$")
 _WHOLE_STYLE = re.compile(r"(<([A-Za-z]+)[^<>]*>)((?:(?!</\2>).)*)(</\2>)")
+_UNCLOSED_STYLE = re.compile(r"<([A-Za-z]+)[^<>]*>(?!.*</\1>)")
 _ELLIPSIS_AT_START = re.compile(r"(?:\.\.\.|…)\s*")
 _ELLIPSIS_AT_END = re.compile(r"\s*(?:\.\.\.|…)$")
 _SENTENCE_END = re.compile(r"""(?:[.!?;。！？।؟۔]["'’”“»«」』\s]*|[)\]）])$""")
@@ -162,6 +163,10 @@ def _split_styling(text: str) -> tuple[str, str, str]:
         prefix += start[0]
         suffix = end[0] + suffix
         text = text[start.end() : end.start()]
+        if unclosed := _UNCLOSED_STYLE.match(text):
+            prefix += unclosed[0]
+            text = text[unclosed.end() :]
+            continue
         style = _WHOLE_STYLE.fullmatch(text)
         if not style:
             return prefix, text, suffix

@@ -3,6 +3,7 @@
 import json
 from typing import Any, TypeVar
 
+import python_multipart  # noqa: F401  Without it the server must refuse to start, and not fail at the first form.
 from fastapi import HTTPException, Request
 from pydantic import BaseModel, ValidationError
 
@@ -39,8 +40,12 @@ async def read_upload(request: Request, max_file_bytes: int) -> tuple[ModelChoic
 
 
 def _checked(request: Request, body_fields: dict[str, Any], fields: type[Fields]) -> Fields:
+    # Clients send an empty field for one that they do not set.
+    given = {
+        name: value for name, value in (dict(request.query_params) | body_fields).items() if value != "" or name == "q"
+    }
     try:
-        return fields.model_validate(dict(request.query_params) | body_fields)
+        return fields.model_validate(given)
     except ValidationError as error:
         first_error = error.errors()[0]
         field_name = first_error["loc"][0]

@@ -12,7 +12,7 @@ from nmt.translation.terms import Span, overlaps
 _WORD = regex.compile(r"\p{L}[\p{L}\p{M}]*")
 # Unicode counts the letters of Cherokee as capitals too, although its text has no others.
 _CAPITALS = regex.compile(r"[[\p{Lu}\p{M}]--\p{Cherokee}]+", regex.VERSION1)
-_LONG_LOWER_CASE_WORD = regex.compile(r"(?:^| )\p{Ll}{5}")
+_LONG_LOWER_CASE_WORD = regex.compile(r"(?:^| )\p{Ll}{5,}[ ,]")
 _LONGEST_MINOR_WORD = 4  # A title may have such short words in lower case, as it has "with".
 # Menus are in title case too. A model that knows most words of a title as they are written has learnt from such text.
 _LEAST_UNFAMILIAR_SHARE = 1 / 3

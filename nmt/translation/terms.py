@@ -20,21 +20,32 @@ WORD = re.compile(rf"{_LETTER}+|\S")
 _ALPHABETIC = "A-Za-z0-9À-ÖØ-öø-ɏΆ-ԯ"
 _URL = rf"(?:https?://|(?<![{_ALPHABETIC}.])www\.)[{_ALPHABETIC}!#-;=?-~]*[{_ALPHABETIC}/=]"
 _EMAIL = rf"(?<![{_ALPHABETIC}_.+-])[{_ALPHABETIC}._+-]{{1,64}}@[A-Za-z0-9-]+(?:\.[A-Za-z0-9-]+)+"
-PRINTF = r"(?<![\d%])%(?:\d+\$|\(\w+\))?[-+0#]?\d*(?:\.\d+)?(?:l{1,2}|z)?[sdiufgxXcr@](?![A-Za-z])"
+PRINTF = (
+    r"(?<![\d%])%(?:\d+\$|\(\w+\))?[-+0#']*(?:\d+|\*)?(?:\.(?:\d+|\*))?"
+    r"(?:<PRI\w+>|(?:hh?|ll?|[jztL])?[diouxXeEfFgGcspr@](?![A-Za-z]{3}))"
+)
 _NAME = "[A-Za-z_][A-Za-z0-9_]*"
 _PLACEHOLDERS = (
+    r"(?<![\d%])%(?:[A-Za-z_]{3}[A-Za-z0-9_]*%|[A-Z][A-Z0-9_]+(?![a-z]))",  # %name% and %PRODUCTNAME
     PRINTF,
-    "%%",
-    r"\{\{ ?[\w.]+ ?\}\}|[$%#]?\{[\w.]*(?:[:!][^{}\s]{1,12})?\}",  # {{name}}, {name}, ${name} and %{name}
-    rf"(?<![\d%])%(?:{_NAME}%|[A-Z][A-Z0-9_]*(?![a-z])|\d(?![\d.,]\d|\d))",  # %name%, %PRODUCTNAME and %1
-    rf"(?<![A-Za-z])\$(?:\({_NAME}\)|{_NAME}\$?|\d(?![\d.,]\d|\d))",  # $(name), $name, $column$ and $1
+    r"%%|(?<![\d%])%(?:[A-Z](?![a-z])|\d(?![.,]?\d))",  # %Y and %1
+    r"\{\{[^{}]{1,200}\}\}|\{%[^{}]{1,200}%\}",
+    r"[$%#]?\{[\w.\[\]]*(?:[:!][^{}\s]{1,12}|, ?(?:number|date|time)[^{}]{0,30})?\}",  # {name}, ${name} and %{name}
+    rf"(?<![A-Za-z])\$(?:\({_NAME}\)|{_NAME}\$?|\d(?![.,]?\d))",  # $(name), $name, $column$ and $1
     r"(?<![A-Za-z0-9_])__[A-Za-z][A-Za-z0-9_]*?__",
 )
-_CODE = r"`[^`\s][^`]{0,200}(?<=\S)`|<code\b[^<>]*>.{0,500}?</code>"
-_ENTITY = r"&(?:amp|lt|gt|nbsp|#\d+|#x[0-9A-Fa-f]+);"
-VERBATIM = re.compile("|".join([_URL, _EMAIL, *_PLACEHOLDERS, _CODE, _ENTITY]))
+_EXTENSIONS = "cfg|com|conf|csv|docx|exe|html|ini|jpg|js|json|log|md|org|pdf|png|py|sh|toml|txt|xml|yaml|yml|zip"
+_CODE = (
+    r"`[^`\s][^`]{0,200}(?<=\S)`|<code\b[^<>]*>.{0,500}?</code>",
+    r"(?<![^\s(\[])--[a-z]+(?:-[a-z]+)*",  # an option of a command
+    r"(?<![^\s(\[\"'])(?:~|\.\.?)?(?:/[A-Za-z0-9_.-]*[A-Za-z0-9_]){2,}",  # a path
+    rf"(?<![\w.-])[A-Za-z0-9_-]+(?:\.[A-Za-z0-9_-]+)*\.(?:{_EXTENSIONS})(?![A-Za-z0-9])",  # a file or a site
+)
+# Tokenised corpora write quotes as entities, and those are translated like any punctuation.
+_ENTITY = r"&(?!apos;|quot;)(?:[A-Za-z]{2,8}|#\d+|#x[0-9A-Fa-f]+);"
+VERBATIM = re.compile("|".join([_URL, _EMAIL, *_PLACEHOLDERS, *_CODE, _ENTITY]))
 # Every verbatim term has one of these. Most sentences have none, and this test is much faster.
-_MAY_BE_VERBATIM = re.compile(r"[%${@`<]|://|www\.|__|&[algn#][mtb\dx]")
+_MAY_BE_VERBATIM = re.compile(r"[%${@`</]|\.\w|__|--\w|&(?!apos;|quot;)[\w#]")
 
 # This is the offset of a first character, and the offset after a last one.
 Span = tuple[int, int]

@@ -22,6 +22,8 @@ _PLAINER = {
 }
 # An emoji of several characters is one grapheme, and a keycap begins with a digit.
 _SYMBOL = regex.compile(r"(?=[^\w\s]|_|\d\ufe0f?\u20e3|\p{No})\X")
+_WORD_AND_QUOTES = regex.compile(r"""["“„«]?(\p{L}[\p{L}\p{M}]*)["”“»]?""")
+_UNSPACED = regex.compile(f"[{UNSPACED_SCRIPTS}]")
 
 
 def without_invisible(line: str) -> str:
@@ -41,9 +43,11 @@ def with_plainer_punctuation(text: str, kept: Sequence[Span], known: KnownWords)
 
 
 def find_unreadable_symbols(line: str, kept: Sequence[Span], known: KnownWords) -> list[Tag]:
-    """Return the symbols outside the `kept` spans that the model cannot read. They are carried over as tags are."""
+    """Return the unreadable symbols and words outside the `kept` spans. They are carried over as tags are."""
     if all(map(known.can_read, set(line))):
         return []
+    foreign_words = _foreign_words(line, kept, known)
+    kept = [*kept, *foreign_words]
     tags: list[Tag] = []
     for match in _SYMBOL.finditer(line):
         symbol = match[0]
@@ -54,7 +58,18 @@ def find_unreadable_symbols(line: str, kept: Sequence[Span], known: KnownWords) 
             tags[-1] = tags[-1]._replace(end=match.end())
         elif not is_inside_number:
             tags.append(Tag(*match.span(), "void"))
-    return tags
+    return sorted(tags + [Tag(start, end, "void") for start, end in foreign_words])
+
+
+def _foreign_words(line: str, kept: Sequence[Span], known: KnownWords) -> list[Span]:
+    """Return the words of which the model can read no letter, in a line that is mostly in another script."""
+    matches = list(_WORD_AND_QUOTES.finditer(line))
+    foreign = [match for match in matches if not any(map(known.can_read, match[1]))]
+    readable = [match[1] for match in matches if any(map(known.can_read, match[1]))]
+    # A rare Chinese character is still a part of its sentence.
+    if len(foreign) >= len(readable) or any(map(_UNSPACED.search, readable)):
+        return []
+    return [match.span() for match in foreign if not overlaps(match.span(), kept)]
 
 
 def _has_plainer_form(character: str, known: KnownWords) -> bool:

@@ -17,6 +17,7 @@ from tests.documents.support import translated
         ('<ul><li translate="no">dog<li>dog</ul>', '<ul><li translate="no">dog<li>Hund</ul>'),
         ('<p lang="fr">dog</p><p lang="en-GB">dog</p>', '<p lang="fr">dog</p><p lang="de">Hund</p>'),
         ("dog &lt;b&gt; &amp; cat<br>Page", "Hund &lt;b&gt; &amp; Katze<br>Seite"),
+        ("the dog <?php echo $dog->the; ?> runs", "der Hund <?php echo $dog->the; ?> rennt"),
         ("<html><title>dog</title></html>", '<html lang="de"><title>Hund</title></html>'),
         ("<b>dog <i>and</b> cat</i></span> <![x[ dog ]]>", "<b>Hund <i>und</b> Katze</i></span> <![x[ dog ]]>"),
     ],

@@ -19,7 +19,14 @@ title: the dog
 «Page»
 
 > [!NOTE]
-> «dog».
+> «The dog runs».
+
+::: dog
+«The dog» :dog: <span translate="no">dog</span> «runs».
+:::
+
+«dog»
+: «The cat»
 
 - [x] «cat» ![«red dog»](dog.png)
   1. «dog»

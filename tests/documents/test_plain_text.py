@@ -50,3 +50,20 @@ def test_line_ends_and_a_byte_order_mark_are_kept_in_utf8():
 def test_a_binary_file_is_refused():
     with pytest.raises(UserError, match="not text"):
         translated("a.txt", b"%PDF-1.4")
+
+
+@pytest.mark.parametrize(
+    ("text", "sources"),
+    [
+        ("The dog runs and the cat sees a well-\nknown book;", ["The dog runs and the cat sees a well-known book;"]),
+        (
+            "From: the red dog and the red cat\nSubject: The book.",
+            ["From: the red dog and the red cat", "Subject: The book."],
+        ),
+        ("red dog    red cat", ["red dog", "red cat"]),
+    ],
+)
+def test_hyphens_fields_and_columns(text, sources):
+    seen = []
+    translated("a.txt", text, seen=seen)
+    assert seen == sources

@@ -91,3 +91,9 @@ def test_djangos_template_passes_msgfmt(public_data, tmp_path):
     text = translated("django.po", (public_data / "documents/django-admin.en.po").read_text())
     assert all(entry.fuzzy for entry in polib.pofile(text))
     check_with_msgfmt(text, tmp_path)
+
+
+def test_a_percent_sign_that_the_model_adds_is_no_placeholder(tmp_path):
+    text = translated("a.pot", '#, c-format\nmsgid "all of %s"\nmsgstr ""\n', {"all": "100 %"})
+    assert polib.pofile(text)[0].msgstr == "100 %% of %s"
+    check_with_msgfmt(text, tmp_path)

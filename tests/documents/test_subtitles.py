@@ -56,3 +56,7 @@ def test_webvtt_keeps_its_notes_styles_names_and_settings():
 def test_broken_times_are_named(content, message):
     with pytest.raises(UserError, match=message):
         translated("a.srt", content)
+
+
+def test_a_style_that_is_never_closed_stays_with_its_cue():
+    assert translated("a.srt", srt("the dog", "<i>the cat")) == srt("der Hund", "<i>der Katze")

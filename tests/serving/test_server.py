@@ -1,6 +1,7 @@
 import asyncio
 import json
 import re
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -105,6 +106,22 @@ def test_a_bad_request_is_refused_with_its_reason(url, body, status, message):
     actual_status, reply = ask(url, body)
     assert actual_status == status
     assert message in reply["error"]
+
+
+def test_html_is_translated_in_whole_sentences_and_an_empty_format_is_text(url, phrase_run):
+    kept = '<span translate="no">the man</span>&nbsp;<code>man</code>'
+    request = {"q": f'<p>The <a title="a > b">man</a> sees the&nbsp;lamp.</p>{kept}', "format": "html"}
+    request["model"] = ask(url, path="/models")[1][1]["name"]
+    assert ask(url, request)[1]["translatedText"] == f'<p>Der <a title="a > b">Mann</a> sieht die&nbsp;Lampe.</p>{kept}'
+    assert ask(url, request | {"q": "the man", "format": ""})[1]["translatedText"] == "Der Mann"
+
+
+def test_without_the_parser_of_forms_the_server_refuses_to_start(phrase_run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "python_multipart", None)
+    for name in ("server", "app", "request_body"):
+        monkeypatch.delitem(sys.modules, f"nmt.serving.{name}", raising=False)
+    with pytest.raises(nmt.UserError, match=r"needs python_multipart.*\[serve\]"):
+        nmt.serve(phrase_run, port=0)
 
 
 def test_the_language_of_a_text_is_detected(url):

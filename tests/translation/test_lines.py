@@ -55,6 +55,7 @@ def test_each_sentence_is_translated_alone_unless_the_model_learnt_from_paragrap
         ("it costs 351.75 now", "es kostet drei511 jetzt", "es kostet 351.75 jetzt"),
         ("from 1914 to 1918 only", "nur von 191 bis 198", "nur von 1914 bis 1918"),
         ("alpha has 4711 omega", "alpha hat omega", "alpha hat 4711 omega"),
+        ("price $1,234.50 now", "Preis €1,234.5 0 jetzt", "Preis $1,234.50 jetzt"),
         ("take 5 steps", "mache 6 Schritte", "mache 5 Schritte"),
         ("in the 1980s", "in den 198ern", "in den 1980ern"),
     ],
@@ -99,6 +100,7 @@ def test_an_unseen_name_is_copied():
     [
         ("the dog runs on the beach 🐶 .", "the dog runs on the beach .", "the Hund rennt on the Strand 🐶 ."),
         ("👨‍👩‍👧 the dog runs👍🏽!", "the dog runs", "👨‍👩‍👧 the Hund rennt👍🏽!"),
+        ('the dog "Москва" runs', "the dog runs", 'the Hund "Москва" rennt'),
         ("the dog | the man", "the dog the man", "the Hund | the Mann"),
         ("the “dog” runs", 'the "dog" runs', 'the "Hund" rennt'),
         ("the d\u00ado\u200bg runs", "the dog runs", "the Hund rennt"),
@@ -143,7 +145,27 @@ def test_repeats_and_added_full_stops_are_removed(source, output, mended):
 
 
 @pytest.mark.parametrize(
-    "placeholder", ["%{name}", "$name", "__count__", "$column$", "%PRODUCTNAME", "%1", "$(ARG1)", "`the dog`", "&lt;"]
+    "placeholder",
+    [
+        "%{name}",
+        "$name",
+        "__count__",
+        "$column$",
+        "%PRODUCTNAME",
+        "%1",
+        "$(ARG1)",
+        "`the dog`",
+        "&copy;",
+        "%.*s",
+        "%ld",
+        "%<PRIu64>",
+        "{dog[man]}",
+        "{dog, number}",
+        "{% if dog %}",
+        "--dog",
+        "/dog/man",
+        "dog.yaml",
+    ],
 )
 def test_a_placeholder_is_unchanged(placeholder):
     line = f"the dog {placeholder} runs"

@@ -30,6 +30,7 @@ FRENCH = {
         ("## a _man_ in a red shirt", "## un _homme_ en chemise rouge"),
         ("read the [book](https://example.org/b) now", "lis maintenant le [livre](https://example.org/b)"),
         ("<li>red</li><li>book</li>", "<li>rouge</li><li>livre</li>"),
+        ("red book<sup>1</sup>", "rouge livre<sup>1</sup>"),
         ("red<br>book", "rouge<br>livre"),
         ("<b>red. book.</b> man.", "<b>rouge. livre.</b> homme."),
         ("red H<sub>2</sub>O", "rouge H<sub>2</sub>O"),

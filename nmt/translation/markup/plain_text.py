@@ -54,7 +54,7 @@ def take_out(line: str, tags: Sequence[Tag], accelerator: Accelerator | None) ->
         following = line[position : position + 1]
         if characters[-1:] == [" "] and following in _CLOSING_PUNCTUATION:
             del characters[-1], origins[-1]
-        is_separator = characters[-1:] not in ([], [" "]) and _separates(run, characters[-1], following)
+        is_separator = characters[-1:] not in ([], [" "]) and _separates(run, "".join(characters[-3:]), following)
         for tag in run:
             spaces = line[tag.start - 1 : tag.start] == " ", line[tag.end : tag.end + 1] == " "
             written = line[tag.start : tag.end]
@@ -92,9 +92,11 @@ def _separates(run: list[Tag], before: str, after: str) -> bool:
         return True
     if not after.isalnum() or run[0].name == "wbr":
         return False
+    if after.isdecimal() and len(before) == 3 and before.isalpha() and before[1:].islower():
+        return True  # This is the number of a footnote.
     has_void = any(tag.role == "void" for tag in run)
     changes_element = len(run) > 1 and after.isupper()
-    return (has_void and (before.isalnum() or before in _CLOSING_PUNCTUATION)) or changes_element
+    return (has_void and (before[-1].isalnum() or before[-1] in _CLOSING_PUNCTUATION)) or changes_element
 
 
 def _in_order(marks: list[Mark], length: int) -> list[Mark]:

@@ -22,6 +22,7 @@ from nmt.translation.terms import Span, Term, overlaps, term_spans
 
 # Signs of currencies and of degrees are left out, because they are often translated as words.
 _SYMBOL = regex.compile(r"(?=[[\p{So}\p{Sm}]--[°~]])\X", regex.VERSION1)
+_CURRENCY = regex.compile(r"\p{Sc}")
 # A target word gives way to a missing copy if at least this share of it comes from that copy.
 _LEAST_SHARE = 0.4
 _LEAST_SHARE_OF_KNOWN_WORD = 0.8
@@ -50,6 +51,7 @@ class Copies:
         """Return the translation with its garbled copies corrected, and the parts of the source that it still lacks."""
         missing = self._missing_symbols(translation) if self.symbols else []
         if self.numbers:
+            translation = _with_currency_of(self.source, translation)
             kept = term_spans(translation, self.terms)
             edits, missing_numbers = correct_numbers(self.source, self.numbers, translation, kept, language)
             translation = apply_edits(translation, edits)
@@ -106,3 +108,9 @@ class Copies:
             if unused[self.source[start:end]] < 0:
                 missing.append((start, end))
         return missing
+
+
+def _with_currency_of(source: str, translation: str) -> str:
+    """Undo the change of a currency. A corpus teaches that where its translators have adapted the examples."""
+    signs = set(_CURRENCY.findall(source))
+    return _CURRENCY.sub(signs.pop(), translation) if len(signs) == 1 else translation

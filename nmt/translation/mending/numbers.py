@@ -59,6 +59,11 @@ def correct_numbers(
                 # The model may have begun to spell the number, as in "drei511".
                 letters = _LETTERS_AT_END.search(translation, 0, start)
                 start = letters.start() if letters else start
+            # It may also have broken the number in two.
+            rest = next((other for other in strays if other[0] == end + 1 and len(strays) > len(missing)), None)
+            if rest:
+                strays.remove(rest)
+                end = rest[1]
             edits.append((start, end, source[slice(*number)]))
     return edits, missing
 
@@ -73,9 +78,11 @@ def _unmatched(
     for source_count, target_count in ((1, 1), (1, 2), (2, 1), (1, 3), (3, 1)):
         index = 0
         while strays and index + source_count <= len(missing):
-            digits = _joined_digits(source, missing[index : index + source_count])
+            runs = _digit_runs(source, missing[index : index + source_count])
             firsts = range(len(strays) - target_count + 1)
-            equal = [first for first in firsts if _joined_digits(translation, strays[first:][:target_count]) == digits]
+            equal = [
+                first for first in firsts if _are_equal(runs, _digit_runs(translation, strays[first:][:target_count]))
+            ]
             if equal:
                 del missing[index : index + source_count], strays[equal[0] : equal[0] + target_count]
             else:
@@ -83,8 +90,17 @@ def _unmatched(
     return missing, strays
 
 
-def _joined_digits(text: str, spans: Sequence[Span]) -> str:
-    return "".join(digits_of(text[start:end]) for start, end in spans)
+def _digit_runs(text: str, spans: Sequence[Span]) -> list[str]:
+    return [digits_of(run) for start, end in spans for run in re.findall(r"\d+", text[start:end])]
+
+
+def _are_equal(runs: list[str], other_runs: list[str]) -> bool:
+    """Return whether two numbers differ at most in their separators, and in whether they separate thousands."""
+
+    def without_thousands(digit_runs: list[str]) -> str:
+        return "".join(run if len(run) == 3 else f" {run}" for run in digit_runs).strip()
+
+    return without_thousands(runs) == without_thousands(other_runs)
 
 
 def _is_spelt_out(number: str, translation: str, language: str, has_strays: bool) -> bool:
