@@ -45,7 +45,9 @@ class MaskedSource:
         def replace_number(match: re.Match[str]) -> str:
             number = match[0]
             if number not in self.masks:
-                return number
+                # A model that rarely saw numbers may also say a part of a mask.
+                is_debris = number not in self._original and any(number in mask for mask in self.masks)
+                return "" if is_debris else number
             if number not in unrestored:
                 return ""
             term = unrestored.pop(number)

@@ -13,7 +13,8 @@ from nmt.translation.known_words import SPELT_WORD, KnownWords
 # Without a list of the words in training, a word counts as unseen if it falls into many short pieces. That says
 # something only where the vocabulary is large enough to hold the common words whole.
 _FEWEST_PIECES_IF_UNSEEN = 4
-_LONGEST_MEAN_PIECE_IF_UNSEEN = 2.5
+_LONGEST_MEAN_PIECE_IF_UNSEEN = 1.6
+_LONGEST_MEAN_PIECE_IF_CAPITALISED = 3.0
 _SMALLEST_TELLING_VOCABULARY = 2000
 _REMEMBERED_WORDS = 1 << 16
 
@@ -57,11 +58,9 @@ class SubwordKnowledge(KnownWords):
             return word.lower() not in self._seen_words
         if len(self._subwords) < _SMALLEST_TELLING_VOCABULARY or len(word) < _FEWEST_PIECES_IF_UNSEEN:
             return False
-        rarity = self.rarity(word)
-        fewest_pieces = max(_FEWEST_PIECES_IF_UNSEEN, math.ceil(len(word) / _LONGEST_MEAN_PIECE_IF_UNSEEN))
-        return (
-            rarity >= fewest_pieces and min(self.rarity(word.lower()), self.rarity(word.capitalize())) >= fewest_pieces
-        )
+        longest_mean = _LONGEST_MEAN_PIECE_IF_CAPITALISED if word[0].isupper() else _LONGEST_MEAN_PIECE_IF_UNSEEN
+        fewest_pieces = max(_FEWEST_PIECES_IF_UNSEEN, math.ceil(len(word) / longest_mean))
+        return all(self.rarity(form) >= fewest_pieces for form in (word, word.lower(), word.capitalize()))
 
     @cached_property
     def _seen_words(self) -> dict[str, str]:

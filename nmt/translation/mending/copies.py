@@ -93,6 +93,8 @@ class Copies:
             space_before = text[0].isalnum() or self.source[start - 1 : start] in ("", " ")
             space_after = text[0].isalnum() or self.source[end : end + 1] in ("", " ")
             gap = alignment.gap_for(words, range(len(source)), range(len(target)), leans_left=not space_before)
+            if gap == len(target) and text[0].isalnum():
+                gap -= target.count_punctuation(reversed(range(len(target))))
             marks_in_gap.setdefault(gap, []).append(Mark(0, text, "void", "", space_before, space_after))
         edits += [fill_gap(target, gap, marks) for gap, marks in marks_in_gap.items()]
         return normalize_spaces(apply_edits(target.text, edits))
