@@ -18,7 +18,7 @@ from nmt.base.text import UNSPACED_SCRIPTS, base_language
 from nmt.translation.edits import Edit
 from nmt.translation.terms import Span, overlaps
 
-NUMBER = re.compile(r"\d+(?:[.,:'’٫٬]\d+|[\u00a0\u202f]\d{3}(?!\d))*")
+NUMBER = re.compile(r"\d+(?:[.,:'’٫٬]\d+|(?:[\u00a0\u202f]| , (?=0))\d{3}(?!\d))*")
 _LETTERS_AT_END = re.compile(rf"[^\W\d_{UNSPACED_SCRIPTS}]*$")
 _LARGEST_SPELT_NUMBER = 100
 # In a language whose words for numbers we do not know, a missing number up to this one is taken to be spelt out.
@@ -51,7 +51,11 @@ def correct_numbers(
     edits = []
     pairs = zip(missing, strays, strict=True) if len(missing) == len(strays) else product(missing, strays)
     for number, stray in sorted(pairs, key=similarity, reverse=True):
-        if number in missing and stray in strays:
+        if (
+            number in missing
+            and stray in strays
+            and not _is_conversion(source[slice(*number)], translation[slice(*stray)])
+        ):
             missing.remove(number)
             strays.remove(stray)
             start, end = stray
@@ -66,6 +70,11 @@ def correct_numbers(
                 end = rest[1]
             edits.append((start, end, source[slice(*number)]))
     return edits, missing
+
+
+def _is_conversion(number: str, stray: str) -> bool:
+    """Return whether a model may have meant its number, as when it gives the year 21 of an era as 1946."""
+    return len(stray) > len(number) + 1 and number not in stray
 
 
 def _unmatched(
