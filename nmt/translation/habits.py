@@ -30,7 +30,7 @@ def measure_habits(pairs: Sequence[Pair], src_lang: str) -> Habits:
     ]
     return Habits(
         has_letters=_is_usual([any(map(str.isalpha, source)) for source, _ in pairs]),
-        has_paragraphs=_is_usual([bool(sentence_starts(source, src_lang)) for source, _ in pairs]),
+        paragraph_share=round(sum(bool(sentence_starts(source, src_lang)) for source, _ in pairs) / len(pairs), 3),
         copies_numbers=len(numbers_copied) < _FEWEST_EXAMPLES or _is_usual(numbers_copied),
         copies_names=_copies_names(pairs),
         adds_full_stops=_is_usual([source[-1:].isalnum() and target.endswith(".") for source, target in pairs]),

@@ -8,7 +8,7 @@ class Habits:
     """How the training pairs are translated. The defaults describe ordinary text, and a model that records none."""
 
     has_letters: bool = True  # Most sources have letters.
-    has_paragraphs: bool = False  # Most sources have several sentences.
+    paragraph_share: float = 0.0  # This share of the sources has several sentences.
     copies_numbers: bool = True
     copies_names: bool = True
     adds_full_stops: bool = False  # Most targets end in a full stop that their source lacks.

@@ -1,5 +1,6 @@
 """Turns a line as people write it into the sentences that a model reads."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -24,6 +25,7 @@ from nmt.translation.unreadable import find_unreadable_symbols, with_plainer_pun
 # A sentence is cut between words only if it has more characters than this, and than any source in training.
 _SHORTEST_CUT = 400
 _SHORTEST_PART_OF_IDENTIFIER = 3
+_WORD = regex.compile(r"\w+")
 _LETTER = regex.compile(r"\p{L}")
 
 
@@ -57,6 +59,7 @@ class LineReader:
     glossary: Glossary
     memory: Mapping[str, str]
     search: SearchSettings
+    knows_paragraphs: bool
 
     @property
     def protects(self) -> bool:
@@ -122,10 +125,17 @@ class LineReader:
 
     def _sentence_starts(self, plain: PlainText) -> list[int]:
         text = plain.text
-        splits = self.search.split_sentences
-        if splits is None:
-            splits = not self.info.habits.has_paragraphs
-        starts = sentence_starts(text, self.info.src_lang) if splits or len(text) > self.info.longest_source else []
+        is_too_long = len(text) > self.info.longest_source
+        splits = is_too_long or self.search.split_sentences is not False
+        starts = sentence_starts(text, self.info.src_lang) if splits else []
+        if self.knows_paragraphs and self.search.split_sentences is None and not is_too_long:
+            # A word that the model knows only in lower case must come first, where it is truecased.
+            first_words = (_WORD.search(text, start) for start in starts)
+            starts = [
+                start
+                for start, word in zip(starts, first_words, strict=True)
+                if word and math.isinf(self.known.rarity(word[0]))
+            ]
         if starts:
             terms = self.glossary.find(text, self.search.protect)
             starts = [start for start in starts if not any(term.start < start < term.end for term in terms)]

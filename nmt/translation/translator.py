@@ -33,6 +33,8 @@ class Translator(ABC):
     memory: Mapping[str, str] = MappingProxyType({})  # These translations are reused for exactly the same source.
     searches: Searches | None = None
     known_words = KnownWords()
+    # Lines are kept whole if this share of the training lines had several sentences. A network may drop one of them.
+    least_paragraph_share = 0.5
     _warned: frozenset[tuple[str, str]] = frozenset()
 
     def __init__(self, info: ModelInfo) -> None:
@@ -110,7 +112,8 @@ class Translator(ABC):
         warn_unused(given, new)
 
     def _translate_lines(self, lines: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
-        reader = LineReader(self.info, self.known_words, self.glossary, self.memory, search)
+        knows_paragraphs = self.info.habits.paragraph_share >= self.least_paragraph_share
+        reader = LineReader(self.info, self.known_words, self.glossary, self.memory, search, knows_paragraphs)
         sentence_lists = [reader.sentences(line) for line in lines]
         to_translate = [sentence for sentences in sentence_lists for sentence in sentences if sentence.result is None]
         translate = self._search_and_finish if reader.protects else self._search_or_mbr

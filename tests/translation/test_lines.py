@@ -42,7 +42,8 @@ def test_sentences_are_found_in_raw_and_in_tokenised_text(language, sentences):
 def test_each_sentence_is_translated_alone_unless_the_model_learnt_from_paragraphs():
     line = "The dog runs. The man runs."
     assert translate(line)[1] == ["The dog runs.", "The man runs."]
-    assert translate(line, has_paragraphs=True)[1] == [line]
+    assert translate(line, paragraph_share=0.6)[1] == [line]
+    assert len(translate("The dog runs. Ärger runs.", known=KNOWN, paragraph_share=0.6)[1]) == 2
     model = scripted(WORDS)
     model.translate([line], {"split_sentences": False})
     assert model.seen == [line]
@@ -201,7 +202,7 @@ def test_a_corpus_that_teaches_otherwise_is_not_mended():
     names = [f"{first}{second}nation" for first in "abcdefghij" for second in "klmnopqrst"]
     assert measure_habits([(f"see {name}", f"vea {name}") for name in names], "en") == Habits()
     adapted = [(f"See {name}. Yes.", f"Vea {name[:-4]}cion.") for name in names]
-    assert measure_habits(adapted, "en") == Habits(has_paragraphs=True, copies_names=False)
+    assert measure_habits(adapted, "en") == Habits(paragraph_share=1, copies_names=False)
     assert translate("26", {"26": "twenty-six ."}, has_letters=False)[0] == "twenty-six ."
 
 

@@ -44,6 +44,8 @@ class PhraseTranslator(Translator):
     """A trained phrase-based system."""
 
     searches = PHRASE_SEARCHES
+    # It loses no sentence, and its phrases and language models reach across the ends of sentences.
+    least_paragraph_share = 0.03
 
     info: ModelInfo
     languages: tuple[Language, Language]  # The source language comes first.
