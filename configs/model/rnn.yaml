@@ -10,11 +10,12 @@ model:
   width: 256
   encoder_layers: 1
   decoder_layers: 1
-  lexical_share: 0.95
+  lexical_share: 0.9
 subwords:
   # This is the Transformer's vocabulary, so that the two can be an ensemble.
   vocab_scale: 3.2
   dropout: 0.02
+  split_digits: true
 optim:
   lr: 0.004
   weight_decay: 0.03
@@ -23,5 +24,5 @@ train:
   batch_scale: 0.5
   guided_alignment: 1.0
   start_from_counts: 0.5
-  copy_examples: 0.15
+  copy_examples: 0.2
   sampled_vocab: 1024

@@ -9,11 +9,12 @@ model:
   encoder_layers: 2
   decoder_layers: 2
   rotary: true
-  lexical_share: 0.95
+  lexical_share: 0.9
 subwords:
   # The lexicon helps most with whole words.
   vocab_scale: 3.2
   dropout: 0.02
+  split_digits: true
 optim:
   weight_decay: 0.03
   muon_steps: 3
@@ -21,5 +22,5 @@ train:
   batch_scale: 0.5
   guided_alignment: 2.0
   start_from_counts: 0.5
-  copy_examples: 0.15
+  copy_examples: 0.2
   sampled_vocab: 1024

@@ -19,6 +19,7 @@ class SubwordSettings:
     vocab_scale: PositiveFloat = 1.0  # This multiplies the size that follows from the corpus.
     joint: bool = True
     dropout: Rate | None = None
+    split_digits: bool = False  # Each digit is a subword, so every number is copied in the same way.
 
     def unused(self) -> Unused:
         return {"vocab_scale": "with a given subwords.vocab_size"} if self.vocab_size else {}
@@ -176,7 +177,7 @@ class NeuralSettings:
         if isinstance(self.model, ModelSettings) and (self.model.architecture, self.model.attention) == ("rnn", "none"):
             unused["train.guided_alignment"] = "with model.attention=none"
         if self.init:
-            names = ("subwords.algorithm", "subwords.vocab_size", "subwords.vocab_scale", "subwords.joint")
+            names = [f"subwords.{name}" for name in ("algorithm", "vocab_size", "vocab_scale", "joint", "split_digits")]
             unused |= dict.fromkeys(names, "with init=, which keeps the vocabulary of that model")
             unused["train.start_from_counts"] = "with init=, which keeps the embeddings of that model"
             if self.model.dropout is not None:

@@ -18,7 +18,7 @@ from nmt.runs.settings import RunSettings
 _VALUES_IN_OLDER_RUNS = {"data.wrong_language": "keep", "data.markup": "keep"}
 # With these, the presets `transformer` and `rnn` have the word aligner teach a model. Their defaults turn that off.
 _GUIDED_RECIPE = (
-    *("model.rotary", "model.lexical_share", "subwords.vocab_scale", "subwords.dropout"),
+    *("model.rotary", "model.lexical_share", "subwords.vocab_scale", "subwords.dropout", "subwords.split_digits"),
     *("optim.weight_decay", "optim.muon_steps", "train.batch_scale", "train.guided_alignment"),
     *("train.start_from_counts", "train.copy_examples", "train.sampled_vocab"),
 )

@@ -47,7 +47,7 @@ class Subwords:
         self._token_bytes += [piece.replace(_SPACE, " ").encode() for piece in self.pieces[FIXED_PIECES:]]
 
     @classmethod
-    def learn(cls, sentences: Sequence[str], size: int, algorithm: str) -> "Subwords":
+    def learn(cls, sentences: Sequence[str], size: int, algorithm: str, split_digits: bool = False) -> "Subwords":
         """Learn a vocabulary of `size` pieces.
 
         It is larger if the alphabet of the text needs more pieces, and smaller if the text cannot fill it.
@@ -63,6 +63,7 @@ class Subwords:
             hard_vocab_limit=False,
             character_coverage=1.0,
             byte_fallback=True,
+            split_digits=split_digits,
             normalization_rule_name="identity",
             remove_extra_whitespaces=False,
             max_sentence_length=1 << 20,

@@ -56,7 +56,13 @@ def encode_corpus(
         for split in ("train", "valid"):
             _write_split(corpus, split, vocabularies, max_length, empty_folder)
 
-    vocabulary_key: list[object] = [settings.algorithm, settings.vocab_size, settings.vocab_scale, settings.joint]
+    vocabulary_key: list[object] = [
+        settings.algorithm,
+        settings.vocab_size,
+        settings.vocab_scale,
+        settings.joint,
+        settings.split_digits,
+    ]
     if fixed_vocabularies:
         vocabulary_key = [subwords.pieces for subwords in fixed_vocabularies]
     corpus_key = cache_key_of(corpus.folder)
@@ -89,7 +95,7 @@ def _learn_vocabulary(name: str, sample: Sequence[str], characters: int, setting
         # A large alphabet, such as that of Japanese, must leave room for longer pieces.
         alphabet = set().union(*sample)
         size = max(recipe.vocab_size(characters, settings.vocab_scale), 2 * len(alphabet))
-    subwords = Subwords.learn(sample, size, settings.algorithm)
+    subwords = Subwords.learn(sample, size, settings.algorithm, settings.split_digits)
 
     message = f"Subwords: {name} {settings.algorithm} vocabulary of {len(subwords):,}"
     if len(subwords) < size:

@@ -7,6 +7,7 @@ import math
 
 # The rules were chosen on Multi30k, which has about this many target tokens.
 _MULTI30K_TOKENS = 450_000
+_SMALLEST_SCALED_BATCH = 1024  # Below this, the optimiser takes too large a share of each step.
 
 
 def vocab_size(characters: int, scale: float = 1.0) -> int:
@@ -20,9 +21,10 @@ def vocab_size(characters: int, scale: float = 1.0) -> int:
 
 def batch_tokens(target_tokens: int, scale: float = 1.0) -> int:
     """Return the batch size. A small corpus needs many updates, and a large one can afford less noisy ones."""
-    size = 2048 * scale * (target_tokens / _MULTI30K_TOKENS) ** 0.3
+    size = 2048 * (target_tokens / _MULTI30K_TOKENS) ** 0.3
     power_of_two = 2 ** round(math.log2(size))
-    return min(8192, max(512, power_of_two))
+    size = min(8192, max(512, power_of_two))
+    return max(round(scale * size), min(size, _SMALLEST_SCALED_BATCH))
 
 
 def epochs(target_tokens: int) -> int:
