@@ -9,6 +9,7 @@ _BLANKS = re.compile("[ \t]{2,}|\t")
 
 # Thai, Lao, Burmese, Khmer, kana and Han are written without spaces. These ranges go inside a regex character class.
 UNSPACED_SCRIPTS = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff"
+UNSPACED_CHARACTER = re.compile(f"[{UNSPACED_SCRIPTS}]")
 
 
 def to_single_line(text: str) -> str:
@@ -27,3 +28,8 @@ def normalize_spaces(line: str) -> str:
 def base_language(code: str) -> str:
     """Return a language code in lower case and without its region, such as `en` for `EN` or `en-US`."""
     return re.split("[-_]", code.strip().lower())[0]
+
+
+def language_tag(code: str) -> str:
+    """Return a language code as HTML and XML write it, such as `pt-BR` for `pt_BR`."""
+    return code.replace("_", "-")

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from nmt.base.errors import UserError
+from nmt.base.text import language_tag
 from nmt.corpus import limits
 from nmt.corpus.languages import same_language
 from nmt.documents.document import Document, Segment, SourceFile
@@ -59,7 +60,7 @@ class DocxDocument(Document):
             value = sibling_tag(part.root, "val")
             for element in part.root.iter(sibling_tag(part.root, "lang")):
                 if self._file.tgt_lang and same_language(element.get(value), self._file.src_lang):
-                    element.set(value, self._file.tgt_lang.replace("_", "-"))
+                    element.set(value, language_tag(self._file.tgt_lang))
 
 
 def _read_members(file: SourceFile) -> list[tuple[zipfile.ZipInfo, bytes]]:

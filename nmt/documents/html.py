@@ -10,6 +10,7 @@ from itertools import groupby
 from babel import Locale, UnknownLocaleError
 
 from nmt.base.errors import UserError
+from nmt.base.text import language_tag
 from nmt.corpus import limits
 from nmt.corpus.languages import different_languages
 from nmt.documents.document import Code, Document, Role, Segment, SourceFile, merged, text_of
@@ -163,7 +164,7 @@ class HtmlText:
         tag = token.raw
         for name in ("lang", "xml:lang"):
             if name in token.attributes or (token.name, name) == ("html", "lang"):
-                tag = _with_attribute(tag, name, language.replace("_", "-"))
+                tag = _with_attribute(tag, name, language_tag(language))
         direction = _text_direction(language)
         if token.name == "html" and token.attributes.get("dir", "ltr") not in (direction, "auto"):
             tag = _with_attribute(tag, "dir", direction)

@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from nmt.base.sentences import join_sentences
-from nmt.base.text import UNSPACED_SCRIPTS
+from nmt.base.text import UNSPACED_CHARACTER
 from nmt.documents.document import Document, Segment, SourceFile, text_of
 from nmt.documents.text_file import TextFile
 
@@ -15,7 +15,6 @@ _QUOTE_MARKS = r"[ \t]*(?:>[ \t]*)*"
 _INDENT = re.compile(_QUOTE_MARKS)
 _INDENT_AND_BULLET = re.compile(rf"{_QUOTE_MARKS}(?P<bullet>(?:[-*+•–]|\(?(?:\d{{1,3}}|[a-z])[.)])[ \t]+)?")
 _SENTENCE_END = re.compile(r"""[.!?…:。！？।؟۔]["'’”“»«)\]」』）\s]*$""")
-_UNSPACED = re.compile(f"[{UNSPACED_SCRIPTS}]")
 _VERY_LONG_WORD = re.compile(r"[!-~]{40}")  # An address may be longer than the width of its paragraph.
 _FIELD = re.compile(r"\s*[A-Z][\w-]*: ")
 # A line is full if the next word would have made it longer than this share of the longest line beside it.
@@ -95,7 +94,7 @@ def _lay_out(text: str, paragraph: _Paragraph) -> list[str]:
         max(map(len, paragraph.lines)),
         initial_indent=paragraph.first_prefix,
         subsequent_indent=paragraph.later_prefix,
-        break_long_words=bool(_UNSPACED.search(text)),
+        break_long_words=bool(UNSPACED_CHARACTER.search(text)),
         break_on_hyphens=False,
     )
     return wrapper.wrap(text)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from nmt.base.errors import UserError
 from nmt.base.logs import log
+from nmt.base.text import language_tag
 from nmt.corpus.formats.xml_parser import separates_words
 from nmt.corpus.languages import different_languages
 from nmt.documents.document import Code, Document, Role, Segment, SourceFile, merged, text_of
@@ -89,7 +90,7 @@ class XliffDocument(Document):
         return suitable
 
     def _set_target_language(self, scope: Element) -> None:
-        language = (self._tgt_lang or "und").replace("_", "-")
+        language = language_tag(self._tgt_lang or "und")
         scope.set(self._language_attributes[1], language)
         for target in scope.iter(sibling_tag(scope, "target")):
             if f"{XML_NAMESPACE}lang" in target.attrib:

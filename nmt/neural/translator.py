@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from nmt.base.errors import UserError
-from nmt.base.text import UNSPACED_SCRIPTS
+from nmt.base.text import UNSPACED_CHARACTER, UNSPACED_SCRIPTS
 from nmt.base.unused import Unused
 from nmt.neural.alignment import add_alignment, mean_attention, to_token_links
 from nmt.neural.batching import cut_batches, run_batches_in_parallel
@@ -38,8 +38,6 @@ from nmt.translation.word_alignment import TokenLinks
 BatchSearch = Callable[[Tensor, Ids, Ids], list[list[TokenHypothesis]]]
 # It takes a step model and the indices of a batch's sentences in the input, and returns the step model to search with.
 ModelWrapper = Callable[[StepModel[Any], Ids], StepModel[Any]]
-
-_UNSPACED_CHARACTER = re.compile(f"[{UNSPACED_SCRIPTS}]")
 
 
 class NeuralTranslator(Translator):
@@ -211,12 +209,12 @@ class NeuralTranslator(Translator):
     def _encode_constraint(self, text: str) -> Constraint:
         subwords = self.spec.vocabularies.target
         is_number_in_unspaced_text = text.isdecimal() and self.info.bleu_tokenize in ("zh", "ja-mecab")
-        if _UNSPACED_CHARACTER.match(text) or is_number_in_unspaced_text:
+        if UNSPACED_CHARACTER.match(text) or is_number_in_unspaced_text:
             # Behind a character that no piece contains, the text is encoded without the space that begins a word.
             tokens = subwords.encode([f"\0{text}"])[0][2:]
         else:
             tokens = subwords.encode([text])[0]
-        return Constraint(tuple(tokens), not _UNSPACED_CHARACTER.match(text[-1]))
+        return Constraint(tuple(tokens), not UNSPACED_CHARACTER.match(text[-1]))
 
     @cached_property
     def _continues_word(self) -> NDArray[np.bool_]:

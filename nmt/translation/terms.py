@@ -10,9 +10,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from nmt.base.sentences import join_sentences
-from nmt.base.text import UNSPACED_SCRIPTS
+from nmt.base.text import UNSPACED_CHARACTER, UNSPACED_SCRIPTS
 
-_UNSPACED = re.compile(f"[{UNSPACED_SCRIPTS}]")
 # In a script without spaces, each character counts as a word.
 _LETTER = rf"[^\W{UNSPACED_SCRIPTS}]"
 WORD = re.compile(rf"{_LETTER}+|\S")
@@ -115,9 +114,9 @@ def missing_terms(translation: str, terms: Sequence[Term], strict: bool = True) 
 def _contains_whole_words(text: str, phrase: str) -> bool:
     """Return whether `phrase` occurs in `text` other than as a part of a longer word."""
     pattern = re.escape(phrase)
-    if not _UNSPACED.match(phrase[0]):
+    if not UNSPACED_CHARACTER.match(phrase[0]):
         pattern = f"(?<!{_LETTER}){pattern}"
-    if not _UNSPACED.match(phrase[-1]):
+    if not UNSPACED_CHARACTER.match(phrase[-1]):
         pattern = f"{pattern}(?!{_LETTER})"
     return re.search(pattern, text) is not None
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import regex
 
-from nmt.base.text import UNSPACED_SCRIPTS
+from nmt.base.text import UNSPACED_CHARACTER, UNSPACED_SCRIPTS
 from nmt.translation.known_words import KnownWords
 from nmt.translation.markup.tags import Tag
 from nmt.translation.terms import Span, overlaps
@@ -23,7 +23,6 @@ _PLAINER = {
 # An emoji of several characters is one grapheme, and a keycap begins with a digit.
 _SYMBOL = regex.compile(r"(?=[^\w\s]|_|\d\ufe0f?\u20e3|\p{No})\X")
 _WORD_AND_QUOTES = regex.compile(r"""["“„«]?(\p{L}[\p{L}\p{M}]*)["”“»]?""")
-_UNSPACED = regex.compile(f"[{UNSPACED_SCRIPTS}]")
 
 
 def without_invisible(line: str) -> str:
@@ -67,7 +66,7 @@ def _foreign_words(line: str, kept: Sequence[Span], known: KnownWords) -> list[S
     foreign = [match for match in matches if not any(map(known.can_read, match[1]))]
     readable = [match[1] for match in matches if any(map(known.can_read, match[1]))]
     # A rare Chinese character is still a part of its sentence.
-    if len(foreign) >= len(readable) or any(map(_UNSPACED.search, readable)):
+    if len(foreign) >= len(readable) or any(map(UNSPACED_CHARACTER.search, readable)):
         return []
     return [match.span() for match in foreign if not overlaps(match.span(), kept)]
 

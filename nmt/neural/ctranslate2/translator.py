@@ -60,9 +60,11 @@ class ExportedTranslator(Translator):
     def link_tokens(self, sources: list[str], translations: list[str]) -> Sequence[TokenLinks | None]:
         """Return the attention of a search that is made to begin with each translation."""
         vocabularies = self._spec.vocabularies
-        prefixes = [pieces[: MAX_POSITIONS - 2] for pieces in _to_pieces(translations, vocabularies.target)]
+        source_ids = vocabularies.source.encode(sources)
+        target_ids = vocabularies.target.encode(translations)
+        prefixes = [pieces[: MAX_POSITIONS - 2] for pieces in _pieces_of(target_ids, vocabularies.target)]
         results = self._engine.translate_batch(
-            _to_pieces(sources, vocabularies.source),
+            _pieces_of(source_ids, vocabularies.source),
             target_prefix=prefixes,
             beam_size=1,
             max_decoding_length=max(map(len, prefixes), default=0) + 1,
@@ -70,8 +72,7 @@ class ExportedTranslator(Translator):
             **_BATCHING,
         )
         links = []
-        id_pairs = zip(vocabularies.source.encode(sources), vocabularies.target.encode(translations), strict=True)
-        for result, (source, target) in zip(results, id_pairs, strict=True):
+        for result, source, target in zip(results, source_ids, target_ids, strict=True):
             attention = np.array(result.attention[0], ndmin=2)
             is_whole = attention.shape[0] >= len(target) and attention.shape[1] >= len(source)
             links.append(to_token_links(attention if is_whole else None, source, target, vocabularies))
@@ -119,4 +120,8 @@ class ExportedTranslator(Translator):
 
 
 def _to_pieces(sentences: list[str], subwords: Subwords) -> list[list[str]]:
-    return [[subwords.pieces[token] for token in ids] for ids in subwords.encode(sentences)]
+    return _pieces_of(subwords.encode(sentences), subwords)
+
+
+def _pieces_of(id_lists: list[list[int]], subwords: Subwords) -> list[list[str]]:
+    return [[subwords.pieces[token] for token in ids] for ids in id_lists]

@@ -2,11 +2,10 @@
 
 import re
 
-from nmt.base.text import UNSPACED_SCRIPTS
+from nmt.base.text import UNSPACED_CHARACTER
 
 _LONGEST_FRAGMENT = 4  # This is counted in words.
 _CHARACTERS_PER_UNSPACED_WORD = 2
-_UNSPACED = re.compile(f"[{UNSPACED_SCRIPTS}]")
 _FINAL_FULL_STOP = re.compile(r"(?<![.\s]) ?[.。]$")
 _REPEAT = re.compile(r"(?<!\S)([^\W\d]\S*(?: \S+){0,5}?)(?: \1(?![\w-]))+", re.IGNORECASE)
 _WORD = re.compile(r"\w+")
@@ -16,7 +15,7 @@ def is_fragment(source: str) -> bool:
     """Return whether a source is a few words, such as a label or a heading."""
     if source.count(" ") >= _LONGEST_FRAGMENT:
         return False
-    return len(_UNSPACED.findall(source)) <= _LONGEST_FRAGMENT * _CHARACTERS_PER_UNSPACED_WORD
+    return len(UNSPACED_CHARACTER.findall(source)) <= _LONGEST_FRAGMENT * _CHARACTERS_PER_UNSPACED_WORD
 
 
 def without_repeats(source: str, translation: str) -> str:
