@@ -17,10 +17,12 @@ from nmt.neural.alignment import add_alignment, mean_attention, to_token_links
 from nmt.neural.batching import cut_batches, run_batches_in_parallel
 from nmt.neural.device import Compute, to_device
 from nmt.neural.model_spec import ModelSpec
+from nmt.neural.models.embedding import Lexicon
 from nmt.neural.models.interface import EncoderDecoder, StepModel
 from nmt.neural.scoring import Translations, log_probabilities
 from nmt.neural.search.beam import beam_search
 from nmt.neural.search.constrained import MIN_BEAM_SIZE, Constraint, constrained_search
+from nmt.neural.search.coverage import Coverage
 from nmt.neural.search.diverse import diverse_search
 from nmt.neural.search.hypotheses import TokenHypothesis, best_first, length_normalised_score
 from nmt.neural.search.sampling import greedy_search, sample
@@ -56,6 +58,8 @@ class NeuralTranslator(Translator):
         unused = super().unused_search_settings(search)
         if search.align and not any(model.offers_attention() for model in self.members):
             unused["search.align"] = f"on model={self.spec.settings.name}, which has no attention weights to show"
+        if self._lexicon is None:
+            unused["search.coverage"] = "on a model that was trained without model.lexical_share"
         return unused
 
     def search_with(self, wrap: ModelWrapper, sentences: list[str], search: SearchSettings) -> list[list[Hypothesis]]:
@@ -131,7 +135,14 @@ class NeuralTranslator(Translator):
             return [self._rescore(ids, nbest, search)[:n] for ids, nbest in zip(source, nbest_lists, strict=True)]
         if search.name == "greedy" or search.beam_size == 1:
             return [[best] for best in greedy_search(model, source, max_lengths, search)]
-        return beam_search(model, source, max_lengths, search, n)
+        coverage = None
+        if search.coverage and self._lexicon is not None:
+            coverage = Coverage(self._lexicon, source, search.coverage)
+        return beam_search(model, source, max_lengths, search, n, coverage)
+
+    @property
+    def _lexicon(self) -> Lexicon | None:
+        return next((model.lexicon for model in self.members if model.lexicon is not None), None)
 
     def _search_with_terms(
         self, sentences: list[str], terms: list[list[Term]], search: SearchSettings, n: int

@@ -62,6 +62,7 @@ class SearchSettings:
     distortion_limit: Annotated[int, Range(0, 50, "from 0 to 50")] = 6
     # Without a value, a line is split unless the model has learnt from lines of several sentences.
     split_sentences: bool | None = None
+    coverage: NonNegativeFloat = 1.0  # In beam search, this weighs a penalty for source words that are left out.
 
     def __post_init__(self) -> None:
         if self.name == "diverse" and self.beam_size % (self.groups or 1):

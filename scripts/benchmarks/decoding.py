@@ -12,6 +12,7 @@ from pathlib import Path
 import nmt
 from benchmarks.context import Context
 from nmt.corpus.prepared import PreparedCorpus
+from nmt.translation.settings import SearchSettings
 
 # A decoder takes a beam size, translates the test set, and returns the seconds taken and the translations.
 Decoder = Callable[[int], tuple[float, list[str]]]
@@ -71,8 +72,10 @@ def _load_translators(checkpoint: Path, exports: dict[str, Path], device: str) -
 
 
 def _decode_with_nmt(translator: nmt.Translator, sources: list[str], beam_size: int) -> tuple[float, list[str]]:
+    # CTranslate2 has no coverage penalty, and both sides should do the same search.
+    search = SearchSettings(beam_size=beam_size, coverage=0)
     start_time = time.monotonic()
-    translations = translator.translate(sources, {"beam_size": beam_size})
+    translations = translator.translate(sources, search)
     return time.monotonic() - start_time, translations
 
 

@@ -39,9 +39,18 @@ def test_the_export_translates_as_the_model_does(request, tmp_path, model, preci
     original = request.getfixturevalue(model)
     sentences = PreparedCorpus(original / "data").sides("test")[0][:200]
     exported = nmt.export(original, format="ctranslate2", precision=precision, out=tmp_path / "ct2")
-    expected = nmt.load(original).translate(sentences, search)
+    # CTranslate2 has no coverage penalty.
+    expected = nmt.load(original).translate(sentences, {"coverage": 0} if search == "beam" else search)
     actual = nmt.load(exported).translate(sentences, search)
     assert sum(map(str.__eq__, expected, actual)) >= share * len(sentences)
+
+
+def test_the_export_moves_tags_with_their_words_as_the_model_does(converged, tmp_path):
+    exported = nmt.export(converged, format="ctranslate2", precision="fp32", out=tmp_path / "ct2")
+    lines = ["<b>ant</b> bee cat", "dog <i>elk fox</i> gnu hen"]
+    expected = ["cat bee <b>ant</b>", "hen gnu <i>fox elk</i> dog"]
+    assert nmt.load(converged).translate(lines, "greedy") == expected
+    assert nmt.load(exported).translate(lines, "greedy") == expected
 
 
 def test_plain_ctranslate2_and_the_command_line_take_it(trained, sentences, tmp_path):

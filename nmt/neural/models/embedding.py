@@ -39,6 +39,10 @@ class Lexicon(nn.Module):
         # The mean of several vectors is shorter than each of them. This makes up for a part of that.
         self.weights.copy_(probabilities / probabilities.norm(dim=1, keepdim=True).clamp_min(1e-6).sqrt())
 
+    def probabilities(self, source: Tensor) -> Tensor:
+        """Return the probabilities [B, S, L] of the translations of the ids [B, S]."""
+        return nn.functional.normalize(self.weights[source], p=1, dim=-1)
+
     def forward(self, source: Tensor, embedded: Tensor, target_embedding: Embedding) -> Tensor:
         """Return the mixed embeddings [B, S, D] for the ids [B, S] and their own embeddings [B, S, D]."""
         translations = target_embedding(self.translations[source])  # [B, S, L, D]

@@ -7,7 +7,7 @@ bookkeeping for those few.
 Shapes: B sentences that are still being searched, K hypotheses per sentence, C candidates, V vocabulary.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -16,6 +16,7 @@ from torch import Tensor
 
 from nmt.neural.device import to_device, to_host
 from nmt.neural.models.interface import StepModel
+from nmt.neural.search.coverage import Coverage
 from nmt.neural.search.hypotheses import TokenHypothesis, best_first, length_normalised_score, mask_forbidden_tokens
 from nmt.neural.tokens import BOS, EOS, Ids
 from nmt.translation.settings import SearchSettings
@@ -25,40 +26,49 @@ _BLOCK_SIZE = 64
 
 
 def beam_search(
-    model: StepModel[Any], source: Tensor, limits: Ids, search: SearchSettings, n: int
+    model: StepModel[Any], source: Tensor, limits: Ids, search: SearchSettings, n: int, coverage: Coverage | None = None
 ) -> list[list[TokenHypothesis]]:
     """Return the `n` best hypotheses for each sentence of `source` [B, S], with at most `limits` [B] tokens.
 
     A hypothesis finishes when its EOS is among the `beam_size` best continuations. It is then set aside, so the beam
     stays full. A sentence is done when no live hypothesis could beat its n-th best finished one, even if the next
     `lookahead` tokens cost nothing.
+
+    `coverage` has a say in which hypotheses are found, but the scores that are returned are the model's own.
     """
     device = source.device
     finished = _NBestLists(len(limits), n)
     sentences = np.arange(len(limits))  # [B]: the index in `source` of each sentence that is still being searched
     prefixes = np.zeros((len(limits), 1, 0), dtype=np.int64)  # [B, K, length]
-    scores = torch.zeros(len(limits), 1, device=device)  # [B, K]: the log-probability of each prefix
+    scores = torch.zeros(len(limits), 1, device=device)  # [B, K]: each prefix's log-probability, less its penalties
     tokens = torch.full((len(limits), 1), BOS, device=device)
     state = model.start(source)
 
     while True:
         _, width, length = prefixes.shape
         log_probs = mask_forbidden_tokens(model.step(state, tokens), allow_eos=length >= search.min_length)  # [B, K, V]
+        penalties = torch.zeros_like(scores)  # [B, K]
+        if coverage is not None:
+            penalties = coverage.penalties().view_as(scores)
+            coverage.charge(log_probs, length)
         scores_with_eos = scores + log_probs[..., EOS]  # [B, K]
         log_probs[..., EOS] = -torch.inf
         scores, parents, tokens = _best_continuations(log_probs, scores, search.beam_size)
 
         # Token ids are exact in fp32, so a single transfer can fetch everything.
-        fetched = to_host(torch.cat([scores_with_eos, scores, parents, tokens], dim=1))
-        eos_scores = fetched[:, :width]
-        live_scores, live_parents, live_tokens = np.split(fetched[:, width:], 3, axis=1)
+        fetched = to_host(torch.cat([scores_with_eos, penalties, scores, parents, tokens], dim=1))
+        eos_scores, eos_penalties = np.split(fetched[:, : 2 * width], 2, axis=1)
+        live_scores, live_parents, live_tokens = np.split(fetched[:, 2 * width :], 3, axis=1)
 
         at_limit = limits[sentences] == length
         for b, k in zip(*_is_finishing(eos_scores, live_scores, at_limit).nonzero(), strict=True):
-            score = length_normalised_score(float(eos_scores[b, k]), length, search.length_penalty)
-            finished.add(sentences[b], TokenHypothesis(prefixes[b, k].tolist(), score))
+            search_score = length_normalised_score(float(eos_scores[b, k]), length, search.length_penalty)
+            log_prob = float(eos_scores[b, k] + (length + 1) * eos_penalties[b, k])
+            score = length_normalised_score(log_prob, length, search.length_penalty)
+            finished.add(sentences[b], _Finished(search_score, TokenHypothesis(prefixes[b, k].tolist(), score)))
 
-        # A log-probability can only fall, so at best a hypothesis grows longer and loses nothing more.
+        # A log-probability can only fall, so at best a hypothesis grows longer and loses nothing more. With
+        # coverage this is only an estimate, because the penalty can still fall.
         longest = limits[sentences]
         if search.lookahead is not None:
             longest = longest.clip(max=length + search.lookahead)
@@ -66,7 +76,7 @@ def beam_search(
         finished.settle_best(sentences, upper_bounds)
         [active] = (~at_limit & (upper_bounds > finished.scores_to_beat(sentences))).nonzero()
         if len(active) == 0:
-            return finished.hypotheses
+            return finished.hypotheses()
 
         parent_rows = active[:, None] * width + live_parents[active].astype(np.int64)
         parent_prefixes = prefixes.reshape(len(sentences) * width, length)[parent_rows]
@@ -75,21 +85,40 @@ def beam_search(
         active_on_device = to_device(active, device)
         scores = scores.index_select(0, active_on_device)
         tokens = tokens.index_select(0, active_on_device)
-        model.reorder(state, to_device(parent_rows, device))
+        parent_rows_on_device = to_device(parent_rows, device)
+        model.reorder(state, parent_rows_on_device)
+        if coverage is not None:
+            coverage.extend(parent_rows_on_device, tokens)
+
+
+class _Finished(NamedTuple):
+    search_score: float  # This is the hypothesis's own score, less its coverage penalty.
+    hypothesis: TokenHypothesis
 
 
 class _NBestLists:
-    """The `n` best finished hypotheses of each sentence, sorted from the best to the worst."""
+    """The `n` finished hypotheses of each sentence that have the highest search scores.
+
+    Callers rely on a list being in the order of the model's own scores, with the chosen translation first. So a
+    hypothesis is left out if the model scores it above the first, and it has lost only by its coverage.
+    """
 
     def __init__(self, sentence_count: int, n: int) -> None:
-        self.hypotheses: list[list[TokenHypothesis]] = [[] for _ in range(sentence_count)]
+        self._lists: list[list[_Finished]] = [[] for _ in range(sentence_count)]
         self._n = n
         self._max_scores = np.full(sentence_count, np.inf)
 
-    def add(self, sentence: int, hypothesis: TokenHypothesis) -> None:
+    def hypotheses(self) -> list[list[TokenHypothesis]]:
+        """Return the list of each sentence, from the best hypothesis to the worst."""
+        return [best_first([entry.hypothesis for entry in entries]) for entries in self._lists]
+
+    def add(self, sentence: int, finished: _Finished) -> None:
         """Keep the hypothesis if it is among the `n` best, unless it would displace a settled best one."""
-        if hypothesis.score <= self._max_scores[sentence]:
-            self.hypotheses[sentence] = best_first([*self.hypotheses[sentence], hypothesis])[: self._n]
+        if finished.search_score > self._max_scores[sentence]:
+            return
+        entries = sorted([*self._lists[sentence], finished], key=lambda entry: -entry.search_score)
+        highest_score = entries[0].hypothesis.score
+        self._lists[sentence] = [entry for entry in entries if entry.hypothesis.score <= highest_score][: self._n]
 
     def settle_best(self, sentences: Ids, upper_bounds: NDArray[Any]) -> None:
         """Make the best hypothesis final for each sentence at which a search with n = 1 would now stop.
@@ -105,8 +134,8 @@ class _NBestLists:
         return self._scores_at_rank(sentences, self._n)
 
     def _scores_at_rank(self, sentences: Ids, rank: int) -> NDArray[np.float64]:
-        lists = [self.hypotheses[sentence] for sentence in sentences]
-        return np.array([nbest[rank - 1].score if len(nbest) >= rank else -np.inf for nbest in lists])
+        lists = [self._lists[sentence] for sentence in sentences]
+        return np.array([nbest[rank - 1].search_score if len(nbest) >= rank else -np.inf for nbest in lists])
 
 
 def _is_finishing(eos_scores: NDArray[Any], live_scores: NDArray[Any], at_limit: NDArray[np.bool_]) -> NDArray[Any]:

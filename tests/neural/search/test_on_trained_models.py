@@ -42,7 +42,7 @@ def test_diverse_lists_hold_more_distinct_ngrams(trained, pairs):
         )
 
     assert bigrams({"name": "diverse", "groups": 3}) > 1.1 * bigrams({})
-    assert bigrams({"name": "diverse", "groups": 1}) == bigrams({})
+    assert bigrams({"name": "diverse", "groups": 1}) == bigrams({"coverage": 0})
 
 
 @pytest.mark.parametrize("name", ["beam", "greedy", "sample"])
