@@ -24,3 +24,5 @@ train:
   start_from_counts: 0.5
   copy_examples: 0.2
   sampled_vocab: 1024
+  # On a small corpus, the translations go on improving after the validation loss has stopped falling.
+  best_by: chrf

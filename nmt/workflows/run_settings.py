@@ -20,7 +20,7 @@ _VALUES_IN_OLDER_RUNS = {"data.wrong_language": "keep", "data.markup": "keep"}
 _GUIDED_RECIPE = (
     *("model.rotary", "model.lexical_share", "subwords.vocab_scale", "subwords.dropout", "subwords.split_digits"),
     *("optim.weight_decay", "optim.muon_steps", "train.batch_scale", "train.guided_alignment"),
-    *("train.start_from_counts", "train.copy_examples", "train.sampled_vocab"),
+    *("train.start_from_counts", "train.copy_examples", "train.sampled_vocab", "train.best_by"),
 )
 _LAYERS = ("model.encoder_layers", "model.decoder_layers")
 

@@ -17,13 +17,16 @@ from nmt.base.progress import progress_bar
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.corpus.units import Pair
 from nmt.neural.encoded_text import EncodedPairs, EncodedSide
+from nmt.neural.folder_layout import WORD_LIST
+from nmt.neural.model_spec import ModelSpec
 from nmt.neural.settings import SubwordSettings
 from nmt.neural.store import load_vocabularies, save_vocabularies
+from nmt.neural.tokenizers.known_words import list_words
 from nmt.neural.tokenizers.subwords import Subwords, Vocabularies
 from nmt.neural.training import recipe
 
-# Vocabularies are learnt from at most about this much text, taken evenly from the whole corpus.
-SAMPLE_CHARACTERS = 50_000_000
+# Vocabularies and word lists are made from at most about this much text, taken evenly from the whole corpus.
+_SAMPLE_CHARACTERS = 50_000_000
 _PAIRS_PER_CHUNK = 20_000
 _SIDES = ("source", "target")
 _STORED_DTYPE = "<i4"
@@ -35,6 +38,7 @@ class EncodedCorpus(NamedTuple):
     vocabularies: Vocabularies
     train: EncodedPairs
     valid: EncodedPairs
+    word_list: bytes | None  # These are the words that a model has seen after it has trained on this corpus.
 
 
 def encode_corpus(
@@ -42,19 +46,23 @@ def encode_corpus(
     settings: SubwordSettings,
     max_length: int,
     folder: Path,
-    fixed_vocabularies: Vocabularies | None = None,
+    init: ModelSpec | None = None,
 ) -> EncodedCorpus:
     """Encode the corpus into `folder`, unless it is already there, and open it.
 
-    Without `fixed_vocabularies`, they are learnt from the corpus. Pairs of more than `max_length` tokens on either side
-    are left out.
+    The vocabularies are those of `init`, the model that training starts from, or else are learnt from the corpus. Pairs
+    of more than `max_length` tokens on either side are left out.
     """
 
     def build(empty_folder: Path) -> None:
-        vocabularies = fixed_vocabularies or _learn_vocabularies(corpus, settings)
+        vocabularies = init.vocabularies if init else _learn_vocabularies(corpus, settings)
         write_json(empty_folder / "vocabularies.json", save_vocabularies(empty_folder, vocabularies))
         for split in ("train", "valid"):
             _write_split(corpus, split, vocabularies, max_length, empty_folder)
+        # If the words that `init` has seen are unknown, a list of the new ones alone would mislead.
+        if init is None or init.word_list is not None:
+            word_list = list_words(corpus.sample(_SAMPLE_CHARACTERS), init.word_list if init else None)
+            (empty_folder / WORD_LIST).write_bytes(word_list)
 
     vocabulary_key: list[object] = [
         settings.algorithm,
@@ -63,8 +71,9 @@ def encode_corpus(
         settings.joint,
         settings.split_digits,
     ]
-    if fixed_vocabularies:
-        vocabulary_key = [subwords.pieces for subwords in fixed_vocabularies]
+    if init:
+        vocabulary_key = [subwords.pieces for subwords in init.vocabularies]
+        vocabulary_key.append(init.word_list and init.word_list.decode())
     corpus_key = cache_key_of(corpus.folder)
     build_cached(folder, build, corpus_key and short_hash(corpus_key, *vocabulary_key, max_length))
     return open_encoded(folder)
@@ -73,11 +82,12 @@ def encode_corpus(
 def open_encoded(folder: Path) -> EncodedCorpus:
     """Open a folder that `encode_corpus` has written."""
     vocabularies = load_vocabularies(folder, json.loads((folder / "vocabularies.json").read_bytes()))
-    return EncodedCorpus(vocabularies, _open_split(folder, "train"), _open_split(folder, "valid"))
+    word_list = (folder / WORD_LIST).read_bytes() if (folder / WORD_LIST).exists() else None
+    return EncodedCorpus(vocabularies, _open_split(folder, "train"), _open_split(folder, "valid"), word_list)
 
 
 def _learn_vocabularies(corpus: PreparedCorpus, settings: SubwordSettings) -> Vocabularies:
-    sample = corpus.sample(SAMPLE_CHARACTERS)
+    sample = corpus.sample(_SAMPLE_CHARACTERS)
     if settings.joint:
         joint = _learn_vocabulary("joint", list(chain.from_iterable(sample)), corpus.characters, settings)
         return Vocabularies(joint, joint)

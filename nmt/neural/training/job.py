@@ -36,6 +36,8 @@ from nmt.neural.translator import NeuralTranslator
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings
 
+_CHARACTERS_FOR_REPETITION = 8_000_000
+
 
 @dataclass(frozen=True)
 class Job:
@@ -46,7 +48,6 @@ class Job:
     folder: Path
     corpus_folder: Path
     batch_tokens: int  # over all processes
-    word_list: bytes | None
 
 
 class JobResult(NamedTuple):
@@ -70,7 +71,7 @@ def _build_and_train(job: Job, context: DistributedContext) -> JobResult:
     corpus = open_encoded(job.folder / "encoded")
     target_tokens = corpus.train.target_tokens
 
-    spec = ModelSpec(job.info, settings.model, corpus.vocabularies, corpus.train.length_ratio, job.word_list)
+    spec = ModelSpec(job.info, settings.model, corpus.vocabularies, corpus.train.length_ratio, corpus.word_list)
     model = _initial_model(spec, settings.init, settings.seed)
     links = open_links(job.folder / "links") if settings.needs_links() else None
     if links is not None and settings.starts_from_links():
@@ -119,14 +120,17 @@ def _build_and_train(job: Job, context: DistributedContext) -> JobResult:
     step_tokens = job.batch_tokens * train.accumulate
     log.info(f"Budget: {budget}; an epoch is {batches.steps_per_epoch:,} steps of {step_tokens:,} tokens")
 
+    prepared = PreparedCorpus(job.corpus_folder)
+    # The unguided presets keep the rule with which their stored runs began.
+    dropout_scale = _dropout_scale(prepared) if model.lexicon is not None and settings.model.dropout is None else 1.0
+
     def dropout_for_epoch(epoch: int) -> float:
         if settings.model.dropout is not None:
             return settings.model.dropout
         earlier_epochs = settings.init_epochs if settings.init else 0
-        return recipe.dropout(recipe_parameters, target_tokens, earlier_epochs + epoch)
+        return recipe.dropout(recipe_parameters, target_tokens, earlier_epochs + epoch, dropout_scale)
 
     translator = NeuralTranslator(spec, learner.ema_model, compute)
-    prepared = PreparedCorpus(job.corpus_folder)
     validator = Validator(translator, prepared, valid_batches, context, with_chrf=train.best_by == "chrf")
     with tensor_float_32(compute.device):
         trainer = Trainer(
@@ -151,6 +155,16 @@ def _initial_model(spec: ModelSpec, init: str | None, seed: int) -> EncoderDecod
     if init:
         return load_model(Path(init), DecodingSettings("cpu")).model.train()
     return spec.build()
+
+
+def _dropout_scale(corpus: PreparedCorpus) -> float:
+    """Return the factor for the default dropout. The more repetitive side decides, since one may have no spaces."""
+    sides = zip(*corpus.sample(_CHARACTERS_FOR_REPETITION), strict=True)
+    repeated = max(map(recipe.repeated_share, sides))
+    scale = recipe.dropout_scale(repeated)
+    if scale < 1:
+        log.info(f"The text repeats {repeated:.0%} of its passages, so dropout is {scale:.0%} of the usual")
+    return scale
 
 
 def _parameters_to_regularise(model: EncoderDecoder[Any], parameter_count: int, vocab_scale: float) -> int:

@@ -1,13 +1,19 @@
-"""The rules that choose a setting from the size of the corpus, when the user leaves that setting out.
+"""The rules that choose a setting from the corpus, when the user leaves that setting out.
 
 `target_tokens` is always the number of target tokens in the training set.
 """
 
 import math
+from collections.abc import Iterable
 
 # The rules were chosen on Multi30k, which has about this many target tokens.
 _MULTI30K_TOKENS = 450_000
 _SMALLEST_SCALED_BATCH = 1024  # Below this, the optimiser takes too large a share of each step.
+# Of their runs of 8 words, talks, captions and articles repeat at most 2%. Interface strings and manuals repeat 7%.
+_PASSAGE_WORDS = 8
+_MOST_REPEATED_IN_FREE_TEXT = 0.03
+_LEAST_REPEATED_IN_FORMULAIC_TEXT = 0.06
+_DROPOUT_SCALE_IN_FORMULAIC_TEXT = 0.2
 
 
 def vocab_size(characters: int, scale: float = 1.0) -> int:
@@ -45,10 +51,30 @@ def subword_dropout(parameters: int, target_tokens: int) -> float:
     return min(0.05, round(0.012 * parameters / target_tokens, 2))
 
 
-def dropout(parameters: int, target_tokens: int, epoch: float) -> float:
+def dropout(parameters: int, target_tokens: int, epoch: float, scale: float = 1.0) -> float:
     """Return the dropout rate for an epoch, counted from 1.
 
     A model overfits as it sees the same text again, and it does so sooner if it is large for that text. The rate
     depends on the epochs so far, so it suits any budget without knowing how many more epochs will fit.
     """
-    return min(0.25, round(0.016 * math.sqrt(epoch * parameters / target_tokens), 2))
+    return min(0.25, round(0.016 * scale * math.sqrt(epoch * parameters / target_tokens), 2))
+
+
+def repeated_share(sentences: Iterable[str]) -> float:
+    """Return the share of the runs of 8 words that repeat an earlier one. Copies of a whole sentence do not count."""
+    passages = [
+        hash(tuple(words[start : start + _PASSAGE_WORDS]))
+        for words in map(str.split, set(sentences))
+        for start in range(len(words) - _PASSAGE_WORDS + 1)
+    ]
+    return 1 - len(set(passages)) / len(passages) if passages else 0.0
+
+
+def dropout_scale(repeated: float) -> float:
+    """Return the factor for the dropout rate, given the `repeated_share` of the corpus.
+
+    In formulaic text, a new sentence is often an old one with a few words changed. It then pays to learn by heart.
+    """
+    span = _LEAST_REPEATED_IN_FORMULAIC_TEXT - _MOST_REPEATED_IN_FREE_TEXT
+    formulaic = min(1.0, max(0.0, (repeated - _MOST_REPEATED_IN_FREE_TEXT) / span))
+    return 1 - formulaic * (1 - _DROPOUT_SCALE_IN_FORMULAIC_TEXT)

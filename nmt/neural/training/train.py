@@ -11,14 +11,12 @@ from nmt.base.logs import log
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.neural.device import Compute
 from nmt.neural.guidance.links import build_links
-from nmt.neural.model_spec import ModelSpec
 from nmt.neural.settings import NeuralSettings, TrainSettings
 from nmt.neural.store import load_spec
-from nmt.neural.tokenizers.known_words import list_words
 from nmt.neural.training import recipe
 from nmt.neural.training.checkpoints import stored_batch_tokens
 from nmt.neural.training.distributed import DistributedContext
-from nmt.neural.training.encoded import SAMPLE_CHARACTERS, encode_corpus
+from nmt.neural.training.encoded import encode_corpus
 from nmt.neural.training.job import Job, run_job
 from nmt.neural.training.workers import spawn_workers
 from nmt.translation.family import WordAligner
@@ -41,8 +39,7 @@ def train_neural(
     device = Compute.choose(settings.device, settings.precision, settings.threads).device
     _check_devices(device, settings.devices, under_launcher=context is not None)
     init_spec = load_spec(Path(settings.init)) if settings.init else None
-    vocabularies = init_spec.vocabularies if init_spec else None
-    encoded = encode_corpus(corpus, settings.subwords, settings.train.max_length, folder / "encoded", vocabularies)
+    encoded = encode_corpus(corpus, settings.subwords, settings.train.max_length, folder / "encoded", init_spec)
     if settings.needs_links():
         build_links(encoded.train, encoded.vocabularies, align_words, folder / "encoded", folder / "links")
 
@@ -57,7 +54,7 @@ def train_neural(
         processes = nullcontext(context)
 
     batch_tokens = _total_batch_tokens(folder, settings.train, world_size, encoded.train.target_tokens)
-    job = Job(settings, info, folder.resolve(), corpus.folder.resolve(), batch_tokens, _word_list(corpus, init_spec))
+    job = Job(settings, info, folder.resolve(), corpus.folder.resolve(), batch_tokens)
     with processes as main_context:
         main_context.send_from_main(job)
         state, parameter_count = run_job(job, main_context)
@@ -78,13 +75,6 @@ def follow(context: DistributedContext) -> None:
     job: Job | None = context.receive_from_main()
     if job is not None:
         run_job(job, context)
-
-
-def _word_list(corpus: PreparedCorpus, init_spec: ModelSpec | None) -> bytes | None:
-    """List the words that the model will have seen, unless those of the model that it starts from are unknown."""
-    if init_spec and init_spec.word_list is None:
-        return None
-    return list_words(corpus.sample(SAMPLE_CHARACTERS), init_spec.word_list if init_spec else None)
 
 
 def _check_devices(device: torch.device, devices: int, under_launcher: bool) -> None:

@@ -143,3 +143,10 @@ def test_the_loss_scale_halves_on_overflow_and_doubles_after_many_finite_steps()
         scaler.update(torch.tensor(is_finite))
         states.append(tuple(scaler.state().values()))
     assert states == [(8, 1999), (16, 0), (16, 1), (8, 0)]
+
+
+def test_repeated_passages_are_counted_but_copies_of_a_sentence_are_not():
+    first = "a b c d e f g h i"
+    assert recipe.repeated_share([first] * 5 + ["too short"]) == 0
+    assert recipe.repeated_share([first, "a b c d e f g h j"]) == pytest.approx(1 / 4)
+    assert recipe.repeated_share(["too short"]) == 0

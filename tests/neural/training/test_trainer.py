@@ -1,5 +1,6 @@
 import errno
 import math
+import random
 from pathlib import Path
 
 import pytest
@@ -165,3 +166,19 @@ def test_chrf_can_choose_the_best_model(tmp_path, monkeypatch):
     monkeypatch.setattr(Validator, "combine", lambda *_: Validation(*next(scripted)))
     run = nmt.train(**toy_settings(tmp_path, train={"max_steps": 3, "valid_every": 1, "best_by": "chrf"})).path
     assert load_tensors(run / "best/weights.safetensors")[1]["step"] == 2
+
+
+def test_formulaic_text_gets_less_dropout_in_the_guided_preset_only(tmp_path):
+    def last_dropout(name, opening, model):
+        rng = random.Random(0)
+        words = [f"w{letter}" for letter in "abcdefghijklmnopqrst"]
+        lines = [" ".join([*opening, *rng.choices(words, k=12 - len(opening))]) for _ in range(300)]
+        corpus = tmp_path / f"{name}.tsv"
+        corpus.write_text("".join(f"{line}\t{line.replace('w', 'v')}\n" for line in lines))
+        settings = toy_settings(tmp_path, data={"train": corpus}, model={"name": model}, out=tmp_path / name)
+        return metrics(nmt.train(**settings).path, "train")[-1]["dropout"]
+
+    formula = ["wa", "wb", "wc", "wd", "we", "wf", "wg", "wh"]
+    assert last_dropout("formulaic", formula, "transformer") < 0.5 * last_dropout("free", [], "transformer")
+    textbook = "transformer_textbook"
+    assert last_dropout("formulaic2", formula, textbook) >= last_dropout("free2", [], textbook) - 0.01 > 0
