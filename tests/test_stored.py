@@ -48,7 +48,7 @@ def test_a_stored_run_resumes_by_the_settings_that_began_it(tmp_path, monkeypatc
     assert nmt.compare(["run"], out="report").systems[0].scores["bleu"].score > 90
 
 
-@pytest.mark.parametrize("name", ["version-1-rnn-run", "version-1-phrase-run"])
+@pytest.mark.parametrize("name", ["version-1-rnn-run", "version-1-phrase-run", "version-1-guided-run"])
 def test_an_interrupted_run_ends_as_it_did_in_its_release(tmp_path, monkeypatch, caplog, name):
     monkeypatch.chdir(shutil.copytree(STORED / name, tmp_path / "stored"))
     expected = json.loads(Path("expected.json").read_text())
