@@ -72,7 +72,7 @@ def _operations_per_target_token(shape: ModelSettings, run: Path) -> float:
     from nmt.neural.model_spec import ModelSpec
     from nmt.neural.training.encoded import open_encoded
 
-    vocabularies, pairs, _ = open_encoded(run / "encoded")
+    vocabularies, pairs, *_ = open_encoded(run / "encoded")
     sentences = len(pairs.source.lengths)
     model = ModelSpec(ModelInfo("en", "de", "none", 0), shape, vocabularies, 1.0).build()
 
