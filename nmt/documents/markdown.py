@@ -11,7 +11,14 @@ from markdown_it.token import Token
 from nmt.base.errors import UserError
 from nmt.documents.document import Code, Document, Segment, SourceFile, text_of
 from nmt.documents.html import HtmlText
-from nmt.documents.markdown_inline import MAX_NESTING, escape_block_start, make_parser, read_inline, write_inline
+from nmt.documents.markdown_inline import (
+    MAX_NESTING,
+    Markup,
+    escape_block_start,
+    make_parser,
+    read_inline,
+    write_inline,
+)
 from nmt.documents.text_file import TextFile
 from nmt.translation.edits import Edit, apply_edits
 
@@ -51,8 +58,9 @@ class MarkdownDocument(Document):
         self._line_starts = [0, *accumulate(len(line) + 1 for line in self._lines)]
 
         self._blocks = list(self._find_blocks(tokens))
-        codes = (part for block in self._blocks for part in block.segment if isinstance(part, Code))
+        codes = [part for block in self._blocks for part in block.segment if isinstance(part, Code)]
         self._images = [code for code in codes if code.content.image_text]
+        self._titled = [code for code in codes if code.content.title]
         self._html_blocks = []
         for token in tokens:
             if token.type == "html_block" and token.map and token.level == 0:
@@ -60,20 +68,22 @@ class MarkdownDocument(Document):
                 self._html_blocks.append((start, end, HtmlText(text[start:end], file)))
         self.segments = [block.segment for block in self._blocks]
         self.segments += [self._read(image.content.image_text) for image in self._images]
+        self.segments += [[code.content.title] for code in self._titled]
         self.segments += [segment for *_, html in self._html_blocks for segment in html.segments]
 
     def write(self, translations: Sequence[Segment]) -> bytes:
         pairs = iter(zip(self.segments, translations, strict=True))
         block_translations = [translation for _, translation in islice(pairs, len(self._blocks))]
-        new_images = {}
-        for image, (segment, translation) in zip(self._images, pairs, strict=False):
-            if translation != segment:
-                text = re.sub(r"[\\\[\]*_`<]", r"\\\g<0>", text_of(translation))
-                new_images[image] = replace(image, content=image.content._replace(image_text=text))
+        new_codes: dict[Code, Code] = {}
+        for codes, with_text in ((self._images, Markup.with_image_text), (self._titled, Markup.with_title)):
+            for code, (segment, translation) in zip(codes, pairs, strict=False):
+                if translation != segment:
+                    markup = new_codes.get(code, code).content
+                    new_codes[code] = replace(code, content=with_text(markup, text_of(translation)))
 
         edits: list[Edit] = []
         for block, translation in zip(self._blocks, block_translations, strict=True):
-            translation = [new_images.get(part, part) if isinstance(part, Code) else part for part in translation]
+            translation = [new_codes.get(part, part) if isinstance(part, Code) else part for part in translation]
             if translation != block.segment:
                 edits.append((block.start, block.end, self._lay_out(translation, block)))
         for start, end, html in self._html_blocks:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from markdown_it import MarkdownIt, rules_inline
+from markdown_it.common.utils import unescapeAll
 from markdown_it.rules_inline import StateInline
 from markdown_it.token import Token
 
@@ -21,6 +22,8 @@ _EMOJI = re.compile(r"(?<!\w):[a-z0-9_+-]*[a-z][a-z0-9_+-]*:(?!\w)")
 _FORMULA = re.compile(r"\$\$[^$]+\$\$|\$[^\s$][^$\n]*(?<=\S)\$(?!\w)")
 _HTML_TAG = re.compile(r"<(/?)([A-Za-z][\w-]*)")
 _HTML_CODE = re.compile(r"""<(?=code\b|kbd\b|samp\b|[^<>]*translate=["']?no)(\w+)[^<>]*>.*?</\1>""", re.DOTALL)
+# A title stands last in the brackets after a link, in any of three kinds of quotes.
+_TITLE = re.compile(r"""(?<=\s)(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|\((?:[^()\\]|\\.)*\))(?=\s*\)\Z)""")
 _PUNCTUATION = re.compile(r"[\\`*_\[\]<>&~$!{]")
 _STARTS_BLOCK = re.compile(r"^(\s*\d*)([#>+=|-]|:(?=-)|(?<=\d)[.)]|\*(?= )|~(?=~~)|`(?=``))")
 
@@ -31,6 +34,21 @@ class Markup(NamedTuple):
     raw: str
     as_html: str | None = None
     image_text: str | None = None  # An image is written as `![`, this text and `raw`.
+
+    @property
+    def title(self) -> str | None:
+        """The title of the link or image that this markup ends, if it has one of its own."""
+        match = _TITLE.search(self.raw) if self.raw.startswith("](") else None
+        return unescapeAll(match[0][1:-1]) if match else None
+
+    def with_title(self, title: str) -> "Markup":
+        """Return the markup with another title."""
+        escaped = re.sub(r'["\\&]', r"\\\g<0>", title)
+        return self._replace(raw=_TITLE.sub(lambda _: f'"{escaped}"', self.raw))
+
+    def with_image_text(self, text: str) -> "Markup":
+        """Return the markup with another text for its image."""
+        return self._replace(image_text=re.sub(r"[\\\[\]*_`<]", r"\\\g<0>", text))
 
 
 def make_parser() -> MarkdownIt:

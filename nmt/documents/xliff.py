@@ -3,6 +3,7 @@
 import copy
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from nmt.base.errors import UserError
@@ -155,9 +156,15 @@ def _read_inline(
 ) -> Iterator[str | Code]:
     """Yield the text and the codes of an element. `openers` collects the opening codes by their ids."""
     yield element.text or ""
-    for child in element:
+    children = iter(element)
+    for child in children:
         name = local_name(child)
         is_protected = child.get("mtype") == "protected" or child.get("translate") == "no"
+        if is_protected and (span := _marked_span(child)):
+            yield Code("word", span)
+            *_, end_marker = islice(children, len(span) - 1)
+            yield end_marker.tail or ""
+            continue
         if name in _CONTAINERS and not is_protected:
             opener = Code("open", child)
             yield opener
@@ -172,6 +179,16 @@ def _read_inline(
         else:
             yield Code(_role_of_single(child, original_data), child)
         yield child.tail or ""
+
+
+def _marked_span(start: Element) -> list[Element]:
+    """Return the elements from an <sm/> to its <em/>, or none if they are not such a pair of siblings."""
+    span = [start]
+    for sibling in start.itersiblings():
+        span.append(sibling)
+        if local_name(sibling) == "em" and sibling.get("startRef") == start.get("id"):
+            return span
+    return []
 
 
 def _role_of_single(element: Element, original_data: Mapping[str, str]) -> Role:
@@ -213,6 +230,10 @@ def _fill(target: Element, translation: Segment) -> None:
     for part in translation:
         if isinstance(part, str):
             append_text(open_elements[-1], part)
+            continue
+        if isinstance(part.content, list):
+            open_elements[-1].extend(map(copy.deepcopy, part.content))
+            open_elements[-1][-1].tail = None
             continue
         is_container = local_name(part.content) in _CONTAINERS and part.role != "word"
         if is_container and part.role == "close":

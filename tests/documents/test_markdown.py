@@ -15,7 +15,7 @@ title: the dog
 «cat»
 ===
 
-«The» **«red»** [«dog»](the/dog.md "dog") «sees» `the cat` «and» <https://dog.org> «and» $dog$.[^dog]
+«The» **«red»** [«dog»](the/dog.md "«dog»") «sees» `the cat` «and» <https://dog.org> «and» $dog$.[^dog]
 «Page»
 
 > [!NOTE]
@@ -28,7 +28,7 @@ title: the dog
 «dog»
 : «The cat»
 
-- [x] «cat» ![«red dog»](dog.png)
+- [x] «cat» ![«red dog»](dog.png "«The dog»")
   1. «dog»
 
 | «dog» | «cat» |
@@ -75,6 +75,13 @@ def test_a_link_that_is_named_by_its_text_keeps_its_address():
 def test_what_a_model_says_stays_text(page, text):
     tokens = MarkdownIt().enable("table").parse(translated("a.md", page, {"dog": text}))
     assert [(child.type, child.content) for token in tokens for child in token.children or []] == [("text", text)]
+
+
+@pytest.mark.parametrize("quotes", ['"dog"', "'dog'", "(dog)"])
+def test_a_translated_title_stays_the_title(quotes):
+    title = 'a "b") \\ &amp;'
+    [_, inline, _] = MarkdownIt().parse(translated("a.md", f"[cat](<a b> {quotes})", {"dog": title}))
+    assert inline.children[0].attrs == {"href": "a%20b", "title": title}
 
 
 def test_nesting_past_the_limit_is_refused():

@@ -79,6 +79,14 @@ def test_version_2_gets_targets_that_await_review():
     assert 'trgLang="de"' in output
 
 
+def test_text_between_markers_that_forbid_translation_stays():
+    kept = '<sm id="m" translate="no"/>the <ph id="1"/> cat<em startRef="m"/>'
+    output = translated(
+        "a.xlf", version_2(f"<unit><segment><source>The dog sees {kept} and runs</source></segment></unit>")
+    )
+    assert f"<target>Der Hund sieht {kept} und rennt</target>" in output
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
