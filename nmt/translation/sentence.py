@@ -2,9 +2,10 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import NamedTuple
 
 import regex
 
@@ -70,37 +71,38 @@ class LineReader:
         """Return the sentences of a line that has single spaces."""
         if line in self.memory:
             return [Sentence(line, line, [], result=self.memory[line])]
-        if not self.protects:
-            parts = pairwise([0, *self._sentence_starts(PlainText(line, [], ())), len(line)])
-            texts = [line[start:end].strip() for start, end in parts]
-            return [Sentence(text, text, self.glossary.find(text, self.search.protect)) for text in texts if text]
+        return self._adapted_sentences(line) if self.protects else self._unchanged_sentences(line)
 
+    def _unchanged_sentences(self, line: str) -> list[Sentence]:
+        starts = self._sentence_starts(PlainText(line, [], ()))
+        texts = [line[start:end].strip() for start, end in pairwise([0, *starts, len(line)])]
+        return [Sentence(text, text, self.glossary.find(text, self.search.protect)) for text in texts if text]
+
+    def _adapted_sentences(self, line: str) -> list[Sentence]:
         line = normalize_spaces(without_invisible(line))
+        plain, accelerator = self._take_out_markup(line)
+        starts = [0] if plain.text in self.memory else [0, *self._sentence_starts(plain)]
+        sentences = []
+        for span in _spans(line, plain, starts):
+            if not span.written:
+                continue
+            sentence = self._read(span.written, span.text)
+            sentence.marks = span.marks
+            if accelerator and span.line_start <= accelerator.start < span.line_end:
+                sentence.accelerator = accelerator
+            sentence.touches_previous = line.endswith(">", 0, span.line_start)
+            sentences.append(sentence)
+        return sentences
+
+    def _take_out_markup(self, line: str) -> tuple[PlainText, Accelerator | None]:
+        """Return the line without its tags, its accelerator mark and the symbols that the model cannot read."""
         tags = find_tags(line)
         kept = [term.span for term in self.glossary.find(line, protect=True)] + [tag[:2] for tag in tags]
         accelerator = find_accelerator(line, kept, self._is_one_word)
         if accelerator:
             kept.append(accelerator[:2])
-        plain = take_out(line, sorted(tags + find_unreadable_symbols(line, kept, self.known)), accelerator)
-
-        starts = [0] if plain.text in self.memory else [0, *self._sentence_starts(plain)]
-        mark_lists = _marks_by_sentence(plain, starts)
-        line_starts = [
-            0,
-            *(_start_in_line(line, plain, *pair) for pair in zip(starts[1:], mark_lists[1:], strict=True)),
-        ]
-        sentences = []
-        for (start, end), (line_start, line_end), marks in zip(
-            pairwise([*starts, len(plain.text)]), pairwise([*line_starts, len(line)]), mark_lists, strict=True
-        ):
-            sentence = self._read(line[line_start:line_end].strip(), plain.text[start:end].rstrip())
-            sentence.marks = [mark._replace(offset=max(0, mark.offset - start)) for mark in marks]
-            if accelerator and line_start <= accelerator.start < line_end:
-                sentence.accelerator = accelerator
-            sentence.touches_previous = line_start > 0 and line[line_start - 1] == ">"
-            if sentence.written:
-                sentences.append(sentence)
-        return sentences
+        symbols = find_unreadable_symbols(line, kept, self.known)
+        return take_out(line, sorted(tags + symbols), accelerator), accelerator
 
     def _read(self, written: str, text: str) -> Sentence:
         if written in self.memory:
@@ -154,6 +156,29 @@ class LineReader:
         parts = (before, after)
         are_two_words = all(len(part) >= _SHORTEST_PART_OF_IDENTIFIER and self.known.knows(part) for part in parts)
         return self.known.knows(before + after) and not are_two_words
+
+
+class _Span(NamedTuple):
+    """The place of a sentence in its line, and its part of the plain text."""
+
+    line_start: int
+    line_end: int
+    written: str
+    text: str
+    marks: list[Mark]  # Their offsets count from the start of `text`.
+
+
+def _spans(line: str, plain: PlainText, starts: list[int]) -> Iterator[_Span]:
+    """Cut a line where its plain text has the starts of sentences."""
+    mark_lists = _marks_by_sentence(plain, starts)
+    ends = [*starts[1:], len(plain.text)]
+    line_start = 0
+    for index, (start, end) in enumerate(zip(starts, ends, strict=True)):
+        is_last = index == len(starts) - 1
+        line_end = len(line) if is_last else _start_in_line(line, plain, end, mark_lists[index + 1])
+        marks = [mark._replace(offset=max(0, mark.offset - start)) for mark in mark_lists[index]]
+        yield _Span(line_start, line_end, line[line_start:line_end].strip(), plain.text[start:end].rstrip(), marks)
+        line_start = line_end
 
 
 def _marks_by_sentence(plain: PlainText, starts: Sequence[int]) -> list[list[Mark]]:
