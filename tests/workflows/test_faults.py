@@ -16,10 +16,11 @@ from tests.support import NMT, refused, run, start, wait_for
 
 NEURAL_STEPS = 60
 # The neural run saves after every step, so that a kill is likely to come while it saves.
+# By the loss its best model is its last, which is the only one that a checkpoint can restore.
 SETTINGS = {
     "neural": "model.width=16 model.encoder_layers=1 model.decoder_layers=1 precision=fp32 train.batch_tokens=128 "
     f"train.max_steps={NEURAL_STEPS} train.valid_every=20 train.save_minutes=0.0001 train.log_every=1 "
-    "model.dropout=0.1",
+    "model.dropout=0.1 train.best_by=loss",
     "phrase": "model=phrase tune.iterations=4 tune.nbest=30",
 }
 SENTENCES = ["The man sees the dog.", "My sister has found the key."]
