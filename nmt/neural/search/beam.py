@@ -47,10 +47,7 @@ def beam_search(
     while True:
         _, width, length = prefixes.shape
         log_probs = mask_forbidden_tokens(model.step(state, tokens), allow_eos=length >= search.min_length)  # [B, K, V]
-        penalties = torch.zeros_like(scores)  # [B, K]
-        if coverage is not None:
-            penalties = coverage.penalties().view_as(scores)
-            coverage.charge(log_probs, length)
+        penalties = coverage.charge(log_probs, length) if coverage else torch.zeros_like(scores)  # [B, K]
         scores_with_eos = scores + log_probs[..., EOS]  # [B, K]
         log_probs[..., EOS] = -torch.inf
         scores, parents, tokens = _best_continuations(log_probs, scores, search.beam_size)

@@ -29,20 +29,19 @@ class Coverage:
         # This is how much each translation would lower the penalty.
         self._gains = lexicon.probabilities(source) * is_text * weight / source_lengths  # [B * K, S, L]
 
-    def penalties(self) -> Tensor:
-        """Return the penalty [B * K] of each hypothesis."""
-        return self._gains.amax(2).sum(1)
-
-    def charge(self, log_probs: Tensor, length: int) -> None:
+    def charge(self, log_probs: Tensor, length: int) -> Tensor:
         """Subtract from `log_probs` [B, K, V] what each next token adds to the penalties of its whole hypothesis.
 
-        The hypotheses have `length` tokens so far. A token that lowers the penalty lowers it for those too.
+        The hypotheses have `length` tokens so far. A token that lowers the penalty lowers it for those too. Return the
+        penalties [B, K] that the hypotheses have without a next token.
         """
+        penalties = self._gains.amax(2).sum(1).view(log_probs.shape[:2])
         rows = log_probs.flatten(0, 1)
         tokens = self._translations.flatten(1)
         rewarded = rows.gather(1, tokens) + (length + 1) * self._gains.flatten(1)
         rows.scatter_reduce_(1, tokens, rewarded, "amax")
-        rows -= self.penalties().unsqueeze(1)
+        log_probs -= penalties.unsqueeze(2)
+        return penalties
 
     def extend(self, rows: Tensor, tokens: Tensor) -> None:
         """Keep the hypotheses `rows` [B', K'], and add `tokens` [B', K'] to them."""
