@@ -43,7 +43,8 @@ def refuse_larger_budget(settings: RunSettings, run: RunFolder) -> None:
     changes |= _SECOND_SCHEDULE | remaining | {"out": str(_unused_folder(run.path))}
     further = settings.with_values(changes)
     # The shape and the vocabulary come from `init=`, so the command leaves them out. The preset has the recipe.
-    unused = unused_in_training(further)
+    # `data.dir` looks unused here, because its files have been filled in, but the command needs it to find them.
+    unused = {name for name in unused_in_training(further) if not name.startswith("data.")}
     overrides = {
         name: value
         for name, value in overrides_of(further).items()

@@ -1,9 +1,10 @@
+import itertools
 import shlex
 
 import pytest
 
 import nmt
-from tests.support import metrics, refused, run, toy_corpus, toy_settings
+from tests.support import metrics, refused, run, toy_corpus, toy_settings, write_lines
 
 SETTINGS = ["data.train=my toy.tsv", "model.width=8", "model.decoder_layers=1", "subwords.vocab_size=300", "out=run"]
 
@@ -34,3 +35,14 @@ def test_the_command_keeps_the_recipe_of_the_preset(tmp_path):
     nmt.train(**toy_settings(tmp_path, model=model))
     with pytest.raises(nmt.UserError, match="run: nmt train model=transformer_wmt "):
         nmt.train(**toy_settings(tmp_path, model=model, train={"max_steps": 20}))
+
+
+def test_the_command_keeps_the_folder_of_a_built_in_corpus(tmp_path):
+    (tmp_path / "tok").mkdir()
+    lines = [row.split("\t")[0] for row in toy_corpus(tmp_path / "toy.tsv").read_text().splitlines()]
+    for stem, language in itertools.product(("train", "val", "test_2016_flickr"), ("en", "de")):
+        write_lines(tmp_path / f"tok/{stem}.lc.norm.tok.{language}", lines)
+    settings = toy_settings(tmp_path) | {"data": {"name": "multi30k_tok", "dir": tmp_path}}
+    nmt.train(**settings)
+    with pytest.raises(nmt.UserError, match=r"run: nmt train .* data\.dir="):
+        nmt.train(**settings | {"train": {"max_steps": 20, "batch_tokens": 128}})
