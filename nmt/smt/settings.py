@@ -13,7 +13,7 @@ MAX_PHRASE = 7
 MAX_SEQUENCE_MODELS = 8
 MAX_EXTRA_LANGUAGE_MODELS = MAX_SEQUENCE_MODELS - 4
 
-Aligner = Literal["ibm1", "ibm2", "hmm", "fertility"]
+Aligner = Literal["ibm1", "ibm2", "hmm", "fertility", "ibm3", "ibm4", "ibm5"]
 Symmetrization = Literal[
     "posterior", "forward", "backward", "intersection", "union", "grow-diag", "grow-diag-final", "grow-diag-final-and"
 ]

@@ -1,7 +1,7 @@
 """Aligns the words of a corpus: trains the models of both directions by EM, and merges their links.
 
-The models are trained in the order ibm1, ibm2, hmm, fertility, and each starts from the translation table of the one
-before. With agreement, the expected count of a link is the product of its posteriors in the two directions.
+The models are trained in the order ibm1, ibm2, hmm, and then either fertility or ibm3, ibm4, ibm5. Each starts from the
+one before. With agreement, the expected count of a link is the product of its posteriors in the two directions.
 
 Liang, Taskar and Klein (2006), "Alignment by Agreement".
 """
@@ -16,21 +16,24 @@ from nmt.base.jit import Floats, Ints
 from nmt.base.logs import log
 from nmt.base.progress import progress_bar
 from nmt.base.threads import parallel_map
+from nmt.smt.alignment.distortion import WORD_CLASSES
 from nmt.smt.alignment.fertility import FertilityModel
 from nmt.smt.alignment.grids import Block, Links, transpose_grids
 from nmt.smt.alignment.hmm import HmmModel
 from nmt.smt.alignment.ibm import model1, model2
+from nmt.smt.alignment.ibm_fertility import IbmFertilityModel, WordClasses
 from nmt.smt.alignment.model import AlignmentModel
 from nmt.smt.alignment.symmetrize import symmetrize
 from nmt.smt.alignment.translation_table import TranslationTable
 from nmt.smt.alignment.word_pairs import WordPairIndex
-from nmt.smt.sentences import Sentences, Vocabulary, split_by_cost
+from nmt.smt.lm.classes import cluster_words
+from nmt.smt.sentences import RESERVED, Sentences, Vocabulary, split_by_cost
 from nmt.smt.settings import AlignSettings
 
 # The iterations of a model that only initialises the next one. More iterations of the IBM models make the HMM worse.
-INITIAL_ITERATIONS = {"ibm1": 2, "ibm2": 2, "hmm": 4}
+INITIAL_ITERATIONS = {"ibm1": 2, "ibm2": 2, "hmm": 4, "ibm3": 2, "ibm4": 2}
 # The default iterations of the last model.
-FINAL_ITERATIONS = {"ibm1": 5, "ibm2": 5, "hmm": 4, "fertility": 2}
+FINAL_ITERATIONS = {"ibm1": 5, "ibm2": 5, "hmm": 4, "fertility": 2, "ibm3": 3, "ibm4": 3, "ibm5": 3}
 BLOCK_CELLS = 1 << 18
 # The word pair ids of this many blocks stay in memory (256 MB). Those of later blocks are looked up in each iteration.
 CACHED_BLOCKS = 256
@@ -59,7 +62,7 @@ def align(
     source = _stem_words(source, vocabularies[0], settings.prefix)
     target = _stem_words(target, vocabularies[1], settings.prefix)
     aligner = Aligner(source, target, settings, seed, threads)
-    for name, models in _model_sequence(source, target):
+    for name, models in _model_sequence(source, target, settings.aligner, threads):
         if name == settings.aligner:
             _train(aligner, name, models, settings.iterations or FINAL_ITERATIONS[name])
             break
@@ -87,17 +90,33 @@ def _vocabulary_size(sentences: Sentences) -> int:
     return int(sentences.words.max(initial=0)) + 1
 
 
-def _model_sequence(source: Sentences, target: Sentences) -> Iterator[tuple[str, Sequence[AlignmentModel]]]:
+def _word_classes(sentences: Sentences) -> Ints:
+    return cluster_words(sentences, max(len(RESERVED), _vocabulary_size(sentences)), WORD_CLASSES)
+
+
+def _model_sequence(
+    source: Sentences, target: Sentences, last: str, threads: int | None
+) -> Iterator[tuple[str, Sequence[AlignmentModel]]]:
     """Yield the name of each model with its forward and backward instances, in the order of training."""
     yield "ibm1", [model1(), model1()]
     yield "ibm2", [model2(), model2()]
     forward = HmmModel(int(np.diff(source.starts).max()))
     backward = HmmModel(int(np.diff(target.starts).max()))
     yield "hmm", [forward, backward]
-    yield (
-        "fertility",
-        [FertilityModel(forward, _vocabulary_size(source)), FertilityModel(backward, _vocabulary_size(target))],
-    )
+    if last == "fertility":
+        yield (
+            "fertility",
+            [FertilityModel(forward, _vocabulary_size(source)), FertilityModel(backward, _vocabulary_size(target))],
+        )
+        return
+
+    source_classes, target_classes = parallel_map(_word_classes, [source, target], threads)
+    forward_ibm = None
+    backward_ibm = None
+    for number in (3, 4, 5):
+        forward_ibm = IbmFertilityModel(number, forward, WordClasses(source_classes, target_classes), forward_ibm)
+        backward_ibm = IbmFertilityModel(number, backward, WordClasses(target_classes, source_classes), backward_ibm)
+        yield f"ibm{number}", [forward_ibm, backward_ibm]
 
 
 class Aligner:

@@ -16,6 +16,7 @@ from nmt.base.jit import Floats, Ints, int64, kernel
 from nmt.smt.alignment.grids import Block, pair_grid
 from nmt.smt.alignment.hmm import NULL_PRIOR, HmmModel, jump_normalizers, jumps_from, viterbi
 from nmt.smt.alignment.model import AlignmentModel
+from nmt.smt.alignment.smoothing import smooth_rows
 
 # A higher fertility is counted as this one.
 MAX_FERTILITY = 7
@@ -39,9 +40,7 @@ class FertilityModel(AlignmentModel):
         return _e_step(block, probs, null_probs, self._jumps, self._fertility_probs, counts, seed), counts
 
     def m_step(self, counts: Floats) -> None:
-        overall_counts = counts.sum(0) + 1
-        smoothed = counts + _PRIOR_COUNT * overall_counts / overall_counts.sum()
-        self._fertility_probs = smoothed / smoothed.sum(1, keepdims=True)
+        self._fertility_probs = smooth_rows(counts, _PRIOR_COUNT)
 
 
 @kernel

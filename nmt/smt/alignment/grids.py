@@ -99,3 +99,11 @@ def link_grid(links: Links, pair: int, target_length: int, source_length: int) -
     for k in range(links.starts[pair], links.starts[pair + 1]):
         linked[links.target[k], links.source[k]] = True
     return linked
+
+
+@leaf_kernel
+def mark_links(grid: Floats, alignment: Ints) -> None:
+    """Set a grid to 1 where there is a link, and to 0 elsewhere. Positions count from 1, and 0 is NULL."""
+    for j, position in enumerate(alignment):
+        for i in range(grid.shape[1]):
+            grid[j, i] = 1 if position == i + 1 else 0

@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from nmt.base.jit import Floats, Ints, kernel
-from nmt.smt.alignment.grids import Block, pair_grid
+from nmt.smt.alignment.grids import Block, mark_links, pair_grid
 from nmt.smt.alignment.model import AlignmentModel
 
 NULL_PRIOR = 0.2
@@ -173,7 +173,4 @@ def _e_step(block: Block, probs: Floats, null_probs: Floats, jumps: Floats, jump
 def _mark_viterbi_links(block: Block, probs: Floats, null_probs: Floats, jumps: Floats) -> None:
     for pair in range(len(block.grid_starts) - 1):
         grid = pair_grid(block, probs, pair)
-        alignment = viterbi(grid, null_probs[block.target.starts[pair] :], jumps)
-        for j, position in enumerate(alignment):
-            for i in range(grid.shape[1]):
-                grid[j, i] = 1 if position == i + 1 else 0
+        mark_links(grid, viterbi(grid, null_probs[block.target.starts[pair] :], jumps))

@@ -146,7 +146,7 @@ def align(sources, targets, threads=1, **settings):
     return [links.pair_links(n) for n in range(len(sources))]
 
 
-@pytest.mark.parametrize("name", ["ibm1", "ibm2", "hmm", "fertility"])
+@pytest.mark.parametrize("name", ["ibm1", "ibm2", "hmm", "fertility", "ibm3", "ibm4", "ibm5"])
 @pytest.mark.parametrize("settings", [{}, {"agreement": False, "prior": 0.01, "symmetrize": "grow-diag-final-and"}])
 def test_every_aligner_finds_a_word_for_word_translation(name, settings, caplog):
     sources, targets, expected = shuffled_words()
