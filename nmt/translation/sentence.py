@@ -131,13 +131,7 @@ class LineReader:
         splits = is_too_long or self.search.split_sentences is not False
         starts = sentence_starts(text, self.info.src_lang) if splits else []
         if self.knows_paragraphs and self.search.split_sentences is None and not is_too_long:
-            # A word that the model knows only in lower case must come first, where it is truecased.
-            first_words = (_WORD.search(text, start) for start in starts)
-            starts = [
-                start
-                for start, word in zip(starts, first_words, strict=True)
-                if word and math.isinf(self.known.rarity(word[0]))
-            ]
+            starts = self._starts_needed_for_case(text, starts)
         if starts:
             terms = self.glossary.find(text, self.search.protect)
             starts = [start for start in starts if not any(term.start < start < term.end for term in terms)]
@@ -151,6 +145,21 @@ class LineReader:
             return starts
         whole = verbatim_spans(text)
         return [cut for cut in with_cuts(text, starts, longest) if not overlaps((cut, cut), whole)]
+
+    def _starts_needed_for_case(self, text: str, starts: list[int]) -> list[int]:
+        """Return those starts of sentences at which even a model that knows paragraphs needs its line split."""
+        sentences = [text[start:end] for start, end in pairwise([0, *starts, len(text)])]
+        needed = []
+        for start, (before, after) in zip(starts, pairwise(sentences), strict=True):
+            # A word that the model knows only in lower case must come first, where it is truecased.
+            first_word = _WORD.search(text, start)
+            has_unknown_start = first_word and math.isinf(self.known.rarity(first_word[0]))
+            if has_unknown_start or self._is_in_capitals(before) != self._is_in_capitals(after):
+                needed.append(start)
+        return needed
+
+    def _is_in_capitals(self, sentence: str) -> bool:
+        return self.protects and sentence.isupper() and usual_case(sentence, [], self.known, self.info.src_lang)[1]
 
     def _is_one_word(self, before: str, after: str) -> bool:
         parts = (before, after)

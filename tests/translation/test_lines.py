@@ -49,6 +49,12 @@ def test_each_sentence_is_translated_alone_unless_the_model_learnt_from_paragrap
     assert model.seen == [line]
 
 
+def test_a_sentence_in_capitals_is_taken_out_of_a_paragraph():
+    translation, seen = translate("The dog runs. THE MAN RUNS. The dog runs.", known=KNOWN, paragraph_share=0.6)
+    assert len(seen) == 3
+    assert translation.split(". ")[1] == translate("The man runs")[0].upper()
+
+
 @pytest.mark.parametrize(
     ("source", "output", "mended"),
     [
