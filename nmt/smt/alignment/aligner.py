@@ -26,7 +26,7 @@ from nmt.smt.alignment.model import AlignmentModel
 from nmt.smt.alignment.symmetrize import symmetrize
 from nmt.smt.alignment.translation_table import TranslationTable
 from nmt.smt.alignment.word_pairs import WordPairIndex
-from nmt.smt.lm.classes import cluster_words
+from nmt.smt.classes import cluster_words
 from nmt.smt.sentences import RESERVED, Sentences, Vocabulary, split_by_cost
 from nmt.smt.settings import AlignSettings
 

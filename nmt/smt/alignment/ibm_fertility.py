@@ -84,7 +84,7 @@ class IbmFertilityModel(AlignmentModel):
         self._model = model
         self._hmm = hmm
         self._classes = classes
-        self._parameters: Parameters | None = previous._parameters if previous else None
+        self.parameters: Parameters | None = previous.parameters if previous else None
         self._fertility_size = len(classes.source) * (MAX_FERTILITY + 1)
 
     def e_step(self, block: Block, probs: Floats, null_probs: Floats, seed: int) -> tuple[float, Floats]:
@@ -92,20 +92,20 @@ class IbmFertilityModel(AlignmentModel):
         flat_counts = np.zeros(self._fertility_size + math.prod(table_shape(self._model)))
         counts = self._view_as_counts(flat_counts)
         jumps = self._hmm.jumps
-        if self._parameters is None:
+        if self.parameters is None:
             _count_viterbi_alignments(block, probs, null_probs, jumps, self._classes, counts)
             return self._hmm.e_step(block, probs, null_probs, seed)[0], flat_counts
-        return _e_step(block, probs, null_probs, jumps, self._parameters, counts, MIN_NEIGHBOUR_RATIO), flat_counts
+        return _e_step(block, probs, null_probs, jumps, self.parameters, counts, MIN_NEIGHBOUR_RATIO), flat_counts
 
     def m_step(self, counts: Floats) -> None:
         _, fertility_counts, distortion_counts = self._view_as_counts(counts)
         fertility_probs = smooth_rows(fertility_counts, _PRIOR_COUNT)
         distortion = estimate_distortion(self._model, distortion_counts)
-        self._parameters = Parameters(fertility_probs, distortion, self._classes, NULL_INSERTION)
+        self.parameters = Parameters(fertility_probs, distortion, self._classes, NULL_INSERTION)
 
     def mark_best_links(self, block: Block, probs: Floats, null_probs: Floats, seed: int) -> None:
-        assert self._parameters is not None
-        _mark_climbed_links(block, probs, null_probs, self._hmm.jumps, self._parameters, MIN_NEIGHBOUR_RATIO)
+        assert self.parameters is not None
+        _mark_climbed_links(block, probs, null_probs, self._hmm.jumps, self.parameters, MIN_NEIGHBOUR_RATIO)
 
     def _view_as_counts(self, flat_counts: Floats) -> Counts:
         fertility_counts, distortion_counts = np.split(flat_counts, [self._fertility_size])

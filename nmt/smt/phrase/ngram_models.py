@@ -11,9 +11,9 @@ from nmt.base.threads import parallel_map
 from nmt.corpus.reader import read_text
 from nmt.corpus.settings import SideFileSettings
 from nmt.smt.alignment.grids import Links
+from nmt.smt.classes import cluster_words
 from nmt.smt.language import Language
 from nmt.smt.lm.arpa import read_arpa
-from nmt.smt.lm.classes import cluster_words
 from nmt.smt.lm.kneser_ney import estimate_kneser_ney
 from nmt.smt.lm.sequence_models import (
     SequenceModel,

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nmt import UserError
+from nmt.smt.classes import cluster_words
 from nmt.smt.lm import operations as op
 from nmt.smt.lm.arpa import arpa_lines, read_arpa
 from nmt.smt.lm.automaton import build_automaton, score_token
-from nmt.smt.lm.classes import cluster_words
 from nmt.smt.lm.kneser_ney import FALLBACK_DISCOUNTS, estimate_discounts, estimate_kneser_ney
 from nmt.smt.sentences import END, START, UNKNOWN
 from tests.smt.support import as_links, encode, parse_links
