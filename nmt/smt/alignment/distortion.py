@@ -118,7 +118,7 @@ def _list_placements(model: int, layout: Layout, alignment: Ints) -> int:
     if model == 3:
         return _absolute_placements(layout, alignment)
     _find_cepts(layout, alignment)
-    return _relative_placements(layout) if model == 4 else _vacancy_placements(layout)
+    return _relative_placements(layout, model == 5)
 
 
 @leaf_kernel
@@ -175,34 +175,11 @@ def _head_row(layout: Layout, previous_cept: int, position: int) -> int:
 
 
 @leaf_kernel
-def _relative_placements(layout: Layout) -> int:
-    """Model 4 places a head relative to the centre of the previous cept, and any other word after the one before it."""
-    target_length = len(layout.target_classes)
-    count = int64(0)
-    previous_cept = int64(0)
-    centre = int64(0)
-    for i in range(1, len(layout.heads)):
-        position = layout.heads[i]
-        if not position:
-            continue
-        _place(layout, count, _head_row(layout, previous_cept, position), centre, position, int64(1), target_length)
-        count += 1
-        while layout.successors[position]:
-            previous = position
-            position = layout.successors[position]
-            row = _HEAD_ROWS + layout.target_classes[position - 1]
-            _place(layout, count, row, previous, position, previous + 1, target_length)
-            count += 1
-        previous_cept = i
-        centre = _centre(layout, i)
-    return count
+def _relative_placements(layout: Layout, fills_positions: bool) -> int:
+    """Models 4 and 5 place a head relative to the centre of the previous cept, and other words after the one before.
 
-
-@leaf_kernel
-def _vacancy_placements(layout: Layout) -> int:
-    """Model 5 is Model 4 over the vacant positions, and each word leaves room for the rest of its cept.
-
-    So no probability goes to two words in one position: the model is not deficient.
+    Both count vacant positions. In Model 4 every position stays vacant. In Model 5 a word fills its position, and
+    leaves room for the rest of its cept. So no probability goes to two words in one position: it is not deficient.
     """
     target_length = len(layout.target_classes)
     vacancies = layout.vacancies
@@ -223,11 +200,12 @@ def _vacancy_placements(layout: Layout) -> int:
             else:
                 row = _head_row(layout, previous_cept, position)
                 origin = vacancies[centre]
-            last = vacancies[target_length] - words_to_come
+            last = vacancies[target_length] - words_to_come if fills_positions else target_length
             _place(layout, count, row, origin, vacancies[position], vacancies[previous] + 1, last)
             count += 1
-            for later in range(position, target_length + 1):
-                vacancies[later] -= 1
+            if fills_positions:
+                for later in range(position, target_length + 1):
+                    vacancies[later] -= 1
             previous = position
             position = layout.successors[position]
         previous_cept = i

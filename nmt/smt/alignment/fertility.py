@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from nmt.base.jit import Floats, Ints, int64, kernel
-from nmt.smt.alignment.grids import Block, pair_grid
+from nmt.smt.alignment.grids import Block, count_fertilities, pair_grid
 from nmt.smt.alignment.hmm import NULL_PRIOR, HmmModel, jump_normalizers, jumps_from, viterbi
 from nmt.smt.alignment.model import AlignmentModel
 from nmt.smt.alignment.smoothing import smooth_rows
@@ -74,9 +74,7 @@ def gibbs_sample(
     target_length, source_length = grid.shape
     normalizers = jump_normalizers(jumps, source_length)
     alignment = viterbi(grid, null_probs, jumps)
-    fertilities = np.zeros(source_length + 1, np.int64)
-    for position in alignment:
-        fertilities[position] += 1
+    fertilities = count_fertilities(alignment, source_length + 1)
     posteriors = np.zeros((target_length, source_length + 1))
     weights = np.empty(source_length + 1)
 

@@ -107,3 +107,12 @@ def mark_links(grid: Floats, alignment: Ints) -> None:
     for j, position in enumerate(alignment):
         for i in range(grid.shape[1]):
             grid[j, i] = 1 if position == i + 1 else 0
+
+
+@kernel
+def count_fertilities(alignment: Ints, source_positions: int) -> Ints:
+    """Return the number of target words that are linked to each source position."""
+    fertilities = np.zeros(source_positions, np.int64)
+    for position in alignment:
+        fertilities[position] += 1
+    return fertilities

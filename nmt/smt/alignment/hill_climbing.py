@@ -17,6 +17,7 @@ import numpy as np
 
 from nmt.base.jit import Floats, Ints, int64, kernel, leaf_kernel
 from nmt.smt.alignment.distortion import Distortion, Layout, log_distortion
+from nmt.smt.alignment.grids import count_fertilities
 
 # A neighbour must be better by more than this ratio. Otherwise rounding could lead the search in a circle.
 _MIN_IMPROVEMENT = 1.000001
@@ -61,15 +62,6 @@ def hill_climb(model: PairModel, alignment: Ints, min_ratio: float) -> Neighbour
             return Neighbours(found.words[:count], found.positions[:count], found.ratios[:count])
         go_to_neighbour(alignment, found, best)
         go_to_neighbour(changed, found, best)
-
-
-@kernel
-def count_fertilities(alignment: Ints, source_positions: int) -> Ints:
-    """Return the number of target words that are linked to each source position."""
-    fertilities = np.zeros(source_positions, np.int64)
-    for position in alignment:
-        fertilities[position] += 1
-    return fertilities
 
 
 @leaf_kernel

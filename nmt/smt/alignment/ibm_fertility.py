@@ -25,11 +25,10 @@ from nmt.smt.alignment.distortion import (
     new_layout,
     table_shape,
 )
-from nmt.smt.alignment.grids import Block, mark_links, pair_grid
+from nmt.smt.alignment.grids import Block, count_fertilities, mark_links, pair_grid
 from nmt.smt.alignment.hill_climbing import (
     Neighbours,
     PairModel,
-    count_fertilities,
     go_to_neighbour,
     hill_climb,
     return_to_centre,
