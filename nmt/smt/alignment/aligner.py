@@ -25,7 +25,7 @@ from nmt.smt.alignment.ibm_fertility import IbmFertilityModel, WordClasses
 from nmt.smt.alignment.model import AlignmentModel
 from nmt.smt.alignment.symmetrize import symmetrize
 from nmt.smt.alignment.translation_table import TranslationTable
-from nmt.smt.alignment.word_pairs import WordPairIndex
+from nmt.smt.alignment.word_pairs import OTHER_PAIRS, WordPairIndex
 from nmt.smt.classes import cluster_words
 from nmt.smt.sentences import RESERVED, Sentences, Vocabulary, split_by_cost
 from nmt.smt.settings import AlignSettings
@@ -37,6 +37,10 @@ FINAL_ITERATIONS = {"ibm1": 5, "ibm2": 5, "hmm": 4, "fertility": 2, "ibm3": 3, "
 BLOCK_CELLS = 1 << 18
 # The word pair ids of this many blocks stay in memory (256 MB). Those of later blocks are looked up in each iteration.
 CACHED_BLOCKS = 256
+# A corpus of more than two such shards has too many word pairs for memory. Models 1 and 2 are first trained on each
+# shard by itself, and only the pairs that reach this probability in one of them, in either direction, are kept.
+SHARD_CELLS = 1 << 25
+LEAST_PROB_IN_SHARD = 0.003
 # These index every list that has an item for each direction.
 FORWARD, BACKWARD = range(2)
 
@@ -61,13 +65,35 @@ def align(
     """Train the models up to `settings.aligner`, and return the symmetrised links of the corpus."""
     source = _stem_words(source, vocabularies[0], settings.prefix)
     target = _stem_words(target, vocabularies[1], settings.prefix)
-    aligner = Aligner(source, target, settings, seed, threads)
+    aligner = Aligner(source, target, settings, seed, threads, _likely_word_pairs(source, target, settings, threads))
     for name, models in _model_sequence(source, target, settings.aligner, threads):
         if name == settings.aligner:
             _train(aligner, name, models, settings.iterations or FINAL_ITERATIONS[name])
             break
         _train(aligner, name, models, INITIAL_ITERATIONS[name])
     return aligner.links(models)
+
+
+def _likely_word_pairs(
+    source: Sentences, target: Sentences, settings: AlignSettings, threads: int | None
+) -> WordPairIndex | None:
+    """Return the pairs that are worth keeping, or None if the corpus is small enough to keep all."""
+    cells = np.diff(source.starts) * np.diff(target.starts)
+    shard_count = math.ceil(cells.sum() / SHARD_CELLS)
+    if shard_count <= 2:
+        return None
+    keys = np.zeros(0, np.int64)
+    with progress_bar("Aligning (choosing word pairs)") as show_progress:
+        for done, (first, end) in enumerate(split_by_cost(cells, int(cells.sum()) // shard_count + 1)):
+            show_progress(done / shard_count, f"part {done + 1} of {shard_count}")
+            aligner = Aligner(source.select_range(first, end), target.select_range(first, end), settings, 0, threads)
+            for make_model in (model1, model2, model2):
+                aligner.iterate([make_model(), make_model()])
+            is_likely = np.maximum(*(table.probs for table in aligner.tables)) >= LEAST_PROB_IN_SHARD
+            keys = np.union1d(keys, aligner.word_pairs.keys[is_likely])
+            del aligner
+    log.info(f"Alignment: {len(keys):,} likely pairs of words")
+    return WordPairIndex(keys)
 
 
 def _train(aligner: "Aligner", name: str, models: Sequence[AlignmentModel], iterations: int) -> None:
@@ -122,11 +148,18 @@ def _model_sequence(
 class Aligner:
     """A corpus in blocks, with the translation tables of both directions.
 
-    Each method takes `models`, which holds the forward model and then the backward model.
+    Each method takes `models`, which holds the forward model and then the backward model. With `likely_pairs`, no other
+    two words can be linked.
     """
 
     def __init__(
-        self, source: Sentences, target: Sentences, settings: AlignSettings, seed: int, threads: int | None
+        self,
+        source: Sentences,
+        target: Sentences,
+        settings: AlignSettings,
+        seed: int,
+        threads: int | None,
+        likely_pairs: WordPairIndex | None = None,
     ) -> None:
         self._settings = settings
         self._threads = threads
@@ -137,15 +170,24 @@ class Aligner:
             Block.from_sentences(source.select_range(first, end), target.select_range(first, end))
             for first, end in ranges
         ]
-        self.word_pairs = WordPairIndex()
-        self._cached_pair_ids = [self.word_pairs.add(block) for block in self._blocks[:CACHED_BLOCKS]]
-        for block in self._blocks[CACHED_BLOCKS:]:
-            self.word_pairs.add(block)
+        self._has_all_pairs = likely_pairs is None
+        self.word_pairs = likely_pairs or WordPairIndex()
+        find_ids = self.word_pairs.add if self._has_all_pairs else self.word_pairs.look_up
+        self._cached_pair_ids = list(map(find_ids, self._blocks[:CACHED_BLOCKS]))
+        if self._has_all_pairs:
+            for block in self._blocks[CACHED_BLOCKS:]:
+                self.word_pairs.add(block)
         source_words, target_words = self.word_pairs.words()
         self.tables = [
             TranslationTable(source_words, target_words, _vocabulary_size(target), settings.prior),
             TranslationTable(target_words, source_words, _vocabulary_size(source), settings.prior),
         ]
+        self._rule_out_other_pairs()
+
+    def _rule_out_other_pairs(self) -> None:
+        if not self._has_all_pairs:
+            for table in self.tables:
+                table.rule_out(OTHER_PAIRS)
 
     def iterate(self, models: Sequence[AlignmentModel]) -> list[float]:
         """Run one iteration of EM. Return the perplexity per word of each direction before the update."""
@@ -169,6 +211,7 @@ class Aligner:
                 model_counts[direction] = model_counts[direction] + posteriors.model_counts
 
         list(parallel_map(TranslationTable.m_step, self.tables, self._threads))
+        self._rule_out_other_pairs()
         for model, counts in zip(models, model_counts, strict=True):
             model.m_step(counts)
         return [

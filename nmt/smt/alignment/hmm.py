@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from nmt.base.jit import Floats, Ints, kernel
+from nmt.base.jit import Floats, Ints, kernel, leaf_kernel
 from nmt.smt.alignment.grids import Block, mark_links, pair_grid
 from nmt.smt.alignment.model import AlignmentModel
 
@@ -76,14 +76,13 @@ def forward_backward(grid: Floats, null_probs: Floats, jumps: Floats, jump_count
     alpha = np.zeros((target_length + 1, source_length + 1))
     link_alpha = np.zeros((target_length, source_length))
     scales = np.empty(target_length)
+    outgoing = np.empty(source_length + 1)
     alpha[0, 0] = 1
     log_likelihood = 0.0
     for j in range(target_length):
         for position in range(source_length + 1):
-            outgoing = alpha[j, position] * normalizers[position]
-            weights = jumps_from(jumps, position - 1)  # The view is shifted by one, so a column indexes it.
-            for i in range(source_length):
-                link_alpha[j, i] += outgoing * weights[i]
+            outgoing[position] = alpha[j, position] * normalizers[position]
+        _spread_by_jumps(outgoing, jumps, 1, link_alpha[j])
         null_prob = NULL_PRIOR * null_probs[j]
         scales[j] = null_prob
         for i in range(source_length):
@@ -105,23 +104,45 @@ def forward_backward(grid: Floats, null_probs: Floats, jumps: Floats, jump_count
     for position in range(source_length + 1):
         beta[position] /= end_prob
         jumps_from(jump_counts, position)[source_length + 1] += alpha[target_length, position] * beta[position]
+    by_link_from = np.empty(source_length + 1)
+    reversed_jumps = jumps[::-1].copy()
     for j in range(target_length - 1, -1, -1):
         null_prob = NULL_PRIOR * null_probs[j] / scales[j]
         null_probs[j] = 0
         for i in range(source_length):
             link_beta[i] = grid[j, i] * beta[i + 1] / scales[j]
             grid[j, i] = link_alpha[j, i] * beta[i + 1] / scales[j]
+        _spread_by_jumps(link_beta, reversed_jumps, -1, by_link_from)
         for position in range(source_length + 1):
-            weights = jumps_from(jumps, position - 1)
-            counts = jumps_from(jump_counts, position - 1)
-            outgoing = alpha[j, position] * normalizers[position]
-            by_link = 0.0
-            for i in range(source_length):
-                by_link += weights[i] * link_beta[i]
-                counts[i] += outgoing * weights[i] * link_beta[i]
+            outgoing[position] = alpha[j, position] * normalizers[position]
             null_probs[j] += alpha[j, position] * null_prob * beta[position]
-            beta[position] = null_prob * beta[position] + normalizers[position] * by_link
+            beta[position] = null_prob * beta[position] + normalizers[position] * by_link_from[position]
+        _count_jumps(outgoing, jumps, link_beta, jump_counts)
     return log_likelihood + math.log(end_prob)
+
+
+@leaf_kernel
+def _spread_by_jumps(amounts: Floats, jumps: Floats, shift: int, totals: Floats) -> None:
+    """Set totals[k] to the sum over m of amounts[m] times the weight of a jump by k + shift - m.
+
+    The inner loop is over k, so it can be vectorised without any change of rounding.
+    """
+    totals[:] = 0
+    for m, amount in enumerate(amounts):
+        weights = jumps[len(jumps) // 2 + shift - m :]
+        for k in range(len(totals)):
+            totals[k] += amount * weights[k]
+
+
+@leaf_kernel
+def _count_jumps(outgoing: Floats, jumps: Floats, link_beta: Floats, jump_counts: Floats) -> None:
+    """Add the posterior of each jump from a position to a column to the count of its distance."""
+    for position, amount in enumerate(outgoing):
+        first = len(jumps) // 2 + 1 - position
+        weights = jumps[first:]
+        counts = jump_counts[first:]
+        for i in range(len(link_beta)):
+            counts[i] += amount * weights[i] * link_beta[i]
 
 
 @kernel
@@ -135,17 +156,18 @@ def viterbi(grid: Floats, null_probs: Floats, jumps: Floats) -> Ints:
     back_pointers = np.full((target_length, source_length + 1), -1, np.int64)
     best[0, 0] = 1
     for j in range(target_length):
-        row_max = 0.0
         for position in range(source_length + 1):
             best[j + 1, position] = best[j, position] * NULL_PRIOR * null_probs[j]
-            if position > 0:
-                for origin in range(source_length + 1):
-                    weight = jumps_from(jumps, origin)[position]
-                    prob = best[j, origin] * normalizers[origin] * weight * grid[j, position - 1]
-                    if prob > best[j + 1, position]:
-                        best[j + 1, position] = prob
-                        back_pointers[j, position] = origin
-            row_max = max(row_max, best[j + 1, position])
+        by_column = best[j + 1, 1:]
+        origins = back_pointers[j, 1:]
+        for origin in range(source_length + 1):
+            outgoing = best[j, origin] * normalizers[origin]
+            weights = jumps_from(jumps, origin - 1)
+            for i in range(source_length):
+                prob = outgoing * weights[i] * grid[j, i]
+                origins[i] = origin if prob > by_column[i] else origins[i]
+                by_column[i] = max(by_column[i], prob)
+        row_max = best[j + 1].max()
         for position in range(source_length + 1):
             best[j + 1, position] /= row_max
 

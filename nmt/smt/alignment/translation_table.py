@@ -23,7 +23,7 @@ class TranslationTable:
     """
 
     def __init__(self, source_words: Ints, target_words: Ints, target_vocabulary_size: int, prior: float) -> None:
-        """Start with uniform probabilities. `known_words` and `target_words` hold the two words of each pair id."""
+        """Start with uniform probabilities. `source_words` and `target_words` hold the two words of each pair id."""
         self._source_words = source_words
         self._prior = prior
         uniform = 1 / max(1, int(np.count_nonzero(np.bincount(target_words))))
@@ -37,9 +37,13 @@ class TranslationTable:
         _scatter_add(self._counts, pair_ids, posteriors)
         _scatter_add(self._null_counts, target_words, null_posteriors)
 
+    def rule_out(self, pair_id: int) -> None:
+        self.probs[pair_id] = _MIN_PROB
+
     def m_step(self) -> None:
         """Estimate the probabilities from the expected counts, and clear the counts."""
-        totals = np.bincount(self._source_words, self._counts + self._prior).astype(float)
+        weights = self._counts + self._prior if self._prior else self._counts
+        totals = np.bincount(self._source_words, weights).astype(float)
         _normalize(self.probs, self._counts, self._source_words, totals, self._prior)
         self.null_probs[:] = np.maximum(self._null_counts / max(self._null_counts.sum(), _MIN_PROB), _MIN_PROB)
         self._counts[:] = 0

@@ -9,17 +9,25 @@ from nmt.base.jit import Ints, kernel, leaf_kernel, mix_hash
 from nmt.smt.alignment.grids import Block, grid_shape
 
 _EMPTY = -1
+# In an index that has only some of a corpus's pairs, all the others have this id.
+OTHER_PAIRS = 0
 
 
 class WordPairIndex:
     """A hash table from word pairs to ids. Ids follow the order of appearance, so frequent pairs lie close together."""
 
-    def __init__(self) -> None:
-        self._count = 0
-        # The key of each id is source word << 32 | target word.
-        self._keys = np.empty(0, np.int64)
+    def __init__(self, only: Ints | None = None) -> None:
+        """Start empty. With the keys `only`, the index has just those pairs, and is for looking up."""
+        # The key of each id is source word << 32 | target word. No training text has the key 0, of two unknown words.
+        self._keys = np.empty(0, np.int64) if only is None else np.unique(np.append(0, only))
+        self._count = len(self._keys)
         # This is an open-addressing table of ids.
-        self._slots: Ints = np.empty(0, np.int32)
+        self._slots = _build_slots(self._keys, self._count)
+
+    @property
+    def keys(self) -> Ints:
+        """The key of each id."""
+        return self._keys[: self._count]
 
     def add(self, block: Block) -> Ints:
         """Add the word pairs of a block, and return the id of each cell of its grids."""
@@ -27,17 +35,16 @@ class WordPairIndex:
         if needed > len(self._keys):
             self._keys = np.resize(self._keys, 1 << needed.bit_length())
             self._slots = _build_slots(self._keys, self._count)
-        pair_ids, self._count = _assign_ids(block, self._keys, self._slots, self._count)
+        pair_ids, self._count = _assign_ids(block, self._keys, self._slots, self._count, True)
         return pair_ids
 
     def look_up(self, block: Block) -> Ints:
-        """Return the id of each cell of a block that has been added. Several threads may call this at once."""
-        return _assign_ids(block, self._keys, self._slots, self._count)[0]
+        """Return the id of each cell of a block. Several threads may call this at once."""
+        return _assign_ids(block, self._keys, self._slots, self._count, False)[0]
 
     def words(self) -> tuple[Ints, Ints]:
         """Return the source word and the target word of each id."""
-        keys = self._keys[: self._count]
-        return (keys >> 32).astype(np.int32), keys.astype(np.int32)
+        return (self.keys >> 32).astype(np.int32), self.keys.astype(np.int32)
 
 
 @leaf_kernel
@@ -51,15 +58,18 @@ def _find_slot(keys: Ints, slots: Ints, key: int) -> int:
 
 @kernel
 def _build_slots(keys: Ints, count: int) -> Ints:
-    slots = np.full(2 * len(keys), _EMPTY, np.int32)
+    size = 2
+    while size < 2 * len(keys):
+        size *= 2
+    slots = np.full(size, _EMPTY, np.int32)
     for pair_id in range(count):
         slots[_find_slot(keys, slots, keys[pair_id])] = pair_id
     return slots
 
 
 @kernel
-def _assign_ids(block: Block, keys: Ints, slots: Ints, count: int) -> tuple[Ints, int]:
-    """Return the id of each cell and the new number of ids. A word pair that is new gets the next id."""
+def _assign_ids(block: Block, keys: Ints, slots: Ints, count: int, adds: bool) -> tuple[Ints, int]:
+    """Return the id of each cell and the new number of ids. With `adds`, a word pair that is new gets the next id."""
     pair_ids = np.empty(block.grid_starts[-1], np.int32)
     for pair in range(len(block.grid_starts) - 1):
         target_length, source_length = grid_shape(block, pair)
@@ -69,9 +79,9 @@ def _assign_ids(block: Block, keys: Ints, slots: Ints, count: int) -> tuple[Ints
                 target_word = block.target.words[block.target.starts[pair] + j]
                 key = source_word << 32 | target_word
                 slot = _find_slot(keys, slots, key)
-                if slots[slot] == _EMPTY:
+                if adds and slots[slot] == _EMPTY:
                     slots[slot] = count
                     keys[count] = key
                     count += 1
-                pair_ids[block.grid_starts[pair] + j * source_length + i] = slots[slot]
+                pair_ids[block.grid_starts[pair] + j * source_length + i] = max(slots[slot], OTHER_PAIRS)
     return pair_ids, count

@@ -1,6 +1,7 @@
 import itertools
 import math
 import random
+import re
 from collections import Counter
 
 import numba
@@ -162,6 +163,15 @@ def test_links_depend_neither_on_threads_nor_on_what_is_cached(monkeypatch):
     expected = align(sources, targets, aligner="fertility")
     monkeypatch.setattr(aligner, "CACHED_BLOCKS", 2)
     assert align(sources, targets, threads=3, aligner="fertility") == expected
+
+
+def test_a_large_corpus_is_aligned_with_only_its_likely_word_pairs(monkeypatch, caplog):
+    sources, targets, expected = shuffled_words()
+    monkeypatch.setattr(aligner, "SHARD_CELLS", sum(len(links) ** 2 for links in expected) // 3)
+    assert sum(a != b for a, b in zip(align(sources, targets), expected, strict=True)) <= 4
+    kept = int(re.search(r"([\d,]+) likely pairs", caplog.text)[1].replace(",", ""))
+    words = [{word for line in side for word in line.split()} for side in (sources, targets)]
+    assert len(words[0]) <= kept < len(words[0]) * len(words[1]) / 2
 
 
 def test_error_rate_counts_sure_and_possible_links():
