@@ -42,6 +42,20 @@ _UNSPACED_CHARACTER = regex.compile(f"[{_UNSPACED_SCRIPTS}]")
 
 def tokenize(line: str) -> list[str]:
     """Split a line into tokens. The line must have single spaces only, and none at its ends."""
+    if not line.isascii() and _UNSPACED_CHARACTER.search(line):
+        return tokenize_by_pattern(line)
+    # Without such a script, no token depends on what lies beyond a space. Most words then need no pattern.
+    tokens = []
+    for word in line.split(" "):
+        if word.isalpha():
+            tokens.append(word)
+        else:
+            tokens += tokenize_by_pattern(word)
+    return tokens
+
+
+def tokenize_by_pattern(line: str) -> list[str]:
+    """Return what `tokenize` does, but several times more slowly."""
     tokens: list[str] = []
     previous_kind = None
     previous_end = 0

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from nmt.base.text import normalize_spaces, to_single_line
 from nmt.smt.settings import WordSettings
-from nmt.smt.words import WordTokenizer, detokenize, tokenize
+from nmt.smt.words import WordTokenizer, detokenize, tokenize, tokenize_by_pattern
 
 
 @given(st.text() | st.text("ab1 .,-'&#;32￭猫がカーก่。\u00a0"))
@@ -12,6 +12,7 @@ from nmt.smt.words import WordTokenizer, detokenize, tokenize
 def test_tokenising_is_reversible(text):
     line = normalize_spaces(to_single_line(text))
     assert detokenize(tokenize(line)) == line
+    assert tokenize(line) == tokenize_by_pattern(line)
     assert all(token and " " not in token for token in tokenize(line))
 
 
