@@ -14,7 +14,7 @@ hydra:
         nmt train data=multi30k train.max_minutes=30 out=runs/m30k
 
       model=  transformer, transformer_textbook, transformer_base, transformer_wmt, rnn, rnn_plain;
-              phrase, word_based, noisy_channel; hybrid, which takes the settings of both its parts;
+              phrase, word_based, noisy_channel, hiero; hybrid, which takes the settings of both its parts;
               or an installed plug-in (docs/plugins.md)
       data=   demo, files, multi30k, multi30k_tok
       A setting that is null follows from the corpus. The pages in docs/ explain each.

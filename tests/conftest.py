@@ -45,7 +45,7 @@ def pytest_collection_modifyitems(items):
 
 def _needs_kernels(item):
     """Guess from a test's name and fixtures. A wrong guess only costs time."""
-    words = ("smt/", "phrase", "hybrid", "reranker", "_alignment/")
+    words = ("smt/", "phrase", "hiero", "suffix_array", "hybrid", "reranker", "_alignment/")
     return "phrase_run" in item.fixturenames or any(word in item.nodeid for word in words)
 
 
@@ -144,6 +144,25 @@ def phrase_run(build_once):
     from tests.support import phrase_settings
 
     return build_once("phrase", lambda folder: nmt.train(**phrase_settings(folder))) / "run"
+
+
+@pytest.fixture(scope="session")
+def suffix_array_run(build_once):
+    """The same as `phrase_run`, with a suffix array for its table."""
+    import nmt
+    from tests.support import phrase_settings
+
+    model = {"name": "phrase", "table": "suffix_array"}
+    return build_once("suffix_array", lambda folder: nmt.train(**phrase_settings(folder, model=model))) / "run"
+
+
+@pytest.fixture(scope="session")
+def hiero_run(build_once):
+    """A finished hierarchical run on the data of `phrase_run`. Do not change it."""
+    import nmt
+    from tests.support import phrase_settings
+
+    return build_once("hiero", lambda folder: nmt.train(**phrase_settings(folder, model="hiero"))) / "run"
 
 
 @pytest.fixture(scope="session")

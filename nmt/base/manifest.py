@@ -8,13 +8,14 @@ from typing import Any
 from nmt.base.atomic import write_json
 from nmt.base.errors import UserError
 
-FORMAT_VERSION = 1
+# This is the newest version of any kind of folder. A kind whose layout has not changed goes on writing version 1.
+FORMAT_VERSION = 2
 MODEL_MANIFEST = "model.json"
 
 
-def write_manifest(path: Path, content: Mapping[str, Any]) -> None:
+def write_manifest(path: Path, content: Mapping[str, Any], version: int = 1) -> None:
     """Write `content` atomically, together with the format version."""
-    write_json(path, {"format_version": FORMAT_VERSION, **content})
+    write_json(path, {"format_version": version, **content})
 
 
 def read_manifest(path: Path) -> dict[str, Any]:

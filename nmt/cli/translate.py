@@ -74,6 +74,7 @@ def _as_json(hypothesis: Hypothesis) -> dict[str, Any]:
     optional = {
         "features": hypothesis.features,
         "segments": [segment._asdict() for segment in hypothesis.segments],
+        "derivation": [rule._asdict() for rule in hypothesis.derivation],
         "alignment": hypothesis.alignment,
         "attention": hypothesis.attention._asdict() if hypothesis.attention else None,
     }

@@ -1,4 +1,4 @@
-"""The settings of phrase-based systems. Importing this module does not import Numba."""
+"""The settings of phrase-based and hierarchical systems. Importing this module does not import Numba."""
 
 from dataclasses import dataclass, field, fields
 from typing import Annotated, Literal, get_args
@@ -31,6 +31,8 @@ FeatureGroup = Literal[
     "osm",
     "class_osm",
 ]
+# A chart decoder does not build its translation from left to right, which an operation sequence model needs.
+OSM_GROUPS = ("osm", "class_osm")
 
 
 @dataclass(frozen=True)
@@ -96,15 +98,16 @@ class LmSettings:
 
 
 @dataclass(frozen=True)
-class PhraseModelSettings:
+class LogLinearSettings:
     """The settings that choose the features of the log-linear model and the size of its phrases."""
 
     name: str = "phrase"
-    architecture: Literal["phrase"] = "phrase"
+    architecture: str = "phrase"
     max_phrase: Annotated[int, Range(1, MAX_PHRASE, f"from 1 to {MAX_PHRASE}")] = MAX_PHRASE
     features: list[FeatureGroup] = field(default_factory=lambda: list(get_args(FeatureGroup)))
     without: list[FeatureGroup] = field(default_factory=list)
     classes: Annotated[int, Range(2, 1000, "from 2 to 1000")] = 100
+    prune: NonNegativeFloat = 0.15  # `pruning.py` says what this measures.
 
     def uses(self, group: str) -> bool:
         """Return whether the model has this group of features."""
@@ -122,10 +125,36 @@ class PhraseModelSettings:
 
 
 @dataclass(frozen=True)
+class PhraseModelSettings(LogLinearSettings):
+    architecture: Literal["phrase"] = "phrase"
+    table: Literal["extracted", "suffix_array"] = "extracted"
+    estimate: Literal["count", "em"] = "count"
+
+    def unused(self) -> Unused:
+        if self.table == "suffix_array":
+            reason = "with model.table=suffix_array, which counts phrases of any length as it translates"
+            return super().unused() | dict.fromkeys(("max_phrase", "estimate"), reason)
+        return super().unused()
+
+
+@dataclass(frozen=True)
+class HieroModelSettings(LogLinearSettings):
+    name: str = "hiero"
+    architecture: Literal["hiero"] = "hiero"
+    features: list[FeatureGroup] = field(
+        default_factory=lambda: [group for group in get_args(FeatureGroup) if group not in OSM_GROUPS]
+    )
+
+    def __post_init__(self) -> None:
+        if any(map(self.uses, OSM_GROUPS)):
+            raise UserError("a hierarchical model has no osm or class_osm; leave them out of model.features")
+
+
+@dataclass(frozen=True)
 class TuneSettings:
     """The settings of the search for feature weights."""
 
-    method: Literal["mira", "mert", "none"] = "mira"
+    method: Literal["mira", "mert", "likelihood", "none"] = "mira"
     start: Literal["usual", "uniform"] = "usual"
     iterations: PositiveInt = 8
     nbest: PositiveInt = 100
@@ -141,16 +170,16 @@ class TuneSettings:
         if self.method == "none":
             # `start` still sets the weights, and `max_sentences` still limits the text of the validation BLEU.
             return dict.fromkeys(("iterations", "nbest", "restarts"), "with tune.method=none")
-        if self.method == "mira":
-            return {"restarts": "with tune.method=mira; only mert restarts"}
+        if self.method != "mert":
+            return {"restarts": f"with tune.method={self.method}; only mert restarts"}
         return {}
 
 
 @dataclass(frozen=True)
-class PhraseSettings:
-    """All the settings for training a phrase-based system."""
+class StatisticalSettings:
+    """The settings for training that phrase-based and hierarchical systems share."""
 
-    model: PhraseModelSettings = field(default_factory=PhraseModelSettings)
+    model: LogLinearSettings = field(default_factory=LogLinearSettings)
     words: WordSettings = WordSettings()
     align: AlignSettings = AlignSettings()
     lm: LmSettings = field(default_factory=LmSettings)
@@ -169,6 +198,32 @@ class PhraseSettings:
         else:
             unused |= {f"lm.{setting.name}": "without the lm feature" for setting in fields(LmSettings)}
         if not self.align.uses_seed() and not self.tune.uses_seed():
-            tuning = "tune.restarts=0" if self.tune.method == "mert" else "tune.method=none"
+            tuning = "tune.restarts=0" if self.tune.method == "mert" else f"tune.method={self.tune.method}"
             unused["seed"] = f"with align.aligner={self.align.aligner} and {tuning}, which draw no random numbers"
         return unused
+
+
+@dataclass(frozen=True)
+class PhraseSettings(StatisticalSettings):
+    """All the settings for training a phrase-based system."""
+
+    model: PhraseModelSettings = field(default_factory=PhraseModelSettings)
+    init: str | None = None  # The training pairs are added to this model.
+
+    def unused(self) -> Unused:
+        if not self.init:
+            return super().unused()
+        kept_groups = ("words", "lm", "tune")
+        names = [f"{group}.{setting.name}" for group in kept_groups for setting in fields(getattr(self, group))]
+        names.remove("tune.max_sentences")  # It limits the text of the validation BLEU.
+        unused = dict.fromkeys(names, "with init=, which keeps that model's words, language models and weights")
+        if not self.align.uses_seed():
+            unused["seed"] = f"with init= and align.aligner={self.align.aligner}, which draw no random numbers"
+        return unused | in_group("align", self.align.unused("align."))
+
+
+@dataclass(frozen=True)
+class HieroSettings(StatisticalSettings):
+    """All the settings for training a hierarchical system."""
+
+    model: HieroModelSettings = field(default_factory=HieroModelSettings)

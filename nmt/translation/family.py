@@ -89,6 +89,8 @@ class TrainableFamily(Family, Generic[Settings]):
     target_text_settings: tuple[str, ...] = ()
     # With `init=`, these come from the run that trained that model, unless the user gives them.
     inherited_from_init: tuple[str, ...] = ()
+    # With this, `init=` adds the training pairs to a model of this family, and nothing is trained.
+    init_adds = False
     # These settings of other families are not passed on to the parts. Each has its reason.
     withheld_from_parts: Mapping[str, str] = MappingProxyType({})
 
@@ -118,6 +120,10 @@ class TrainableFamily(Family, Generic[Settings]):
 
     def average(self, checkpoints: Sequence[Path], folder: Path) -> None:
         """Store the mean of a run's checkpoints as a model. A family that keeps checkpoints overrides this."""
+        raise NotImplementedError
+
+    def obstacle_to_adding(self, folder: Path) -> str | None:
+        """Return why the model in `folder` takes no additions, or None. A family with `init_adds` overrides this."""
         raise NotImplementedError
 
     def plugins(self) -> list[str]:

@@ -34,6 +34,9 @@ class Hypothesis:
 
     A phrase-based model also fills in `features`, and `segments` in target order. With `search.align`, `alignment`
     holds (source word, target word) pairs; words are separated by spaces and counted from 0.
+
+    A hierarchical model fills in `derivation` in place of `segments`. It lists the rules from the top down, and each is
+    followed by those that fill its gaps, in target order.
     """
 
     text: str
@@ -42,6 +45,7 @@ class Hypothesis:
     segments: tuple[Segment, ...] = ()
     alignment: tuple[Link, ...] = ()
     attention: Attention | None = field(default=None, hash=False)
+    derivation: tuple[Segment, ...] = ()
 
 
 class PairScore(NamedTuple):
@@ -86,24 +90,25 @@ def join_nbest_lists(sentences: Sequence[TranslatedSentence], n: int) -> list[Hy
 
 
 def _concatenate(first: Hypothesis, second: Hypothesis, source_words: int, touches: bool) -> Hypothesis:
-    """Join two hypotheses. `known_words` is the length of the text that `first` translates."""
+    """Join two hypotheses. `source_words` is the length of the text that `first` translates."""
     text = first.text + second.text if touches else join_sentences(first.text, second.text)
     features = {name: value + second.features.get(name, 0) for name, value in first.features.items()}
-    source_tokens = max((segment.end for segment in first.segments), default=0)
-    segments = [
-        segment._replace(start=segment.start + source_tokens, end=segment.end + source_tokens)
-        for segment in second.segments
-    ]
     target_words = text.count(" ") - second.text.count(" ")
     links = [(source_words + i, target_words + j) for i, j in second.alignment]
     return Hypothesis(
         text,
         first.score + second.score,
         features,
-        (*first.segments, *segments),
+        _concatenate_segments(first.segments, second.segments),
         (*first.alignment, *links),
         _concatenate_attention(first.attention, second.attention),
+        _concatenate_segments(first.derivation, second.derivation),
     )
+
+
+def _concatenate_segments(first: tuple[Segment, ...], second: tuple[Segment, ...]) -> tuple[Segment, ...]:
+    offset = max((segment.end for segment in first), default=0)
+    return (*first, *(segment._replace(start=segment.start + offset, end=segment.end + offset) for segment in second))
 
 
 def _concatenate_attention(first: Attention | None, second: Attention | None) -> Attention | None:

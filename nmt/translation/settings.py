@@ -63,6 +63,7 @@ class SearchSettings:
     # Without a value, a line is split unless the model has learnt from lines of several sentences.
     split_sentences: bool | None = None
     coverage: NonNegativeFloat = 1.0  # In beam search, this weighs a penalty for source words that are left out.
+    max_span: Annotated[int, Range(1, 100, "from 1 to 100")] = 15  # A rule with gaps covers at most this many words.
 
     def __post_init__(self) -> None:
         if self.name == "diverse" and self.beam_size % (self.groups or 1):

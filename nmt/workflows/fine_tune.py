@@ -19,6 +19,7 @@ from nmt.families import family_of_model
 from nmt.runs.checkpoint_paths import model_folder, model_info, run_of
 from nmt.runs.folder import RunFolder
 from nmt.runs.settings import RunSettings
+from nmt.workflows.additions import plan_additions
 from nmt.workflows.run_settings import (
     default_settings,
     model_names,
@@ -41,6 +42,11 @@ def apply_init(settings: RunSettings) -> FineTuning:
             raise UserError("replay mixes in the corpus of the model that is fine-tuned; add init=RUN_FOLDER")
         return FineTuning(settings, {})
     folder = model_folder(init)
+    if settings.family.init_adds:
+        adding, unused = plan_additions(settings, folder)
+        if adding.get("init"):
+            adding = replace(adding, data=_data_settings(adding, folder))
+        return FineTuning(adding, unused)
     family = family_of_model(folder)
     if settings.family.kind in family.parts:
         raise UserError(

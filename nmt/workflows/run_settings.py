@@ -15,7 +15,7 @@ from nmt.runs.presets import preset_names, read_preset
 from nmt.runs.settings import RunSettings
 
 # A run that was stored before one of these settings existed behaved as this value does, and not as the default does.
-_VALUES_IN_OLDER_RUNS = {"data.wrong_language": "keep", "data.markup": "keep"}
+_VALUES_IN_OLDER_RUNS = {"data.wrong_language": "keep", "data.markup": "keep", "model.prune": 0.0}
 # With these, the presets `transformer` and `rnn` have the word aligner teach a model. Their defaults turn that off.
 _GUIDED_RECIPE = (
     *("model.rotary", "model.lexical_share", "subwords.vocab_scale", "subwords.dropout", "subwords.split_digits"),
@@ -32,20 +32,21 @@ def settings_from_python(given: Mapping[str, Any]) -> RunSettings:
 
 def stored_settings(run: RunFolder) -> RunSettings:
     """Return the settings of a stored run. A setting that is newer than the run has the value that it behaved by."""
-    values = flatten(run.manifest()["settings"])
-    return run_settings(unflatten(_VALUES_IN_OLDER_RUNS | values))
+    return _with_older_values(run_settings(run.manifest()["settings"]), run)
 
 
 def with_older_behaviour(settings: RunSettings, run: RunFolder) -> RunSettings:
     """Return the settings with which a run that is older than some of them resumes as it began."""
     if not run.exists():
         return settings
-    stored = flatten(run.manifest()["settings"])
-    if "train.batch_scale" not in stored:
+    if "train.batch_scale" not in flatten(run.manifest()["settings"]):
         settings = without_guided_recipe(settings)
-    stored_or_given = {*stored, *settings.given}
-    older = {name: value for name, value in _VALUES_IN_OLDER_RUNS.items() if name not in stored_or_given}
-    return settings.with_values(older)
+    return _with_older_values(settings, run)
+
+
+def _with_older_values(settings: RunSettings, run: RunFolder) -> RunSettings:
+    newer_names = settings.flat().keys() - flatten(run.manifest()["settings"]).keys() - set(settings.given)
+    return settings.with_values({name: value for name, value in _VALUES_IN_OLDER_RUNS.items() if name in newer_names})
 
 
 def without_guided_recipe(settings: RunSettings) -> RunSettings:

@@ -16,6 +16,7 @@ from nmt.runs.folder import Checksums, RunFolder
 from nmt.runs.settings import RunSettings
 from nmt.translation.family import TrainFunction
 from nmt.translation.model_info import ModelInfo
+from nmt.workflows.additions import with_family_of_init
 from nmt.workflows.collect_parts import collect_parts
 from nmt.workflows.fine_tune import apply_init, warn_about_languages
 from nmt.workflows.larger_budget import refuse_larger_budget
@@ -53,6 +54,7 @@ def train(**settings: Any) -> TrainResult:
 def run_training(settings: RunSettings) -> TrainResult:
     """Train or resume a run, for a caller that has already warned about unused settings."""
     show_logs()
+    settings = with_family_of_init(settings)
     return settings.family.launch(partial(_train_in_folder, settings))
 
 

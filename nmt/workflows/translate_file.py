@@ -57,7 +57,8 @@ def translate_file(
     translator = open_model(options.checkpoint, options, options.glossary, options.glossary_encoding)
     warn_unused(given_names(settings), _unused_settings(options, translator))
     if options.memory:
-        translator.memory = read_memory(options.memory, options.memory_encoding, translator.info)
+        given_memory = read_memory(options.memory, options.memory_encoding, translator.info)
+        translator.memory = {**translator.memory, **given_memory}
     files = _FileTranslator(translator, options)
     if source.is_dir():
         return _translate_folder(files, destinations, source)

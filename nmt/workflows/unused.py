@@ -15,6 +15,7 @@ from nmt.runs.checkpoint_paths import Location, model_folder, model_info
 from nmt.runs.settings import RunSettings
 from nmt.translation.family import Family
 from nmt.translation.settings import DecodingSettings, SearchSettings
+from nmt.workflows.additions import with_family_of_init
 from nmt.workflows.fine_tune import apply_init
 from nmt.workflows.parts import plan_parts
 from nmt.workflows.run_settings import changes_from_presets
@@ -25,6 +26,7 @@ ALIGNMENT_NOT_SHOWN = {"search.align": "in this command; `nmt translate format=j
 
 def unused_in_training(settings: RunSettings) -> Unused:
     """Return the settings that this run will not read."""
+    settings = with_family_of_init(settings)
     fine_tuning = apply_init(settings)
     tuned = fine_tuning.settings
     unused = (

@@ -6,14 +6,17 @@ These are the parts. If you name none, the first three run.
 Settings:
   data=DIR        This folder holds multi30k/ and hansards/. The default is NMT_TEST_DATA.
   checkpoint=RUN  Decoding, lines, search and serving use this finished run. By default one trains for 3 minutes.
-  split=valid     Lines and trials use this set, or `test`.
+  split=valid     Lines, statistical and trials use this set, or `test`.
   device=cpu      Training and decoding can also run on cuda.
-  models=[transformer_textbook,transformer_base,rnn]  precisions=[bf16,fp32]  turns=10  pairs=5000000
+  models=[transformer_textbook,transformer_base,rnn]  precisions=[bf16,fp32]  turns=10
+  pairs=N         This is the size of a generated corpus: 5 million for scale, and 1 million for phrase_scale.
+  corpora=[small_talks]  Statistical and trials also take talks, ui, help, cherokee, kyoto and multi30k.
+  systems=[phrase,unpruned,suffix_array,em,likelihood,hiero]  Statistical trains these.
+  out=DIR         Statistical and trials keep their runs here.
 
 Settings of trials:
   trials=FILE     Each line has the overrides of one `nmt train`, such as `train.max_minutes=5 model.dropout=0.2`.
-  corpora=[small_talks]  The others are talks, ui, help, cherokee, kyoto and multi30k.
-  jobs=2  out=DIR
+  jobs=2
 """
 
 import sys
@@ -22,7 +25,19 @@ from pathlib import Path
 
 import yaml
 
-from benchmarks import alignment, decoding, features, lines, scale, search, serving, training, trials
+from benchmarks import (
+    alignment,
+    decoding,
+    features,
+    lines,
+    phrase_scale,
+    scale,
+    search,
+    serving,
+    statistical,
+    training,
+    trials,
+)
 from benchmarks.context import Context, Settings
 from nmt.base.errors import UserError, suggest
 from nmt.base.settings import build_settings
@@ -34,8 +49,10 @@ PARTS = {
     "features": features,
     "lines": lines,
     "scale": scale,
+    "phrase_scale": phrase_scale,
     "search": search,
     "serving": serving,
+    "statistical": statistical,
     "trials": trials,
 }
 DEFAULT_PARTS = ["training", "decoding", "alignment"]
@@ -63,7 +80,7 @@ def parse_arguments(arguments: list[str]) -> tuple[list[str], Settings]:
 
 def main(arguments: list[str]) -> None:
     if "--help" in arguments or "-h" in arguments:
-        parts = "\n".join(f"  {name:10} {summary(name)}" for name in PARTS)
+        parts = "\n".join(f"  {name:12} {summary(name)}" for name in PARTS)
         print(__doc__.format(parts=parts), end="")
         return
     names, settings = parse_arguments(arguments)

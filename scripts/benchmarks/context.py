@@ -31,9 +31,10 @@ class Settings:
     )
     precisions: list[Literal["bf16", "fp32"]] = field(default_factory=lambda: ["bf16", "fp32"])
     turns: PositiveInt = 10
-    pairs: PositiveInt = 5_000_000
+    pairs: PositiveInt | None = None
     trials: str | None = None
     corpora: list[str] = field(default_factory=lambda: ["small_talks"])
+    systems: list[str] = field(default_factory=list)
     jobs: PositiveInt = 2
     split: Literal["valid", "test"] = "valid"
     out: str | None = None

@@ -8,39 +8,19 @@ import os
 import shlex
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
-from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 
 import nmt
 from benchmarks.context import NMT, Context
+from benchmarks.corpora import data_overrides
 from benchmarks.output_faults import copied_names, copied_numbers, count_loops, words_of
 from nmt.base.cache import LOCKS_FOLDER, short_hash
-from nmt.base.errors import UserError, required, suggest
+from nmt.base.errors import required
 from nmt.base.metrics_log import read_metrics_log
 from nmt.corpus.lines import read_lines
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.runs.folder import RunFolder
 
-
-class Corpus(NamedTuple):
-    """A folder with the files train, dev and test of two languages, named as in `train.de.gz`."""
-
-    folder: str
-    source: str
-    target: str
-    is_tokenized: bool = False
-    pairs: int | None = None  # Only this many pairs from the start are trained on.
-
-
-CORPORA = {
-    "talks": Corpus("talks", "de", "en", is_tokenized=True),
-    "small_talks": Corpus("talks", "de", "en", is_tokenized=True, pairs=5000),
-    "ui": Corpus("ui", "en", "de"),
-    "help": Corpus("help", "en", "de"),
-    "cherokee": Corpus("cherokee", "chr", "en"),
-    "kyoto": Corpus("kyoto", "ja", "en", is_tokenized=True),
-}
 _ROW = "  {:12} {:>6} {:>6} {:>9} {:>9} {:>9} {:>8} {:>7}  {}"
 
 
@@ -50,7 +30,7 @@ def run(context: Context) -> None:
     trials = list(dict.fromkeys(line for line in lines if line and not line.startswith("#")))
     out = Path(settings.out) if settings.out else context.new_folder()
     (out / LOCKS_FOLDER).mkdir(parents=True, exist_ok=True)  # With this, the trials share their prepared corpus.
-    data = {name: _data_overrides(name, context, out) for name in settings.corpora}
+    data = {name: data_overrides(name, context, out) for name in settings.corpora}
     threads = max(1, (os.cpu_count() or 1) // settings.jobs)
 
     def train(corpus: str, trial: str) -> Path | str:
@@ -70,29 +50,6 @@ def run(context: Context) -> None:
             print(_ROW.format(corpus, *_measure(outcome, settings.split), trial), flush=True)
         else:
             print(f"  {corpus:12} failed ({outcome})  {trial}", flush=True)
-
-
-def _data_overrides(name: str, context: Context, out: Path) -> list[str]:
-    if name == "multi30k":
-        return ["data=multi30k_tok", f"data.dir={context.corpus_folder('multi30k')}"]
-    if name not in CORPORA:
-        raise UserError(f"unknown value corpora={name}; {suggest(name, [*CORPORA, 'multi30k'])}")
-    corpus = CORPORA[name]
-    folder = context.corpus_folder(corpus.folder)
-    overrides = [f"data.src_lang={corpus.source}", f"data.tgt_lang={corpus.target}"]
-    if corpus.is_tokenized:
-        overrides.append("data.bleu_tokenize=none")
-    for split, stem in (("train", "train"), ("valid", "dev"), ("test", "test")):
-        files = [folder / f"{stem}.{language}.gz" for language in (corpus.source, corpus.target)]
-        if split == "train" and corpus.pairs:
-            files = [_copy_first_lines(file, corpus.pairs, out / f"{name}{file.suffixes[0]}") for file in files]
-        overrides.append(f"data.{split}=[{files[0]},{files[1]}]")
-    return overrides
-
-
-def _copy_first_lines(file: Path, count: int, copy: Path) -> Path:
-    copy.write_text("".join(f"{line}\n" for line in islice(read_lines(str(file)), count)), encoding="utf-8")
-    return copy
 
 
 def _measure(folder: Path, split: str) -> list[str]:

@@ -12,7 +12,7 @@ from nmt.corpus.prepared import PreparedCorpus
 SENTENCE = "The man sees the lamp."
 
 
-@pytest.fixture(scope="module", params=["trained", "phrase_run", "hybrid_run"])
+@pytest.fixture(scope="module", params=["trained", "phrase_run", "suffix_array_run", "hiero_run", "hybrid_run"])
 def run(request):
     return request.getfixturevalue(request.param)
 

@@ -30,7 +30,7 @@ def test_fine_tuning_starts_afresh_from_the_old_model_and_replay_keeps_what_it_k
 
 def test_fine_tuning_refuses_another_shape_or_family(trained, phrase_run, tmp_path):
     assert "has 48; leave it out" in refused("train", f"init={trained}", "model.width=64", cwd=tmp_path)
-    assert "is a phrase model" in refused("train", f"init={phrase_run}", cwd=tmp_path)
+    assert "is a phrase model" in refused("train", "model=rnn", f"init={phrase_run}", cwd=tmp_path)
 
 
 def test_fine_tuning_takes_its_rate_from_the_models_own_training(trained_rnn, tmp_path):

@@ -65,6 +65,20 @@ class Links(NamedTuple):
         return sorted(zip(self.source[span].tolist(), self.target[span].tolist(), strict=True))
 
 
+class AlignedCorpus(NamedTuple):
+    """Sentence pairs with their word alignment."""
+
+    source: Sentences
+    target: Sentences
+    links: Links
+
+    def linked_indices(self) -> tuple[Ints, Ints]:
+        """Return the index of each link's source word in `source.words`, and that of its target word."""
+        pair_of_link = np.repeat(np.arange(self.source.size), np.diff(self.links.starts))
+        source_indices = self.source.starts[pair_of_link] + self.links.source
+        return source_indices, self.target.starts[pair_of_link] + self.links.target
+
+
 @leaf_kernel
 def grid_shape(block: Block, pair: int) -> tuple[int, int]:
     """Return the target length and the source length of a sentence pair."""

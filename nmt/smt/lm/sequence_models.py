@@ -10,7 +10,7 @@ import numpy as np
 
 from nmt.base.jit import Flags, Ints
 from nmt.base.logs import log
-from nmt.smt.alignment.grids import Links
+from nmt.smt.alignment.grids import AlignedCorpus
 from nmt.smt.lm.automaton import Automaton, build_automaton
 from nmt.smt.lm.kneser_ney import estimate_kneser_ney
 from nmt.smt.lm.ngrams import NgramModel
@@ -44,19 +44,20 @@ class TokenMaps(NamedTuple):
     code_starts: Ints  # Model m has the codes from code_starts[m] up to code_starts[m + 1].
 
 
-def train_language_model(name: str, target: Sentences, tokens: Ints, order: int) -> SequenceModel:
+def train_language_model(name: str, target: Sentences, tokens: Ints, order: int, prune: float) -> SequenceModel:
     """Estimate a language model of `target`, in which word w is read as `tokens[w]`."""
-    ngrams = estimate_kneser_ney(target.map_ids(tokens), int(tokens.max()) + 1, order)
+    ngrams = estimate_kneser_ney(target.map_ids(tokens), int(tokens.max()) + 1, order, prune)
     return SequenceModel(name, name, ngrams, tokens)
 
 
 def train_operation_model(
-    name: str, source: Sentences, target: Sentences, links: Links, tokens: tuple[Ints, Ints], order: int
+    name: str, corpus: AlignedCorpus, tokens: tuple[Ints, Ints], order: int, prune: float
 ) -> SequenceModel:
     """Estimate an operation sequence model. `tokens` holds the token of each source word and of each target word."""
+    source, target, links = corpus
     source_tokens, target_tokens = tokens
     sequences, codes = operation_sequences(source.map_ids(source_tokens), target.map_ids(target_tokens), links)
-    ngrams = estimate_kneser_ney(sequences, FIRST_GENERATE + len(codes), order)
+    ngrams = estimate_kneser_ney(sequences, FIRST_GENERATE + len(codes), order, prune)
     return SequenceModel(name, name, ngrams, target_tokens, source_tokens, codes)
 
 

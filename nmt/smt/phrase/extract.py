@@ -4,11 +4,14 @@ Och, Tillmann and Ney (1999), "Improved Alignment Models for Statistical Machine
 The orientations are those of Moses's word-based msd-bidirectional model (Tillmann 2004; Koehn et al. 2005).
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
-from nmt.base.jit import Flags, Records, hash_words, kernel, leaf_kernel
-from nmt.smt.alignment.grids import Links, link_grid
-from nmt.smt.sentences import Sentences
+from nmt.base.jit import Flags, Ints, Records, hash_words, kernel, leaf_kernel
+from nmt.smt.alignment.grids import AlignedCorpus, Links, link_grid
+from nmt.smt.sentences import Sentences, split_by_cost
 from nmt.smt.settings import MAX_PHRASE
 
 MONOTONE, SWAP, DISCONTINUOUS = range(3)
@@ -16,44 +19,80 @@ MONOTONE, SWAP, DISCONTINUOUS = range(3)
 TOWARDS_NEXT = 3
 ORIENTATION_COUNT = 6
 
-# A phrase pair does not hold its words. These fields point to one place in the corpus where it occurs.
-# Bit j * MAX_PHRASE + i of `links` is set if target word j is linked to source word i.
-LOCATION_FIELDS = [
+# A part of the corpus has this many target words. A word gives about five occurrences.
+WORDS_PER_PART = 100_000
+
+# These are the fields of any occurrence that can be counted. An occurrence of a phrase pair does not hold its words,
+# but points to them. Bit j * MAX_PHRASE + i of `links` is set if target word j is linked to source word i.
+OCCURRENCE_FIELDS = [
+    ("source_hash", "<i8"),
+    ("target_hash", "<i8"),
     ("source_start", "<i8"),
     ("target_start", "<i8"),
     ("links", "<i8"),
     ("source_length", "i1"),
     ("target_length", "i1"),
+    ("previous_orientation", "i1"),
+    ("next_orientation", "i1"),
+    ("weight", "<f4"),
 ]
-OCCURRENCE = np.dtype(
-    [
-        ("source_hash", "<i8"),
-        ("target_hash", "<i8"),
-        *LOCATION_FIELDS,
-        ("previous_orientation", "i1"),
-        ("next_orientation", "i1"),
-    ],
-    align=True,
-)
+OCCURRENCE = np.dtype(OCCURRENCE_FIELDS, align=True)
 
 
-def extract_phrases(
-    source: Sentences, target: Sentences, links: Links, first: int, end: int, max_length: int
-) -> Records:
-    """Return an OCCURRENCE for each phrase pair in the sentence pairs from `first` up to `end`."""
-    capacity = 4 * (target.starts[end] - target.starts[first])
-    while True:
-        occurrences = np.empty(capacity, OCCURRENCE)
-        count = _extract(source, target, links, first, end, max_length, occurrences)
-        if count <= capacity:
-            return occurrences[:count]
-        capacity = count
+class Extractor(NamedTuple):
+    """Finds occurrences in a corpus, one part of it at a time."""
+
+    title: str
+    dtype: np.dtype[np.void]
+    part_count: int
+    extract: Callable[[int], Records]
+
+
+def phrase_extractor(corpus: AlignedCorpus, max_length: int) -> Extractor:
+    """Return the extractor of the phrase pairs with at most `max_length` words on each side."""
+
+    def write(first: int, end: int, occurrences: Records) -> int:
+        return _extract(*corpus, first, end, max_length, occurrences)
+
+    return extractor_of("Phrases", OCCURRENCE, corpus, WORDS_PER_PART, write)
+
+
+def extractor_of(
+    title: str,
+    dtype: np.dtype[np.void],
+    corpus: AlignedCorpus,
+    words_per_part: int,
+    write: Callable[[int, int, Records], int],
+) -> Extractor:
+    """Make an extractor of a function that writes as many of a range's occurrences as fit, and counts them all."""
+    ranges = split_by_cost(np.diff(corpus.target.starts), words_per_part)
+
+    def extract(part: int) -> Records:
+        first, end = ranges[part]
+        capacity = 10 * int(corpus.target.starts[end] - corpus.target.starts[first])
+        while True:
+            occurrences = np.zeros(capacity, dtype)
+            count = write(first, end, occurrences)
+            if count <= capacity:
+                occurrences["weight"][:count] = 1
+                return occurrences[:count]
+            capacity = count
+
+    return Extractor(title, dtype, len(ranges), extract)
+
+
+def unpack_links(packed: Ints) -> Ints:
+    """Turn the field `links` of occurrences into rows of `PhrasePairs.links`."""
+    links: Ints = (packed[:, None] >> MAX_PHRASE * np.arange(MAX_PHRASE)) & ((1 << MAX_PHRASE) - 1)
+    return links
 
 
 @leaf_kernel
-def has_link(links: int, j: int, i: int) -> bool:
-    """Return whether the bit field `links` of a phrase pair links target word `j` to source word `i`."""
-    return (links >> (j * MAX_PHRASE + i)) & 1 == 1
+def orientation_of(is_monotone: bool, is_swap: bool) -> int:
+    """Return the orientation of a pair, from whether its neighbouring target word is linked at each of two corners."""
+    if is_monotone == is_swap:
+        return DISCONTINUOUS
+    return MONOTONE if is_monotone else SWAP
 
 
 @leaf_kernel
@@ -68,11 +107,7 @@ def _is_linked(linked: Flags, j: int, i: int) -> bool:
 @leaf_kernel
 def _orientation(linked: Flags, j: int, monotone_source: int, swap_source: int) -> int:
     """Return the orientation towards the neighbouring target word `j`, from the corner at which it is linked."""
-    is_monotone = _is_linked(linked, j, monotone_source)
-    is_swap = _is_linked(linked, j, swap_source)
-    if is_monotone == is_swap:
-        return DISCONTINUOUS
-    return MONOTONE if is_monotone else SWAP
+    return orientation_of(_is_linked(linked, j, monotone_source), _is_linked(linked, j, swap_source))
 
 
 @leaf_kernel

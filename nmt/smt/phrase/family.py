@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from nmt.base.manifest import MODEL_MANIFEST, read_manifest
 from nmt.base.settings import build_settings
 from nmt.base.unused import Unused
 from nmt.smt.phrase.searches import PHRASE_SEARCHES
-from nmt.smt.settings import PhraseSettings
+from nmt.smt.settings import PhraseSettings, StatisticalSettings
 from nmt.translation.family import Exporter, ExportPrecision, TrainableFamily, WordAligner
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings
@@ -16,16 +17,33 @@ from nmt.translation.translator import Translator
 if TYPE_CHECKING:
     from nmt.corpus.prepared import PreparedCorpus
 
+Settings = TypeVar("Settings", bound=StatisticalSettings)
 
-class PhraseFamily(TrainableFamily[PhraseSettings]):
+
+class StatisticalFamily(TrainableFamily[Settings]):
+    """What the families of phrase-based and hierarchical models share."""
+
+    decoding_settings = ("threads",)
+    changeable_on_resume: tuple[str, ...] = ("threads", "lm.text", "lm.arpa")
+    target_text_settings = ("lm.text", "lm.arpa")
+
+    def exporters(self) -> Mapping[str, Exporter]:
+        return {"arpa": Exporter(_export_arpa, "phrase-based and hierarchical models", "phrase")}
+
+    def unused_settings(self, settings: Settings) -> Unused:
+        return settings.unused()
+
+    def input_files(self, settings: Settings) -> dict[str, list[str]]:
+        return {"lm.text": settings.lm.text, "lm.arpa": settings.lm.arpa}
+
+
+class PhraseFamily(StatisticalFamily[PhraseSettings]):
     kind = "phrase"
     description = PHRASE_SEARCHES.model_description
     searches = PHRASE_SEARCHES
-    decoding_settings = ("threads",)
-
     architectures = ("phrase",)
-    changeable_on_resume = ("threads", "lm.text", "lm.arpa")
-    target_text_settings = ("lm.text", "lm.arpa")
+    changeable_on_resume = (*StatisticalFamily.changeable_on_resume, "init")
+    init_adds = True
 
     def load(self, folder: Path, settings: DecodingSettings, parts: Sequence[Translator]) -> Translator:
         from nmt.smt.phrase.store import load_model
@@ -33,19 +51,19 @@ class PhraseFamily(TrainableFamily[PhraseSettings]):
         return load_model(folder, settings.threads)
 
     def exporters(self) -> Mapping[str, Exporter]:
-        return {
-            "moses": Exporter(_export_moses, "phrase-based models", "phrase"),
-            "arpa": Exporter(_export_arpa, "phrase-based models", "phrase"),
-        }
+        return {"moses": Exporter(_export_moses, "phrase-based models", "phrase"), **super().exporters()}
 
     def build_settings(self, values: Mapping[str, Any]) -> PhraseSettings:
         return build_settings(PhraseSettings, values)
 
-    def unused_settings(self, settings: PhraseSettings) -> Unused:
-        return settings.unused()
-
     def input_files(self, settings: PhraseSettings) -> dict[str, list[str]]:
-        return {"lm.text": settings.lm.text, "lm.arpa": settings.lm.arpa}
+        # The manifest has the checksums of all the model's other files.
+        return {"init": [str(Path(settings.init, MODEL_MANIFEST))]} if settings.init else super().input_files(settings)
+
+    def obstacle_to_adding(self, folder: Path) -> str | None:
+        if read_manifest(folder / MODEL_MANIFEST)["model"].get("table") == "suffix_array":
+            return None
+        return "has a fixed phrase table; to add translations later, train a model with model.table=suffix_array"
 
     def train(
         self,
@@ -55,9 +73,10 @@ class PhraseFamily(TrainableFamily[PhraseSettings]):
         folder: Path,
         align_words: WordAligner,
     ) -> dict[str, float]:
-        from nmt.smt.phrase.train import train_phrase
+        from nmt.smt.phrase.train import add_translations, train_phrase
 
-        return train_phrase(settings, corpus, info, folder)
+        train = add_translations if settings.init else train_phrase
+        return train(settings, corpus, info, folder)
 
 
 def _export_moses(folder: Path, out: Path, precision: ExportPrecision) -> None:

@@ -12,28 +12,35 @@ from typing import NamedTuple
 import numpy as np
 
 from nmt.base.jit import Floats, Ints, Records, binary_search, leaf_kernel
-from nmt.smt.alignment.grids import Links
-from nmt.smt.phrase.extract import has_link
-from nmt.smt.sentences import Sentences
+from nmt.smt.alignment.grids import AlignedCorpus
+from nmt.smt.phrase.table import LEXICAL_DIRECT, LEXICAL_INVERSE
+from nmt.smt.sentences import RESERVED
 
 _NULL = 0
+_FIRST_WORD = len(RESERVED)
 
 
 class LexicalTable(NamedTuple):
-    """The word translation probabilities w(e | f) of one direction. The keys are f << 32 | e, and they are sorted."""
+    """The word translation probabilities w(e | f) of one direction. The keys are f << 32 | e, and they are sorted.
+
+    The field names are part of the names of stored files.
+    """
 
     keys: Ints
     probs: Floats
 
 
-def estimate_lexical_tables(source: Sentences, target: Sentences, links: Links) -> tuple[LexicalTable, LexicalTable]:
-    """Return the direct and the inverse table, as relative frequencies of links. An unaligned word links to NULL."""
-    pair_of_link = np.repeat(np.arange(source.size), np.diff(links.starts))
-    source_indices = source.starts[pair_of_link] + links.source
-    target_indices = target.starts[pair_of_link] + links.target
-    direct = _estimate_table(source.words[source_indices], target.words, target_indices)
-    inverse = _estimate_table(target.words[target_indices], source.words, source_indices)
-    return direct, inverse
+class LexicalTables(NamedTuple):
+    direct: LexicalTable
+    inverse: LexicalTable
+
+
+def estimate_lexical_tables(corpus: AlignedCorpus) -> LexicalTables:
+    """Return the tables as relative frequencies of links. An unaligned word links to NULL."""
+    source_indices, target_indices = corpus.linked_indices()
+    direct = _estimate_table(corpus.source.words[source_indices], corpus.target.words, target_indices)
+    inverse = _estimate_table(corpus.target.words[target_indices], corpus.source.words, source_indices)
+    return LexicalTables(direct, inverse)
 
 
 def _estimate_table(linked_f: Ints, e_corpus: Ints, linked_e_indices: Ints) -> LexicalTable:
@@ -47,13 +54,15 @@ def _estimate_table(linked_f: Ints, e_corpus: Ints, linked_e_indices: Ints) -> L
 
 
 @leaf_kernel
-def _log_lexical_weight(table: LexicalTable, f_words: Ints, e_words: Ints, links: int, is_direct: bool) -> float:
+def _log_lexical_weight(table: LexicalTable, f_words: Ints, e_words: Ints, links: Ints, is_direct: bool) -> float:
     log_weight = 0.0
     for e in range(len(e_words)):
+        if e_words[e] < _FIRST_WORD:
+            continue  # This is a gap of a rule.
         total = 0.0
         link_count = 0
         for f in range(len(f_words)):
-            is_linked = has_link(links, e, f) if is_direct else has_link(links, f, e)
+            is_linked = links[e] >> f & 1 if is_direct else links[f] >> e & 1
             if is_linked:
                 total += table.probs[binary_search(table.keys, f_words[f] << 32 | e_words[e])]
                 link_count += 1
@@ -65,12 +74,18 @@ def _log_lexical_weight(table: LexicalTable, f_words: Ints, e_words: Ints, links
 
 
 @leaf_kernel
+def score_lexically(tables: LexicalTables, source: Ints, target: Ints, links: Ints, scores: Floats) -> None:
+    """Write both lexical weights of one pair to its `scores`. `links` is its row of `PhrasePairs.links`."""
+    scores[LEXICAL_DIRECT] = _log_lexical_weight(tables.direct, source, target, links, True)
+    scores[LEXICAL_INVERSE] = _log_lexical_weight(tables.inverse, target, source, links, False)
+
+
+@leaf_kernel
 def set_lexical_weights(
-    entries: Records, source_corpus: Ints, target_corpus: Ints, direct: LexicalTable, inverse: LexicalTable
+    tables: LexicalTables, pairs: Records, source_words: Ints, target_words: Ints, links: Ints, scores: Floats
 ) -> None:
-    """Write both lexical weights into each of the phrase table's `entries`."""
-    for entry in entries:
-        source = source_corpus[entry.source_start : entry.source_start + entry.source_length]
-        target = target_corpus[entry.target_start : entry.target_start + entry.target_length]
-        entry.lexical_direct = _log_lexical_weight(direct, source, target, entry.links, True)
-        entry.lexical_inverse = _log_lexical_weight(inverse, target, source, entry.links, False)
+    """Call `score_lexically` for each row. `pairs` has the lengths of the two phrases."""
+    for row, pair in enumerate(pairs):
+        source = source_words[row, : pair.source_length]
+        target = target_words[row, : pair.target_length]
+        score_lexically(tables, source, target, links[row], scores[row])

@@ -10,7 +10,7 @@ from nmt.base.text import normalize_spaces
 from nmt.base.threads import parallel_map
 from nmt.corpus.reader import read_text
 from nmt.corpus.settings import SideFileSettings
-from nmt.smt.alignment.grids import Links
+from nmt.smt.alignment.grids import AlignedCorpus
 from nmt.smt.classes import cluster_words
 from nmt.smt.language import Language
 from nmt.smt.lm.arpa import read_arpa
@@ -21,19 +21,17 @@ from nmt.smt.lm.sequence_models import (
     train_language_model,
     train_operation_model,
 )
-from nmt.smt.sentences import Sentences, Vocabulary
-from nmt.smt.settings import LmSettings, PhraseModelSettings
+from nmt.smt.sentences import Vocabulary
+from nmt.smt.settings import LmSettings, LogLinearSettings
 
 CLASS_LM_ORDER = 7
 OSM_ORDER = 5
 
 
 def train_corpus_models(
-    source: Sentences,
-    target: Sentences,
-    links: Links,
+    corpus: AlignedCorpus,
     languages: tuple[Language, Language],
-    settings: PhraseModelSettings,
+    settings: LogLinearSettings,
     lm_order: int,
     threads: int | None,
 ) -> list[SequenceModel]:
@@ -43,21 +41,21 @@ def train_corpus_models(
     source_words: Ints = np.arange(source_size)
     target_words: Ints = np.arange(target_size)
     if settings.uses_classes():
-        sides = [(source, source_size), (target, target_size)]
+        sides = [(corpus.source, source_size), (corpus.target, target_size)]
         source_classes, target_classes = parallel_map(
             lambda side: cluster_words(*side, settings.classes), sides, threads
         )
 
     models = []
     if settings.uses("lm"):
-        models.append(train_language_model("lm", target, target_words, lm_order))
+        models.append(train_language_model("lm", corpus.target, target_words, lm_order, settings.prune))
     if settings.uses("class_lm"):
-        models.append(train_language_model("class_lm", target, target_classes, CLASS_LM_ORDER))
+        models.append(train_language_model("class_lm", corpus.target, target_classes, CLASS_LM_ORDER, settings.prune))
     if settings.uses("osm"):
-        models.append(train_operation_model("osm", source, target, links, (source_words, target_words), OSM_ORDER))
+        models.append(train_operation_model("osm", corpus, (source_words, target_words), OSM_ORDER, settings.prune))
     if settings.uses("class_osm"):
         classes = (source_classes, target_classes)
-        models.append(train_operation_model("class_osm", source, target, links, classes, OSM_ORDER))
+        models.append(train_operation_model("class_osm", corpus, classes, OSM_ORDER, settings.prune))
     return models
 
 

@@ -15,6 +15,8 @@ class DiskPartitions:
         self._dtype = dtype
         self._key_field = key_field
         self._paths = [stem.with_suffix(f".{index}") for index in range(file_count)]
+        for path in self._paths:
+            path.touch()
 
     def add(self, records: Records) -> None:
         """Append each record to the file of its key."""
@@ -22,7 +24,7 @@ class DiskPartitions:
         file_indices = ((records[self._key_field] >> 32) * len(self._paths)) >> 31
         order = file_indices.argsort(kind="stable")
         cuts = file_indices[order].searchsorted(np.arange(1, len(self._paths)))
-        for path, part in zip(self._paths, np.split(records[order], cuts), strict=True):
+        for path, part in zip(self._paths, np.split(records.take(order), cuts), strict=True):
             with path.open("ab") as file:
                 file.write(part.tobytes())
 

@@ -11,24 +11,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmt.base.jit import Floats, Ints, Records, int64, leaf_kernel
+from nmt.base.jit import Floats, Ints, leaf_kernel
 from nmt.smt.language import Language
-from nmt.smt.lm.automaton import score_token
+from nmt.smt.lm.automaton import sentence_log_probs
 from nmt.smt.phrase.decoder import features as feature
 from nmt.smt.phrase.decoder.decoder import Decoder
-from nmt.smt.sentences import END, UNKNOWN, Sentences
+from nmt.smt.phrase.table import LEXICAL_INVERSE, PhrasePairs
+from nmt.smt.sentences import UNKNOWN, Sentences
 
 TEXT_FEATURES = ("words", "unknown_words", "lm", "coverage")
 _UNCOVERED = -8.0  # This is the log-probability of a source word that nothing in the translation explains.
 
 
-class PhrasePairs(NamedTuple):
+class CoveringPairs(NamedTuple):
     """The phrase pairs of one sentence, with only what coverage needs."""
 
     starts: Ints
     ends: Ints
     lengths: Ints
-    words: Ints  # [pair, MAX_PHRASE]
+    words: Ints  # [pair, target word]
     scores: Floats  # This is the inverse lexical weight per source word.
 
 
@@ -42,24 +43,24 @@ class TextScorer:
         lm_weights = np.where(decoder.token_maps.operational, 0, weights[feature.FIRST_SEQUENCE_MODEL :]).clip(0)
         self._lm_weights = lm_weights / (lm_weights.sum() or 1)
 
-    def phrase_pairs(self, options: Records, copies: Mapping[int, str]) -> tuple[PhrasePairs, dict[str, int]]:
-        """Return the pairs of a sentence's options, and ids for the copied words that the vocabulary lacks.
+    def covering_pairs(self, pairs: PhrasePairs, copies: Mapping[int, str]) -> tuple[CoveringPairs, dict[str, int]]:
+        """Return what coverage needs of a sentence's pairs, and ids for the copied words that the vocabulary lacks.
 
         `copies` has the word that each unknown source position is copied as.
         """
-        words = options["words"].copy()
+        words = pairs.words.copy()
+        starts, ends = pairs.spans.T.copy()
         new_ids: dict[str, int] = {}
         for index in np.flatnonzero(words[:, 0] < 0):
-            word = copies[int(options["start"][index])]
+            word = copies[int(starts[index])]
             [word_id] = self._target.vocabulary.look_up([word])
             if word_id == UNKNOWN:
                 word_id = new_ids.setdefault(word, len(self._target.vocabulary) + len(new_ids))
             words[index, 0] = word_id
-        starts, ends, lengths = (options[name].copy() for name in ("start", "end", "length"))
-        scores = options["features"][:, feature.LEXICAL_INVERSE] / (ends - starts)
-        return PhrasePairs(starts, ends, lengths, words, scores), new_ids
+        scores = pairs.scores[:, LEXICAL_INVERSE] / (ends - starts)
+        return CoveringPairs(starts, ends, pairs.lengths, words, scores), new_ids
 
-    def features(self, texts: Sequence[str], pairs: PhrasePairs, new_ids: Mapping[str, int]) -> Floats:
+    def features(self, texts: Sequence[str], pairs: CoveringPairs, new_ids: Mapping[str, int]) -> Floats:
         """Return an array [texts, TEXT_FEATURES]."""
         token_lists = [self._target.tokenizer.split(text) for text in texts]
         tokens = [token for token_list in token_lists for token in token_list]
@@ -71,12 +72,11 @@ class TextScorer:
             ids_with_copies[index] = new_ids.get(tokens[index], UNKNOWN)
         unknown_counts = np.diff(np.append(0, (known_ids == UNKNOWN).cumsum())[starts])
 
-        automaton = self._decoder.automaton
         target_tokens = self._decoder.token_maps.target_tokens
         lm_scores = np.zeros((len(texts), len(self._lm_weights)))
-        for model in np.flatnonzero(self._lm_weights):
+        for model in np.flatnonzero(self._lm_weights).tolist():
             sentences = Sentences(target_tokens[model][known_ids], starts)
-            _score_sentences(automaton.arcs, automaton.states, automaton.starts[model], sentences, lm_scores[:, model])
+            lm_scores[:, model] = sentence_log_probs(self._decoder.automaton, model, sentences)
 
         coverage = np.full((len(texts), pairs.ends.max(initial=0)), _UNCOVERED)
         _cover(Sentences(ids_with_copies, starts), pairs, coverage)
@@ -91,7 +91,7 @@ class PhraseNbest:
     # These are relative to the best translation, and to the size of the system's weights.
     scores: Floats
     scorer: TextScorer
-    pairs: PhrasePairs
+    pairs: CoveringPairs
     new_ids: dict[str, int]
 
     def text_features(self, texts: Sequence[str]) -> Floats:
@@ -100,19 +100,7 @@ class PhraseNbest:
 
 
 @leaf_kernel
-def _score_sentences(arcs: Records, states: Records, start_state: int, sentences: Sentences, scores: Floats) -> None:
-    """Add the log-probability of each sentence of tokens, with its end mark, to `scores`."""
-    for sentence in range(len(scores)):
-        state = int64(start_state)
-        for index in range(sentences.starts[sentence], sentences.starts[sentence + 1]):
-            log_prob, state = score_token(arcs, states, state, int64(sentences.words[index]))
-            scores[sentence] += log_prob
-        log_prob, state = score_token(arcs, states, state, int64(END))
-        scores[sentence] += log_prob
-
-
-@leaf_kernel
-def _cover(translations: Sentences, pairs: PhrasePairs, coverage: Floats) -> None:
+def _cover(translations: Sentences, pairs: CoveringPairs, coverage: Floats) -> None:
     """Raise `coverage` [translation, source word] to the score of each pair whose target words the translation has."""
     for translation in range(len(coverage)):
         first = translations.starts[translation]

@@ -1,192 +1,76 @@
-"""Trains a phrase-based system in stages: words, alignment, phrases, n-gram models and tuning.
-
-The folder of a stage appears only when the stage is complete, so a resumed run skips the stages whose folders exist.
+"""Trains a phrase-based system in stages: words, alignment, n-gram models, phrases and tuning.
 
 Koehn, Och and Marcu (2003), "Statistical Phrase-Based Translation".
 """
 
-import json
-import math
-import time
-from collections.abc import Callable
-from dataclasses import asdict
-from itertools import islice
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from nmt.base.arrays import open_arrays, save_arrays
-from nmt.base.atomic import write_bytes
-from nmt.base.cache import build_cached, is_intact
-from nmt.base.jit import Floats
-from nmt.base.logs import log
-from nmt.base.metrics_log import METRICS_LOG, read_metrics_log
+from nmt.base.atomic import write_json
 from nmt.corpus.prepared import PreparedCorpus
-from nmt.evaluation.metrics import MetricSettings, score_corpus
-from nmt.smt.alignment.aligner import align
-from nmt.smt.alignment.grids import Links
-from nmt.smt.language import Language, save_language
-from nmt.smt.phrase import store
-from nmt.smt.phrase.counting import build_table
-from nmt.smt.phrase.decoder.features import Feature
-from nmt.smt.phrase.ngram_models import read_external_models, train_corpus_models
-from nmt.smt.phrase.translator import PhraseTranslator
-from nmt.smt.phrase.tuning_set import TuningSet, without_paragraphs
-from nmt.smt.sentences import RESERVED, Sentences, Vocabulary
-from nmt.smt.settings import PhraseSettings, WordSettings
-from nmt.smt.tuning.tuner import tune
-from nmt.smt.words import WordTokenizer
+from nmt.smt.phrase import em, store
+from nmt.smt.phrase.additions import align_additions, extend_ngram_models, extend_words
+from nmt.smt.phrase.extract import Extractor, phrase_extractor
+from nmt.smt.phrase.stages import Stages
+from nmt.smt.phrase.suffix_array.index import links_of
+from nmt.smt.phrase.suffix_array.table import SuffixArrayTable, build_index
+from nmt.smt.phrase.table import ListedTable
+from nmt.smt.settings import PhraseSettings
 from nmt.translation.model_info import ModelInfo
-
-# Tokenisation and truecasing are learnt from a sample of at most this many sentences.
-CASING_SENTENCES = 200_000
 
 
 def train_phrase(settings: PhraseSettings, corpus: PreparedCorpus, info: ModelInfo, run: Path) -> dict[str, float]:
     """Train a model in the run folder, or resume its training. Return the figures of the finished run."""
-    model = run / "best"
-    stages = run / "stages"
-    run_log = _RunLog(run)
-    _build_tables(settings, corpus, info, model, stages, run_log)
+    stages = Stages(settings, corpus, info, run)
+    source, target = stages.learn_words()
+    uses_em = settings.model.table == "extracted" and settings.model.estimate == "em"
+    if uses_em:
+        em.check_size(source)
+    aligned = stages.align_and_train_ngram_models(source, target)
 
-    def initial_weight(feature: Feature) -> float:
-        if not settings.model.uses(feature.group):
-            return 0.0
-        return 1.0 if settings.tune.start == "uniform" else feature.initial_weight
+    def make_extractor() -> Extractor:
+        extractor = phrase_extractor(aligned, settings.model.max_phrase)
+        return em.weigh_by_em(extractor, source) if uses_em else extractor
 
-    translator = store.open_translator(model, info, initial_weight, settings.threads)
-    valid_pairs = [(source, target) for source, target in corpus.pairs("valid") if source and target]
-    valid_pairs = valid_pairs[:: math.ceil(len(valid_pairs) / settings.tune.max_sentences)]
-    if settings.tune.method != "none":
-        translator.weights = _tune_weights(settings, translator, valid_pairs, stages / "tuning.npz", run_log)
-    store.save_manifest(model, translator, asdict(settings.model))
+    if settings.model.table == "suffix_array":
+        stages.run("phrases", stages.model / store.PHRASES, lambda folder: build_index(aligned, source.size, folder))
+    else:
+        stages.extract_phrases(aligned, make_extractor)
 
-    sources, references = zip(*valid_pairs, strict=True)
-    scores = score_corpus(translator.translate(sources), [references], MetricSettings(["bleu"], info.bleu_tokenize))
-    return {
-        "valid_bleu": scores["bleu"].score,
-        "seconds": run_log.elapsed_seconds(),
-        "phrase_pairs": len(translator.decoder.table.keys),
-    }
+    translator = store.open_translator(stages.model, info, settings.threads)
+    stages.tune(translator)
+    figures = stages.finish(translator)
+    if isinstance(translator.table, ListedTable):
+        figures["phrase_pairs"] = len(translator.table)
+    return figures
 
 
-class _RunLog:
-    """The metrics log of a run, with a clock that continues from its last record."""
+def add_translations(settings: PhraseSettings, corpus: PreparedCorpus, info: ModelInfo, run: Path) -> dict[str, float]:
+    """Make a model of the one in `settings.init` and the training pairs of `corpus`. Return the run's figures."""
+    old_model = Path(str(settings.init))
+    old = store.load_model(old_model, settings.threads)
+    old_table = old.table
+    assert isinstance(old_table, SuffixArrayTable)
+    # A few new lines say little about the habits of the text.
+    info = replace(old.info, longest_source=info.longest_source)
+    stages = Stages(settings, corpus, info, run)
+    model = stages.model
 
-    def __init__(self, run: Path) -> None:
-        self._path = run / METRICS_LOG
-        self._records = read_metrics_log(run)
-        earlier_seconds = self._records[-1]["seconds"] if self._records else 0
-        self._start_time = time.monotonic() - earlier_seconds
+    def build_words(folder: Path) -> None:
+        pairs = list(corpus.pairs("train"))
+        extend_words(old_model, pairs, folder)
+        write_json(folder / store.MEMORY_FILE, {**old.memory, **dict(pairs)})
 
-    def elapsed_seconds(self) -> float:
-        return time.monotonic() - self._start_time
-
-    def record_stage(self, name: str) -> None:
-        self._append({"split": "train", "stage": name})
-
-    def record_tuning_round(self, number: int, bleu: float) -> None:
-        # A resumed run may repeat a round that it has already recorded.
-        self._records = [record for record in self._records if record.get("step") != number]
-        self._append({"split": "valid", "stage": "tuning", "step": number, "bleu": bleu})
-
-    def _append(self, values: dict[str, object]) -> None:
-        self._records.append(values | {"seconds": self.elapsed_seconds()})
-        write_bytes(self._path, "".join(json.dumps(record) + "\n" for record in self._records).encode())
-
-
-def _run_stage(name: str, folder: Path, build: Callable[[Path], None], run_log: _RunLog | None) -> None:
-    """Call `build` on an empty folder that then becomes `folder`, unless the stage is already done."""
-
-    def log_and_build(empty_folder: Path) -> None:
-        log.info(f"Stage {name}")
-        build(empty_folder)
-
-    already_done = build_cached(folder, log_and_build)
-    if already_done:
-        log.info(f"Stage {name}: already done")
-    elif run_log:
-        run_log.record_stage(name)
-
-
-def _build_tables(
-    settings: PhraseSettings, corpus: PreparedCorpus, info: ModelInfo, model: Path, stages: Path, run_log: _RunLog
-) -> None:
-    """Run all the stages before tuning. What the decoder needs goes into `model`, and the rest into `stages`."""
-    # This stage is not recorded. The first record marks the run as begun, and until then a mistake in the settings
-    # leaves no folder behind.
-    _run_stage("words", model / store.WORDS, lambda folder: _learn_words(corpus, settings.words, folder), None)
+    stages.run("words", model / store.WORDS, build_words)
     languages = store.open_languages(model)
-    source, target = (open_arrays(model / store.WORDS, side, Sentences) for side in store.SIDES)
-
-    # These files are read before the long stages, so that a mistake in them shows at once.
-    ngrams_folder = model / store.NGRAMS
-    external_models = []
-    if not (ngrams_folder.exists() and is_intact(ngrams_folder)):
-        external_models = read_external_models(settings.lm, languages[1], info.src_lang, info.tgt_lang)
-
-    def build_alignment(folder: Path) -> None:
-        vocabularies = (languages[0].vocabulary, languages[1].vocabulary)
-        new_links = align(source, target, vocabularies, settings.align, settings.seed, settings.threads)
-        save_arrays(folder, "links", new_links)
-
-    _run_stage("alignment", stages / "alignment", build_alignment, run_log)
-    links = open_arrays(stages / "alignment", "links", Links)
 
     def build_phrases(folder: Path) -> None:
-        entry_count = build_table(source, target, links, settings.model.max_phrase, folder, settings.threads)
-        log.info(f"Phrases: {entry_count:,} pairs")
+        old_links = links_of(old_table.source, old_table.target)
+        aligned = align_additions(*store.open_sentences(model), languages, old_links, settings)
+        build_index(aligned, old_table.trained_pairs, folder)
 
-    _run_stage("phrases", model / store.PHRASES, build_phrases, run_log)
-
-    def build_ngram_models(folder: Path) -> None:
-        models = train_corpus_models(
-            source, target, links, languages, settings.model, settings.lm.order, settings.threads
-        )
-        store.save_sequence_models(folder, models + external_models, languages)
-
-    _run_stage("n-gram models", ngrams_folder, build_ngram_models, run_log)
-
-
-def _learn_words(corpus: PreparedCorpus, settings: WordSettings, folder: Path) -> None:
-    """Learn the tokeniser and the vocabulary of each side, and save them with the training text as word ids."""
-    stride = 1 + corpus.sizes["train"] // CASING_SENTENCES
-    sample = list(islice(corpus.pairs("train"), 0, None, stride))
-    for index, side in enumerate(store.SIDES):
-        tokenizer = WordTokenizer.learn([pair[index] for pair in sample], settings)
-        vocabulary = Vocabulary()
-        sentences = vocabulary.encode(tokenizer.split(pair[index]) for pair in corpus.pairs("train"))
-        save_language(folder, side, Language(tokenizer, vocabulary))
-        save_arrays(folder, side, sentences)
-
-        if not tokenizer.tokenizes:
-            treatment = "taken as tokenised already"
-        elif tokenizer.capitalises:
-            treatment = "tokenised and truecased"
-        else:
-            treatment = "tokenised"
-        distinct_words = len(vocabulary) - len(RESERVED)
-        log.info(f"Words: {side} {treatment}; {len(sentences.words):,} words, {distinct_words:,} different")
-
-
-def _tune_weights(
-    settings: PhraseSettings,
-    translator: PhraseTranslator,
-    pairs: list[tuple[str, str]],
-    state_file: Path,
-    run_log: _RunLog,
-) -> Floats:
-    short_pairs = without_paragraphs(pairs, translator.info.longest_source)
-    tuning_set = TuningSet(translator.decoder, translator.languages, short_pairs)
-    tunable = np.array([settings.model.uses(feature.group) for feature in translator.features])
-    return tune(
-        tuning_set.decode,
-        tuning_set.references,
-        translator.weights,
-        tunable,
-        settings=settings.tune,
-        seed=settings.seed,
-        threads=settings.threads,
-        state_file=state_file,
-        on_round=run_log.record_tuning_round,
-    )
+    stages.run("phrases", model / store.PHRASES, build_phrases)
+    stages.run("n-gram models", model / store.NGRAMS, lambda folder: extend_ngram_models(old_model, languages, folder))
+    translator = store.open_translator(model, info, settings.threads)
+    translator.weights = old.weights
+    return stages.finish(translator)

@@ -1,13 +1,11 @@
-"""Connects the phrase decoder to the tuner, which needs references and n-best lists as word ids."""
+"""Connects a decoder to the tuner, which needs references and n-best lists as word ids."""
 
 import numpy as np
 
 from nmt.base.jit import Floats, Ints
-from nmt.smt.language import Language
-from nmt.smt.phrase.decoder.decoder import Decoder
+from nmt.smt.phrase.log_linear import LogLinearTranslator
 from nmt.smt.sentences import RESERVED, Vocabulary
 from nmt.smt.tuning.tuner import NbestList
-from nmt.translation.settings import SearchSettings
 
 
 def without_paragraphs(pairs: list[tuple[str, str]], longest_source: int) -> list[tuple[str, str]]:
@@ -19,16 +17,16 @@ def without_paragraphs(pairs: list[tuple[str, str]], longest_source: int) -> lis
 
 
 class TuningSet:
-    """The sentence pairs that the weights are tuned on, with the decoder that translates them."""
+    """The sentence pairs that the weights are tuned on, with the system that translates them."""
 
-    def __init__(self, decoder: Decoder, languages: tuple[Language, Language], pairs: list[tuple[str, str]]) -> None:
-        self._decoder = decoder
+    def __init__(self, translator: LogLinearTranslator, pairs: list[tuple[str, str]]) -> None:
+        self._translator = translator
         self._sources: list[Ints] = []
         # These are the target ids that the source words have if the decoder copies them.
         self._copied_ids: list[Ints] = []
         self.references: list[Ints] = []
 
-        source, target = languages
+        source, target = translator.languages
         # A copy of the target vocabulary takes in the new words, so that a copied word can match the reference.
         vocabulary = Vocabulary(target.vocabulary.words()[len(RESERVED) :])
         for source_text, reference_text in pairs:
@@ -39,8 +37,7 @@ class TuningSet:
 
     def decode(self, sentence: int, weights: Floats, n: int) -> NbestList:
         """Return up to `n` translations of the sentence with this index, found by the default search."""
-        derivations = self._decoder.decode(self._sources[sentence], weights, SearchSettings(), n)
-        candidates = derivations.target_words()
+        features, candidates = self._translator.nbest_for_tuning(self._sources[sentence], weights, n)
         is_copied = candidates.words < 0
         candidates.words[is_copied] = self._copied_ids[sentence][~candidates.words[is_copied]]
-        return NbestList(derivations.features, candidates)
+        return NbestList(features, candidates)

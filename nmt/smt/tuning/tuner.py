@@ -1,13 +1,15 @@
 """The outer loop of tuning, which Moses runs in mert-moses.pl.
 
 Each round decodes the tuning set into n-best lists, adds them to the pool, and fits the weights to the whole pool by
-MERT or MIRA. The tuner sees the decoder only as a function, so it serves any system with a linear model.
+MIRA, MERT or likelihood. The tuner sees the decoder only as a function, so it serves any system with a linear model.
 
 Och (2003), "Minimum Error Rate Training in Statistical Machine Translation".
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 from zipfile import BadZipFile
@@ -24,6 +26,12 @@ from nmt.smt.settings import TuneSettings
 from nmt.smt.tuning.mert import mert
 from nmt.smt.tuning.mira import mira
 from nmt.smt.tuning.pool import Pool, bleu, bleu_statistics
+
+# In the first rounds, new weights are tried on a sample of the sentences before a whole round is spent on them.
+CHECKED_ROUNDS = 3
+CHECKED_SENTENCES = 100
+KEPT_SHARE_OF_BLEU = 0.85
+MAX_HALVINGS = 5
 
 
 class NbestList(NamedTuple):
@@ -83,13 +91,52 @@ def tune(
         # A round that finds no new candidate ends the tuning.
         if not is_last_round and len(state.pool.features) > old_size:
             rng = np.random.default_rng([seed, round_number])
-            if settings.method == "mert":
-                state.weights.append(mert(state.pool, weights, tunable, rng, settings.restarts, threads))
-            else:
-                state.weights.append(mira(state.pool, weights, tunable, rng))
+            fitted = _fit_weights(state.pool, weights, tunable, settings, rng, threads)
+            if round_number <= CHECKED_ROUNDS:
+                old_statistics = nbest_lists.statistics[best_candidates]
+                fitted = _shorten_harmful_step(decode, references, old_statistics, weights, fitted, threads)
+            state.weights.append(fitted)
         on_round(round_number, score)
         _save_state(state_file, state.weights, state.bleu_scores, state.pool)
     return state.weights[int(np.argmax(state.bleu_scores))]
+
+
+def _fit_weights(
+    pool: Pool, weights: Floats, tunable: Flags, settings: TuneSettings, rng: np.random.Generator, threads: int | None
+) -> Floats:
+    if settings.method == "mert":
+        return mert(pool, weights, tunable, rng, settings.restarts, threads)
+    if settings.method == "likelihood":
+        from nmt.smt.tuning.likelihood import maximum_likelihood  # SciPy's optimisers are slow to import.
+
+        return maximum_likelihood(pool, weights, tunable)
+    return mira(pool, weights, tunable, rng)
+
+
+def _shorten_harmful_step(
+    decode: NbestDecoder,
+    references: Sequence[Ints],
+    old_statistics: Floats,
+    old_weights: Floats,
+    new_weights: Floats,
+    threads: int | None,
+) -> Floats:
+    """Halve the step from the old weights to the new ones until a sample of the sentences keeps most of its BLEU.
+
+    An early pool is one-sided. If all its candidates are too short, the fitted weights reward words without bound.
+    """
+    sample = range(0, len(references), math.ceil(len(references) / CHECKED_SENTENCES))
+    least_bleu = KEPT_SHARE_OF_BLEU * bleu(old_statistics[sample].sum(0, dtype=float))
+
+    def best_statistics(weights: Floats, sentence: int) -> Floats:
+        return bleu_statistics(decode(sentence, weights, 1).candidates, references[sentence])
+
+    for _ in range(MAX_HALVINGS):
+        statistics = np.concatenate(list(parallel_map(partial(best_statistics, new_weights), sample, threads)))
+        if bleu(statistics.sum(0, dtype=float)) >= least_bleu:
+            break
+        new_weights = (old_weights + new_weights) / 2
+    return new_weights
 
 
 def _decode_tuning_set(

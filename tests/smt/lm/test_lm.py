@@ -1,4 +1,6 @@
 import math
+from collections import Counter
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -6,10 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nmt import UserError
+from nmt.smt import pruning
 from nmt.smt.classes import cluster_words
 from nmt.smt.lm import operations as op
 from nmt.smt.lm.arpa import arpa_lines, read_arpa
-from nmt.smt.lm.automaton import build_automaton, score_token
+from nmt.smt.lm.automaton import build_automaton, ngram_model_of, score_token
 from nmt.smt.lm.kneser_ney import FALLBACK_DISCOUNTS, estimate_discounts, estimate_kneser_ney
 from nmt.smt.sentences import END, START, UNKNOWN
 from tests.smt.support import as_links, encode, parse_links
@@ -36,6 +39,58 @@ def test_probabilities_sum_to_one_after_any_history(lines, order, history):
     following = {token: log_probs(automaton, [*history, token])[-1] for token in [END, *words]}
     assert sum(map(math.exp, following.values())) == pytest.approx(1, abs=1e-4)
     assert all(automaton.lowest[0] - 1e-5 <= p <= automaton.highest[0, token] + 1e-5 for token, p in following.items())
+
+
+def plain_kneser_ney(sentences, vocabulary_size, order, first_pruned_order):
+    """Return p(token | history), computed from the counts of all n-grams."""
+    raw = Counter()
+    for n in range(sentences.size):
+        tokens = (START, *sentences.select_range(n, n + 1).words.tolist(), END)
+        raw.update(tokens[i : i + length] for length in range(1, order + 1) for i in range(len(tokens) - length + 1))
+    counts = Counter(ngram[1:] for ngram in raw if len(ngram) > 1)
+    counts.update({ngram: count for ngram, count in raw.items() if len(ngram) == order or ngram[0] == START})
+    del counts[(START,)]
+
+    def prob(history, token):
+        lower = prob(history[1:], token) if history else 1 / (vocabulary_size - 1)
+        same_order = {ngram: count for ngram, count in counts.items() if len(ngram) == len(history) + 1}
+        discounts = estimate_discounts(np.array(list(same_order.values()), int))
+        following = {ngram: count for ngram, count in same_order.items() if ngram[:-1] == history}
+        kept = {
+            ngram[-1]: (count - discounts[min(count, 3)]) / sum(following.values())
+            for ngram, count in following.items()
+            if len(ngram) < first_pruned_order or raw[ngram] > 1
+        }
+        return kept.get(token, 0) + (1 - sum(kept.values())) * lower
+
+    return prob
+
+
+@given(texts, st.integers(1, 5), st.booleans())
+def test_the_estimate_equals_the_formula_with_and_without_pruning(lines, order, is_pruned):
+    sentences, vocabulary = encode(lines)
+    with patch("nmt.smt.lm.kneser_ney.should_prune_singletons", return_value=is_pruned):
+        automaton = build_automaton([estimate_kneser_ney(sentences, len(vocabulary), order)])
+    prob = plain_kneser_ney(sentences, len(vocabulary), order, 3 if is_pruned else 99)
+    tokens = (START, *sentences.words[:12].tolist(), UNKNOWN, END)
+    expected = [math.log(prob(tokens[max(0, i - order + 1) : i], tokens[i])) for i in range(1, len(tokens))]
+    assert log_probs(automaton, tokens[1:]) == pytest.approx(expected, abs=1e-4)
+
+
+def test_singletons_are_pruned_only_if_they_are_many_and_seldom_recur():
+    assert pruning.should_prune_singletons(1_000_000, 10_000, 0.1)
+    assert not pruning.should_prune_singletons(1_000_000, 100_000, 0.1)
+    assert not pruning.should_prune_singletons(1000, 10, 0.1)
+    assert not pruning.should_prune_singletons(1_000_000, 0, 0)
+
+
+@given(texts, st.integers(1, 4))
+def test_a_model_comes_back_from_the_automaton(lines, order):
+    sentences, vocabulary = encode([*lines, "a b c a"])
+    models = [estimate_kneser_ney(sentences, len(vocabulary), n) for n in (2, order)]
+    for index, model in enumerate(models):
+        again = ngram_model_of(build_automaton(models), index)
+        assert list(arpa_lines(again, vocabulary)) == list(arpa_lines(model, vocabulary))
 
 
 def test_discounts_follow_the_formula_or_fall_back():

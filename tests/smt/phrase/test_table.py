@@ -1,21 +1,21 @@
 import itertools
-import random
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nmt.smt.phrase import counting
-from nmt.smt.phrase.extract import DISCONTINUOUS, MONOTONE, SWAP, extract_phrases
+from nmt.smt import pruning
+from nmt.smt.phrase import extract
+from nmt.smt.phrase.extract import DISCONTINUOUS, MONOTONE, SWAP, phrase_extractor
+from nmt.smt.phrase.extracted_table import ExtractedTable, build_table
 from nmt.smt.phrase.moses import moses_lines
-from nmt.smt.phrase.table import open_table
-from tests.smt.support import as_links, encode, parse_links
+from nmt.smt.phrase.quantization import dequantize, quantize
+from tests.smt.support import aligned_corpus, noise, parse_links
 
 
 def occurrences(english, german, links, longest=7):
-    source, target = encode([english])[0], encode([german])[0]
-    extracted = extract_phrases(source, target, as_links(source, target, [links]), 0, 1, longest)
+    extracted = phrase_extractor(aligned_corpus([english], [german], [links])[0], longest).extract(0)
     fields = extracted[
         ["source_start", "source_length", "target_start", "target_length", "previous_orientation", "next_orientation"]
     ].tolist()
@@ -51,11 +51,28 @@ def test_extraction_equals_the_definition(links, longest):
     assert occurrences("0 1 2 3 4 5", "0 1 2 3 4 5", links, longest).keys() == expected
 
 
-def exported(folder, sources, targets, links, threads=1):
+def exported(folder, sources, targets, links, threads=1, prune=0):
     folder.mkdir(exist_ok=True)
-    (source, source_vocabulary), (target, target_vocabulary) = encode(sources), encode(targets)
-    counting.build_table(source, target, as_links(source, target, links), 7, folder, threads)
-    return sorted(moses_lines(open_table(folder), source_vocabulary.words(), target_vocabulary.words()))
+    corpus, vocabularies = aligned_corpus(sources, targets, links)
+    build_table(corpus, phrase_extractor(corpus, 7), prune, folder, threads)
+    table = ExtractedTable(folder, corpus.source.words, corpus.target.words)
+    return sorted(moses_lines(table, corpus.source.words, *(vocabulary.words() for vocabulary in vocabularies)))
+
+
+@given(st.floats(-60, 0))
+def test_a_byte_keeps_a_log_probability_closely(log_prob):
+    [stored] = dequantize(quantize(np.array([log_prob])))
+    assert abs(stored - log_prob) <= 0.001 + 0.032 * (-log_prob) ** 0.5
+
+
+def test_pruning_drops_long_singletons_and_leaves_the_other_scores(tmp_path, monkeypatch):
+    corpus = (["a b", "a b", "b c", "d"], ["x y", "x y", "y z", "w"], [{(0, 0), (1, 1)}] * 3 + [{(0, 0)}])
+    whole = exported(tmp_path / "whole", *corpus)
+    assert exported(tmp_path / "small", *corpus, prune=100) == whole
+    monkeypatch.setattr(pruning, "MIN_SINGLETONS", 1)
+    assert exported(tmp_path / "repetitive", *corpus, prune=1) == whole
+    [dropped] = set(whole) - set(exported(tmp_path / "pruned", *corpus, prune=100))
+    assert dropped[0].startswith("b c ||| y z |||")
 
 
 def test_scores_are_as_worked_out_by_hand(tmp_path):
@@ -64,22 +81,23 @@ def test_scores_are_as_worked_out_by_hand(tmp_path):
     # Two pairs are seen once and one twice, so the discount is 1/2. a has two partners and x one, of three pairs.
     smoothed = 2 - 0.5 + 0.5 * 2 * 1 / 3
     assert (source, target, links) == ("a", "x", "0-0")
-    assert list(map(float, scores.split())) == pytest.approx([smoothed / 2, 1, smoothed / 3, 2 / 3], abs=1e-5)
+    assert list(map(float, scores.split())) == pytest.approx([smoothed / 2, 1, smoothed / 3, 2 / 3], abs=0.02)
     orientations = np.array(lines[0][1].split(" ||| ")[2].split(), float).reshape(2, 3)
-    assert orientations.sum(1) == pytest.approx([1, 1], abs=1e-5)
+    assert orientations.sum(1) == pytest.approx([1, 1], abs=0.02)
     assert (orientations[:, 0] > 0.8).all()
     assert (orientations > 0).all()
 
 
 def test_spilling_to_many_files_gives_the_same_table(tmp_path, monkeypatch):
-    rng = random.Random(0)
-    sources, targets = ([" ".join(rng.choices(letters, k=4)) for _ in range(60)] for letters in ("abc", "xyz"))
-    links = [{(i, rng.randrange(4)) for i in range(4) if rng.random() < 0.8} for _ in sources]
-    whole = exported(tmp_path / "whole", sources, targets, links)
-    monkeypatch.setattr(counting, "WORDS_PER_FILE", 20)
-    assert exported(tmp_path / "spilled", sources, targets, links, threads=2) == whole
-    assert (np.diff(open_table(tmp_path / "spilled").keys) >= 0).all()
-    assert len(list((tmp_path / "spilled").iterdir())) == 4
+    whole = exported(tmp_path / "whole", *noise(0))
+    monkeypatch.setattr(extract, "WORDS_PER_PART", 20)
+    assert exported(tmp_path / "spilled", *noise(0), threads=2) == whole
+    assert len(list((tmp_path / "spilled").iterdir())) == 2
+
+    corpus, _ = aligned_corpus(*noise(0))
+    words = (corpus.source.words, corpus.target.words)
+    found = [ExtractedTable(tmp_path / name, *words).look_up(words[0][:30], 5) for name in ("whole", "spilled")]
+    np.testing.assert_equal(*found)
 
 
 def test_markup_is_escaped_in_the_export(tmp_path):

@@ -3,8 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from sacrebleu import BLEU
+from scipy.optimize import approx_fprime
 
 from nmt.smt.sentences import Sentences
+from nmt.smt.settings import TuneSettings
+from nmt.smt.tuning import likelihood, tuner
 from nmt.smt.tuning.mert import line_search, mert
 from nmt.smt.tuning.mira import mira
 from nmt.smt.tuning.pool import Pool, bleu, bleu_statistics, pool_bleu
@@ -47,7 +50,13 @@ def test_the_line_search_is_exact(seed):
 
 
 @pytest.mark.parametrize(
-    "fit", [mira, lambda *arguments: mert(*arguments, restarts=2, threads=2)], ids=["mira", "mert"]
+    "fit",
+    [
+        mira,
+        lambda *arguments: mert(*arguments, restarts=2, threads=2),
+        lambda *arguments: likelihood.maximum_likelihood(*arguments[:3]),
+    ],
+    ids=["mira", "mert", "likelihood"],
 )
 def test_tuning_finds_the_telling_feature_and_is_seeded(fit):
     pool, start, tunable = noisy_pool(0), np.array([0.1, 0.3, 0.0]), np.array([True, True, False])
@@ -57,6 +66,50 @@ def test_tuning_finds_the_telling_feature_and_is_seeded(fit):
     assert weights.tolist() == again.tolist()
 
 
+@given(st.integers(0, 10**6))
+def test_the_likelihood_and_its_gradient_are_those_of_the_definition(seed):
+    pool = noisy_pool(seed, 3)
+    features = pool.features.astype(float)
+    weights = np.random.default_rng(seed).normal(size=3)
+    gains = likelihood.gains(pool, 0.0)
+    by_sentence = gains.reshape(3, -1)
+    reference_weights = np.exp(by_sentence - by_sentence.max(1, keepdims=True))
+    assert (reference_weights.ravel() == 1).tolist() == (features[:, 0] == 0).tolist()
+
+    def plain_loss(point):
+        exps = np.exp(features @ point).reshape(3, -1)
+        reference_probs = (exps * reference_weights).sum(1) / exps.sum(1)
+        return point @ point / (2 * likelihood.PRIOR_VARIANCE) - np.log(reference_probs).sum()
+
+    loss, gradient = likelihood.negative_log_posterior(weights, features, gains, pool.starts)
+    assert loss == pytest.approx(plain_loss(weights))
+    assert gradient == pytest.approx(approx_fprime(weights, plain_loss), abs=1e-4)
+
+
 def test_merging_keeps_each_candidate_once():
     a, b = noisy_pool(0), noisy_pool(1)
     assert np.diff(a.merge(b).merge(a).starts).tolist() == [24] * 40
+
+
+def test_a_step_that_ruins_the_translations_is_shortened_before_a_round_is_spent_on_it(tmp_path, monkeypatch):
+    def decode(sentence, weights, n):
+        """Return one translation, with as many words as the weight says. The reference has 20."""
+        length = round(weights[0])
+        return tuner.NbestList(np.array([[length]]), Sentences(np.arange(length), np.array([0, length])))
+
+    monkeypatch.setattr(tuner, "mira", lambda *arguments: np.array([56.0]))
+    scores = []
+    weights = tuner.tune(
+        decode,
+        [np.arange(20)] * 3,
+        np.array([16.0]),
+        np.array([True]),
+        settings=TuneSettings(iterations=1),
+        seed=1,
+        threads=1,
+        state_file=tmp_path / "state.npz",
+        on_round=lambda number, score: scores.append(score),
+    )
+    # With 56 and 36 words, BLEU is below 60. With 26 words it is 75, and with the first 16 words it is 78.
+    assert scores == pytest.approx([77.9, 75.4], abs=0.1)
+    assert weights.tolist() == [16.0]

@@ -24,7 +24,6 @@ from nmt.smt.phrase.decoder.hypotheses import (
 )
 from nmt.smt.phrase.decoder.options import NONE
 from nmt.smt.sentences import END
-from nmt.smt.settings import MAX_PHRASE
 
 # A generation step comes with at most three reordering operations, and at most two of them insert a gap.
 _MAX_REORDERINGS_PER_STEP = 3
@@ -50,7 +49,7 @@ def with_admissible_heuristic(problem: SearchProblem, automaton: Automaton) -> S
             best_log_probs = automaton.highest[model]
         else:
             best_log_probs = np.full_like(automaton.highest[model], automaton.lowest[model])
-        tokens = problem.options.tokens[: len(records), model]
+        tokens = problem.options.tokens[:, model]
         token_counts = records["step_count"] if is_osm else records["length"]
         is_token = np.arange(tokens.shape[1]) < token_counts[:, None]
         bounds += weight * np.where(is_token, best_log_probs[tokens], 0).sum(1)
@@ -79,7 +78,7 @@ def astar_search(problem: SearchProblem, arena: Arena, lower_bound: float) -> in
             return parent
         last_start = min(problem.source_length - 1, hypothesis.first_gap + problem.distortion_limit)
         for start in range(hypothesis.first_gap, last_start + 1):
-            for end in range(start + 1, min(problem.source_length, start + MAX_PHRASE) + 1):
+            for end in range(start + 1, min(problem.source_length, start + problem.options.best.shape[1]) + 1):
                 option = problem.options.best[start, end - start - 1]
                 while option != NONE and can_expand(hypothesis, start, end, problem.distortion_limit):
                     # The last index of the arena must stay free for the n-best extraction.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmt.base.jit import Floats, Ints, Records
+from nmt.base.jit import Floats, Ints
 from nmt.base.logs import log
 from nmt.smt.lm.automaton import Automaton
 from nmt.smt.lm.sequence_models import TokenMaps
@@ -14,11 +14,10 @@ from nmt.smt.phrase.decoder.astar import astar_search, with_admissible_heuristic
 from nmt.smt.phrase.decoder.future_cost import future_cost_table
 from nmt.smt.phrase.decoder.hypotheses import ARENA_FULL, Arena, SearchProblem
 from nmt.smt.phrase.decoder.nbest import best_paths
-from nmt.smt.phrase.decoder.options import NONE, collect_options
+from nmt.smt.phrase.decoder.options import NONE, build_options
 from nmt.smt.phrase.decoder.stacks import Pruning, stack_search
-from nmt.smt.phrase.table import PhraseTable
+from nmt.smt.phrase.table import PhrasePairs, PhraseTable, with_copies
 from nmt.smt.sentences import Sentences
-from nmt.smt.settings import MAX_PHRASE
 from nmt.translation.settings import SearchSettings
 
 # These are numbers of hypotheses. The stack search starts again with a larger arena if it needs one, but A* does not.
@@ -27,18 +26,25 @@ ASTAR_ARENA_SIZE = 1 << 22
 
 
 class Derivations(NamedTuple):
-    """The best translations of one sentence, each as a sequence of options. The best one comes first."""
+    """The best translations of one sentence, each as a sequence of phrase pairs. The best one comes first."""
 
-    options: Records
-    paths: Ints  # [translation, phrase]: indices into `options`, padded with NONE
+    pairs: PhrasePairs
+    paths: Ints  # [translation, phrase]: indices into `pairs`, padded with NONE
     features: Floats  # [translation, feature]
 
     def target_words(self) -> Sentences:
         """Return the word ids of each translation. A source word that is copied from position p is written as ~p."""
-        phrase_lengths = np.where(self.paths == NONE, 0, self.options["length"][self.paths])
-        is_word = np.arange(MAX_PHRASE) < phrase_lengths[..., None]
-        words = self.options["words"][self.paths][is_word]
+        phrase_lengths = np.where(self.paths == NONE, 0, self.pairs.lengths[self.paths])
+        is_word = np.arange(self.pairs.words.shape[1]) < phrase_lengths[..., None]
+        words = self.pairs.words[self.paths][is_word]
         return Sentences(words, np.append(0, phrase_lengths.sum(1).cumsum()))
+
+
+def find_pairs(
+    table: PhraseTable, source: Ints, search: SearchSettings, forced_targets: Mapping[int, Ints]
+) -> PhrasePairs:
+    """Return the pairs among which the search chooses its options, which are twice as many for each span."""
+    return with_copies(table.look_up(source, 2 * search.options), len(source), forced_targets)
 
 
 class Decoder:
@@ -50,13 +56,9 @@ class Decoder:
         self.token_maps = token_maps
         self._thread_local = threading.local()
 
-    def build_problem(
-        self, source: Ints, weights: Floats, search: SearchSettings, forced_targets: Mapping[int, Ints] | None = None
-    ) -> SearchProblem:
-        """Return the search problem of a sentence. See `collect_options` for `forced_targets`."""
-        options = collect_options(
-            source, self.table, self.automaton, self.token_maps, weights, search.options, forced_targets or {}
-        )
+    def build_problem(self, source: Ints, pairs: PhrasePairs, weights: Floats, search: SearchSettings) -> SearchProblem:
+        """Return the problem of translating a sentence with these phrase pairs."""
+        options = build_options(source, pairs, self.automaton, self.token_maps, weights, search.options)
         return SearchProblem(
             source_length=len(source),
             options=options,
@@ -77,8 +79,9 @@ class Decoder:
         n: int,
         forced_targets: Mapping[int, Ints] | None = None,
     ) -> Derivations:
-        """Return up to `n` different translations of `source`. See `collect_options` for `forced_targets`."""
-        problem = self.build_problem(source, weights, search, forced_targets)
+        """Return up to `n` different translations of `source`. See `with_copies` for `forced_targets`."""
+        pairs = find_pairs(self.table, source, search, forced_targets or {})
+        problem = self.build_problem(source, pairs, weights, search)
         pruning = Pruning(
             stack_size=1 if search.name == "greedy" else search.stack_size,
             # Scores grow with the size of the weights, so the threshold must grow with it too.
@@ -88,8 +91,8 @@ class Decoder:
         arena, best = self._stack_search(problem, pruning)
         if search.name == "astar":
             arena, best = self._astar_search(problem, arena, best)
-        paths = best_paths(problem, arena, best, n)
-        return Derivations(problem.options.records, paths.options, paths.features)
+        paths = best_paths(problem, pairs.words, arena, best, n)
+        return Derivations(pairs, paths.options, paths.features)
 
     def _stack_search(self, problem: SearchProblem, pruning: Pruning) -> tuple[Arena, int]:
         """Return the arena of the finished search and its best hypothesis."""

@@ -6,6 +6,12 @@ Och and Ney (2002), "Discriminative Training and Maximum Entropy Models for Stat
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
+from nmt.base.jit import Floats, kernel
+from nmt.smt.phrase import table
+from nmt.smt.phrase.table import PhrasePairs
+
 
 class Feature(NamedTuple):
     """One feature. `name` is its key in model.json, and `group` is the name that `model.features` uses for it."""
@@ -15,7 +21,7 @@ class Feature(NamedTuple):
     initial_weight: float
 
 
-# Every system has these features, in this order. A feature that is not used has the weight 0.
+# Every phrase-based system has these features, in this order. A feature that is not used has the weight 0.
 COMMON_FEATURES = (
     # The stateless features depend only on the phrase pair.
     Feature("direct", "direct", 0.2),
@@ -49,7 +55,30 @@ FIRST_STATEFUL = DISTORTION
 FIRST_SEQUENCE_MODEL = len(COMMON_FEATURES)
 
 
-def all_features(sequence_groups: Mapping[str, str]) -> list[Feature]:
-    """Return the features of a system. `sequence_groups` maps the name of each of its sequence models to a group."""
-    sequence_features = [Feature(name, group, SEQUENCE_MODEL_WEIGHTS[group]) for name, group in sequence_groups.items()]
-    return [*COMMON_FEATURES, *sequence_features]
+def sequence_features(sequence_groups: Mapping[str, str]) -> list[Feature]:
+    """Return the features of a system's sequence models. `sequence_groups` maps the name of each to its group."""
+    return [Feature(name, group, SEQUENCE_MODEL_WEIGHTS[group]) for name, group in sequence_groups.items()]
+
+
+@kernel
+def stateless_features(pairs: PhrasePairs) -> Floats:
+    """Return an array [pair, FIRST_STATEFUL]."""
+    all_features = np.zeros((len(pairs.counts), FIRST_STATEFUL), np.float32)
+    for pair, count in enumerate(pairs.counts):
+        features = all_features[pair]
+        features[DIRECT] = pairs.scores[pair, table.DIRECT]
+        features[INVERSE] = pairs.scores[pair, table.INVERSE]
+        features[LEXICAL_DIRECT] = pairs.scores[pair, table.LEXICAL_DIRECT]
+        features[LEXICAL_INVERSE] = pairs.scores[pair, table.LEXICAL_INVERSE]
+        features[UNKNOWN_WORDS] = count == 0
+        features[SEEN_ONCE] = count == 1
+        features[SEEN_TWICE] = count == 2
+        features[WORDS] = pairs.lengths[pair]
+        features[PHRASES] = 1
+        aligned_source = 0
+        for j in range(pairs.lengths[pair]):
+            aligned_source |= pairs.links[pair, j]
+            features[UNALIGNED_TARGET] += pairs.links[pair, j] == 0
+        for i in range(pairs.spans[pair, 1] - pairs.spans[pair, 0]):
+            features[UNALIGNED_SOURCE] += aligned_source >> i & 1 == 0
+    return all_features

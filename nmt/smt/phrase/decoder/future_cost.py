@@ -10,18 +10,17 @@ import numpy as np
 
 from nmt.base.jit import Floats, kernel, leaf_kernel
 from nmt.smt.phrase.decoder.options import IMPOSSIBLE, NONE, Options
-from nmt.smt.settings import MAX_PHRASE
 
 
 @kernel
 def future_cost_table(options: Options) -> Floats:
     """Return, at [start, end], the best estimate for translating that span with one phrase or with several."""
-    source_length = len(options.best)
+    source_length, longest_phrase = options.best.shape
     table = np.zeros((source_length + 1, source_length + 1))
     for start in range(source_length - 1, -1, -1):
         for end in range(start + 1, source_length + 1):
             table[start, end] = IMPOSSIBLE
-            for split in range(start + 1, min(end, start + MAX_PHRASE) + 1):
+            for split in range(start + 1, min(end, start + longest_phrase) + 1):
                 option = options.best[start, split - start - 1]
                 while option != NONE:
                     table[start, end] = max(table[start, end], options.records[option].estimate + table[split, end])

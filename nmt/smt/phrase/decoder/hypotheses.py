@@ -179,6 +179,7 @@ def _score_sequence_models(
     """Score the child's last phrase with each sequence model. Write the scores to `features`, the states to `child`."""
     option = problem.options.records[child.option]
     tokens = problem.options.tokens[child.option]
+    step_positions = problem.options.step_positions[child.option]
     child.cursor = parent.cursor
     for model, is_osm in enumerate(problem.is_osm):
         state = int64(parent.model_states[model])
@@ -190,8 +191,8 @@ def _score_sequence_models(
         token_count = option.step_count if is_osm else option.length
         for step in range(token_count):
             # The reordering operations depend on the coverage, so they cannot be part of the option's tokens.
-            if is_osm and option.step_positions[step] >= 0:
-                position = option.start + option.step_positions[step]
+            if is_osm and step_positions[step] >= 0:
+                position = option.start + step_positions[step]
                 for operation in reordering_operations(first_gap, mask, cursor, position):
                     if operation != NO_OPERATION:
                         log_prob, state = score_token(problem.arcs, problem.states, state, operation)

@@ -30,15 +30,15 @@ class Paths(NamedTuple):
     features: Floats  # [path, feature]
 
 
-def best_paths(problem: SearchProblem, arena: Arena, best_hypothesis: int, n: int) -> Paths:
-    """Return up to `n` paths with different target words. `best_hypothesis` is the result of the search."""
+def best_paths(problem: SearchProblem, words: Ints, arena: Arena, best_hypothesis: int, n: int) -> Paths:
+    """Return up to `n` paths with different target words. `words` holds those of each option."""
     capacity = 1 << 8 if n == 1 else 1 << 14
     while True:
         paths = Paths(np.full((n, problem.source_length), NONE), np.zeros((n, len(problem.weights))))
         suffixes = np.empty(capacity, SUFFIX)
         heap = np.empty(capacity, HEAP_ENTRY)
         visited = np.full(4 * capacity, NONE)
-        count = _find_paths(problem, arena, best_hypothesis, paths, suffixes, heap, visited)
+        count = _find_paths(problem, words, arena, best_hypothesis, paths, suffixes, heap, visited)
         if count != _OUT_OF_SUFFIXES:
             return Paths(paths.options[:count], paths.features[:count])
         capacity *= 4
@@ -47,6 +47,7 @@ def best_paths(problem: SearchProblem, arena: Arena, best_hypothesis: int, n: in
 @leaf_kernel
 def _find_paths(
     problem: SearchProblem,
+    words: Ints,
     arena: Arena,
     best_hypothesis: int,
     paths: Paths,
@@ -81,7 +82,9 @@ def _find_paths(
             while alternative != NONE:
                 if suffix_count == len(suffixes):
                     return _OUT_OF_SUFFIXES
-                _write_suffix(problem, suffixes, suffix_count, alternative, hypotheses[alternative].option, suffix)
+                option = hypotheses[alternative].option
+                phrase = words[option, : problem.options.records[option].length]
+                _write_suffix(suffixes, suffix_count, alternative, phrase, suffix)
                 if alternative != node:
                     detour_score = path_score - hypotheses[node].score + hypotheses[alternative].score
                     heap_size = heap_push(heap, heap_size, detour_score, suffix_count)
@@ -111,16 +114,13 @@ def _add_if_new(hash_set: Ints, key: int) -> bool:
 
 
 @leaf_kernel
-def _write_suffix(
-    problem: SearchProblem, suffixes: Records, index: int, hypothesis: int, option_index: int, next_suffix: int
-) -> None:
+def _write_suffix(suffixes: Records, index: int, hypothesis: int, phrase: Ints, next_suffix: int) -> None:
     suffix = suffixes[index]
     suffix.hypothesis = hypothesis
     suffix.next_suffix = next_suffix
     suffix.words_hash = suffixes[next_suffix].words_hash if next_suffix != NONE else 0
-    option = problem.options.records[option_index]
-    for j in range(option.length - 1, -1, -1):
-        suffix.words_hash = mix_hash(suffix.words_hash, option.words[j])
+    for j in range(len(phrase) - 1, -1, -1):
+        suffix.words_hash = mix_hash(suffix.words_hash, phrase[j])
 
 
 @leaf_kernel

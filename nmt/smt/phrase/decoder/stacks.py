@@ -24,7 +24,6 @@ from nmt.smt.phrase.decoder.hypotheses import (
     recombine,
 )
 from nmt.smt.phrase.decoder.options import IMPOSSIBLE, NONE
-from nmt.smt.settings import MAX_PHRASE
 
 
 class Pruning(NamedTuple):
@@ -59,7 +58,7 @@ def _search(problem: SearchProblem, arena: Arena, pruning: Pruning, stack_starts
             # The last stack has no threshold. It is never expanded, and the n-best list can use all that reaches it.
             pruning = Pruning(pruning.stack_size, -IMPOSSIBLE, pruning.pop_limit)
         state = StackState(first_new, 0, IMPOSSIBLE)
-        for span_length in range(1, min(MAX_PHRASE, covered) + 1):
+        for span_length in range(1, min(problem.options.best.shape[1], covered) + 1):
             parent_stack = covered - span_length
             for parent in arena.stacks[stack_starts[parent_stack] : stack_starts[parent_stack + 1]]:
                 if pruning.pop_limit == 0 or arena.hypotheses[parent].is_group_best:

@@ -1,5 +1,4 @@
 import itertools
-import random
 
 import numpy as np
 import pytest
@@ -9,51 +8,47 @@ from hypothesis import strategies as st
 from nmt.smt.lm.automaton import score_token
 from nmt.smt.lm.operations import operation_sequences
 from nmt.smt.lm.sequence_models import combine_models, train_language_model, train_operation_model
-from nmt.smt.phrase.counting import build_table
 from nmt.smt.phrase.decoder import features as feature
-from nmt.smt.phrase.decoder.decoder import Decoder
+from nmt.smt.phrase.decoder.decoder import Decoder, find_pairs
 from nmt.smt.phrase.decoder.future_cost import future_cost, future_cost_table
 from nmt.smt.phrase.decoder.hypotheses import Arena, expand
 from nmt.smt.phrase.decoder.options import NONE, OPTION, Options
-from nmt.smt.phrase.table import open_table
+from nmt.smt.phrase.extract import phrase_extractor
+from nmt.smt.phrase.extracted_table import ExtractedTable, build_table
 from nmt.smt.sentences import END
 from nmt.translation.settings import SearchSettings
-from tests.smt.support import as_links, encode
+from tests.smt.support import aligned_corpus, noise
 
 UNPRUNED = {"stack_size": 10**6, "threshold": 1e6, "options": 3}
 
 
 def build(folder, sources, targets, link_sets):
-    (source, source_vocabulary), (target, target_vocabulary) = encode(sources), encode(targets)
-    links, words = (
-        as_links(source, target, link_sets),
-        (np.arange(len(source_vocabulary)), np.arange(len(target_vocabulary))),
-    )
-    build_table(source, target, links, 3, folder, 1)
+    corpus, vocabularies = aligned_corpus(sources, targets, link_sets)
+    words = [np.arange(len(vocabulary)) for vocabulary in vocabularies]
+    build_table(corpus, phrase_extractor(corpus, 3), 0, folder, 1)
     models = [
-        train_language_model("lm", target, words[1], 3),
-        train_operation_model("osm", source, target, links, words, 3),
+        train_language_model("lm", corpus.target, words[1], 3, 0),
+        train_operation_model("osm", corpus, words, 3, 0),
     ]
-    return Decoder(open_table(folder), *combine_models(models, len(source_vocabulary), len(target_vocabulary))), (
-        source,
-        target,
-        links,
-    )
+    table = ExtractedTable(folder, corpus.source.words, corpus.target.words)
+    return Decoder(table, *combine_models(models, *map(len, vocabularies))), corpus
+
+
+def problem_of(decoder, source, weights, search):
+    return decoder.build_problem(source, find_pairs(decoder.table, source, search, {}), weights, search)
 
 
 @pytest.fixture(scope="module")
 def decoder(tmp_path_factory):
-    """Return a decoder that is trained on noise over the source ids 3 to 5, so that its search has no easy answers."""
-    rng = random.Random(0)
-    sources, targets = ([" ".join(rng.choices(letters, k=4)) for _ in range(60)] for letters in ("abc", "wxyz"))
-    links = [{link for link in enumerate(rng.sample(range(4), 4)) if rng.random() < 0.85} for _ in sources]
-    return build(tmp_path_factory.mktemp("table"), sources, targets, links)[0]
+    return build(tmp_path_factory.mktemp("table"), *noise(0))[0]
 
 
 def test_future_costs_follow_the_textbook():
     costs = {(i, 1): cost for i, cost in enumerate([-1.0, -2.0, -1.5, -2.4, -1.4, -1.0, -1.0, -1.9, -1.6])}
     costs |= {(5, 2): -1.3, (6, 2): -2.2, (7, 2): -2.4, (5, 3): -2.3, (6, 3): -2.3, (5, 4): -2.3}
-    options = Options(np.zeros(len(costs), OPTION), np.zeros((0, 0, 0), np.int32), np.full((9, 7), NONE))
+    options = Options(
+        np.zeros(len(costs), OPTION), np.zeros((0, 0, 0), np.int32), np.zeros((0, 0), np.int8), np.full((9, 7), NONE)
+    )
     options.records["estimate"], options.records["next_option"] = list(costs.values()), NONE
     for number, (start, length) in enumerate(costs):
         options.best[start, length - 1] = number
@@ -76,7 +71,7 @@ def follow(decoder, problem, path):
 
 def test_distortion_is_the_distance_between_phrases(tmp_path):
     decoder, (source, _, _) = build(tmp_path, ["a b c d e f g"], ["t u v w x y z"], [{(k, k) for k in range(7)}])
-    problem = decoder.build_problem(source.words, np.ones(feature.FIRST_SEQUENCE_MODEL + 2), SearchSettings())
+    problem = problem_of(decoder, source.words, np.ones(feature.FIRST_SEQUENCE_MODEL + 2), SearchSettings())
     path = [problem.options.best[start, length - 1] for start, length in [(0, 3), (5, 1), (3, 2), (6, 1)]]
     assert follow(decoder, problem, path)[1][:, feature.DISTORTION].tolist() == [0, -2, -3, -1]
 
@@ -101,12 +96,11 @@ def test_every_search_without_pruning_equals_exhaustive_search(decoder, words, l
         np.array(words, np.int32),
         np.random.default_rng(seed).uniform(-0.3, 1, feature.FIRST_SEQUENCE_MODEL + 2),
     )
-    problem = decoder.build_problem(source, weights, SearchSettings(distortion_limit=limit, **UNPRUNED))
+    problem = problem_of(decoder, source, weights, SearchSettings(distortion_limit=limit, **UNPRUNED))
+    pairs = find_pairs(decoder.table, source, SearchSettings(**UNPRUNED), {})
     best = {}
     for path in derivations(problem):
-        text = tuple(
-            word for option in problem.options.records[list(path)] for word in option["words"][: option["length"]]
-        )
+        text = tuple(word for option in path for word in pairs.target(option))
         best[text] = max(best.get(text, -np.inf), follow(decoder, problem, path)[0])
     expected = sorted(best.values(), reverse=True)
 
@@ -132,7 +126,7 @@ def test_astar_finds_what_a_narrow_beam_misses(decoder):
 
 def test_sequence_scores_do_not_depend_on_the_segmentation(tmp_path):
     decoder, corpus = build(tmp_path, ["a b c d"], ["w x y z"], [{(0, 0), (3, 1), (1, 2), (2, 3)}])
-    problem = decoder.build_problem(corpus[0].words, np.ones(feature.FIRST_SEQUENCE_MODEL + 2), SearchSettings())
+    problem = problem_of(decoder, corpus[0].words, np.ones(feature.FIRST_SEQUENCE_MODEL + 2), SearchSettings())
     automaton, expected = decoder.automaton, []
     for state, tokens in zip(automaton.starts, (corpus[1].words, operation_sequences(*corpus)[0].words), strict=True):
         expected.append(0)
@@ -150,5 +144,5 @@ def test_a_sentence_of_any_length_is_covered_exactly_once(decoder):
         source, np.full(feature.FIRST_SEQUENCE_MODEL + 2, 0.1), SearchSettings(distortion_limit=10), 2
     )
     for path in result.paths:
-        spans = result.options[path[path != NONE]][["start", "end"]].tolist()
+        spans = result.pairs.spans[path[path != NONE]].tolist()
         assert sorted(word for span in spans for word in range(*span)) == list(range(300))
