@@ -15,6 +15,9 @@ from nmt.runs.checkpoint_paths import model_folder, run_of
 from nmt.runs.settings import RunSettings
 from nmt.translation.family import TrainableFamily
 
+# Translating a whole validation set would take longer than adding the translations does.
+_VALIDATED_SENTENCES = 100
+
 
 def with_family_of_init(settings: RunSettings) -> RunSettings:
     """Return the settings for the family of `init=`, if that takes additions and the user has chosen no model."""
@@ -53,4 +56,5 @@ def plan_additions(settings: RunSettings, folder: Path) -> tuple[RunSettings, Un
             if not old_run:
                 raise UserError(f"init={init} is a model without its run, so it has no held-out text; add data.{split}")
             held_out[f"data.{split}"] = [str(old_run.data / f"{split}.tsv")]
-    return settings.with_values(shape | held_out | {"init": str(folder)}), unused
+    quick_check = {} if "tune.max_sentences" in settings.given else {"tune.max_sentences": _VALIDATED_SENTENCES}
+    return settings.with_values(shape | held_out | quick_check | {"init": str(folder)}), unused
