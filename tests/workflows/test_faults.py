@@ -121,7 +121,7 @@ def test_damaged_files_are_named_and_the_same_command_mends_them(case, tmp_path,
         last_checkpoint = f"checkpoints/step-{NEURAL_STEPS:07}/weights.safetensors"
         files = ["best/weights.safetensors", last_checkpoint, "encoded/train.source.ids.int32"]
     else:
-        files = ["best/phrases/entries.bin", "stages/tuning.npz", "data/train.tsv"]
+        files = ["best/phrases/translations.bin", "stages/tuning.npz", "data/train.tsv"]
     for name in files:
         file = folder / name
         file.write_bytes(damage(file.read_bytes()))

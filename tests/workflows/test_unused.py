@@ -50,6 +50,7 @@ OTHER_VALUES = {
     **{"max_length": 15, "batch_tokens": 1, "no_repeat_ngram": 1, "groups": 1, "diversity": 9.0, "temperature": 5.0},
     **{"top_k": 1, "top_p": 0.01, "seed": 5, "stack_size": 1, "pop_limit": 1, "threshold": 1e-6, "options": 1},
     **{"distortion_limit": 0, "align": True, "coverage": 50.0},
+    "max_span": 2,
 }
 
 

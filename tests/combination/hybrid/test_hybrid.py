@@ -57,7 +57,7 @@ def test_a_hybrid_of_a_network_and_a_phrase_system_resumes_and_refuses_other_set
 
     for part in ("neural", "phrase"):
         shutil.rmtree(folder / part)
-    (folder / "best/phrase/phrases/keys.bin").unlink()
+    (folder / "best/phrase/phrases/sources.bin").unlink()
     assert nmt.train(**settings).valid_bleu == pytest.approx(100)
     assert not (folder / "neural").exists()
     assert nmt.load(folder).translate(["ant bee cat"]) == ["ant bee cat"]
