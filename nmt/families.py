@@ -6,7 +6,7 @@ from typing import Any
 from nmt.base.errors import UserError, suggest
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest
 from nmt.combination.family import HybridFamily, RerankerFamily
-from nmt.neural.family import CTranslate2Family, NeuralFamily
+from nmt.neural.family import CTranslate2Family, MaskPredictFamily, NeuralFamily
 from nmt.smt.hiero.family import HieroFamily
 from nmt.smt.phrase.family import PhraseFamily
 from nmt.translation.family import Family, TrainableFamily
@@ -15,6 +15,7 @@ FAMILIES: dict[str, Family] = {
     family.kind: family
     for family in (
         NeuralFamily(),
+        MaskPredictFamily(),
         CTranslate2Family(),
         PhraseFamily(),
         HieroFamily(),

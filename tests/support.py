@@ -84,15 +84,13 @@ def metrics(run_folder, split):
 def tiny_model(name, vocab=20, joint=True):
     import torch
 
-    from nmt.neural.models.rnn import Rnn
-    from nmt.neural.models.transformer import Transformer
+    from nmt.neural.architectures import model_class
     from nmt.neural.settings import ModelSettings
 
     torch.manual_seed(0)
-    settings = ModelSettings(width=16, feed_forward=32, encoder_layers=2, decoder_layers=2, **ARCHITECTURES[name])
-    return (Transformer if settings.architecture == "transformer" else Rnn)(
-        settings, None if joint else vocab, vocab
-    ).eval()
+    shape = {"architecture": name, "rotary": True} if name == "mask_predict" else ARCHITECTURES[name]
+    settings = ModelSettings(width=16, feed_forward=32, encoder_layers=2, decoder_layers=2, **shape)
+    return model_class(settings.architecture)(settings, None if joint else vocab, vocab).eval()
 
 
 def phrase_settings(folder, **changes):

@@ -23,8 +23,8 @@ INTERFACE = json.loads((STORED / "version-1-interface.json").read_text())
 
 
 def assert_translates_as_stored(model, cases):
-    translator = nmt.load(model)
     for case in cases:
+        translator = nmt.load(model, tgt_lang=case.get("tgt_lang"))
         [[best]] = translator.nbest([case["source"]], 1)
         assert (best.text, best.score) == (case["text"], pytest.approx(case["score"], abs=1e-3))
 

@@ -63,7 +63,8 @@ def build_cached(folder: Path, make: Callable[[Path], None], key: str | None = N
         else:
             temporary.mkdir()
             make(temporary)
-            checksums = {file.name: file_checksum(file) for file in sorted(temporary.iterdir())}
+            files = sorted(file for file in temporary.rglob("*") if file.is_file())
+            checksums = {file.relative_to(temporary).as_posix(): file_checksum(file) for file in files}
             write_json(temporary / CHECKSUM_FILE, {"key": key, "files": checksums})
         remove(folder)
     return False

@@ -2,7 +2,7 @@
 
 import json
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from nmt.base.errors import UserError, required
@@ -17,6 +17,7 @@ from nmt.corpus.unused import unused_read_settings
 from nmt.evaluation.metrics import TITLES
 from nmt.evaluation.table_layout import text_table
 from nmt.runs.checkpoint_paths import model_info
+from nmt.translation.directions import choose_direction, direction_of, open_directions
 from nmt.workflows.evaluate import EvaluateSettings, Evaluation, EvaluationTask, evaluate_model, evaluate_run
 from nmt.workflows.unused import unused_languages, with_metric_settings
 
@@ -46,16 +47,25 @@ def run(invocation: Invocation) -> None:
     task = _task(settings)
     unused = task.unused(checkpoint) | unused_read_settings(files, settings, one_side=True)
     if files:
+        unused.pop("src_lang", None)
         unused.pop("tgt_lang", None)
         unused |= with_metric_settings(unused_languages(files, settings, checkpoint), settings)
-    else:
+    elif "src_lang" in unused:
         unused["src_lang"] = "without an input file"
     if settings.average and settings.checkpoints == "best":
         unused["checkpoints"] = "with average=, which evaluates them all"
     warn_unused(invocation.given, unused)
 
     if every_checkpoint:
-        _print_table(evaluate_run(checkpoint[0], settings.average, task), settings.format)
+        _print_table("Checkpoint", evaluate_run(checkpoint[0], settings.average, task), settings.format)
+        return
+    directions = list(map(direction_of, open_directions(model_info(checkpoint[0]), settings.languages)))
+    if len(directions) > 1 and not (files or settings.output):
+        results = {}
+        for direction in directions:
+            chosen = replace(settings, src_lang=direction.source, tgt_lang=direction.target)
+            results[str(direction)] = evaluate_model(checkpoint, _task(chosen))
+        _print_table("Direction", results, settings.format)
         return
     with open_output(settings.output, files) if settings.output else nullcontext() as output:
         result = evaluate_model(checkpoint, task)
@@ -67,21 +77,22 @@ def run(invocation: Invocation) -> None:
 def _task(settings: Settings) -> EvaluationTask:
     if not (settings.src or settings.ref):
         return EvaluationTask(settings, None, None, settings.glossary)
-    info = model_info(settings.checkpoint[0])
+    info = choose_direction(model_info(settings.checkpoint[0]), settings.languages)
     reading = settings.with_default_languages(info.src_lang, info.tgt_lang)
     test_set = read_test_set(settings.src, settings.ref, reading, need_sources=True)
     return EvaluationTask(settings, test_set.sources, test_set.references, settings.glossary)
 
 
-def _print_table(results: dict[str, Evaluation], output_format: Format) -> None:
+def _print_table(title: str, results: dict[str, Evaluation], output_format: Format) -> None:
     if output_format == "json":
         print(json.dumps({name: _as_json(result) for name, result in results.items()}, indent=2))
         return
     first_scores = next(iter(results.values())).scores
-    header = ["Checkpoint", *(TITLES[name] for name in first_scores)]
+    header = [title, *(TITLES[name] for name in first_scores)]
     rows = [[name, *(f"{score.score:.2f}" for score in result.scores.values())] for name, result in results.items()]
     print(text_table([header, *rows]), end="\n\n")
-    print("\n".join(f"{TITLES[name]}: {score.signature}" for name, score in first_scores.items()))
+    scores = (item for result in results.values() for item in result.scores.items())
+    print("\n".join(dict.fromkeys(f"{TITLES[name]}: {score.signature}" for name, score in scores)))
 
 
 def _as_json(result: Evaluation) -> dict[str, Any]:

@@ -43,10 +43,10 @@ def run(invocation: Invocation) -> None:
     settings = build_settings(Settings, invocation.values)
     checkpoint = required(settings.checkpoint, "checkpoint=RUN_FOLDER")
     files = settings.input or [piped_input("input=FILE")]
-    direct = open_model(checkpoint, settings)
+    direct = open_model(checkpoint, settings, languages=settings.languages)
     reverse = None
     if settings.reverse:
-        reverse = open_model(settings.reverse, settings)
+        reverse = open_model(settings.reverse, settings, languages=(direct.info.tgt_lang, direct.info.src_lang))
         require_reverse_model(settings.reverse, direct.info.tgt_lang)
     unused = unused_by_models([*checkpoint, *filter(None, [settings.reverse])])
     unused |= unused_read_settings(files, settings) | unused_languages(files, settings, checkpoint)

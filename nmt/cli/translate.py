@@ -40,7 +40,7 @@ def run(invocation: Invocation) -> None:
     if settings.input != STDIN:
         require_file(settings.input)
     with open_output(settings.output, [settings.input]) as output:
-        translator = open_model(checkpoint, settings, settings.glossary, settings.glossary_encoding)
+        translator = open_model(checkpoint, settings, settings.glossary, settings.glossary_encoding, settings.languages)
         warn_unused(invocation.given, _unused_settings(settings, translator))
         info = translator.info
         if settings.input == STDIN and sys.stdin.isatty():

@@ -27,6 +27,18 @@ def open_corpora(paths: Sequence[str], reading: ReadSettings) -> Iterator[Corpus
         yield corpus
 
 
+def group_paths(paths: Sequence[str], reading: ReadSettings) -> list[list[str]]:
+    """Return the one or two paths of each corpus, as `open_corpora` takes them."""
+    groups = []
+    remaining = list(paths)
+    while remaining:
+        is_whole = not Path(remaining[0]).is_dir() and holds_both_sides(open_stream(remaining[0]), reading.input_format)
+        size = 1 if is_whole else 2
+        groups.append(remaining[:size])
+        del remaining[:size]
+    return groups
+
+
 def _pop_corpus(remaining: list[str], reading: ReadSettings, is_only_path: bool) -> Corpus:
     """Remove the first one or two paths from `remaining`, and open them as a corpus."""
     path = remaining.pop(0)

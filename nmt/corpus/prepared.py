@@ -1,6 +1,8 @@
 """The corpus as training sees it: cleaned, split, weighted, and stored as `source TAB target` lines in UTF-8."""
 
 import json
+import shutil
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, islice
@@ -12,27 +14,29 @@ from nmt.base.arrays import save_array
 from nmt.base.atomic import write_json
 from nmt.base.cache import build_cached, is_intact
 from nmt.base.errors import UserError
-from nmt.base.logs import log
 from nmt.base.text import normalize_spaces
 from nmt.corpus.charset import is_unicode
-from nmt.corpus.cleaning import Cleaner, apply_weight, chunks, log_dropped, pair_with_weights
+from nmt.corpus.cleaning import Cleaner, apply_weight, chunks, pair_with_weights
 from nmt.corpus.corpora import open_corpora
 from nmt.corpus.fingerprints import Fingerprints, fingerprints
-from nmt.corpus.settings import DataSettings
+from nmt.corpus.settings import SPLITS, DataSettings, Direction
 from nmt.corpus.streams import open_stream
 from nmt.corpus.testset import TestSet, build_test_set
 from nmt.corpus.tokenized_text import warn_if_tokenized
 from nmt.corpus.units import Pair, Unit, well_formed_units
 
 _SOURCE_FINGERPRINTS = "train.sources.npy"
-_HELD_OUT_SPLITS = ("valid", "test")
+HELD_OUT_SPLITS = ("valid", "test")
 
 # Maps "valid" and "test" to their pairs.
 _HeldOut = dict[str, list[Pair]]
 
 
 class PreparedCorpus:
-    """A folder that `write_splits` has filled with the splits "train", "valid" and "test"."""
+    """A folder that `write_splits` has filled with the splits "train", "valid" and "test".
+
+    A multilingual corpus has such a folder for each of its `directions`, and its pairs are theirs, end to end.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -41,6 +45,20 @@ class PreparedCorpus:
         self.dropped: dict[str, int] = summary["dropped"]
         self.longest_source: int = summary["longest_source"]
         self.characters: int = summary["characters"]
+        directions = [Direction(*languages) for languages in summary.get("directions", [])]
+        self.directions = {direction: PreparedCorpus(folder / str(direction)) for direction in directions}
+
+    @property
+    def parts(self) -> list["PreparedCorpus"]:
+        """The corpus of each direction. With one direction, that is the corpus itself."""
+        return list(self.directions.values()) or [self]
+
+    def of_direction(self, direction: Direction) -> "PreparedCorpus | None":
+        """Return the corpus of a model's direction, or None if that was not trained."""
+        return self.directions.get(direction) if self.directions else self
+
+    def describe_sizes(self) -> str:
+        return "{train:,} training, {valid:,} validation and {test:,} test pairs".format(**self.sizes)
 
     def _intact_file(self, name: str) -> Path:
         if not is_intact(self.folder, name):
@@ -49,6 +67,8 @@ class PreparedCorpus:
 
     def pairs(self, split: str) -> Iterator[Pair]:
         """Return an iterator that reads the pairs of a split from disk."""
+        if self.directions:
+            return chain.from_iterable(part.pairs(split) for part in self.parts)
         return _read_pairs(self._intact_file(f"{split}.tsv"))
 
     def sides(self, split: str) -> tuple[list[str], list[str]]:
@@ -81,21 +101,12 @@ def build_corpus(data: DataSettings, folder: Path, key: str | None = None) -> Pr
         write_splits(data, empty_folder)
         if data.bleu_tokenize is None:
             references = [
-                target for split in _HELD_OUT_SPLITS for _, target in _read_pairs(empty_folder / f"{split}.tsv")
+                target for split in HELD_OUT_SPLITS for _, target in _read_pairs(empty_folder / f"{split}.tsv")
             ]
             warn_if_tokenized(references, "data.bleu_tokenize=none in training, or tokenize=none when you evaluate")
 
     build_cached(folder, build, key)
     return PreparedCorpus(folder)
-
-
-def prepare(data: DataSettings, folder: Path, key: str | None = None) -> PreparedCorpus:
-    """Build the corpus of a run, and log its sizes."""
-    corpus = build_corpus(data, folder, key)
-    sizes = "{train:,} training, {valid:,} validation and {test:,} test pairs".format(**corpus.sizes)
-    log.info(f"Data: {data.src_lang} to {data.tgt_lang}, {sizes}")
-    log_dropped(corpus.dropped)
-    return corpus
 
 
 def write_splits(data: DataSettings, folder: Path, cleaner: Cleaner | None = None) -> None:
@@ -113,7 +124,7 @@ def write_splits(data: DataSettings, folder: Path, cleaner: Cleaner | None = Non
         size = cleaned.write(cleaner.clean(corpus))
         sizes_and_weights.append((size, weight))
 
-    missing_splits = [split for split in _HELD_OUT_SPLITS if split not in held_out]
+    missing_splits = [split for split in HELD_OUT_SPLITS if split not in held_out]
     split_of_key = {}
     if missing_splits:
         held_out_keys = _source_keys(source for source, _ in chain.from_iterable(held_out.values()))
@@ -140,24 +151,52 @@ def write_splits(data: DataSettings, folder: Path, cleaner: Cleaner | None = Non
 
 
 def rewrite_corpus(
-    corpus: PreparedCorpus, rewrite: Callable[[Pair], Pair], folder: Path, key: str | None
+    corpus: PreparedCorpus,
+    rewrite: Callable[[PreparedCorpus, str], Iterator[Pair]],
+    folder: Path,
+    key: str | None,
+    keeps_references: bool = False,
 ) -> PreparedCorpus:
-    """Write a copy of the corpus in which every pair is rewritten. A pair that gets an empty side is left out."""
+    """Write a corpus whose pairs are what `rewrite` yields for each of `corpus.parts` and each split.
+
+    With `keeps_references`, the held-out pairs are unchanged, so their further references still apply.
+    """
 
     def build(empty_folder: Path) -> None:
+        if corpus.directions:
+            for direction, part in corpus.directions.items():
+                rewrite_corpus(part, rewrite, empty_folder / str(direction), None, keeps_references)
+            summarize_directions(empty_folder, list(corpus.directions))
+            return
         train = _PairWriter(empty_folder / "train.tsv")
-        train.write(chunks(filter(all, map(rewrite, corpus.pairs("train")))))
-        held_out = {split: list(filter(all, map(rewrite, corpus.pairs(split)))) for split in _HELD_OUT_SPLITS}
+        train.write(chunks(rewrite(corpus, "train")))
+        held_out = {split: list(rewrite(corpus, split)) for split in HELD_OUT_SPLITS}
         _finish_splits(empty_folder, train, held_out, corpus.dropped)
+        for details in (corpus.folder / f"{split}.json" for split in HELD_OUT_SPLITS):
+            if keeps_references and details.exists():
+                shutil.copy(details, empty_folder)
 
     build_cached(folder, build, key)
     return PreparedCorpus(folder)
 
 
+def summarize_directions(folder: Path, directions: Sequence[Direction]) -> None:
+    """Make `folder` a multilingual corpus. It must have the corpus of each direction as a subfolder."""
+    parts = [PreparedCorpus(folder / str(direction)) for direction in directions]
+    summary = {
+        "sizes": {split: sum(part.sizes[split] for part in parts) for split in SPLITS},
+        "dropped": sum((Counter(part.dropped) for part in parts), Counter()),
+        "longest_source": max(part.longest_source for part in parts),
+        "characters": sum(part.characters for part in parts),
+        "directions": directions,
+    }
+    write_json(folder / "summary.json", summary)
+
+
 def _finish_splits(folder: Path, train: "_PairWriter", held_out: _HeldOut, dropped: Mapping[str, int]) -> None:
     """Write all that a prepared corpus has besides its training pairs."""
     sizes = {"train": train.size}
-    for split in _HELD_OUT_SPLITS:
+    for split in HELD_OUT_SPLITS:
         sizes[split] = _PairWriter(folder / f"{split}.tsv").write([held_out[split]])
     save_array(folder / _SOURCE_FINGERPRINTS, train.distinct_source_keys())
     summary = {

@@ -1,8 +1,11 @@
 """The settings that say which text to train on, how to read it, and how to clean it."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
+from nmt.base.errors import UserError
 from nmt.base.settings import PositiveFloat, PositiveInt, Rate
 
 SPLITS = ("train", "valid", "test")
@@ -12,6 +15,38 @@ MULTI30K_NAMES = ("multi30k", "multi30k_tok")
 
 # Each of these names has an entry in `FORMATS`, in formats/registry.py.
 InputFormat = Literal["text", "table", "xlsx", "jsonl", "parquet", "tmx", "xliff", "po", "mo", "wmt", "sgml"]
+
+# A region or a script begins with a capital or a digit, so `pt-BR-en` can be told from `en-pt-BR`.
+_LANGUAGE = r"[^\W\d]\w*(?:-[A-Z\d]\w*)*"
+_DIRECTION = re.compile(f"({_LANGUAGE})-({_LANGUAGE})")
+
+
+class Direction(NamedTuple):
+    source: str
+    target: str
+
+    def __str__(self) -> str:
+        return f"{self.source}-{self.target}"
+
+    @property
+    def reverse(self) -> "Direction":
+        return Direction(self.target, self.source)
+
+
+def parse_direction(text: str) -> Direction:
+    match = _DIRECTION.fullmatch(text)
+    if not match or match[1] == match[2]:
+        raise UserError(f"data.directions has {text}; write two languages with a hyphen, as in en-de or en-pt-BR")
+    return Direction(match[1], match[2])
+
+
+def language_pairs(directions: Iterable[Direction]) -> list[Direction]:
+    """Return the directions without those that reverse an earlier one."""
+    pairs: list[Direction] = []
+    for direction in directions:
+        if direction.reverse not in pairs:
+            pairs.append(direction)
+    return pairs
 
 
 @dataclass(frozen=True)
@@ -88,6 +123,13 @@ class DataSettings(CleanSettings):
     dir: str | None = None
     url: str | None = None
     test_set: str = "test_2016_flickr"
+    # With these, such as [en-de,de-en], one model learns several directions.
+    directions: list[str] | None = None
+
+    def __post_init__(self) -> None:
+        directions = list(map(parse_direction, self.directions or []))
+        if len(set(directions)) < len(directions):
+            raise UserError("data.directions names a direction twice; give each once")
 
     def key(self, name: str) -> str:
         return f"data.{name}"

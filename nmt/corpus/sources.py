@@ -16,7 +16,7 @@ from nmt.corpus.corpora import open_corpora
 from nmt.corpus.download import sha256
 from nmt.corpus.multi30k import file_stem, multi30k_files
 from nmt.corpus.sentence_alignment.folders import list_documents
-from nmt.corpus.settings import MULTI30K_NAMES, SPLITS, UNNAMED_LANGUAGES, DataSettings
+from nmt.corpus.settings import MULTI30K_NAMES, SPLITS, UNNAMED_LANGUAGES, DataSettings, language_pairs, parse_direction
 from nmt.corpus.streams import STDIN, require_file
 from nmt.corpus.units import Languages
 
@@ -54,6 +54,11 @@ def resolve_data(data: DataSettings) -> DataSettings:
         raise UserError("data.dir is for data=multi30k and data=multi30k_tok; name your own files in data.train")
     if data.builtin == "demo" and {data.src_lang, data.tgt_lang} != {"en", "de"}:
         raise UserError("data=demo has the languages en and de; for others, name your own files in data.train")
+    pairs = language_pairs(map(parse_direction, data.directions or []))
+    if pairs:
+        if data.extra:
+            raise UserError("data.extra and replay do not go with data.directions; give one corpus for each direction")
+        data = replace(data, src_lang=pairs[0].source, tgt_lang=pairs[0].target)
     user_files = data.files()
     files = {}
     for split in SPLITS:
@@ -62,7 +67,8 @@ def resolve_data(data: DataSettings) -> DataSettings:
         elif data.builtin == "demo":
             files[split] = [str(DEMO_CORPUS / f"synthetic.{split}.tsv")]
         elif data.builtin:
-            files[split] = multi30k_files(data, split)
+            by_pair = [replace(data, src_lang=source, tgt_lang=target) for source, target in pairs] or [data]
+            files[split] = [file for settings in by_pair for file in multi30k_files(settings, split)]
     if "train" not in files:
         raise UserError("data.train is missing; give data.train=corpus.tsv or data.train=[train.en,train.de]")
     if not (data.src_lang and data.tgt_lang):

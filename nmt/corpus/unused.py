@@ -70,6 +70,9 @@ def unused_data_settings(data: DataSettings) -> Unused:
         unused[data.key("held_out")] = "when data.valid and data.test are both given, because nothing is split off"
     elif data.builtin:
         unused[data.key("held_out")] = f"with data={data.builtin}, which has its own validation and test sets"
+    if data.directions:
+        unused |= dict.fromkeys(map(data.key, ("src_lang", "tgt_lang")), "with data.directions")
+        unused[data.key("weights")] = "with data.directions; train.temperature weighs the directions"
     if not data.extra:
         unused[data.key("extra_weight")] = "without data.extra"
     return unused | {data.key(name): reason for name, reason in _unused_multi30k_settings(data).items()}

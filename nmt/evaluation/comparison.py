@@ -68,7 +68,8 @@ class Comparison:
     """The result of comparing systems on one test set. `comparison[name]` returns the result of one system.
 
     `systems` is sorted by the first metric, with the best system first. `failures` maps the name of each missing
-    system to the reason why it is missing.
+    system to the reason why it is missing. Multilingual models are compared in each direction. `by_direction` then has
+    all those results, and the other fields are those of the first.
     """
 
     verdict: str
@@ -81,6 +82,7 @@ class Comparison:
     correlations: list[Correlation] = field(default_factory=list)
     failures: dict[str, str] = field(default_factory=dict)
     report: Path | None = None
+    by_direction: dict[str, "Comparison"] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> SystemResult:
         by_name = {system.name: system for system in self.systems}

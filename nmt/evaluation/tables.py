@@ -29,6 +29,8 @@ def render_comparison(comparison: Comparison, table_format: TableFormat) -> str:
     """Return the comparison in the given format, ending with a newline."""
     if table_format == "json":
         return json.dumps(asdict(comparison), indent=2, ensure_ascii=False, default=str) + "\n"
+    if comparison.by_direction:
+        return _render_directions(comparison.by_direction, table_format)
     if table_format == "csv":
         return csv_text(csv_rows(comparison))
 
@@ -43,6 +45,15 @@ def render_comparison(comparison: Comparison, table_format: TableFormat) -> str:
         note_list = "\n".join(f"- {escape_markdown(note)}" for note in notes)
         return "\n\n".join([escape_markdown(comparison.verdict), *map(markdown_table, tables), note_list]) + "\n"
     return "\n\n".join([*map(text_table, tables), "\n".join(notes), comparison.verdict]) + "\n"
+
+
+def _render_directions(by_direction: dict[str, Comparison], table_format: TableFormat) -> str:
+    if table_format == "csv":
+        rows = [[name, *row] for name, comparison in by_direction.items() for row in csv_rows(comparison)[1:]]
+        return csv_text([["direction", *csv_rows(next(iter(by_direction.values())))[0]], *rows])
+    mark = {"latex": "% ", "markdown": "## "}.get(table_format, "")
+    parts = (f"{mark}{name}\n\n{render_comparison(result, table_format)}" for name, result in by_direction.items())
+    return "\n".join(parts)
 
 
 def csv_rows(comparison: Comparison) -> list[list[Any]]:

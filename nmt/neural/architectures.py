@@ -25,6 +25,7 @@ ENTRY_POINT_GROUP = "nmt.architectures"
 BUILT_IN = {
     "transformer": "nmt.neural.models.transformer:Transformer",
     "rnn": "nmt.neural.models.rnn:Rnn",
+    "mask_predict": "nmt.neural.models.mask_predict:MaskPredict",
 }
 
 

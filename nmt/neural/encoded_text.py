@@ -1,5 +1,6 @@
 """Sentence pairs as flat arrays of token ids."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from nmt.neural.tokens import Ids
 
 # NumPy copies what it counts, and a large corpus must not be copied whole.
 _TOKENS_PER_CHUNK = 1 << 22
+SIDES = ("source", "target")
+STORED_DTYPE = "<i4"
 
 
 class EncodedSide:
@@ -22,6 +25,11 @@ class EncodedSide:
     def take(self, sentences: Ids) -> tuple[Ids, Ids]:
         """Return the tokens of these sentences one after another, and the length of each sentence."""
         return self.ids[self.token_indices(sentences)].astype(np.int64), self.lengths[sentences]
+
+    def part(self, first: int, end: int) -> "EncodedSide":
+        """Return the sentences from `first` up to `end`."""
+        lengths = self.lengths[first:end].astype(np.int32)
+        return EncodedSide(self.ids[self.starts[first] :][: lengths.sum()], lengths)
 
     def counts(self, vocab: int) -> Ids:
         """Return how often each token of the vocabulary occurs."""
@@ -53,3 +61,17 @@ class EncodedPairs(NamedTuple):
     def length_ratio(self) -> float:
         """The number of target tokens per source token, not counting EOS."""
         return len(self.target.ids) / len(self.source.ids)
+
+
+def stored_files(folder: Path, split: str, side: str) -> tuple[Path, Path]:
+    """Return the file of token ids and the file of sentence lengths."""
+    return folder / f"{split}.{side}.ids.int32", folder / f"{split}.{side}.lengths.int32"
+
+
+def open_pairs(folder: Path, split: str) -> EncodedPairs:
+    """Map a stored split into memory."""
+    sides = []
+    for side in SIDES:
+        ids_path, lengths_path = stored_files(folder, split, side)
+        sides.append(EncodedSide(np.memmap(ids_path, STORED_DTYPE, "r"), np.memmap(lengths_path, STORED_DTYPE, "r")))
+    return EncodedPairs(*sides)

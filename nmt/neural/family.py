@@ -12,8 +12,15 @@ from nmt.base.processes import launcher_rank
 from nmt.base.settings import build_settings, merge
 from nmt.base.unused import Unused
 from nmt.neural import architectures
-from nmt.neural.folder_layout import CTRANSLATE2_KIND, JOINT_VOCABULARY, NEURAL_KIND, TRAINING_STATE, WEIGHTS
-from nmt.neural.search.searches import CTRANSLATE2_SEARCHES, NEURAL_SEARCHES
+from nmt.neural.folder_layout import (
+    CTRANSLATE2_KIND,
+    JOINT_VOCABULARY,
+    MASK_PREDICT_KIND,
+    NEURAL_KIND,
+    TRAINING_STATE,
+    WEIGHTS,
+)
+from nmt.neural.search.searches import CTRANSLATE2_SEARCHES, MASK_PREDICT_SEARCHES, NEURAL_SEARCHES
 from nmt.neural.settings import NeuralSettings
 from nmt.translation.family import (
     Exporter,
@@ -40,9 +47,10 @@ class NeuralFamily(TrainableFamily[NeuralSettings]):
     scores_pairs = True
     training_only_files = (TRAINING_STATE,)
 
-    architectures = tuple(architectures.BUILT_IN)
+    architectures: tuple[str, ...] = ("transformer", "rnn")
+    is_multilingual = True
     changeable_on_resume = (
-        *("device", "devices", "precision", "compile", "threads", "init"),
+        *("device", "devices", "precision", "compile", "threads", "init", "subwords.model", "teacher"),
         *("train.log_every", "train.save_minutes", "train.keep_checkpoints"),
     )
     stored_if_unset = ("optim.weight_decay", "subwords.dropout")
@@ -54,7 +62,7 @@ class NeuralFamily(TrainableFamily[NeuralSettings]):
 
         return load_model(folder, settings)
 
-    def ensemble_loader(self) -> Callable[[Sequence[Path], DecodingSettings], Translator]:
+    def ensemble_loader(self) -> Callable[[Sequence[Path], DecodingSettings], Translator] | None:
         from nmt.neural.store import load_ensemble
 
         return load_ensemble
@@ -75,14 +83,20 @@ class NeuralFamily(TrainableFamily[NeuralSettings]):
             and architectures.model_class(settings.model.architecture).has_own_output_layer()
         ):
             unused["train.sampled_vocab"] = f"on model={settings.model.name}, which has an output layer of its own"
-        if settings.init and settings.train.copy_examples and not Path(settings.init, JOINT_VOCABULARY).exists():
+        if (
+            settings.init
+            and settings.train.copy_examples
+            and not any(Path(settings.init).glob(f"{JOINT_VOCABULARY}.*"))
+        ):
             unused["train.copy_examples"] = "with init=, whose model has a vocabulary for each language"
         if launcher_rank() is not None:
             unused["devices"] = "under torchrun, which sets the number of processes"
         return unused
 
     def input_files(self, settings: NeuralSettings) -> dict[str, list[str]]:
-        return {"init": [str(Path(settings.init) / WEIGHTS)] if settings.init else []}
+        if settings.init:
+            return {"init": [str(Path(settings.init) / WEIGHTS)]}
+        return {"subwords.model": [str(Path(file).expanduser()) for file in settings.subwords.model]}
 
     def train(
         self,
@@ -115,6 +129,29 @@ class NeuralFamily(TrainableFamily[NeuralSettings]):
     def plugin_preset(self, name: str) -> dict[str, Any]:
         defaults = architectures.model_class(name).training_defaults
         return merge(defaults, {"model": {"name": name, "architecture": name}})
+
+
+class MaskPredictFamily(NeuralFamily):
+    """It is trained and stored as any neural model is, but it has a search of its own."""
+
+    kind = MASK_PREDICT_KIND
+    description = MASK_PREDICT_SEARCHES.model_description
+    searches = MASK_PREDICT_SEARCHES
+    scores_pairs = False
+    architectures = (MASK_PREDICT_KIND,)
+    starts_from = ("transformer",)
+
+    def ensemble_loader(self) -> None:
+        return None
+
+    def exporters(self) -> Mapping[str, Exporter]:
+        return {}
+
+    def build_settings(self, values: Mapping[str, Any]) -> NeuralSettings:
+        return super().build_settings(merge({"model": {"name": self.kind, "architecture": self.kind}}, values))
+
+    def plugins(self) -> list[str]:
+        return []
 
 
 class CTranslate2Family(Family):

@@ -1,6 +1,6 @@
 """The description of a neural model, whichever engine runs it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,12 @@ class ModelSpec:
     vocabularies: Vocabularies
     length_ratio: float  # This is the number of target tokens per source token in the training data.
     word_list: bytes | None = None  # This lists the words of both sides in training. Not every stored model has it.
+    shortlist: bytes | None = None  # This is a stored `Shortlist`. Not every stored model has it.
+
+    def for_direction(self, info: ModelInfo) -> "ModelSpec":
+        """Return the description for translating in one direction of a multilingual model. It is not for storing."""
+        source, target = self.vocabularies
+        return replace(self, info=info, vocabularies=Vocabularies(source.with_tag(info.tgt_lang), target))
 
     def known_words(self) -> SubwordKnowledge:
         """Return what the model knows about the words of its source language."""
@@ -33,7 +39,10 @@ class ModelSpec:
         """Return a new model with random weights."""
         source, target = self.vocabularies
         source_vocab = None if source is target else len(source)
-        return model_class(self.settings.architecture)(self.settings, source_vocab, len(target))
+        model = model_class(self.settings.architecture)(self.settings, source_vocab, len(target))
+        if self.info.directions and model.lexicon is not None:
+            model.lexicon.divide_by_tags(list(map(source.tag, self.info.target_languages)))
+        return model
 
     def max_lengths(self, source_lengths: Ids, search: SearchSettings) -> Ids:
         """Return the most tokens that each source's translation may have. `source_lengths` count the EOS."""

@@ -3,25 +3,47 @@
 A setting that is left at None follows from the corpus, by the rules in `training/recipe.py`.
 """
 
-from dataclasses import dataclass
-from typing import Literal
+import re
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
 
 from nmt.base.errors import UserError
-from nmt.base.settings import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, Proportion, Rate
+from nmt.base.settings import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, Proportion, Range, Rate
 from nmt.base.unused import Unused, in_group
 from nmt.translation.settings import Precision
+
+_LEARNING_SUBWORDS = ("algorithm", "vocab_size", "vocab_scale", "joint", "split_digits", "symbols")
+_RESERVED_SYMBOL = re.compile("<(pad|unk|/?s|0x[0-9A-F]{2})>")
 
 
 @dataclass(frozen=True)
 class SubwordSettings:
-    algorithm: Literal["bpe", "unigram"] = "bpe"
+    algorithm: Literal["bpe", "unigram", "wordpiece", "char"] = "bpe"
     vocab_size: PositiveInt | None = None
     vocab_scale: PositiveFloat = 1.0  # This multiplies the size that follows from the corpus.
     joint: bool = True
     dropout: Rate | None = None
     split_digits: bool = False  # Each digit is a subword, so every number is copied in the same way.
+    symbols: list[str] = field(default_factory=list)  # These strings are never split.
+    # This is a SentencePiece model of the user's, or one for the source and one for the target.
+    model: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if len(self.model) > 2:
+            raise UserError("subwords.model takes one file for both languages, or two as [source,target]")
+        for symbol in self.symbols:
+            if not symbol.strip() or _RESERVED_SYMBOL.fullmatch(symbol) or self.symbols.count(symbol) > 1:
+                raise UserError(f"subwords.symbols has {symbol!r}, which is blank, reserved or repeated; leave it out")
+
+    @property
+    def is_joint(self) -> bool:
+        return len(self.model) == 1 if self.model else self.joint
 
     def unused(self) -> Unused:
+        if self.model:
+            return dict.fromkeys(_LEARNING_SUBWORDS, "with subwords.model, which is learnt already")
+        if self.algorithm == "char":
+            return dict.fromkeys(("vocab_size", "vocab_scale", "split_digits", "dropout"), "with single characters")
         return {"vocab_scale": "with a given subwords.vocab_size"} if self.vocab_size else {}
 
 
@@ -67,7 +89,7 @@ class ModelSettings(ArchitectureSettings):
         return self.rotary and "rotary" not in self.unused()
 
     def unused(self) -> Unused:
-        if self.architecture == "transformer":
+        if self.architecture != "rnn":
             unused = dict.fromkeys(("cell", "attention"), "on a Transformer; it is for RNNs")
             if self.width % (2 * self.heads):
                 unused["rotary"] = "unless model.width is a multiple of 2 * model.heads"
@@ -130,6 +152,9 @@ class TrainSettings:
     log_every: PositiveInt = 50
     save_minutes: PositiveFloat = 2.0
     keep_checkpoints: PositiveInt = 2
+    # With 1, each direction is seen in proportion to its size. A higher value gives the small ones more.
+    temperature: Annotated[float, Range(1, 100, "from 1 to 100")] = 5.0
+    glancing: Rate = 0.5  # Mask-predict sees this share of as many reference tokens as it has guessed wrong.
 
     def unused(self) -> Unused:
         unused = {"batch_scale": "with a given train.batch_tokens"} if self.batch_tokens else {}
@@ -144,7 +169,7 @@ class TrainSettings:
 @dataclass(frozen=True)
 class NeuralSettings:
     model: ArchitectureSettings = ModelSettings()
-    subwords: SubwordSettings = SubwordSettings()
+    subwords: SubwordSettings = field(default_factory=SubwordSettings)
     optim: OptimSettings = OptimSettings()
     train: TrainSettings = TrainSettings()
     # Fine-tuning starts from the model `init`, at the share `init_rate` of optim.lr.
@@ -160,6 +185,9 @@ class NeuralSettings:
     compile: bool = False
     precision: Precision = "auto"
     threads: PositiveInt | None = None
+    # The model trains on the translations of this one, or of this ensemble, in place of the corpus's own.
+    teacher: list[str] | None = None
+    teacher_search: Literal["beam", "greedy"] = "beam"
 
     def needs_links(self) -> bool:
         """Return whether training needs the word alignment of its corpus."""
@@ -176,14 +204,21 @@ class NeuralSettings:
         unused |= in_group("train", self.train.unused())
         if isinstance(self.model, ModelSettings) and (self.model.architecture, self.model.attention) == ("rnn", "none"):
             unused["train.guided_alignment"] = "with model.attention=none"
+        if self.model.architecture == "mask_predict":
+            names = [f"train.{name}" for name in ("objective", "ocd_weight", "scheduled_sampling")]
+            unused |= dict.fromkeys(names, "on a mask-predict model, which does not write from left to right")
+        else:
+            unused["train.glancing"] = "without model=mask_predict"
+        if not self.teacher:
+            unused["teacher_search"] = "without teacher="
         if self.init:
-            names = [f"subwords.{name}" for name in ("algorithm", "vocab_size", "vocab_scale", "joint", "split_digits")]
+            names = [f"subwords.{name}" for name in (*_LEARNING_SUBWORDS, "model")]
             unused |= dict.fromkeys(names, "with init=, which keeps the vocabulary of that model")
             unused["train.start_from_counts"] = "with init=, which keeps the embeddings of that model"
             if self.model.dropout is not None:
                 unused["init_epochs"] = "with a fixed model.dropout"
         else:
             unused |= dict.fromkeys(("init_rate", "init_epochs"), "without init=")
-            if not self.subwords.joint:
-                unused["train.copy_examples"] = "with subwords.joint=false"
+            if not self.subwords.is_joint:
+                unused["train.copy_examples"] = "with a vocabulary for each language"
         return unused

@@ -1,24 +1,40 @@
-"""Saves and loads a neural model's folder: a manifest, SentencePiece models and safetensors weights, and no pickle."""
+"""Saves and loads a neural model's folder: a manifest, vocabularies and safetensors weights, and no pickle."""
 
-import hashlib
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from nmt.base.atomic import write_bytes
+from nmt.base.cache import is_intact
 from nmt.base.errors import UserError, damaged_file_error
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest, write_manifest
 from nmt.base.settings import build_settings
 from nmt.neural.architectures import build_model_settings, package_of, plugin_names
+from nmt.neural.checked_files import read_checked, save_checked
 from nmt.neural.device import Compute
-from nmt.neural.folder_layout import JOINT_VOCABULARY, NEURAL_KIND, WEIGHTS, WORD_LIST
+from nmt.neural.encoded_text import open_pairs
+from nmt.neural.folder_layout import (
+    ENCODED,
+    ENCODED_VOCABULARIES,
+    MASK_PREDICT_KIND,
+    NEURAL_KIND,
+    SHORTLIST,
+    WEIGHTS,
+    WORD_LIST,
+)
+from nmt.neural.mask_predict_translator import MaskPredictTranslator
 from nmt.neural.model_spec import ModelSpec
+from nmt.neural.models.interface import EncoderDecoder
+from nmt.neural.shortlist import Shortlist, build_shortlist
 from nmt.neural.tensor_files import load_tensors, save_tensors
-from nmt.neural.tokenizers.subwords import Subwords, Vocabularies
+from nmt.neural.tokenizers.files import load_vocabularies, save_vocabularies
+from nmt.neural.tokenizers.sentence_pieces import SentencePieces
 from nmt.neural.translator import NeuralTranslator
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings
@@ -28,20 +44,27 @@ def save_model(folder: Path, spec: ModelSpec, weights: Mapping[str, Tensor], not
     """Write a model folder. Between the saves of one run only the weights differ, so the folder is always whole."""
     manifest = save_spec(folder, spec)
     save_tensors(folder / WEIGHTS, weights, notes)
-    write_manifest(folder / MODEL_MANIFEST, manifest)
+    write_manifest(folder / MODEL_MANIFEST, manifest, format_version(spec))
+
+
+def format_version(spec: ModelSpec) -> int:
+    """Return the oldest version that can hold the model. Version 2 has directions and WordPiece."""
+    return 2 if spec.info.directions or spec.vocabularies.source.suffix != SentencePieces.suffix else 1
 
 
 def save_spec(folder: Path, spec: ModelSpec) -> dict[str, Any]:
     """Write the vocabularies, and return the content of the manifest."""
     manifest = {
-        "kind": NEURAL_KIND,
+        "kind": MASK_PREDICT_KIND if spec.settings.architecture == MASK_PREDICT_KIND else NEURAL_KIND,
         "info": asdict(spec.info),
         "model": asdict(spec.settings),
         "length_ratio": spec.length_ratio,
         "vocabularies": save_vocabularies(folder, spec.vocabularies),
     }
     if spec.word_list is not None:
-        manifest["word_list"] = _save_checked(folder / WORD_LIST, spec.word_list)
+        manifest["word_list"] = save_checked(folder / WORD_LIST, spec.word_list)
+    if spec.shortlist is not None:
+        manifest["shortlist"] = save_checked(folder / SHORTLIST, spec.shortlist)
     if package := package_of(spec.settings.architecture):
         # This is only ever shown, in the message about a missing plug-in.
         manifest["plugin_package"] = package
@@ -63,7 +86,8 @@ def load_spec(folder: Path) -> ModelSpec:
             build_model_settings(manifest["model"]),
             load_vocabularies(folder, manifest["vocabularies"]),
             manifest["length_ratio"],
-            _read_checked(folder / WORD_LIST, manifest["word_list"]) if "word_list" in manifest else None,
+            read_checked(folder / WORD_LIST, manifest["word_list"]) if "word_list" in manifest else None,
+            read_checked(folder / SHORTLIST, manifest["shortlist"]) if "shortlist" in manifest else None,
         )
     except (KeyError, TypeError, FileNotFoundError) as error:
         raise damaged_file_error(folder / MODEL_MANIFEST) from error
@@ -86,7 +110,27 @@ def load_model(folder: Path, settings: DecodingSettings) -> NeuralTranslator:
                 f"install the version of {package} that trained them"
             ) from error
         raise damaged_file_error(folder / MODEL_MANIFEST) from error
-    return NeuralTranslator(spec, model.to(compute.device), compute)
+    translator = translator_of(spec, model.to(compute.device), compute)
+    translator.find_shortlist = partial(find_shortlist, folder, spec)
+    return translator
+
+
+def translator_of(spec: ModelSpec, model: EncoderDecoder[Any], compute: Compute) -> NeuralTranslator:
+    return (NeuralTranslator if model.is_autoregressive else MaskPredictTranslator)(spec, model, compute)
+
+
+def find_shortlist(folder: Path, spec: ModelSpec) -> Shortlist | None:
+    """Return a model's shortlist. For a model that has none stored, it is made from the corpus of the run around it."""
+    if spec.shortlist is not None:
+        return Shortlist.from_bytes(spec.shortlist)
+    for run in folder.resolve().parents[:2]:
+        encoded = run / ENCODED
+        if encoded.is_dir() and is_intact(encoded) and not spec.info.directions:
+            vocabularies = load_vocabularies(encoded, json.loads((encoded / ENCODED_VOCABULARIES).read_bytes()))
+            if [subwords.pieces for subwords in vocabularies] == [subwords.pieces for subwords in spec.vocabularies]:
+                pairs = open_pairs(encoded, "train")
+                return build_shortlist(pairs, vocabularies, [np.arange(len(pairs.source.lengths))])
+    return None
 
 
 def load_ensemble(folders: Sequence[Path], settings: DecodingSettings) -> NeuralTranslator:
@@ -104,36 +148,9 @@ def load_ensemble(folders: Sequence[Path], settings: DecodingSettings) -> Neural
 
 
 def _languages_and_pieces(spec: ModelSpec) -> tuple[object, ...]:
-    return spec.info.src_lang, spec.info.tgt_lang, spec.vocabularies.source.pieces, spec.vocabularies.target.pieces
-
-
-def save_vocabularies(folder: Path, vocabularies: Vocabularies) -> dict[str, str]:
-    """Write the SentencePiece models, and return the checksum of each file by its name."""
-    source, target = vocabularies
-    files = {JOINT_VOCABULARY: source} if source is target else {"source.spm": source, "target.spm": target}
-    return {name: _save_checked(folder / name, subwords.model) for name, subwords in files.items()}
-
-
-def load_vocabularies(folder: Path, checksums: Mapping[str, str]) -> Vocabularies:
-    """Read the SentencePiece models that `save_vocabularies` wrote, and check them."""
-
-    def load(name: str) -> Subwords:
-        return Subwords(_read_checked(folder / name, checksums[name]))
-
-    if JOINT_VOCABULARY in checksums:
-        joint = load(JOINT_VOCABULARY)
-        return Vocabularies(joint, joint)
-    return Vocabularies(load("source.spm"), load("target.spm"))
-
-
-def _save_checked(path: Path, content: bytes) -> str:
-    """Write a file, and return the checksum that `_read_checked` needs."""
-    write_bytes(path, content)
-    return hashlib.sha256(content).hexdigest()
-
-
-def _read_checked(path: Path, checksum: str) -> bytes:
-    content = path.read_bytes() if path.is_file() else b""
-    if hashlib.sha256(content).hexdigest() != checksum:
-        raise damaged_file_error(path)
-    return content
+    return (
+        spec.info.src_lang,
+        spec.info.target_languages,
+        spec.vocabularies.source.pieces,
+        spec.vocabularies.target.pieces,
+    )

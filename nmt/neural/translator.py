@@ -1,5 +1,6 @@
 """Translates text with a neural model, or with an ensemble of several."""
 
+import copy
 import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -14,11 +15,12 @@ from nmt.base.errors import UserError
 from nmt.base.text import UNSPACED_CHARACTER, UNSPACED_SCRIPTS
 from nmt.base.unused import Unused
 from nmt.neural.alignment import add_alignment, mean_attention, to_token_links
-from nmt.neural.batching import cut_batches, run_batches_in_parallel
-from nmt.neural.device import Compute, to_device
+from nmt.neural.batching import Batch, cut_batches, run_batches_in_parallel
+from nmt.neural.device import Compute, to_device, to_host
 from nmt.neural.model_spec import ModelSpec
 from nmt.neural.models.embedding import Lexicon
 from nmt.neural.models.interface import EncoderDecoder, StepModel
+from nmt.neural.objectives.likelihood import batch_loss
 from nmt.neural.scoring import Translations, log_probabilities
 from nmt.neural.search.beam import beam_search
 from nmt.neural.search.constrained import MIN_BEAM_SIZE, Constraint, constrained_search
@@ -27,10 +29,13 @@ from nmt.neural.search.diverse import diverse_search
 from nmt.neural.search.hypotheses import TokenHypothesis, best_first, length_normalised_score
 from nmt.neural.search.sampling import greedy_search, sample
 from nmt.neural.search.searches import NEURAL_SEARCHES
+from nmt.neural.search.selection import SelectingModel, Selector
 from nmt.neural.search.wrappers import Ensemble, NgramBlocking
+from nmt.neural.shortlist import Shortlist
 from nmt.neural.tokens import Ids, pad_lists
 from nmt.translation.hypothesis import Hypothesis, PairScore, unmask
 from nmt.translation.masking import MaskedSource
+from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import SearchSettings
 from nmt.translation.terms import Term
 from nmt.translation.translator import Translator
@@ -53,6 +58,33 @@ class NeuralTranslator(Translator):
         self.model = model.eval()
         self.compute = compute
         self.members = [self.model]  # With more members it is an ensemble.
+        self.languages = spec.info.target_languages  # These are all the model's targets, whichever one is chosen.
+        # This is called when a search first needs the shortlist.
+        self.find_shortlist: Callable[[], Shortlist | None] = lambda: None
+
+    def for_direction(self, info: ModelInfo) -> "NeuralTranslator":
+        translator = copy.copy(self)
+        translator.spec = self.spec.for_direction(info)
+        translator.info = info
+        return translator
+
+    def loss(self, batch: Batch) -> Tensor:
+        """Return the negative log-likelihood of a batch, summed over its tokens."""
+        return batch_loss(self.model, batch, 0.0, self.compute)
+
+    @cached_property
+    def selector(self) -> Selector:
+        """The shortlist of the chosen direction."""
+        shortlist = self.find_shortlist()
+        if shortlist is None:
+            raise UserError(
+                "search.shortlist=true, but the model has no list, and there is no run folder around it to make one "
+                "from; use the model in its run, or leave the setting out"
+            )
+        language = self.languages.index(self.info.tgt_lang)
+        common, candidates = (to_device(array[language].astype(np.int64), self.compute.device) for array in shortlist)
+        is_common = torch.isin(torch.arange(len(self.spec.vocabularies.target), device=common.device), common)
+        return Selector(common, candidates, is_common, self._lexicon, copies=self.model.source_embedding is None)
 
     def unused_search_settings(self, search: SearchSettings) -> Unused:
         unused = super().unused_search_settings(search)
@@ -60,6 +92,8 @@ class NeuralTranslator(Translator):
             unused["search.align"] = f"on model={self.spec.settings.name}, which has no attention weights to show"
         if self._lexicon is None:
             unused["search.coverage"] = "on a model that was trained without model.lexical_share"
+        if self._has_own_output_layer:
+            unused["search.shortlist"] = f"on model={self.spec.settings.name}, which has an output layer of its own"
         return unused
 
     def search_with(self, wrap: ModelWrapper, sentences: list[str], search: SearchSettings) -> list[list[Hypothesis]]:
@@ -118,6 +152,8 @@ class NeuralTranslator(Translator):
         most_hypotheses = 1 if search.name == "greedy" else search.beam_size
         if search.name != "sample" and n > most_hypotheses:
             raise UserError(f"nbest={n} needs search=beam with search.beam_size={n} or more, or search=sample")
+        if search.shortlist and not self._has_own_output_layer:
+            _ = self.selector  # It is made before several threads ask for it.
 
         def search_batch(source: Tensor, max_lengths: Ids, _: Ids) -> list[list[TokenHypothesis]]:
             return self._search_ids(source, max_lengths, search, n)
@@ -127,18 +163,32 @@ class NeuralTranslator(Translator):
     def _search_ids(
         self, source: Tensor, max_lengths: Ids, search: SearchSettings, n: int
     ) -> list[list[TokenHypothesis]]:
-        model = self._step_model(search)
+        selector = self.selector if search.shortlist and not self._has_own_output_layer else None
+        selection = selector.select(source) if selector else None
+        model = self._step_model(search, selector)
         if search.name == "sample":
-            return sample(model, source, max_lengths, search, n)
-        if search.name == "diverse":
+            nbest_lists = sample(model, source, max_lengths, search, n)
+        elif search.name == "diverse":
             nbest_lists = diverse_search(model, source, max_lengths, search)
+        elif search.name == "greedy" or search.beam_size == 1:
+            nbest_lists = [[best] for best in greedy_search(model, source, max_lengths, search)]
+        else:
+            coverage = None
+            if search.coverage and self._lexicon is not None:
+                coverage = Coverage(self._lexicon, source, search.coverage, selection)
+            nbest_lists = beam_search(model, source, max_lengths, search, n, coverage)
+        if selection is not None:
+            nbest_lists = [
+                [TokenHypothesis(ids[indices].tolist(), score) for indices, score in nbest]
+                for ids, nbest in zip(to_host(selection), nbest_lists, strict=True)
+            ]
+        if search.name == "diverse":
             return [self._rescore(ids, nbest, search)[:n] for ids, nbest in zip(source, nbest_lists, strict=True)]
-        if search.name == "greedy" or search.beam_size == 1:
-            return [[best] for best in greedy_search(model, source, max_lengths, search)]
-        coverage = None
-        if search.coverage and self._lexicon is not None:
-            coverage = Coverage(self._lexicon, source, search.coverage)
-        return beam_search(model, source, max_lengths, search, n, coverage)
+        return nbest_lists
+
+    @property
+    def _has_own_output_layer(self) -> bool:
+        return any(model.has_own_output_layer() for model in self.members)
 
     @property
     def _lexicon(self) -> Lexicon | None:
@@ -203,8 +253,11 @@ class NeuralTranslator(Translator):
             return add_alignment(hypothesis, source_ids, finished.tokens, self.members, self.spec.vocabularies)
         return hypothesis
 
-    def _step_model(self, search: SearchSettings) -> StepModel[Any]:
-        model: StepModel[Any] = Ensemble(self.members) if len(self.members) > 1 else self.model
+    def _step_model(self, search: SearchSettings, selector: Selector | None = None) -> StepModel[Any]:
+        members: list[StepModel[Any]] = [
+            SelectingModel(model, selector) if selector else model for model in self.members
+        ]
+        model = Ensemble(members) if len(members) > 1 else members[0]
         return NgramBlocking(model, search.no_repeat_ngram) if search.no_repeat_ngram else model
 
     def _rescore(self, source: Tensor, nbest: list[TokenHypothesis], search: SearchSettings) -> list[TokenHypothesis]:

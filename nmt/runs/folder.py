@@ -27,6 +27,7 @@ class RunFolder:
         self.path = path
         self.data = path / "data"
         self.plain_data = path / "plain-data"  # This is the corpus without markup, if it has any.
+        self.distilled_data = path / "distilled-data"  # This has the teacher's translations, if there is one.
         self.best = path / "best"
         self._manifest = path / RUN_MANIFEST
 
@@ -67,9 +68,8 @@ class RunFolder:
         stored_checksums = self.manifest()["data_sha256"]
         for name in sorted({*checksums, *stored_checksums}):
             if checksums.get(name) != stored_checksums.get(name):
-                differences.append(
-                    f"the {'model' if name.startswith(('init', 'model.')) else 'text'} of {name} differs"
-                )
+                is_model = name.startswith(("init", "model.", "teacher", "subwords."))
+                differences.append(f"the {'model' if is_model else 'text'} of {name} differs")
         if not differences:
             return
         listed = ", ".join(differences[:_MOST_DIFFERENCES_SHOWN])

@@ -15,8 +15,9 @@ from nmt.serving.app import make_app
 from nmt.serving.batcher import Batcher
 from nmt.serving.messages import Model
 from nmt.serving.settings import ServeSettings
+from nmt.translation.directions import direction_of
 from nmt.workflows.comparing.names import short_names
-from nmt.workflows.load import open_model
+from nmt.workflows.load import open_every_direction
 
 
 def run_server(settings: ServeSettings) -> None:
@@ -25,13 +26,16 @@ def run_server(settings: ServeSettings) -> None:
     api_key = settings.api_key or os.environ.get("NMT_API_KEY")
     models = []
     batchers = {}
-    for name, path in zip(short_names([[path] for path in paths]), paths, strict=True):
-        translator = open_model(path, settings, settings.glossary, settings.glossary_encoding)
-        # This loads the model's kernels, and shows at once if the model does not offer the search.
-        translator.translate(["a"], settings.search)
+    for short_name, path in zip(short_names([[path] for path in paths]), paths, strict=True):
         kind = family_of_model(model_folder(path)).kind
-        models.append(Model(name=name, kind=kind, source=translator.info.src_lang, target=translator.info.tgt_lang))
-        batchers[name] = Batcher(translator, settings.search, settings.max_queue)
+        translators = open_every_direction(path, settings, settings.glossary, settings.glossary_encoding)
+        for translator in translators:
+            # This loads the model's kernels, and shows at once if the model does not offer the search.
+            translator.translate(["a"], settings.search)
+            source, target = direction_of(translator.info)
+            name = short_name if len(translators) == 1 else f"{short_name}:{source}-{target}"
+            models.append(Model(name=name, kind=kind, source=source, target=target))
+            batchers[name] = Batcher(translator, settings.search, settings.max_queue)
 
     with _listen(settings.host, settings.port) as listener:
         host, port = listener.getsockname()[:2]

@@ -91,6 +91,9 @@ class TrainableFamily(Family, Generic[Settings]):
     inherited_from_init: tuple[str, ...] = ()
     # With this, `init=` adds the training pairs to a model of this family, and nothing is trained.
     init_adds = False
+    # `init=` may also be a model of these architectures of another family.
+    starts_from: tuple[str, ...] = ()
+    is_multilingual = False  # It takes `data.directions`.
     # These settings of other families are not passed on to the parts. Each has its reason.
     withheld_from_parts: Mapping[str, str] = MappingProxyType({})
 

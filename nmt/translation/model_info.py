@@ -1,6 +1,6 @@
 """What a model of any kind records about the text that it was trained on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -21,3 +21,10 @@ class ModelInfo:
     bleu_tokenize: str
     longest_source: int  # This is counted in characters.
     habits: Habits = Habits()
+    # A multilingual model lists its directions, and the fields above are those of the first.
+    directions: list["ModelInfo"] = field(default_factory=list, hash=False)
+    has_default_direction: bool = False  # The first direction is taken if the user chooses none.
+
+    @property
+    def target_languages(self) -> list[str]:
+        return list(dict.fromkeys(info.tgt_lang for info in self.directions or [self]))

@@ -65,6 +65,10 @@ class Translator(ABC):
             raise UserError(f"expected two lists of equal length, but got {len(sources)} and {len(targets)} items")
         return self._score([_clean(source) for source in sources], [_clean(target) for target in targets])
 
+    def for_direction(self, info: ModelInfo) -> "Translator":
+        """Return a translator for one of `self.info.directions`. A model that can have several overrides this."""
+        raise NotImplementedError
+
     def candidates(
         self, sentences: list[str], search: SearchSettings, n: int, terms: list[list[Term]] | None = None
     ) -> list[list[Hypothesis]]:
@@ -91,11 +95,13 @@ class Translator(ABC):
     def _search_with_terms(
         self, sentences: list[str], terms: list[list[Term]], search: SearchSettings, n: int
     ) -> list[list[Hypothesis]]:
-        """Search for translations that contain each sentence's terms.
+        """Search for translations that contain each sentence's terms. A model that can force words overrides this."""
+        return self._search_with_masks(sentences, terms, search, n)
 
-        This version masks the terms and relies on the model to copy the masks. A model that can force words
-        overrides it.
-        """
+    def _search_with_masks(
+        self, sentences: list[str], terms: list[list[Term]], search: SearchSettings, n: int
+    ) -> list[list[Hypothesis]]:
+        """Mask the terms, and rely on the model to copy the masks."""
         masks = list(map(MaskedSource, sentences, terms))
         nbest_lists = self._search([mask.source for mask in masks], search, n)
         return [

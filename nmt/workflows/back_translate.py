@@ -68,6 +68,10 @@ def run_back_translation(values: Mapping[str, Any], given: list[str]) -> TrainRe
         raise UserError(f"out={out} is a single run; choose a new folder, and give a reverse model as reverse=")
     if run.data.extra or run.get("replay"):
         raise UserError("the synthetic pairs take the place of data.extra and replay; name other corpora in data.train")
+    if run.data.directions or run.get("teacher"):
+        raise UserError(
+            "back-translation trains one direction on its own targets; leave out data.directions and teacher"
+        )
     if run.get("init") and not settings.reverse:
         raise UserError("init= is a model of the forward direction; give the reverse one as reverse=")
     run = replace(run, out=str(out / "forward"))
@@ -151,7 +155,8 @@ def _translate_in_parts(
         done = number * _PART_SIZE
         log.info(f"Back-translating sentences {done + 1:,} to {done + len(targets):,}")
         if translator is None:
-            translator = open_model(reverse, DecodingSettings(run.get("device") or "auto", threads=run.get("threads")))
+            hardware = DecodingSettings(run.get("device") or "auto", threads=run.get("threads"))
+            translator = open_model(reverse, hardware, languages=run.data.languages[::-1])
         write_bytes(file, json.dumps([translator.translate(targets, settings.search), targets]).encode())
     if not files:
         raise UserError(f"mono ({', '.join(settings.mono)}) has no usable text; give sentences in the target language")

@@ -14,7 +14,7 @@ from nmt.corpus.settings import DataSettings
 from nmt.runs.checkpoint_paths import model_folder, model_info, run_of
 from nmt.runs.folder import RunFolder
 from nmt.runs.settings import RunSettings
-from nmt.workflows.load import can_be_opened
+from nmt.workflows.load import can_be_opened, require_one_direction
 from nmt.workflows.parts import copy_model, plan_parts
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ def collect_parts(
     parts = plan_parts(settings)
     for name, part in parts.items():
         if isinstance(part, Path):
+            require_one_direction(f"model.{name}", part)
             _require_same_languages(name, part, settings.data)
             _warn_about_seen_text(name, part, corpus)
 

@@ -8,9 +8,12 @@ from typing import Any, Literal, NamedTuple, cast
 from nmt.base.errors import UserError
 from nmt.base.settings import build_settings, given_names
 from nmt.base.unused import Unused, warn_unused
+from nmt.corpus.settings import ReadSettings
 from nmt.corpus.tokenized_text import warn_if_tokenized
+from nmt.corpus.units import Languages
 from nmt.evaluation.metrics import MetricSettings, Score, check_sentence_counts, score_corpus
 from nmt.runs.checkpoint_paths import Location, as_list, model_info, run_of
+from nmt.translation.directions import choose_direction, direction_of
 from nmt.translation.settings import DecodingSettings, Precision, Search, SearchSettings
 from nmt.workflows.load import GlossarySource, open_model, unused_glossary_settings
 from nmt.workflows.run_settings import stored_settings
@@ -22,6 +25,7 @@ References = Sequence[str] | Sequence[Sequence[str]]
 @dataclass(frozen=True)
 class EvaluateSettings(DecodingSettings, MetricSettings):
     split: Literal["test", "valid"] = "test"
+    src_lang: str | None = None  # With `tgt_lang`, this chooses the direction of a multilingual model.
     glossary_encoding: str | None = None
     search: SearchSettings = SearchSettings()
 
@@ -46,10 +50,18 @@ class EvaluationTask(NamedTuple):
     references: References | None
     glossary: GlossarySource
 
+    @property
+    def languages(self) -> Languages:
+        return ReadSettings(self.settings.src_lang, self.settings.tgt_lang).languages
+
     def unused(self, checkpoints: Sequence[Location]) -> Unused:
         """Return the settings that the evaluation of these models will not read."""
         unused = self.settings.unused_metric_settings() | unused_glossary_settings(self.glossary)
         unused |= unused_by_models(checkpoints, self.settings.search) | ALIGNMENT_NOT_SHOWN
+        if model_info(checkpoints[0]).directions:
+            unused.pop("tgt_lang", None)
+        else:
+            unused["src_lang"] = "on a model of one direction"
         if self.references is not None:
             unused["split"] = "when the references are given"
         return unused
@@ -131,8 +143,11 @@ def _test_data(checkpoint: Location, task: EvaluationTask) -> _TestData:
     sources = task.sources
     references = task.references
     run = run_of(checkpoint)
-    corpus = PreparedCorpus(run.data) if run else None
+    info = choose_direction(model_info(checkpoint), task.languages)
+    corpus = PreparedCorpus(run.data).of_direction(direction_of(info)) if run else None
     if sources is None and references is None:
+        if run and corpus is None:
+            raise UserError(f"{checkpoint} has no test set for {direction_of(info)}; give src= and ref=")
         if corpus is None:
             raise UserError(f"{checkpoint} is a model without its run, so it has no test set; give src= and ref=")
         test_set = corpus.test_set(task.settings.split)
@@ -141,7 +156,7 @@ def _test_data(checkpoint: Location, task: EvaluationTask) -> _TestData:
     if sources is None or references is None:
         raise UserError("sources and references go together; give both src= and ref=, or neither")
     reference_sets = _as_reference_sets(sources, references)
-    warn_about_references(reference_sets[0], task.settings, model_info(checkpoint).bleu_tokenize)
+    warn_about_references(reference_sets[0], task.settings, info.bleu_tokenize)
     return _TestData(sources, reference_sets, sum(corpus.seen(sources)) if corpus else None)
 
 
@@ -149,7 +164,7 @@ def _translate_and_score(
     checkpoint: Location | Sequence[Location], task: EvaluationTask, data: _TestData
 ) -> Evaluation:
     settings = task.settings
-    translator = open_model(checkpoint, settings, task.glossary, settings.glossary_encoding)
+    translator = open_model(checkpoint, settings, task.glossary, settings.glossary_encoding, task.languages)
     translations = translator.translate(data.sources, settings.search)
     settings = replace(
         settings,

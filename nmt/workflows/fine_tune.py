@@ -19,6 +19,8 @@ from nmt.families import family_of_model
 from nmt.runs.checkpoint_paths import model_folder, model_info, run_of
 from nmt.runs.folder import RunFolder
 from nmt.runs.settings import RunSettings
+from nmt.translation.directions import choose_direction, direction_of
+from nmt.translation.family import TrainableFamily
 from nmt.workflows.additions import plan_additions
 from nmt.workflows.run_settings import (
     default_settings,
@@ -52,10 +54,14 @@ def apply_init(settings: RunSettings) -> FineTuning:
         raise UserError(
             f"init={init} is {family.description}; fine-tune its part, init={folder / settings.family.kind}"
         )
-    if family is not settings.family:
-        raise UserError(f"init={init} is a {family.kind} model; only {settings.family.description} can be fine-tuned")
-
-    shape = flatten(read_manifest(folder / MODEL_MANIFEST)["model"], "model.")
+    shape = flatten(read_manifest(folder / MODEL_MANIFEST).get("model", {}), "model.")
+    if shape.get("model.architecture") in settings.family.starts_from and isinstance(family, TrainableFamily):
+        shape |= {name: settings.get(name) for name in ("model.name", "model.architecture")}
+    elif family is not settings.family:
+        remedy = f"only {settings.family.description} can be fine-tuned"
+        if isinstance(family, TrainableFamily) and family.starts_from:
+            remedy = f"add model={shape['model.name']}"
+        raise UserError(f"init={init} is a {family.kind} model; {remedy}")
     if not shape.get("model.lexical_share"):
         settings = without_guided_recipe(settings)
     shape["model.dropout"] = settings.get("model.dropout")
@@ -72,6 +78,8 @@ def warn_about_languages(settings: RunSettings) -> None:
     if not (init := settings.get("init")):
         return
     info = model_info(init)
+    if info.directions or settings.data.directions:
+        return
     for name, language in (("data.src_lang", info.src_lang), ("data.tgt_lang", info.tgt_lang)):
         if different_languages(settings.get(name), language):
             log.warning(f"{name}={settings.get(name)}, but the model and its vocabulary are for {language}")
@@ -137,6 +145,9 @@ def _inherited_settings(settings: RunSettings, folder: Path, preset: str) -> tup
 
 def _data_settings(settings: RunSettings, folder: Path) -> DataSettings:
     info = model_info(folder)
+    if info.directions and not settings.data.directions:
+        direction = direction_of(choose_direction(info, settings.data.languages, "data."))
+        settings = replace(settings, data=replace(settings.data, directions=[str(direction)]))
     languages = [None if code in UNNAMED_LANGUAGES else code for code in (info.src_lang, info.tgt_lang)]
     data = settings.data.with_default_languages(*languages)
     if not (replay := settings.get("replay")):

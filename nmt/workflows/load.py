@@ -6,20 +6,22 @@ from os import fspath
 from pathlib import Path
 
 from nmt.base.errors import UserError
-from nmt.base.settings import build_settings
+from nmt.base.logs import log
+from nmt.base.settings import build_settings, given_names
 from nmt.base.text import normalize_spaces
 from nmt.base.unused import Unused, warn_unused
 from nmt.corpus.corpora import open_corpora
 from nmt.corpus.languages import different_languages
-from nmt.corpus.settings import SideFileSettings
-from nmt.corpus.units import Pair, well_formed_units
+from nmt.corpus.settings import ReadSettings, SideFileSettings
+from nmt.corpus.units import Languages, Pair, well_formed_units
 from nmt.families import family_of_model
 from nmt.runs.checkpoint_paths import Location, as_list, model_folder, model_info
+from nmt.translation.directions import choose_direction, direction_of
 from nmt.translation.glossary import Glossary
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings, Precision
 from nmt.translation.translator import Translator
-from nmt.workflows.unused import unused_by_models
+from nmt.workflows.unused import unused_by_models, unused_languages
 
 # A glossary is a file, or a mapping from source terms to their translations.
 GlossarySource = Location | Mapping[str, str] | None
@@ -39,17 +41,23 @@ def load(
     threads: int | None = None,
     glossary: GlossarySource = None,
     glossary_encoding: str | None = None,
+    src_lang: str | None = None,
+    tgt_lang: str | None = None,
 ) -> Translator:
     """Open a run folder's best model, or one model folder. A list of neural models is opened as an ensemble.
 
     By default the model runs on the best device, in fp32, on all cores. `glossary` is a dict from source terms to
-    their translations, or a file of them in any corpus format.
+    their translations, or a file of them in any corpus format. `tgt_lang` and `src_lang` choose the direction of a
+    multilingual model.
     """
     arguments = {"device": device, "precision": precision, "threads": threads}
     given = {name: value for name, value in arguments.items() if value is not None}
-    translator = open_model(checkpoint, build_settings(DecodingSettings, given), glossary, glossary_encoding)
-    names = [*given, "glossary_encoding"] if glossary_encoding else [*given]
-    warn_unused(names, unused_by_models(as_list(checkpoint)) | unused_glossary_settings(glossary))
+    reading = ReadSettings(src_lang, tgt_lang)
+    settings = build_settings(DecodingSettings, given)
+    translator = open_model(checkpoint, settings, glossary, glossary_encoding, reading.languages)
+    names = given_names(given | {"glossary_encoding": glossary_encoding, "src_lang": src_lang, "tgt_lang": tgt_lang})
+    unused = unused_by_models(as_list(checkpoint)) | unused_languages([], reading, as_list(checkpoint))
+    warn_unused(names, unused | unused_glossary_settings(glossary))
     return translator
 
 
@@ -58,10 +66,33 @@ def open_model(
     settings: DecodingSettings,
     glossary: GlossarySource = None,
     glossary_encoding: str | None = None,
+    languages: Languages = (None, None),
 ) -> Translator:
     """Open a model as `load` does, for a workflow that warns about unused settings itself."""
+    info = choose_direction(model_info(as_list(checkpoint)[0]), languages)
+    return _ready_to_use(_open_all(checkpoint, settings), info, glossary, glossary_encoding)
+
+
+def open_every_direction(
+    checkpoint: Location, settings: DecodingSettings, glossary: GlossarySource, glossary_encoding: str | None
+) -> list[Translator]:
+    """Return a translator for each direction that the model was trained on. They share its weights."""
+    model = _open_all(checkpoint, settings)
+    return [_ready_to_use(model, info, glossary, glossary_encoding) for info in model.info.directions or [model.info]]
+
+
+def _open_all(checkpoint: Location | Sequence[Location], settings: DecodingSettings) -> Translator:
     folders = [model_folder(member) for member in as_list(checkpoint)]
-    translator = _open_one(folders[0], settings) if len(folders) == 1 else _open_ensemble(folders, settings)
+    return _open_one(folders[0], settings) if len(folders) == 1 else _open_ensemble(folders, settings)
+
+
+def _ready_to_use(
+    translator: Translator, info: ModelInfo, glossary: GlossarySource, glossary_encoding: str | None
+) -> Translator:
+    if translator.info.directions:
+        if direction_of(info) not in map(direction_of, translator.info.directions):
+            log.warning(f"the model was not trained from {info.src_lang} to {info.tgt_lang}, so expect poor results")
+        translator = translator.for_direction(info)
     if isinstance(glossary, Mapping):
         translator.glossary = Glossary(glossary.items())
     elif glossary is not None:
@@ -81,7 +112,7 @@ def read_memory(path: Location, encoding: str | None, info: ModelInfo) -> dict[s
 def can_be_opened(checkpoint: Location) -> bool:
     """Return whether there is a model with all its files intact."""
     try:
-        open_model(checkpoint, DecodingSettings("cpu"))
+        _open_all(checkpoint, DecodingSettings("cpu"))
     except UserError:
         return False
     return True
@@ -95,9 +126,16 @@ def unused_glossary_settings(glossary: GlossarySource) -> Unused:
 
 def require_reverse_model(reverse: Location, tgt_lang: str | None) -> None:
     """Refuse a model that does not translate back from `tgt_lang`."""
-    language = model_info(reverse).src_lang
-    if different_languages(language, tgt_lang):
+    info = model_info(reverse)
+    language = info.src_lang
+    if not info.directions and different_languages(language, tgt_lang):
         raise UserError(f"reverse={reverse} translates from {language}, not from {tgt_lang}; give one that does")
+
+
+def require_one_direction(setting: str, checkpoint: Location) -> None:
+    """Refuse a multilingual model as a part of another model."""
+    if model_info(checkpoint).directions:
+        raise UserError(f"{setting}={checkpoint} is multilingual; give a model of one direction, such as its student")
 
 
 def _open_one(folder: Path, settings: DecodingSettings) -> Translator:

@@ -1,5 +1,6 @@
 """Takes the markup out of a training corpus, as translating takes it out of each line."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,11 +25,16 @@ def plain_corpus(corpus: "PreparedCorpus", folder: Path) -> "PreparedCorpus":
     if share < _LEAST_SHARE:
         return corpus
     key = cache_key_of(corpus.folder)
-    plain = rewrite_corpus(corpus, _without_markup, folder, key and short_hash(key, "plain"))
-    if not all(plain.sizes.values()):
+    plain = rewrite_corpus(corpus, _plain_pairs, folder, key and short_hash(key, "plain"))
+    if not all(size for part in plain.parts for size in part.sizes.values()):
         return corpus
     log.info(f"  {share:.0%} of the pairs have tags or accelerator marks; the model learns from their plain text")
     return plain
+
+
+def _plain_pairs(corpus: "PreparedCorpus", split: str) -> Iterator[Pair]:
+    """Return the plain pairs, without those that get an empty side."""
+    return filter(all, map(_without_markup, corpus.pairs(split)))
 
 
 def _without_markup(pair: Pair) -> Pair:

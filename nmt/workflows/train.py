@@ -5,25 +5,31 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from nmt.base.cache import is_intact, short_hash
+from nmt.base.cache import is_intact
 from nmt.base.logs import log, show_logs
 from nmt.base.progress import format_duration
-from nmt.base.version import VERSION
 from nmt.corpus.sources import checksums, copy_pipes, resolve_data
-from nmt.evaluation.metrics import choose_tokenizer
-from nmt.runs.checkpoint_paths import model_folder, model_info
+from nmt.runs.checkpoint_paths import model_folder
 from nmt.runs.folder import Checksums, RunFolder
 from nmt.runs.settings import RunSettings
 from nmt.translation.family import TrainFunction
-from nmt.translation.model_info import ModelInfo
 from nmt.workflows.additions import with_family_of_init
 from nmt.workflows.collect_parts import collect_parts
+from nmt.workflows.distillation import distilled_corpus
 from nmt.workflows.fine_tune import apply_init, warn_about_languages
 from nmt.workflows.larger_budget import refuse_larger_budget
 from nmt.workflows.load import can_be_opened
 from nmt.workflows.parts import find_finished_run, plan_parts
 from nmt.workflows.plain_corpus import plain_corpus
+from nmt.workflows.run_corpus import (
+    build_run_corpus,
+    corpus_cache_key,
+    describe_model,
+    log_corpus,
+    require_one_direction_or_multilingual,
+)
 from nmt.workflows.run_settings import settings_from_python, stored_settings, with_older_behaviour
+from nmt.workflows.teacher import teacher_files, with_teacher_as_init
 from nmt.workflows.unused import warn_about_training
 from nmt.workflows.word_links import align_words
 
@@ -54,19 +60,19 @@ def train(**settings: Any) -> TrainResult:
 def run_training(settings: RunSettings) -> TrainResult:
     """Train or resume a run, for a caller that has already warned about unused settings."""
     show_logs()
-    settings = with_family_of_init(settings)
+    settings = with_teacher_as_init(with_family_of_init(settings))
+    require_one_direction_or_multilingual(settings)
     return settings.family.launch(partial(_train_in_folder, settings))
 
 
 def prepare_shared_corpus(settings: RunSettings, folder: Path) -> "PreparedCorpus":
     """Prepare the corpus as a run in `folder` would. Runs beside that folder then reuse the result."""
-    from nmt.corpus.prepared import build_corpus
-
     if init := settings.get("init"):
         settings = settings.with_values({"init": str(model_folder(init))})
     settings = replace(settings, data=resolve_data(settings.data))
-    key = _corpus_cache_key(settings, _input_checksums(settings))
-    return build_corpus(settings.data, folder.with_name(f"{folder.name}-{key}") / "data", key)
+    input_checksums = _input_checksums(settings)
+    key = corpus_cache_key(settings, input_checksums)
+    return build_run_corpus(settings, folder.with_name(f"{folder.name}-{key}") / "data", input_checksums)
 
 
 def _train_in_folder(settings: RunSettings, train_model: TrainFunction[Any]) -> TrainResult:
@@ -89,19 +95,23 @@ def _train_in_folder(settings: RunSettings, train_model: TrainFunction[Any]) -> 
             if result and can_be_opened(run.path):
                 log.info(f"{run.path} has already finished; to train again, choose another out=")
                 if not is_intact(run.data):
-                    _prepare_corpus(settings, run, input_checksums)
+                    build_run_corpus(settings, run.data, input_checksums)
             else:
                 if result:
                     log.warning(
                         f"the model in {run.best} is missing or damaged, so it is made again from what the run has kept"
                     )
-                corpus = _prepare_corpus(settings, run, input_checksums)
+                corpus = build_run_corpus(settings, run.data, input_checksums)
+                log_corpus(settings, corpus)
                 train_part = partial(_reuse_or_train, other_runs=run.path.parent)
                 seconds_of_parts = collect_parts(settings, run, corpus, train_part)
                 aligner = partial(align_words, threads=settings.get("threads"))
                 if settings.data.markup == "strip":
                     corpus = plain_corpus(corpus, run.plain_data)
-                result = train_model(settings.family_settings, corpus, _model_info(settings, corpus), run.path, aligner)
+                info = describe_model(settings, corpus)
+                if settings.get("teacher"):
+                    corpus = distilled_corpus(settings, corpus, run, input_checksums["teacher"])
+                result = train_model(settings.family_settings, corpus, info, run.path, aligner)
                 result["seconds"] += seconds_of_parts
                 _record_result(settings, run, result)
     duration = format_duration(result["seconds"])
@@ -136,33 +146,9 @@ def _input_checksums(settings: RunSettings) -> Checksums:
             files |= part.family.input_files(part.family_settings)
         else:
             files[f"model.{name}"] = [str(file) for file in sorted(part.iterdir()) if file.is_file()]
+    files["teacher"] = teacher_files(settings)
     files["data.extra"] = settings.data.extra or []
     return checksums(files)
-
-
-def _corpus_cache_key(settings: RunSettings, input_checksums: Checksums) -> str:
-    data_settings = {name: value for name, value in settings.fixed_on_resume().items() if name.startswith("data.")}
-    data_checksums = {name: value for name, value in input_checksums.items() if name.startswith("data.")}
-    return short_hash(VERSION, data_settings, data_checksums)
-
-
-def _prepare_corpus(settings: RunSettings, run: RunFolder, input_checksums: Checksums) -> "PreparedCorpus":
-    from nmt.corpus.prepared import prepare
-
-    return prepare(settings.data, run.data, _corpus_cache_key(settings, input_checksums))
-
-
-def _model_info(settings: RunSettings, corpus: "PreparedCorpus") -> ModelInfo:
-    from nmt.translation.habits import SAMPLE_CHARACTERS, measure_habits
-
-    data = settings.data
-    _, references = corpus.sides("valid")
-    bleu_tokenize = choose_tokenizer(references, data.bleu_tokenize, "data.bleu_tokenize")
-    longest_source = corpus.longest_source
-    if init := settings.get("init"):
-        longest_source = max(longest_source, model_info(init).longest_source)
-    habits = measure_habits(corpus.sample(SAMPLE_CHARACTERS), str(data.src_lang))
-    return ModelInfo(str(data.src_lang), str(data.tgt_lang), bleu_tokenize, longest_source, habits)
 
 
 def _record_result(settings: RunSettings, run: RunFolder, result: dict[str, float]) -> None:

@@ -21,7 +21,7 @@ from nmt.runs.checkpoint_paths import Location
 from nmt.translation.settings import DecodingSettings, SearchSettings
 from nmt.translation.translator import Translator
 from nmt.workflows.load import GlossarySettings, open_model, read_memory, unused_glossary_settings
-from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, unused_by_models
+from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, unused_by_models, unused_languages
 
 _LINES_AT_ONCE = 256  # Progress is shown after this many.
 
@@ -36,6 +36,9 @@ class TranslateFileSettings(GlossarySettings, DecodingSettings):
     memory: str | None = None
     memory_encoding: str | None = None
     search: SearchSettings = SearchSettings()
+    # These choose the direction of a multilingual model.
+    src_lang: str | None = None
+    tgt_lang: str | None = None
 
 
 def translate_file(
@@ -54,8 +57,10 @@ def translate_file(
     destinations = _plan_folder(source, target) if source.is_dir() else _plan_file(source, target, options)
     _refuse_overwriting(destinations, [options.memory, options.glossary])
 
-    translator = open_model(options.checkpoint, options, options.glossary, options.glossary_encoding)
-    warn_unused(given_names(settings), _unused_settings(options, translator))
+    reading = ReadSettings(options.src_lang, options.tgt_lang)
+    translator = open_model(options.checkpoint, options, options.glossary, options.glossary_encoding, reading.languages)
+    unused = _unused_settings(options, translator) | unused_languages([], reading, options.checkpoint)
+    warn_unused(given_names(settings), unused)
     if options.memory:
         given_memory = read_memory(options.memory, options.memory_encoding, translator.info)
         translator.memory = {**translator.memory, **given_memory}

@@ -20,7 +20,7 @@ from nmt.corpus.unused import unused_read_settings
 from nmt.families import family_of_model
 from nmt.runs.checkpoint_paths import Location, model_folder, model_info, run_of
 from nmt.translation.settings import DecodingSettings
-from nmt.workflows.load import open_model, require_reverse_model
+from nmt.workflows.load import open_model, require_one_direction, require_reverse_model
 from nmt.workflows.parts import copy_model
 from nmt.workflows.unused import unused_by_models, unused_languages
 
@@ -46,6 +46,8 @@ def tune_reranker(checkpoint: Location | None, **settings: Any) -> Path:
     direct = required(options.checkpoint, "checkpoint=RUN_FOLDER")
     reverse = required(options.reverse, "reverse=RUN_FOLDER")
     out = require_new_folder(required(options.out, "out=FOLDER"))
+    require_one_direction("checkpoint", direct)
+    require_one_direction("reverse", reverse)
     info = model_info(direct)
     require_reverse_model(reverse, info.tgt_lang)
     if not family_of_model(model_folder(reverse)).scores_pairs:

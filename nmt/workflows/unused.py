@@ -19,6 +19,7 @@ from nmt.workflows.additions import with_family_of_init
 from nmt.workflows.fine_tune import apply_init
 from nmt.workflows.parts import plan_parts
 from nmt.workflows.run_settings import changes_from_presets
+from nmt.workflows.teacher import with_teacher_as_init
 
 # Of all the commands, only `nmt translate` has somewhere to show an alignment.
 ALIGNMENT_NOT_SHOWN = {"search.align": "in this command; `nmt translate format=json` shows the alignment"}
@@ -26,12 +27,14 @@ ALIGNMENT_NOT_SHOWN = {"search.align": "in this command; `nmt translate format=j
 
 def unused_in_training(settings: RunSettings) -> Unused:
     """Return the settings that this run will not read."""
-    settings = with_family_of_init(settings)
+    settings = with_teacher_as_init(with_family_of_init(settings))
     fine_tuning = apply_init(settings)
     tuned = fine_tuning.settings
     unused = (
         settings.set_aside | unused_data_settings(settings.data) | tuned.family.unused_settings(tuned.family_settings)
     )
+    if not tuned.data.directions:
+        unused["train.temperature"] = "without data.directions"
     if settings.get("replay"):
         unused["data.extra_weight"] = "with replay, which is the weight of the old corpus"
     return unused_by_parts(settings) | unused | fine_tuning.unused
@@ -84,11 +87,13 @@ def _families_in(folder: Path) -> list[Family]:
 
 
 def unused_languages(files: Sequence[str], reading: ReadSettings, checkpoints: Sequence[Location]) -> Unused:
-    """Return the unused ones of `src_lang` and `tgt_lang`. They choose the text of a file, never a model's task."""
+    """Return the unused ones of `src_lang` and `tgt_lang`. They choose a file's text, and a multilingual task."""
     if not checkpoints:
         return dict.fromkeys(("src_lang", "tgt_lang"), "on plain text") if are_plain_text(files, reading) else {}
     info = model_info(checkpoints[0])
-    unused = {}
+    unused: dict[str, str] = {}
+    if info.directions:
+        return unused
     if different_languages(reading.src_lang, info.src_lang):
         unused["src_lang"] = f"on the model, which translates from {info.src_lang}"
     if different_languages(reading.tgt_lang, info.tgt_lang):

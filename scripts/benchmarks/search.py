@@ -15,6 +15,7 @@ SEARCHES: dict[str, dict[str, Any]] = {
     "greedy": {"name": "greedy"},
     "beam": {},
     "beam, no_repeat_ngram=3": {"no_repeat_ngram": 3},
+    "beam, shortlist=true": {"shortlist": True},
     "diverse": {"name": "diverse"},
     "mbr": {"name": "mbr"},
     "mbr, pool=sample, temperature=0.6": {"name": "mbr", "pool": "sample", "temperature": 0.6, "seed": 1},

@@ -142,9 +142,9 @@ def _steps_per_report(device: str, model: str) -> int:
 
 def _write_eole_corpus(run: Path, folder: Path) -> None:
     """Write the training text as the subword ids of nmt's run, so that Eole spends no time on segmentation."""
-    from nmt.neural.tokenizers.subwords import Subwords
+    from nmt.neural.tokenizers.sentence_pieces import SentencePieces
 
-    subwords = Subwords((run / "encoded" / "joint.spm").read_bytes())
+    subwords = SentencePieces((run / "encoded" / "joint.spm").read_bytes())
     for name, side in zip(("source", "target"), PreparedCorpus(run / "data").sides("train"), strict=True):
         lines = [" ".join(map(str, ids)) + "\n" for ids in subwords.encode(side)]
         (folder / name).write_text("".join(lines))

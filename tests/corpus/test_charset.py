@@ -3,7 +3,7 @@ from babel.messages import Catalog, mofile
 
 from nmt import UserError
 from nmt.corpus.lines import read_lines
-from nmt.corpus.prepared import prepare
+from nmt.corpus.prepared import build_corpus
 from nmt.corpus.reader import read_text
 from nmt.corpus.settings import DataSettings, SideFileSettings
 from tests.support import write_lines
@@ -63,4 +63,4 @@ def test_extra_corpora_take_the_encoding_unless_they_are_json_lines_in_unicode(t
     (tmp_path / name).write_bytes(FILES[name].replace("TEXT", CZECH).encode(saved_as))
     train = write_lines(tmp_path / "train.tsv", [f"sentence {n}\tveta {n}" for n in range(20)])
     data = DataSettings("en", "cs", encoding="cp1250", train=[str(train)], extra=[str(tmp_path / name)])
-    assert ("horse", CZECH) in prepare(data, tmp_path / "prepared").pairs("train")
+    assert ("horse", CZECH) in build_corpus(data, tmp_path / "prepared").pairs("train")

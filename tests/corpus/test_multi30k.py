@@ -9,7 +9,7 @@ import pytest
 
 from nmt import UserError
 from nmt.corpus import multi30k
-from nmt.corpus.prepared import prepare
+from nmt.corpus.prepared import build_corpus
 from nmt.corpus.settings import DataSettings
 from nmt.corpus.sources import resolve_data
 
@@ -70,5 +70,5 @@ def test_a_bad_download_keeps_nothing(serve, mirror, tmp_path, content, message)
 @pytest.mark.parametrize("builtin", ["multi30k", "multi30k_tok"])
 def test_the_real_files_match_the_pinned_checksums(serve, public_data, tmp_path, builtin):
     data = DataSettings(builtin=builtin, src_lang="en", tgt_lang="de", url=serve(public_data / "multi30k"))
-    corpus = prepare(resolve_data(data), tmp_path / "prepared")
+    corpus = build_corpus(resolve_data(data), tmp_path / "prepared")
     assert corpus.sizes == {"train": 28995, "valid": 1014, "test": 1000}

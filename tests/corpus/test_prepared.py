@@ -3,7 +3,8 @@ import random
 import pytest
 
 from nmt import UserError
-from nmt.corpus.prepared import PreparedCorpus, prepare
+from nmt.corpus.cleaning import log_dropped
+from nmt.corpus.prepared import PreparedCorpus, build_corpus
 from nmt.corpus.settings import DataSettings
 from nmt.corpus.sources import resolve_data
 
@@ -17,7 +18,7 @@ def prepared(folder, rows, test=None, **settings):
         if lines is not None:
             (folder / split).write_text("".join(f"{line}\n" for line in lines))
             files[split] = [str(folder / split)]
-    return prepare(resolve_data(DataSettings(**files, **settings)), folder / "prepared")
+    return build_corpus(resolve_data(DataSettings(**files, **settings)), folder / "prepared")
 
 
 def test_cleaning_is_counted_by_reason_and_spares_the_test_set(tmp_path, caplog):
@@ -29,6 +30,7 @@ def test_cleaning_is_counted_by_reason_and_spares_the_test_set(tmp_path, caplog)
         "length ratio above data.max_ratio=4": 1,
         "wrong number of columns": 1,
     }
+    log_dropped(corpus.dropped)
     assert "left out 2: an empty side" in caplog.text
     assert corpus.sizes == {"train": 96, "valid": 4, "test": 5}
     assert corpus.seen(corpus.sides("test")[0]) == [False] * 4 + [True]
@@ -77,7 +79,7 @@ def test_unequal_line_counts_name_both_files_and_counts(tmp_path):
     data = resolve_data(DataSettings(train=[str(tmp_path / "train.en"), str(tmp_path / "train.de")]))
     assert (data.src_lang, data.tgt_lang) == ("en", "de")
     with pytest.raises(UserError, match=r"train\.de has 31 lines but .*train\.en has 29"):
-        prepare(data, tmp_path / "prepared")
+        build_corpus(data, tmp_path / "prepared")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["train.de", "train.en"]
 
 

@@ -35,7 +35,7 @@ PAIRS = EncodedPairs(*[EncodedSide(np.full(3000, 5), np.full(300, 10))] * 2)
 
 
 def make_learner(model, compute, compiled=False, **train):
-    objective = build_objective(TrainSettings(**train), compute, torch.ones(20))
+    objective = build_objective(TrainSettings(**train), compute, torch.ones(20), model.is_autoregressive)
     return Learner(model, objective, OptimSettings(weight_decay=0.1), 0.05, compute, compiled=compiled)
 
 
@@ -72,6 +72,7 @@ def test_the_check_catches_a_wait_and_a_stray_tensor(device, mistake):
         ("transformer", {"objective": "ocd"}),
         ("transformer", {"scheduled_sampling": 0.3}),
         ("transformer-guided", {"guided_alignment": 1.0, "sampled_vocab": 2}),
+        ("mask_predict", {"guided_alignment": 1.0, "sampled_vocab": 2}),
     ],
 )
 def test_a_training_step_never_waits_for_the_device(device, name, train):
@@ -82,6 +83,15 @@ def test_a_training_step_never_waits_for_the_device(device, name, train):
         learner.backward(StepBatches([batch, batch], 24), 0.5)
         learner.update(0.01, 1)
     assert all(parameter.grad.device.type == device.type for parameter in learner.model.parameters())
+
+
+def test_a_multilingual_lexicon_is_chosen_on_the_device(device):
+    model = tiny_model("transformer-guided")
+    model.lexicon.divide_by_tags([4, 9, 10])
+    learner = make_learner(model.train(), Compute(device, torch.float32), sampled_vocab=2)
+    batch = collate(IDS, IDS, 8).to(device)
+    with never_waiting(device):
+        assert learner.backward(StepBatches([batch], 12)).device.type == device.type
 
 
 @pytest.mark.parametrize("name", ARCHITECTURES)

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from nmt.neural.folder_layout import CTRANSLATE2_KIND
 from nmt.neural.models.embedding import sinusoidal_positions
 from nmt.neural.models.rotary import ROTARY_BASE
 from nmt.neural.models.transformer import Transformer
-from nmt.neural.store import load_model, save_spec
+from nmt.neural.store import format_version, load_model, save_spec
 from nmt.translation.family import ExportPrecision
 from nmt.translation.settings import DecodingSettings
 
@@ -30,6 +31,8 @@ def export_ctranslate2(folder: Path, out: Path, precision: ExportPrecision) -> N
         architecture = translator.spec.settings.architecture
         what = "an RNN" if architecture == "rnn" else f"of the architecture {architecture}"
         raise UserError(f"CTranslate2 runs Transformers, and {folder} is {what}; train one with model=transformer")
+    if translator.info.directions:
+        raise UserError(f"{folder} is multilingual, which cannot be exported; train a student with teacher={folder}")
 
     encoder_layers = _exported_layers(model.encoder, model.is_rotary)
     decoder_layers = _exported_layers(model.decoder, model.is_rotary)
@@ -60,8 +63,9 @@ def export_ctranslate2(folder: Path, out: Path, precision: ExportPrecision) -> N
     exported.save(str(out))
 
     checksums = {file.name: file_checksum(file) for file in sorted(out.iterdir())}
-    manifest = save_spec(out, translator.spec) | {"kind": CTRANSLATE2_KIND, "files": checksums}
-    write_manifest(out / MODEL_MANIFEST, manifest)
+    spec = replace(translator.spec, shortlist=None)
+    manifest = save_spec(out, spec) | {"kind": CTRANSLATE2_KIND, "files": checksums}
+    write_manifest(out / MODEL_MANIFEST, manifest, format_version(spec))
 
 
 def _source_embeddings(model: Transformer) -> Tensor:

@@ -21,17 +21,20 @@ from nmt.neural.batching import NO_LINK
 from nmt.neural.encoded_text import EncodedPairs, EncodedSide
 from nmt.neural.guidance.links import MAX_ALIGNED_PAIRS, SubwordLinks
 from nmt.neural.tokenizers.subwords import Vocabularies
-from nmt.neural.tokens import BOS, EOS
+from nmt.neural.tokens import BOS, EOS, Ids
 
 # A subword counts as its own translation with this share of one link. One that was never linked is then copied.
 _SELF_LINK = 1 / 3
 _CONTEXT_SMOOTHING = 0.75  # Raising the counts of contexts to this power keeps rare contexts from dominating.
 
 
-def count_links(pairs: EncodedPairs, links: SubwordLinks, vocabularies: Vocabularies) -> sparse.csr_array:
-    """Return how often each source subword is linked to each target subword."""
+def count_links(pairs: EncodedPairs, links: SubwordLinks, vocabularies: Vocabularies, rows: Ids) -> sparse.csr_array:
+    """Return how often each source subword is linked to each target subword, in the pairs with the indices `rows`."""
     [linked] = np.nonzero(links != NO_LINK)
     sentences = np.searchsorted(pairs.target.starts, linked, side="right") - 1
+    is_counted = np.isin(sentences, rows)
+    linked = linked[is_counted]
+    sentences = sentences[is_counted]
     source_ids = pairs.source.ids[pairs.source.starts[sentences] + links[linked]]
     return _count(source_ids, pairs.target.ids[linked], len(vocabularies.source), len(vocabularies.target))
 

@@ -35,12 +35,17 @@ SubwordLinks = NDArray[np.int32]
 
 
 def build_links(
-    pairs: EncodedPairs, vocabularies: Vocabularies, align_words: WordAligner, encoded_folder: Path, folder: Path
+    directions: Sequence[EncodedPairs],
+    vocabularies: Vocabularies,
+    align_words: WordAligner,
+    encoded_folder: Path,
+    folder: Path,
 ) -> None:
     """Store the links of the corpus in `encoded_folder` in `folder`, unless they are there already."""
 
     def build(empty_folder: Path) -> None:
-        save_array(empty_folder / _LINKS_FILE, link_subwords(pairs, vocabularies, align_words))
+        links = [link_subwords(pairs, vocabularies, align_words) for pairs in directions]
+        save_array(empty_folder / _LINKS_FILE, links[0] if len(links) == 1 else np.concatenate(links))
 
     corpus_key = cache_key_of(encoded_folder)
     build_cached(folder, build, corpus_key and short_hash(corpus_key, "links"))

@@ -1,5 +1,6 @@
 """Gives a new model its lexicon and its first embeddings."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -11,17 +12,25 @@ from nmt.neural.guidance.links import SubwordLinks
 from nmt.neural.models.embedding import TRANSLATIONS_PER_SUBWORD, Embedding
 from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.tokenizers.subwords import Vocabularies
+from nmt.neural.tokens import Ids
 
 
 @torch.no_grad()
 def start_from_counts(
-    model: EncoderDecoder[Any], pairs: EncodedPairs, links: SubwordLinks, vocabularies: Vocabularies, share: float
+    model: EncoderDecoder[Any],
+    pairs: EncodedPairs,
+    links: SubwordLinks,
+    vocabularies: Vocabularies,
+    share: float,
+    rows_by_language: Sequence[Ids],
 ) -> None:
     """Fill the model's lexicon if it has one, and mix vectors from counts into its random embeddings by `share`."""
-    link_counts = count_links(pairs, links, vocabularies)
+    by_language = [count_links(pairs, links, vocabularies, rows) for rows in rows_by_language]
     if model.lexicon is not None:
-        model.lexicon.fill(*commonest_translations(link_counts, vocabularies, TRANSLATIONS_PER_SUBWORD))
+        for language, counts in enumerate(by_language):
+            model.lexicon.fill(*commonest_translations(counts, vocabularies, TRANSLATIONS_PER_SUBWORD), language)
     if share:
+        link_counts = sum(by_language[1:], by_language[0])
         width = model.target_embedding.weight.shape[1]
         source_vectors, target_vectors = embeddings_from_counts(pairs, link_counts, vocabularies, width)
         _mix_into(model.target_embedding, target_vectors, share)

@@ -3,6 +3,8 @@
 Shapes: B sentences, S source length, D width, V source vocabulary, L translations per subword.
 """
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor, nn
 
@@ -32,21 +34,42 @@ class Lexicon(nn.Module):
         self.share = share
         self.translations = nn.Buffer(torch.zeros(vocab, TRANSLATIONS_PER_SUBWORD, dtype=torch.int64))  # [V, L]
         self.weights = nn.Buffer(torch.zeros(vocab, TRANSLATIONS_PER_SUBWORD))
+        self._vocab = vocab
+        self.first_row_of_tag: Tensor | None
+        self.register_buffer("first_row_of_tag", None, persistent=False)
 
-    def fill(self, translations: Tensor, probabilities: Tensor) -> None:
+    def divide_by_tags(self, tags: Sequence[int]) -> None:
+        """Make room for a table for each target language. The tag at the start of a source chooses among them."""
+        self.translations = nn.Buffer(self.translations.repeat(len(tags), 1))
+        self.weights = nn.Buffer(self.weights.repeat(len(tags), 1))
+        self.first_row_of_tag = torch.zeros(self._vocab, dtype=torch.int64)
+        self.first_row_of_tag[list(tags)] = self._vocab * torch.arange(len(tags))
+
+    def rows(self, source: Tensor) -> Tensor:
+        """Return the rows of `translations` and `weights` for the ids [B, S]."""
+        return source if self.first_row_of_tag is None else source + self.first_row_of_tag[source[:, :1]]
+
+    def table(self, language: int) -> tuple[Tensor, Tensor]:
+        """Return views [V, L] of the translations into one target language, and of their weights."""
+        rows = slice(language * self._vocab, (language + 1) * self._vocab)
+        return self.translations[rows], self.weights[rows]
+
+    def fill(self, translations: Tensor, probabilities: Tensor, language: int = 0) -> None:
         """Set each subword's translations [V, L] and their probabilities [V, L]."""
-        self.translations.copy_(translations)
+        stored_translations, weights = self.table(language)
+        stored_translations.copy_(translations)
         # The mean of several vectors is shorter than each of them. This makes up for a part of that.
-        self.weights.copy_(probabilities / probabilities.norm(dim=1, keepdim=True).clamp_min(1e-6).sqrt())
+        weights.copy_(probabilities / probabilities.norm(dim=1, keepdim=True).clamp_min(1e-6).sqrt())
 
     def probabilities(self, source: Tensor) -> Tensor:
         """Return the probabilities [B, S, L] of the translations of the ids [B, S]."""
-        return nn.functional.normalize(self.weights[source], p=1, dim=-1)
+        return nn.functional.normalize(self.weights[self.rows(source)], p=1, dim=-1)
 
     def forward(self, source: Tensor, embedded: Tensor, target_embedding: Embedding) -> Tensor:
         """Return the mixed embeddings [B, S, D] for the ids [B, S] and their own embeddings [B, S, D]."""
-        translations = target_embedding(self.translations[source])  # [B, S, L, D]
-        lexical = (translations * self.weights[source].unsqueeze(-1)).sum(-2)
+        rows = self.rows(source)
+        translations = target_embedding(self.translations[rows])  # [B, S, L, D]
+        lexical = (translations * self.weights[rows].unsqueeze(-1)).sum(-2)
         return self.share * lexical + (1 - self.share**2) ** 0.5 * embedded
 
 

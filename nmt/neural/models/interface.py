@@ -47,6 +47,8 @@ class EncoderDecoder(nn.Module, ABC, Generic[State]):
     training_defaults: ClassVar[Mapping[str, Any]] = {}
     # Tensor cores and fused attention run faster on such lengths. For a recurrent model, padding only adds steps.
     pads_to_multiple_of_8: ClassVar[bool] = False
+    # Only the built-in mask-predict model does not write from left to right.
+    is_autoregressive: ClassVar[bool] = True
 
     def __init__(self, settings: ArchitectureSettings, source_vocab: int | None, target_vocab: int) -> None:
         """Create the embeddings. With a joint vocabulary `source_vocab` is None, and both sides share one matrix."""

@@ -6,6 +6,7 @@ Shapes: B sentences, K hypotheses per sentence, S source length, T target length
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -18,8 +19,8 @@ from nmt.neural.models.rotary import Rotation, neighbour_biases
 from nmt.neural.settings import ModelSettings
 
 # With rotary positions, the heads of self-attention start by looking at these distances.
-_ENCODER_NEIGHBOURS = (-1, 1, -2, 2)
-_DECODER_NEIGHBOURS = (-1, -1, -2, -3)
+BOTH_NEIGHBOURS = (-1, 1, -2, 2)
+_LEFT_NEIGHBOURS = (-1, -1, -2, -3)
 # With a lexicon, these factors scale the first weights. See `Transformer._open_lexical_path`.
 _LEXICAL_PATH_GAIN = 3.0
 _OTHER_BLOCKS_GAIN = 0.3
@@ -130,7 +131,7 @@ class FeedForward(nn.Module):
 class EncoderLayer(nn.Module):
     def __init__(self, settings: ModelSettings) -> None:
         super().__init__()
-        self.attention = SelfAttention(settings, _ENCODER_NEIGHBOURS)
+        self.attention = SelfAttention(settings, BOTH_NEIGHBOURS)
         self.feed_forward = FeedForward(settings.width, settings.feed_forward)
 
     def forward(self, x: Tensor, rotation: Rotation | None, bias: Tensor, dropout: Dropout) -> Tensor:
@@ -141,7 +142,7 @@ class EncoderLayer(nn.Module):
 class DecoderLayer(nn.Module):
     def __init__(self, settings: ModelSettings) -> None:
         super().__init__()
-        self.attention = SelfAttention(settings, _DECODER_NEIGHBOURS)
+        self.attention = SelfAttention(settings, _LEFT_NEIGHBOURS)
         self.cross_attention = CrossAttention(settings.width, settings.heads)
         self.feed_forward = FeedForward(settings.width, settings.feed_forward)
 
@@ -156,13 +157,14 @@ class DecoderLayer(nn.Module):
 class Transformer(EncoderDecoder[TransformerState]):
     settings_class = ModelSettings
     pads_to_multiple_of_8 = True
+    decoder_layer: ClassVar[type[nn.Module]] = DecoderLayer
 
     def __init__(self, settings: ModelSettings, source_vocab: int | None, target_vocab: int) -> None:
         super().__init__(settings, source_vocab, target_vocab)
         self.heads = settings.heads
         self.encoder = nn.ModuleList(EncoderLayer(settings) for _ in range(settings.encoder_layers))
         self.encoder_norm = nn.LayerNorm(settings.width)
-        self.decoder = nn.ModuleList(DecoderLayer(settings) for _ in range(settings.decoder_layers))
+        self.decoder = nn.ModuleList(self.decoder_layer(settings) for _ in range(settings.decoder_layers))
         self.decoder_norm = nn.LayerNorm(settings.width)
         self.is_rotary = settings.is_rotary
         if self.lexicon is not None:
@@ -227,14 +229,18 @@ class Transformer(EncoderDecoder[TransformerState]):
         _, length, width = x.shape
         return Rotation.at(torch.arange(first, first + length, device=x.device), width // self.heads)
 
-    def start(self, source: Tensor) -> TransformerState:
+    def encode(self, source: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the encoded source [B, S, D], and the bias that hides its padding."""
         bias = padding_bias(source)
         x = self._add_positions(self.embed_source(source), 0)  # [B, S, D]
         rotation = self._rotation(x, 0)
         for layer in self.encoder:
             x = layer(x, rotation, bias, self.dropout)
-        x = self.encoder_norm(x)
-        memories = [attention.project_memory(x) for attention in self._cross_attentions()]
+        return self.encoder_norm(x), bias
+
+    def start(self, source: Tensor) -> TransformerState:
+        encoded, bias = self.encode(source)
+        memories = [attention.project_memory(encoded) for attention in self._cross_attentions()]
         return TransformerState(memories, bias, [KeyValueCache() for _ in self.decoder])
 
     def decode(self, state: TransformerState, tokens: Tensor) -> Tensor:

@@ -7,12 +7,15 @@ from nmt.neural.objectives.completion_distillation import CompletionDistillation
 from nmt.neural.objectives.guided_alignment import GuidedAlignment
 from nmt.neural.objectives.interface import Objective, WeightedSum
 from nmt.neural.objectives.likelihood import Likelihood
+from nmt.neural.objectives.masked_prediction import MaskedPrediction
 from nmt.neural.objectives.sampled_softmax import SampledLikelihood
 from nmt.neural.objectives.scheduled_sampling import ScheduledSampling
 from nmt.neural.settings import TrainSettings
 
 
-def build_objective(train: TrainSettings, compute: Compute, target_counts: Tensor | None = None) -> Objective:
+def build_objective(
+    train: TrainSettings, compute: Compute, target_counts: Tensor | None = None, is_autoregressive: bool = True
+) -> Objective:
     """Return label-smoothed likelihood, combined with whatever else the settings turn on.
 
     `train.sampled_vocab` needs `target_counts`, which says how often each token is a target.
@@ -24,6 +27,8 @@ def build_objective(train: TrainSettings, compute: Compute, target_counts: Tenso
         objective = SampledLikelihood(likelihood, target_counts, train.sampled_vocab)
     if train.guided_alignment:
         objective = GuidedAlignment(objective, train.guided_alignment)
+    if not is_autoregressive:
+        return MaskedPrediction(objective, train.glancing, compute)
     if train.scheduled_sampling:
         objective = ScheduledSampling(objective, train.scheduled_sampling, compute)
     if train.objective == "ocd":

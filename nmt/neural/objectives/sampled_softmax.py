@@ -42,7 +42,8 @@ class SampledLikelihood:
         weights = self._frequencies * (_FREQUENT_SHARE * len(batch.targets))
         source = batch.source.flatten()
         if model.lexicon is not None:
-            weights.index_add_(0, model.lexicon.translations[source].flatten(), model.lexicon.weights[source].flatten())
+            rows = model.lexicon.rows(batch.source)
+            weights.index_add_(0, model.lexicon.translations[rows].flatten(), model.lexicon.weights[rows].flatten())
         if model.source_embedding is None:
             weights.index_add_(0, source, weights.new_full(source.shape, _COPY_WEIGHT))
         weights.index_fill_(0, batch.targets, torch.inf)

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from nmt.neural.models.embedding import Lexicon
+from nmt.neural.search.selection import indices_in
 from nmt.neural.tokens import EOS, PAD
 
 
@@ -19,13 +20,15 @@ class Coverage:
     """What each hypothesis of a batch has yet to translate. It starts with one empty hypothesis per sentence.
 
     The penalty is `weight` times the share of the source that is not covered. It is paid for each token, so that
-    dividing a score by its length does not let a long hypothesis escape it.
+    dividing a score by its length does not let a long hypothesis escape it. With a `selection`, tokens are its indices.
     """
 
-    def __init__(self, lexicon: Lexicon, source: Tensor, weight: float) -> None:
+    def __init__(self, lexicon: Lexicon, source: Tensor, weight: float, selection: Tensor | None = None) -> None:
         source_lengths = (source != PAD).sum(1)[:, None, None]
         is_text = (source > EOS).unsqueeze(2)
-        self._translations = lexicon.translations[source]  # [B * K, S, L]
+        self._translations = lexicon.translations[lexicon.rows(source)]  # [B * K, S, L]
+        if selection is not None:
+            self._translations = indices_in(selection, self._translations)
         # This is how much each translation would lower the penalty.
         self._gains = lexicon.probabilities(source) * is_text * weight / source_lengths  # [B * K, S, L]
 

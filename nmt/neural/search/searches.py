@@ -5,7 +5,7 @@ from nmt.translation.searches import Searches
 from nmt.translation.settings import SearchSettings
 
 _ANY_ENGINE = ("length_penalty", "min_length", "max_length", "no_repeat_ngram")
-_PYTORCH = (*_ANY_ENGINE, "align", "batch_tokens")
+_PYTORCH = (*_ANY_ENGINE, "align", "batch_tokens", "shortlist")
 
 
 def _special_cases(search: SearchSettings) -> Unused:
@@ -30,3 +30,9 @@ NEURAL_SEARCHES = Searches(
 )
 
 CTRANSLATE2_SEARCHES = Searches("a CTranslate2 model", {"beam": (*_ANY_ENGINE, "beam_size"), "greedy": _ANY_ENGINE})
+
+_MASK_PREDICT = ("iterations", "min_length", "max_length", "align", "batch_tokens", "shortlist")
+# Its beam holds translations of different lengths.
+MASK_PREDICT_SEARCHES = Searches(
+    "a mask-predict model", {"beam": (*_MASK_PREDICT, "beam_size"), "greedy": _MASK_PREDICT}
+)

@@ -41,7 +41,10 @@ class SubwordDropout:
 
 def _find_halves(subwords: Subwords) -> Ids:
     """Return, for each piece, the ids of the two pieces that it splits into, or PAD twice if it cannot be split."""
-    ids = {piece: token for token, piece in enumerate(subwords.pieces) if token >= FIXED_PIECES}
+    symbols = subwords.symbols()
+    ids = {
+        piece: token for token, piece in enumerate(subwords.pieces) if token >= FIXED_PIECES and piece not in symbols
+    }
     halves = np.full((len(subwords), 2), PAD, dtype=np.int64)
     for piece, token in ids.items():
         cuts = [(piece[:cut], piece[cut:]) for cut in range(1, len(piece))]

@@ -1,31 +1,28 @@
-"""Subword vocabularies, learnt by SentencePiece. Encoding any text and decoding it again gives exactly that text.
+"""What every subword vocabulary offers, whichever library splits the text.
 
-SentencePiece is from Kudo and Richardson 2018. It offers byte-pair encoding (Sennrich et al. 2016, "Neural Machine
-Translation of Rare Words with Subword Units") and the unigram model (Kudo 2018, "Subword Regularization").
+All vocabularies are laid out alike: the reserved ids, a piece for each byte, and then the pieces of text. Bytes spell
+the characters that no piece has, so nothing is ever unknown.
 """
 
-import io
+import copy
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-import sentencepiece
+RESERVED_PIECES = ("<pad>", "<unk>", "<s>", "</s>")
+BYTE_PIECES = tuple(f"<0x{byte:02X}>" for byte in range(256))
+FIXED_PIECES = len(RESERVED_PIECES) + len(BYTE_PIECES)
 
-from nmt.neural.tokens import BOS, EOS, PAD, UNK
-
-_RESERVED_IDS = 4
-# Every vocabulary starts with the reserved ids and one piece per byte. Bytes spell characters unseen in training.
-FIXED_PIECES = _RESERVED_IDS + 256
-
-# SentencePiece writes a space as ▁, and skips training text that contains ▅. So where the text itself has one of
-# these, it is replaced by an escape character and a code. The escape character is a Unicode noncharacter.
-_SPACE = "▁"
+# A piece writes a space as ▁, and SentencePiece skips training text that contains ▅. So where the text itself has one
+# of these, it is replaced by an escape character and a code. The escape character is a Unicode noncharacter.
+SPACE = "▁"
 _ESCAPE = "\ufdd0"
-_CHARACTER_OF_CODE = {_ESCAPE: _ESCAPE, "_": _SPACE, "=": "▅"}
+_CHARACTER_OF_CODE = {_ESCAPE: _ESCAPE, "_": SPACE, "=": "▅"}
 _ESCAPE_SEQUENCE = re.compile(f"{_ESCAPE}([_={_ESCAPE}])")
 
 
-def _escape(text: str) -> str:
+def escape(text: str) -> str:
     for code, character in _CHARACTER_OF_CODE.items():
         text = text.replace(character, _ESCAPE + code)
     return text
@@ -35,56 +32,67 @@ def _unescape(text: str) -> str:
     return _ESCAPE_SEQUENCE.sub(lambda match: _CHARACTER_OF_CODE[match[1]], text)
 
 
-class Subwords:
-    """A subword vocabulary. `model` is the content of a SentencePiece model file."""
+def as_piece(text: str) -> str:
+    """Return a text as it is written in a piece."""
+    return escape(text).replace(" ", SPACE)
 
-    def __init__(self, model: bytes) -> None:
+
+def tag_piece(language: str) -> str:
+    """Return the piece that asks for a target language. It has a real space, so no text is ever encoded as it."""
+    return f"<to {language}>"
+
+
+class Subwords(ABC):
+    """A subword vocabulary. `model` is the content of its file, whose name ends in `suffix`."""
+
+    suffix: str
+    first_token: int | None = None  # This is a tag, which `encode` puts before each sentence.
+
+    def __init__(self, model: bytes, pieces: list[str]) -> None:
         self.model = model
-        self._processor = sentencepiece.SentencePieceProcessor(model_proto=model)
-        self.pieces: list[str] = self._processor.id_to_piece(list(range(len(self._processor))))
-        self._token_bytes = [b""] * _RESERVED_IDS
+        self.pieces = pieces
+        self._token_bytes = [b""] * len(RESERVED_PIECES)
         self._token_bytes += [bytes([byte]) for byte in range(256)]
-        self._token_bytes += [piece.replace(_SPACE, " ").encode() for piece in self.pieces[FIXED_PIECES:]]
-
-    @classmethod
-    def learn(cls, sentences: Sequence[str], size: int, algorithm: str, split_digits: bool = False) -> "Subwords":
-        """Learn a vocabulary of `size` pieces.
-
-        It is larger if the alphabet of the text needs more pieces, and smaller if the text cannot fill it.
-        """
-        escaped = [_escape(sentence) for sentence in sentences]
-        alphabet = {" "}.union(*escaped)
-        model = io.BytesIO()
-        sentencepiece.SentencePieceTrainer.train(
-            sentence_iterator=iter(escaped),
-            model_writer=model,
-            model_type=algorithm,
-            vocab_size=max(size, FIXED_PIECES + len(alphabet) + 1),
-            hard_vocab_limit=False,
-            character_coverage=1.0,
-            byte_fallback=True,
-            split_digits=split_digits,
-            normalization_rule_name="identity",
-            remove_extra_whitespaces=False,
-            max_sentence_length=1 << 20,
-            pad_id=PAD,
-            unk_id=UNK,
-            bos_id=BOS,
-            eos_id=EOS,
-            minloglevel=2,
-        )
-        return cls(model.getvalue())
+        for piece in pieces[FIXED_PIECES:]:
+            self._token_bytes.append(b"" if " " in piece else piece.replace(SPACE, " ").encode())
 
     def __len__(self) -> int:
         return len(self.pieces)
 
     def encode(self, sentences: Iterable[str]) -> list[list[int]]:
         """Return the token ids of each sentence, without BOS or EOS."""
-        return self._processor.encode([_escape(sentence) for sentence in sentences])
+        id_lists = self._encode(sentences)
+        return id_lists if self.first_token is None else [[self.first_token, *ids] for ids in id_lists]
 
+    @abstractmethod
+    def _encode(self, sentences: Iterable[str]) -> list[list[int]]:
+        """Return the token ids of each sentence, without any tag."""
+
+    @abstractmethod
     def encode_one(self, text: str) -> list[int]:
         """Return the token ids of one text. Unlike `encode`, this starts no threads."""
-        return self._processor.encode(_escape(text))
+
+    @abstractmethod
+    def symbols(self) -> set[str]:
+        """Return the pieces that are never split."""
+
+    @abstractmethod
+    def extended(self, pieces: Sequence[str]) -> "Subwords":
+        """Return a vocabulary with more pieces or tags at its end. The more frequent ones must come first."""
+
+    @abstractmethod
+    def learn_alike(self, sentences: Sequence[str], size: int) -> "Subwords":
+        """Learn a vocabulary of another text by the algorithm of this one."""
+
+    def tag(self, language: str) -> int:
+        """Return the id of the tag that asks for a target language."""
+        return self.pieces.index(tag_piece(language))
+
+    def with_tag(self, language: str) -> "Subwords":
+        """Return this vocabulary in a form whose `encode` puts the tag of a language before each sentence."""
+        tagged = copy.copy(self)
+        tagged.first_token = self.tag(language)
+        return tagged
 
     def sizes(self, ids: Iterable[int]) -> list[int]:
         """Return the length of each token in UTF-8 bytes, not counting spaces."""

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from nmt.neural.batching import Batch, collate, cut_batches
+from nmt.neural.batching import NO_LINK, Batch, collate, cut_batches
 from nmt.neural.encoded_text import EncodedPairs
 from nmt.neural.guidance.copying import CopyExamples
 from nmt.neural.guidance.links import SubwordLinks, links_after_splitting, shift_links
@@ -45,7 +45,8 @@ class BatchSource:
 
     `batch_tokens` is the size of a batch over all processes, and a step has `accumulate` batches. `subword_dropouts`
     has one entry for each side, or is empty. With `links`, which has an item for each target token, batches have links.
-    `copy_examples` needs them too.
+    `copy_examples` needs them too. Each pair's item of `tags` is put before its source. `epoch_pairs` lists the pairs
+    of an epoch, which by default has each once.
     """
 
     def __init__(
@@ -59,7 +60,11 @@ class BatchSource:
         pad_to_multiple: int = 1,
         links: SubwordLinks | None = None,
         copy_examples: CopyExamples | None = None,
+        tags: Ids | None = None,
+        epoch_pairs: Ids | None = None,
     ) -> None:
+        self._tags = tags
+        self._epoch_pairs = np.arange(len(pairs.source.lengths)) if epoch_pairs is None else epoch_pairs
         self._links = links
         self._copy_examples = copy_examples
         self.batch_tokens = batch_tokens
@@ -132,8 +137,8 @@ class BatchSource:
         """Return the sentence indices of each batch of the epoch, in the order of training."""
         rng = np.random.default_rng([self._seed, epoch, 0])
         # Pairs of one size are sorted by source length. Noise varies the batches by epoch, and adds a little padding.
-        noisy_source_lengths = self._pairs.source.lengths + rng.uniform(0, 2, len(self._pair_sizes))
-        order = np.lexsort((noisy_source_lengths, self._pair_sizes))
+        noisy_source_lengths = self._pairs.source.lengths[self._epoch_pairs] + rng.uniform(0, 2, len(self._epoch_pairs))
+        order = self._epoch_pairs[np.lexsort((noisy_source_lengths, self._pair_sizes[self._epoch_pairs]))]
         batches = cut_batches(order, self._pair_sizes, self.batch_tokens)
         return [batches[i] for i in rng.permutation(len(batches))]
 
@@ -159,7 +164,11 @@ class BatchSource:
         if links is not None:
             links = pad(shift_links(links, -_starts(source_lengths).repeat(target_lengths)), target_lengths)
             links[np.arange(len(sentences)), target_lengths] = source_lengths  # The two EOS tokens are linked.
-        return _PaddedPairs(pad(source, source_lengths), pad(target, target_lengths), links)
+        sources = pad(source, source_lengths)
+        if self._tags is not None:
+            sources = np.column_stack([self._tags[sentences], sources])
+            links = None if links is None else np.where(links == NO_LINK, NO_LINK, links + 1)
+        return _PaddedPairs(sources, pad(target, target_lengths), links)
 
 
 def _starts(lengths: Ids) -> Ids:

@@ -1,35 +1,37 @@
 """Encodes a corpus as token ids, stores it with its vocabularies, and opens it as memory-mapped arrays."""
 
 import json
-from collections.abc import Sequence
 from contextlib import ExitStack
-from itertools import chain, islice
+from dataclasses import asdict
+from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from nmt.base.atomic import write_json
-from nmt.base.cache import build_cached, cache_key_of, short_hash
+from nmt.base.cache import build_cached, cache_key_of, file_checksum, short_hash
 from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.base.progress import progress_bar
 from nmt.corpus.prepared import PreparedCorpus
+from nmt.corpus.settings import language_pairs
 from nmt.corpus.units import Pair
-from nmt.neural.encoded_text import EncodedPairs, EncodedSide
-from nmt.neural.folder_layout import WORD_LIST
+from nmt.neural.encoded_text import SIDES, STORED_DTYPE, EncodedPairs, open_pairs, stored_files
+from nmt.neural.folder_layout import ENCODED_VOCABULARIES, WORD_LIST
 from nmt.neural.model_spec import ModelSpec
 from nmt.neural.settings import SubwordSettings
-from nmt.neural.store import load_vocabularies, save_vocabularies
+from nmt.neural.tokenizers.files import load_vocabularies, save_vocabularies
 from nmt.neural.tokenizers.known_words import list_words
-from nmt.neural.tokenizers.subwords import Subwords, Vocabularies
-from nmt.neural.training import recipe
+from nmt.neural.tokenizers.subwords import Vocabularies
+from nmt.neural.tokens import Ids
+from nmt.neural.training.vocabularies import new_vocabularies, with_new_scripts, with_tags
+from nmt.translation.model_info import ModelInfo
 
 # Vocabularies and word lists are made from at most about this much text, taken evenly from the whole corpus.
 _SAMPLE_CHARACTERS = 50_000_000
 _PAIRS_PER_CHUNK = 20_000
-_SIDES = ("source", "target")
-_STORED_DTYPE = "<i4"
+_SIZES_FILE = "sizes.json"
 
 
 class EncodedCorpus(NamedTuple):
@@ -39,6 +41,23 @@ class EncodedCorpus(NamedTuple):
     train: EncodedPairs
     valid: EncodedPairs
     word_list: bytes | None  # These are the words that a model has seen after it has trained on this corpus.
+    sizes: dict[str, list[int]]  # For each split, these count the pairs of each direction, which lie end to end.
+
+    def directions(self) -> list[EncodedPairs]:
+        """Return the training pairs of each direction."""
+        if len(self.sizes["train"]) == 1:
+            return [self.train]
+        return [EncodedPairs(*(side.part(*span) for side in self.train)) for span in self._spans()]
+
+    def rows_by_language(self, info: ModelInfo) -> list[Ids]:
+        """Return the indices of the training pairs of each of `info.target_languages`."""
+        rows: dict[str, list[Ids]] = {language: [] for language in info.target_languages}
+        for direction, span in zip(info.directions or [info], self._spans(), strict=True):
+            rows[direction.tgt_lang].append(np.arange(*span))
+        return list(map(np.concatenate, rows.values()))
+
+    def _spans(self) -> list[tuple[int, int]]:
+        return list(pairwise(np.cumsum([0, *self.sizes["train"]]).tolist()))
 
 
 def encode_corpus(
@@ -55,25 +74,25 @@ def encode_corpus(
     """
 
     def build(empty_folder: Path) -> None:
-        vocabularies = init.vocabularies if init else _learn_vocabularies(corpus, settings)
-        write_json(empty_folder / "vocabularies.json", save_vocabularies(empty_folder, vocabularies))
-        for split in ("train", "valid"):
-            _write_split(corpus, split, vocabularies, max_length, empty_folder)
+        vocabularies = _vocabularies(corpus, settings, init)
+        write_json(empty_folder / ENCODED_VOCABULARIES, save_vocabularies(empty_folder, vocabularies))
+        sizes = {
+            split: [_append_pairs(part, split, vocabularies, max_length, empty_folder) for part in corpus.parts]
+            for split in ("train", "valid")
+        }
+        write_json(empty_folder / _SIZES_FILE, sizes)
         # If the words that `init` has seen are unknown, a list of the new ones alone would mislead.
         if init is None or init.word_list is not None:
             word_list = list_words(corpus.sample(_SAMPLE_CHARACTERS), init.word_list if init else None)
             (empty_folder / WORD_LIST).write_bytes(word_list)
 
-    vocabulary_key: list[object] = [
-        settings.algorithm,
-        settings.vocab_size,
-        settings.vocab_scale,
-        settings.joint,
-        settings.split_digits,
-    ]
+    vocabulary_key: list[object]
     if init:
         vocabulary_key = [subwords.pieces for subwords in init.vocabularies]
-        vocabulary_key.append(init.word_list and init.word_list.decode())
+        vocabulary_key += [init.word_list and init.word_list.decode(), settings.vocab_scale]
+    else:
+        given_models = [file_checksum(Path(file).expanduser()) for file in settings.model]
+        vocabulary_key = [asdict(settings) | {"dropout": None, "model": given_models}]
     corpus_key = cache_key_of(corpus.folder)
     build_cached(folder, build, corpus_key and short_hash(corpus_key, *vocabulary_key, max_length))
     return open_encoded(folder)
@@ -81,55 +100,47 @@ def encode_corpus(
 
 def open_encoded(folder: Path) -> EncodedCorpus:
     """Open a folder that `encode_corpus` has written."""
-    vocabularies = load_vocabularies(folder, json.loads((folder / "vocabularies.json").read_bytes()))
+    vocabularies = load_vocabularies(folder, json.loads((folder / ENCODED_VOCABULARIES).read_bytes()))
     word_list = (folder / WORD_LIST).read_bytes() if (folder / WORD_LIST).exists() else None
-    return EncodedCorpus(vocabularies, _open_split(folder, "train"), _open_split(folder, "valid"), word_list)
+    splits = {split: open_pairs(folder, split) for split in ("train", "valid")}
+    sizes = {split: [len(pairs.source.lengths)] for split, pairs in splits.items()}
+    if (folder / _SIZES_FILE).exists():  # Format version 1 has one direction, and no such file.
+        sizes = json.loads((folder / _SIZES_FILE).read_bytes())
+    return EncodedCorpus(vocabularies, splits["train"], splits["valid"], word_list, sizes)
 
 
-def _learn_vocabularies(corpus: PreparedCorpus, settings: SubwordSettings) -> Vocabularies:
-    sample = corpus.sample(_SAMPLE_CHARACTERS)
-    if settings.joint:
-        joint = _learn_vocabulary("joint", list(chain.from_iterable(sample)), corpus.characters, settings)
-        return Vocabularies(joint, joint)
-    sources, targets = zip(*sample, strict=True)
-    return Vocabularies(
-        _learn_vocabulary("source", sources, corpus.characters // 2, settings),
-        _learn_vocabulary("target", targets, corpus.characters // 2, settings),
-    )
+def _vocabularies(corpus: PreparedCorpus, settings: SubwordSettings, init: ModelSpec | None) -> Vocabularies:
+    if init and not corpus.directions:
+        return init.vocabularies
+    parts = corpus.parts
+    if corpus.directions and not init and settings.is_joint:
+        # A direction and its reverse have the same text.
+        parts = [corpus.directions[direction] for direction in language_pairs(corpus.directions)]
+    # Each direction has the same limit, so a large one cannot crowd out the subwords of the others.
+    samples = [part.sample(_SAMPLE_CHARACTERS // len(parts)) for part in parts]
+    if init:
+        vocabularies = with_new_scripts(init.vocabularies, samples, settings.vocab_scale)
+    else:
+        characters = sum(part.characters for part in parts)
+        vocabularies = new_vocabularies(list(chain.from_iterable(samples)), characters, settings)
+    return with_tags(vocabularies, [direction.target for direction in corpus.directions])
 
 
-def _learn_vocabulary(name: str, sample: Sequence[str], characters: int, settings: SubwordSettings) -> Subwords:
-    """Learn one vocabulary from a sample of a text that has this many characters in all."""
-    size = settings.vocab_size
-    if size is None:
-        # A large alphabet, such as that of Japanese, must leave room for longer pieces.
-        alphabet = set().union(*sample)
-        size = max(recipe.vocab_size(characters, settings.vocab_scale), 2 * len(alphabet))
-    subwords = Subwords.learn(sample, size, settings.algorithm, settings.split_digits)
-
-    message = f"Subwords: {name} {settings.algorithm} vocabulary of {len(subwords):,}"
-    if len(subwords) < size:
-        message += f", adjusted from {size:,} to the most that this text can fill"
-    elif len(subwords) > size:
-        message += f", adjusted from {size:,} to the least that holds its alphabet"
-    log.info(message)
-    return subwords
-
-
-def _write_split(corpus: PreparedCorpus, split: str, vocabularies: Vocabularies, max_length: int, folder: Path) -> None:
+def _append_pairs(corpus: PreparedCorpus, split: str, vocabularies: Vocabularies, max_length: int, folder: Path) -> int:
+    """Append the pairs of one direction to the files of a split, and return how many were kept."""
     pairs = (pair for pair in corpus.pairs(split) if all(pair))
     pairs_read = 0
     pairs_kept = 0
     with ExitStack() as stack, progress_bar("Encoding") as show_progress:
         files = []
-        for side in _SIDES:
-            files.append([stack.enter_context(path.open("wb")) for path in _paths(folder, split, side)])
+        for side in SIDES:
+            files.append([stack.enter_context(path.open("ab")) for path in stored_files(folder, split, side)])
         while chunk := list(islice(pairs, _PAIRS_PER_CHUNK)):
             encoded_pairs = _encode_pairs(chunk, vocabularies, max_length)
             for side_index, (ids_file, lengths_file) in enumerate(files):
                 sentences = [pair[side_index] for pair in encoded_pairs]
-                ids_file.write(np.fromiter(chain.from_iterable(sentences), _STORED_DTYPE).tobytes())
-                lengths_file.write(np.fromiter(map(len, sentences), _STORED_DTYPE).tobytes())
+                ids_file.write(np.fromiter(chain.from_iterable(sentences), STORED_DTYPE).tobytes())
+                lengths_file.write(np.fromiter(map(len, sentences), STORED_DTYPE).tobytes())
             pairs_read += len(chunk)
             pairs_kept += len(encoded_pairs)
             show_progress(pairs_read / corpus.sizes[split], f"{pairs_read:,} pairs")
@@ -137,23 +148,14 @@ def _write_split(corpus: PreparedCorpus, split: str, vocabularies: Vocabularies,
         raise UserError(f"every pair of data.{split} has more than train.max_length={max_length} subwords; raise it")
     if split == "train" and pairs_kept < pairs_read:
         log.info(f"  left out {pairs_read - pairs_kept:,}: more subwords than train.max_length={max_length}")
+    return pairs_kept
 
 
 def _encode_pairs(pairs: list[Pair], vocabularies: Vocabularies, max_length: int) -> list[tuple[list[int], list[int]]]:
-    """Return the token ids of the pairs that have at most `max_length` tokens on each side."""
+    """Return the token ids of the pairs that have at most `max_length` tokens on each side.
+
+    A vocabulary of the user's may normalise a side to nothing, and such a pair is left out too.
+    """
     sources, targets = zip(*pairs, strict=True)
     encoded_pairs = zip(vocabularies.source.encode(sources), vocabularies.target.encode(targets), strict=True)
-    return [pair for pair in encoded_pairs if max(map(len, pair)) <= max_length]
-
-
-def _paths(folder: Path, split: str, side: str) -> tuple[Path, Path]:
-    """Return the file of token ids and the file of sentence lengths."""
-    return folder / f"{split}.{side}.ids.int32", folder / f"{split}.{side}.lengths.int32"
-
-
-def _open_split(folder: Path, split: str) -> EncodedPairs:
-    sides = []
-    for side in _SIDES:
-        ids_path, lengths_path = _paths(folder, split, side)
-        sides.append(EncodedSide(np.memmap(ids_path, _STORED_DTYPE, "r"), np.memmap(lengths_path, _STORED_DTYPE, "r")))
-    return EncodedPairs(*sides)
+    return [pair for pair in encoded_pairs if all(pair) and max(map(len, pair)) <= max_length]

@@ -14,27 +14,29 @@ import torch
 from nmt.base.logs import log, mute_logs
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.neural.device import Compute, tensor_float_32
+from nmt.neural.folder_layout import ENCODED
 from nmt.neural.guidance.copying import CopyExamples
 from nmt.neural.guidance.links import open_links
 from nmt.neural.model_spec import ModelSpec
 from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.objectives.build import build_objective
 from nmt.neural.settings import NeuralSettings, TrainSettings
-from nmt.neural.store import load_model
+from nmt.neural.store import translator_of
 from nmt.neural.tokenizers.dropout import SubwordDropout
 from nmt.neural.training import recipe
 from nmt.neural.training.batches import BatchSource
 from nmt.neural.training.checkpoints import Checkpoints
+from nmt.neural.training.directions import pairs_of_epoch, tags_of_pairs
 from nmt.neural.training.distributed import DistributedContext
 from nmt.neural.training.encoded import EncodedCorpus, open_encoded
+from nmt.neural.training.initial_model import initial_model
 from nmt.neural.training.learner import Learner
 from nmt.neural.training.schedule import Budget
+from nmt.neural.training.shortlists import shortlist_of_run
 from nmt.neural.training.state import TrainState
 from nmt.neural.training.trainer import Trainer
 from nmt.neural.training.validation import Validator
-from nmt.neural.translator import NeuralTranslator
 from nmt.translation.model_info import ModelInfo
-from nmt.translation.settings import DecodingSettings
 
 _CHARACTERS_FOR_REPETITION = 8_000_000
 
@@ -68,16 +70,22 @@ def _build_and_train(job: Job, context: DistributedContext) -> JobResult:
     train = settings.train
     optim = settings.optim
     compute = Compute.choose(settings.device, settings.precision, settings.threads, context.local_rank)
-    corpus = open_encoded(job.folder / "encoded")
+    corpus = open_encoded(job.folder / ENCODED)
     target_tokens = corpus.train.target_tokens
 
-    spec = ModelSpec(job.info, settings.model, corpus.vocabularies, corpus.train.length_ratio, corpus.word_list)
-    model = _initial_model(spec, settings.init, settings.seed)
+    length_ratio = max(pairs.length_ratio for pairs in corpus.directions())
+    # Only the main process saves models.
+    shortlist = shortlist_of_run(corpus, job.info, settings.init) if context.is_main else None
+    spec = ModelSpec(
+        job.info,
+        settings.model,
+        corpus.vocabularies,
+        length_ratio,
+        corpus.word_list,
+        shortlist.to_bytes() if shortlist else None,
+    )
     links = open_links(job.folder / "links") if settings.needs_links() else None
-    if links is not None and settings.starts_from_links():
-        from nmt.neural.guidance.start import start_from_counts  # It imports SciPy, which other runs need not wait for.
-
-        start_from_counts(model, corpus.train, links, corpus.vocabularies, train.start_from_counts)
+    model = initial_model(spec, settings, corpus, links)
     if train.guided_alignment and model.alignment_attention() is None:
         log.info("The model has no attention to the source, so it trains without guided alignment")
         train = replace(train, guided_alignment=0.0)
@@ -101,15 +109,25 @@ def _build_and_train(job: Job, context: DistributedContext) -> JobResult:
         multiple,
         links,
         copy_examples,
+        tags_of_pairs(spec, corpus.sizes["train"]),
+        pairs_of_epoch(corpus.sizes["train"], train.temperature),
     )
     valid_batches = BatchSource(
-        corpus.valid, job.batch_tokens, 1, seed=0, subword_dropouts=[], context=context, pad_to_multiple=multiple
+        corpus.valid,
+        job.batch_tokens,
+        1,
+        seed=0,
+        subword_dropouts=[],
+        context=context,
+        pad_to_multiple=multiple,
+        tags=tags_of_pairs(spec, corpus.sizes["valid"]),
     )
     budget = _budget(train, batches.steps_per_epoch, target_tokens)
 
     if optim.weight_decay is None:
         optim = replace(optim, weight_decay=recipe.weight_decay(batches.steps_per_epoch))
-    objective = build_objective(train, compute, _target_counts(corpus) if train.sampled_vocab else None)
+    target_counts = _target_counts(corpus) if train.sampled_vocab else None
+    objective = build_objective(train, compute, target_counts, model.is_autoregressive)
     compiled = settings.compile and not train.guided_alignment
     learner = Learner(model, objective, optim, train.average, compute, context, compiled)
     if settings.compile and not compiled:
@@ -130,7 +148,7 @@ def _build_and_train(job: Job, context: DistributedContext) -> JobResult:
         earlier_epochs = settings.init_epochs if settings.init else 0
         return recipe.dropout(recipe_parameters, target_tokens, earlier_epochs + epoch, dropout_scale)
 
-    translator = NeuralTranslator(spec, learner.ema_model, compute)
+    translator = translator_of(spec, learner.ema_model, compute)
     validator = Validator(translator, prepared, valid_batches, context, with_chrf=train.best_by == "chrf")
     with tensor_float_32(compute.device):
         trainer = Trainer(
@@ -147,14 +165,6 @@ def _build_and_train(job: Job, context: DistributedContext) -> JobResult:
             context=context,
         )
         return JobResult(trainer.run(), parameter_count)
-
-
-def _initial_model(spec: ModelSpec, init: str | None, seed: int) -> EncoderDecoder[Any]:
-    """Return the model in the folder `init`, or else a new one with random weights."""
-    torch.manual_seed(seed)
-    if init:
-        return load_model(Path(init), DecodingSettings("cpu")).model.train()
-    return spec.build()
 
 
 def _dropout_scale(corpus: PreparedCorpus) -> float:

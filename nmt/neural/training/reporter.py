@@ -64,10 +64,13 @@ class Reporter:
         state = self._state
         if self._writer:
             values = {"epoch": self._epochs(), "seconds": state.seconds, **validation.measures()}
+            values |= {f"bleu_{direction}": bleu for direction, bleu in validation.bleu_by_direction.items()}
             self._writer.add("valid", state.step, values)
             self._writer.add_samples(state.step, validation.samples)
         message = f"Validation at step {state.step:,} ({format_duration(state.seconds)}): "
         message += f"loss {validation.loss:.3f}, BLEU {validation.bleu:.2f}"
+        if validation.bleu_by_direction:
+            message += f" ({', '.join(f'{name} {bleu:.2f}' for name, bleu in validation.bleu_by_direction.items())})"
         if validation.chrf is not None:
             message += f", chrF {validation.chrf:.2f}"
         if is_best:

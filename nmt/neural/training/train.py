@@ -10,6 +10,7 @@ from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.neural.device import Compute
+from nmt.neural.folder_layout import ENCODED
 from nmt.neural.guidance.links import build_links
 from nmt.neural.settings import NeuralSettings, TrainSettings
 from nmt.neural.store import load_spec
@@ -39,9 +40,9 @@ def train_neural(
     device = Compute.choose(settings.device, settings.precision, settings.threads).device
     _check_devices(device, settings.devices, under_launcher=context is not None)
     init_spec = load_spec(Path(settings.init)) if settings.init else None
-    encoded = encode_corpus(corpus, settings.subwords, settings.train.max_length, folder / "encoded", init_spec)
+    encoded = encode_corpus(corpus, settings.subwords, settings.train.max_length, folder / ENCODED, init_spec)
     if settings.needs_links():
-        build_links(encoded.train, encoded.vocabularies, align_words, folder / "encoded", folder / "links")
+        build_links(encoded.directions(), encoded.vocabularies, align_words, folder / ENCODED, folder / "links")
 
     processes: AbstractContextManager[DistributedContext]
     if context is None:

@@ -1,16 +1,19 @@
 """Measures the loss, BLEU and chrF of a model on the validation set, which the processes divide among them."""
 
 import math
+from collections.abc import Mapping
+from statistics import fmean
+from types import MappingProxyType
 from typing import NamedTuple
 
 import torch
 
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.evaluation.metrics import MetricSettings, score_corpus
-from nmt.neural.objectives.likelihood import batch_loss
 from nmt.neural.training.batches import BatchSource
 from nmt.neural.training.distributed import DistributedContext
 from nmt.neural.translator import NeuralTranslator
+from nmt.translation.directions import direction_of
 from nmt.translation.settings import SearchSettings
 
 # BLEU is computed on at most this many evenly spaced sentences, so that a large set does not use up the budget.
@@ -20,12 +23,13 @@ SAMPLE_SENTENCES = 5
 
 
 class Validation(NamedTuple):
-    """The result on the whole validation set."""
+    """The result on the whole validation set. With several directions, the scores are the means of theirs."""
 
     loss: float  # per token, in nats, without label smoothing
     bleu: float  # with greedy search
     samples: list[tuple[str, str, str]]  # Each is a source, its reference and its translation.
     chrf: float | None = None  # This is measured only if it chooses the best model.
+    bleu_by_direction: Mapping[str, float] = MappingProxyType({})
 
     def measures(self) -> dict[str, float]:
         """Return the loss and the scores by name."""
@@ -38,7 +42,15 @@ class ShardResult(NamedTuple):
 
     loss: float  # summed over the tokens
     tokens: int
-    translations: list[str]
+    translations: list[list[str]]  # Each direction has a list.
+
+
+class _Task(NamedTuple):
+    """The validation of one direction."""
+
+    translator: NeuralTranslator
+    sources: list[str]
+    references: list[str]
 
 
 class Validator:
@@ -56,39 +68,45 @@ class Validator:
         self._batches = batches
         self._context = context
         self._metrics = ["bleu", "chrf"] if with_chrf else ["bleu"]
-        stride = math.ceil(corpus.sizes["valid"] / MAX_BLEU_SENTENCES)
-        sources, references = corpus.sides("valid")
-        self._sources = sources[::stride]
-        self._references = references[::stride]
+        translators = list(map(translator.for_direction, translator.info.directions)) or [translator]
+        self._tasks = []
+        for direction_translator, part in zip(translators, corpus.parts, strict=True):
+            stride = math.ceil(part.sizes["valid"] * len(translators) / MAX_BLEU_SENTENCES)
+            sources, references = part.sides("valid")
+            self._tasks.append(_Task(direction_translator, sources[::stride], references[::stride]))
 
     def evaluate_shard(self, splits: int) -> ShardResult:
         """Score and translate this process's sentences, with each batch in `splits` parts.
 
         No other process is involved, so this can be tried again if memory runs out.
         """
-        model = self._translator.model
-        compute = self._translator.compute
         batches = []
         for step in range(self._batches.steps_per_epoch):
             batches += self._batches.for_step(step, splits).batches
         with torch.no_grad():
-            losses = torch.stack([batch_loss(model, batch, 0.0, compute) for batch in batches])
+            losses = torch.stack(list(map(self._translator.loss, batches)))
         tokens = sum(len(batch.targets) for batch in batches)
 
         search = SearchSettings("greedy", batch_tokens=max(1, SearchSettings.batch_tokens // splits))
-        sources = self._sources[self._context.rank :: self._context.world_size]
-        translations = self._translator.translate(sources, search)
+        shard = slice(self._context.rank, None, self._context.world_size)
+        translations = [task.translator.translate(task.sources[shard], search) for task in self._tasks]
         return ShardResult(losses.sum().item(), tokens, translations)
 
     def combine(self, local_shard: ShardResult) -> Validation:
         """Gather the results of all processes, and return the result on the whole set."""
         shards = self._context.gather(local_shard)
         loss = sum(shard.loss for shard in shards) / sum(shard.tokens for shard in shards)
-        translations = [""] * len(self._sources)
-        for rank, shard in enumerate(shards):
-            translations[rank :: len(shards)] = shard.translations
-        metric = MetricSettings(self._metrics, self._translator.info.bleu_tokenize)
-        scores = score_corpus(translations, [self._references], metric)
-        samples = list(zip(self._sources, self._references, translations, strict=True))[:SAMPLE_SENTENCES]
-        chrf = scores["chrf"].score if "chrf" in scores else None
-        return Validation(loss, scores["bleu"].score, samples, chrf)
+        samples = []
+        scores = {}
+        for index, (translator, sources, references) in enumerate(self._tasks):
+            translations = [""] * len(sources)
+            for rank, shard in enumerate(shards):
+                translations[rank :: len(shards)] = shard.translations[index]
+            metric = MetricSettings(self._metrics, translator.info.bleu_tokenize)
+            scores[str(direction_of(translator.info))] = score_corpus(translations, [references], metric)
+            samples += list(zip(sources, references, translations, strict=True))[:SAMPLE_SENTENCES]
+        means = {metric: fmean(by_name[metric].score for by_name in scores.values()) for metric in self._metrics}
+        validation = Validation(loss, means["bleu"], samples, means.get("chrf"))
+        if len(scores) == 1:
+            return validation
+        return validation._replace(bleu_by_direction={name: by_name["bleu"].score for name, by_name in scores.items()})

@@ -15,10 +15,12 @@ from nmt.base.errors import UserError, suggest
 from nmt.base.logs import log, show_logs
 from nmt.base.settings import build_settings, changed_settings, command_line, given_names
 from nmt.base.unused import Unused, warn_unused
+from nmt.corpus.settings import Direction
 from nmt.corpus.testset import TestSet
 from nmt.evaluation.comparison import Comparison
 from nmt.evaluation.metrics import choose_tokenizer
-from nmt.runs.checkpoint_paths import model_info, run_of
+from nmt.runs.checkpoint_paths import model_info
+from nmt.translation.directions import choose_direction, direction_of, open_directions
 from nmt.workflows.comparing.settings import CompareSettings
 from nmt.workflows.comparing.systems import SystemSet, find_systems
 from nmt.workflows.evaluate import warn_about_references
@@ -57,6 +59,40 @@ def compare_systems(
 
     With `check_references`, tokenised references get a warning. An experiment gives it when it reads the corpus.
     """
+    directions = _directions_to_compare(systems, settings)
+    if len(directions) > 1 and (settings.src or settings.ref):
+        raise UserError(f"the models translate {', '.join(map(str, directions))}; choose one with tgt_lang=")
+    by_direction = {}
+    for direction in directions:
+        chosen = replace(settings, src_lang=direction.source, tgt_lang=direction.target)
+        if settings.out and len(directions) > 1:
+            chosen = replace(chosen, out=str(Path(settings.out, str(direction))))
+        by_direction[str(direction)] = _compare_one_direction(systems, chosen, command, check_references)
+    if not by_direction:
+        return _compare_one_direction(systems, settings, command, check_references)
+    first = next(iter(by_direction.values()))
+    return replace(first, by_direction=by_direction) if len(by_direction) > 1 else first
+
+
+def _directions_to_compare(systems: SystemSet, settings: CompareSettings) -> list[Direction]:
+    """Return the directions of the multilingual models, if there are any. A model of one direction decides for all."""
+    infos = [model_info(model) for model in systems.models()]
+    if not any(info.directions for info in infos):
+        return []
+    for info in infos:
+        if not info.directions:
+            settings = settings.with_default_languages(info.src_lang, info.tgt_lang)
+    first, *others = (open_directions(info, settings.languages) for info in infos if info.directions)
+    shared = [set(map(direction_of, options)) for options in others]
+    directions = [direction for direction in map(direction_of, first) if all(direction in known for known in shared)]
+    if not directions:
+        raise UserError("the models have no direction in common; choose one with src_lang= and tgt_lang=")
+    return directions
+
+
+def _compare_one_direction(
+    systems: SystemSet, settings: CompareSettings, command: str, check_references: bool
+) -> Comparison:
     from nmt.evaluation.paired_comparison import PairedComparison
     from nmt.workflows.comparing.outputs import collect_outputs, find_test_set
 
@@ -91,7 +127,7 @@ def compare_systems(
         from nmt.evaluation.report.files import write_report
 
         split_words = word_splitter(str(settings.tokenize), settings.lowercase)
-        training_words = _count_training_words(systems, split_words)
+        training_words = _count_training_words(systems, settings, split_words)
         comparison = write_report(out, comparison, paired, command, split_words, training_words)
         log.info(f"Report: {comparison.report}")
     return comparison
@@ -122,7 +158,7 @@ def _unused_settings(systems: SystemSet, settings: CompareSettings) -> Unused:
 
 def _with_metric_defaults(settings: CompareSettings, systems: SystemSet, test_set: TestSet) -> CompareSettings:
     """Fill in the tokeniser and the target language from the models and the test set."""
-    infos = [model_info(model) for model in systems.models()]
+    infos = [choose_direction(model_info(model), settings.languages) for model in systems.models()]
     tokenize = settings.tokenize
     if not tokenize and len({info.bleu_tokenize for info in infos}) == 1:
         tokenize = infos[0].bleu_tokenize
@@ -141,12 +177,14 @@ def _baseline_name(systems: SystemSet, baseline: str | None) -> str | None:
     raise UserError(f"baseline={baseline} is not among the systems; {suggest(baseline, names)}")
 
 
-def _count_training_words(systems: SystemSet, split_words: "Splitter") -> Counter[str] | None:
+def _count_training_words(
+    systems: SystemSet, settings: CompareSettings, split_words: "Splitter"
+) -> Counter[str] | None:
     """Count the words of the first run's training targets."""
-    from nmt.corpus.prepared import PreparedCorpus
     from nmt.evaluation.breakdowns import count_words
+    from nmt.workflows.comparing.outputs import corpus_of
 
-    run = next(filter(None, map(run_of, systems.models())), None)
-    if run is None:
+    corpus = next(filter(None, (corpus_of(model, settings.languages) for model in systems.models())), None)
+    if corpus is None:
         return None
-    return count_words((target for _, target in PreparedCorpus(run.data).pairs("train")), split_words)
+    return count_words((target for _, target in corpus.pairs("train")), split_words)

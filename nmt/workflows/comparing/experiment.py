@@ -78,6 +78,8 @@ def run_experiment(values: Mapping[str, Any], given: list[str], presets: UserPre
 def _check_before_training(settings: ExperimentSettings, plan: Plan, out: Path) -> None:
     """Find the mistakes that would otherwise show only after training."""
     for name, runs in plan.items():
+        if settings.data.directions and not runs[0].family.is_multilingual:
+            raise UserError(f"{name} cannot learn data.directions; choose neural ones, as in systems=[rnn,transformer]")
         searches = runs[0].family.searches
         if searches and (missing := searches.missing(settings.search)):
             raise UserError(f"{name} has no search={missing}; choose beam, or leave that system out")

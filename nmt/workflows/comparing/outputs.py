@@ -18,10 +18,12 @@ from nmt.base.unused import Unused
 from nmt.corpus.download import sha256
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.corpus.testset import TestSet, read_test_set
+from nmt.corpus.units import Languages
 from nmt.corpus.unused import unused_read_settings
 from nmt.evaluation.outputs import Costs, Output, Sample, SystemOutputs
 from nmt.runs.checkpoint_paths import model_folder, model_info, run_of
 from nmt.runs.folder import RunFolder
+from nmt.translation.directions import choose_direction, direction_of
 from nmt.translation.hypothesis import Attention, Segment
 from nmt.workflows.comparing.settings import SystemsSettings
 from nmt.workflows.comparing.systems import SystemSet
@@ -46,18 +48,26 @@ def unused_systems_settings(systems: SystemSet, settings: SystemsSettings) -> Un
     return unused
 
 
+def corpus_of(model: Path, languages: Languages) -> PreparedCorpus | None:
+    """Return the corpus that a model was trained on in the chosen direction, if it is at hand."""
+    run = run_of(model)
+    direction = direction_of(choose_direction(model_info(model), languages))
+    return PreparedCorpus(run.data).of_direction(direction) if run else None
+
+
 def find_test_set(systems: SystemSet, settings: SystemsSettings) -> TestSet:
     """Read the given files, or else the split that all the runs share. For a sweep that is the validation set."""
     models = systems.models()
     if settings.src or settings.ref:
         if models:
-            info = model_info(models[0])
+            info = choose_direction(model_info(models[0]), settings.languages)
             settings = settings.with_default_languages(info.src_lang, info.tgt_lang)
         test_set = read_test_set(settings.src, settings.ref, settings, need_sources=bool(models))
         return replace(test_set, checksums=_checksums([settings.src, *settings.ref]))
 
     split = settings.split or ("valid" if systems.is_sweep else "test")
-    test_sets = {run.path: PreparedCorpus(run.data).test_set(split) for run in filter(None, map(run_of, models))}
+    corpora = {run.path: corpus_of(model, settings.languages) for model in models if (run := run_of(model))}
+    test_sets = {path: corpus.test_set(split) for path, corpus in corpora.items() if corpus}
     if not test_sets:
         raise UserError("none of the systems is a run with a test set; add ref=FILE, and src=FILE for models")
     (first_run, test_set), *others = test_sets.items()
@@ -105,6 +115,8 @@ def _model_output(path: Path, sources: list[str], settings: SystemsSettings, cac
     file_stats = [file.stat() for file in model.rglob("*") if file.is_file()]
     model_state = sorted((stat.st_size, stat.st_mtime_ns) for stat in file_stats)
     key = short_hash(model_state, sources, asdict(settings.search), settings.precision, settings.device)
+    if model_info(model).directions:
+        key = short_hash(key, settings.languages)
     record: dict[str, Any] = {}
     if cache_file:
         with suppress(OSError, ValueError):
@@ -124,11 +136,11 @@ def _model_output(path: Path, sources: list[str], settings: SystemsSettings, cac
     costs = Costs(megabytes=megabytes, sentences_per_second=len(sources) / record["seconds"])
     output = Output(str(path), record["translations"], costs, samples=samples)
     run = run_of(path)
-    return _add_training_facts(output, run, sources, model) if run else output
+    return _add_training_facts(output, run, sources, model, settings.languages) if run else output
 
 
 def _translate(path: Path, sources: list[str], settings: SystemsSettings) -> dict[str, Any]:
-    translator = open_model(path, settings)
+    translator = open_model(path, settings, languages=settings.languages)
     translator.translate(sources[:1], settings.search)  # This loads the kernels, which must not count as decoding.
     start = time.perf_counter()
     translations = translator.translate(sources, settings.search)
@@ -146,7 +158,9 @@ def _sample_indices(sources: list[str]) -> list[int]:
     return sorted(by_fitness[:_SAMPLES])
 
 
-def _add_training_facts(output: Output, run: RunFolder, sources: list[str], model: Path) -> Output:
+def _add_training_facts(
+    output: Output, run: RunFolder, sources: list[str], model: Path, languages: Languages
+) -> Output:
     manifest = run.manifest()
     settings = stored_settings(run)
     result = run.result() or {}
@@ -158,11 +172,14 @@ def _add_training_facts(output: Output, run: RunFolder, sources: list[str], mode
         labels = corpus_files.get(setting) or [f"{setting} {number}" for number in range(1, len(values) + 1)]
         checksums.update(zip(labels, values, strict=False))
 
+    corpus = corpus_of(model, languages)
+    direction = direction_of(choose_direction(model_info(model), languages))
+    validations = [record for record in read_metrics_log(run.path) if "bleu" in record]
     return replace(
         output,
         costs=replace(output.costs, parameters=result.get("parameters"), training_seconds=seconds),
-        curve=[(record["seconds"], record["bleu"]) for record in read_metrics_log(run.path) if "bleu" in record],
-        seen=PreparedCorpus(run.data).seen(sources),
+        curve=[(record["seconds"], record.get(f"bleu_{direction}", record["bleu"])) for record in validations],
+        seen=corpus.seen(sources) if corpus else None,
         command=command_line("train", overrides_of(settings)),
         versions=manifest["versions"],
         checksums=checksums,

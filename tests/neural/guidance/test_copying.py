@@ -5,12 +5,13 @@ from hypothesis import strategies as st
 from nmt.neural.encoded_text import EncodedPairs
 from nmt.neural.guidance import copying
 from nmt.neural.guidance.links import link_subwords
-from nmt.neural.tokenizers.subwords import Subwords, Vocabularies
+from nmt.neural.tokenizers.sentence_pieces import SentencePieces
+from nmt.neural.tokenizers.subwords import Vocabularies
 from nmt.neural.tokens import EOS
 from nmt.neural.training.batches import BatchSource
 from tests.neural.guidance.test_links import SOURCES, TARGETS, align_in_reverse, encode
 
-SUBWORDS = Subwords.learn(SOURCES + TARGETS, 400, "bpe")
+SUBWORDS = SentencePieces.learn(SOURCES + TARGETS, 400, "bpe")
 # The first two could stand in a target, but no target has the letters of the third.
 NAMES = ["GENOA", "KOLB", "ночь"]
 

@@ -9,7 +9,8 @@ from nmt.neural.guidance import links as links_module
 from nmt.neural.guidance.counts import commonest_translations, count_links, embeddings_from_counts
 from nmt.neural.guidance.links import link_subwords, spread_over_pieces
 from nmt.neural.tokenizers.dropout import SubwordDropout
-from nmt.neural.tokenizers.subwords import Subwords, Vocabularies
+from nmt.neural.tokenizers.sentence_pieces import SentencePieces
+from nmt.neural.tokenizers.subwords import Vocabularies
 from nmt.neural.tokens import EOS
 from nmt.neural.training.batches import BatchSource
 from tests.support import WORDS, toy_sentences
@@ -30,9 +31,11 @@ def encode(sentences, subwords):
 
 def corpus(joint, sources=SOURCES, targets=TARGETS):
     if joint:
-        vocabularies = Vocabularies(*[Subwords.learn(sources + targets, 400, "bpe")] * 2)
+        vocabularies = Vocabularies(*[SentencePieces.learn(sources + targets, 400, "bpe")] * 2)
     else:
-        vocabularies = Vocabularies(Subwords.learn(sources, 400, "bpe"), Subwords.learn(targets, 400, "bpe"))
+        vocabularies = Vocabularies(
+            SentencePieces.learn(sources, 400, "bpe"), SentencePieces.learn(targets, 400, "bpe")
+        )
     return EncodedPairs(encode(sources, vocabularies.source), encode(targets, vocabularies.target)), vocabularies
 
 
@@ -51,7 +54,7 @@ def test_pieces_are_spread_over_the_pieces_of_their_source_words(word_links, sou
 
 def test_the_aligner_gets_whole_words_with_punctuation_apart():
     sentences = ["Kowalczyk's dog, 351 cats.", "犬が走る"]
-    subwords = Subwords.learn(SOURCES, 300, "bpe")
+    subwords = SentencePieces.learn(SOURCES, 300, "bpe")
     seen = []
 
     def aligner(sources, _):
@@ -98,7 +101,8 @@ def test_a_large_corpus_gets_links_for_an_even_sample(monkeypatch):
 @pytest.mark.parametrize("joint", [True, False])
 def test_the_lexicon_and_the_first_embeddings_pair_each_word_with_its_translation(joint):
     pairs, vocabularies = corpus(joint)
-    counts = count_links(pairs, link_subwords(pairs, vocabularies, align_in_reverse), vocabularies)
+    rows = np.arange(len(pairs.source.lengths))
+    counts = count_links(pairs, link_subwords(pairs, vocabularies, align_in_reverse), vocabularies, rows)
     words = np.ravel(vocabularies.source.encode(WORDS))
     translations = np.ravel(vocabularies.target.encode(map(str.upper, WORDS)))
     ids, probabilities = commonest_translations(counts, vocabularies, 3)

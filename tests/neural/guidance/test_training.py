@@ -102,7 +102,7 @@ def test_compiling_leaves_the_guided_attention_readable(tmp_path):
 
 def test_settings_that_guidance_rules_out_are_named(tmp_path, caplog):
     nmt.train(**guided_settings(tmp_path, subwords={"joint": False}, train={"copy_examples": 0.5}))
-    assert "train.copy_examples has no effect with subwords.joint=false" in caplog.text
+    assert "train.copy_examples has no effect with a vocabulary for each language" in caplog.text
     train = {"max_steps": 1, "copy_examples": 0.5}
     nmt.train(init=tmp_path / "run", data={"train": tmp_path / "capitals.tsv"}, train=train, out=tmp_path / "tuned")
     assert "train.copy_examples has no effect with init=" in caplog.text
