@@ -8,11 +8,12 @@ from torch import Tensor
 from nmt.base.errors import UserError
 from nmt.neural.batching import Batch
 from nmt.neural.models.mask_predict import MaskPredict, all_masked
+from nmt.neural.objectives.masked_prediction import unmasked_input
 from nmt.neural.search.hypotheses import TokenHypothesis
 from nmt.neural.search.mask_predict import mask_predict, selected_vocabulary, whole_vocabulary
 from nmt.neural.search.searches import MASK_PREDICT_SEARCHES
 from nmt.neural.search.selection import SelectedOutput
-from nmt.neural.tokens import BOS, EOS, PAD, Ids
+from nmt.neural.tokens import BOS, EOS, Ids
 from nmt.neural.translator import NeuralTranslator
 from nmt.translation.hypothesis import Hypothesis, PairScore
 from nmt.translation.settings import SearchSettings
@@ -24,9 +25,7 @@ class MaskPredictTranslator(NeuralTranslator):
 
     def loss(self, batch: Batch) -> Tensor:
         """Return the loss of the first round, in which every token is masked."""
-        inputs = all_masked(batch.padded_targets())
-        inputs[:, 0].masked_fill_(inputs[:, 0] == PAD, EOS)
-        return super().loss(batch._replace(prev_output_tokens=inputs))
+        return super().loss(batch._replace(prev_output_tokens=all_masked(unmasked_input(batch))))
 
     def _score(self, sources: list[str], targets: list[str]) -> list[PairScore]:
         raise UserError("a mask-predict model has no probability of a given translation; use its teacher")

@@ -31,10 +31,10 @@ from nmt.neural.tokens import BOS, EOS, PAD, UNK
 MASK = UNK  # No text is ever encoded as UNK.
 
 
-@dataclass
+@dataclass(kw_only=True)
 class MaskPredictState(TransformerState):
-    encoded: Tensor = torch.empty(0)  # [B, S, D]
-    lengths: Tensor = torch.empty(0)  # [B]: the expected number of target tokens before EOS
+    encoded: Tensor  # [B, S, D]
+    lengths: Tensor  # [B]: the expected number of target tokens before EOS
 
 
 class MaskedDecoderLayer(nn.Module):

@@ -41,9 +41,7 @@ class MaskedPrediction:
 
     def __call__(self, model: EncoderDecoder[Any], batch: Batch, progress: float) -> Tensor:
         assert isinstance(model, MaskPredict)
-        targets = batch.padded_targets()
-        # A batch that has no targets must still have something to attend to.
-        targets[:, 0].masked_fill_(targets[:, 0] == PAD, EOS)
+        targets = unmasked_input(batch)
         inputs = partly_masked(targets, self._guess(model, batch, targets), self.glancing)
         predicted: list[Tensor] = []
         with model.length_predictor.register_forward_hook(lambda _, __, lengths: predicted.append(lengths)):
@@ -63,6 +61,13 @@ class MaskedPrediction:
         # Autocast has cached 16-bit copies of the weights, and no gradient would flow through those copies.
         torch.clear_autocast_cache()
         return batch._replace(targets=batch.targets[logits.argmax(1)]).padded_targets()
+
+
+def unmasked_input(batch: Batch) -> Tensor:
+    """Return the padded targets [B, T]. A batch that has none gets an EOS, so that there is something to attend to."""
+    targets = batch.padded_targets()
+    targets[:, 0].masked_fill_(targets[:, 0] == PAD, EOS)
+    return targets
 
 
 def partly_masked(targets: Tensor, guesses: Tensor, glancing: float) -> Tensor:

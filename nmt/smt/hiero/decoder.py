@@ -16,6 +16,7 @@ from nmt.smt.hiero.kbest import EMPTY_ITEM, ITEMS_PER_TRANSLATION, best_derivati
 from nmt.smt.lm.automaton import Automaton, sentence_log_probs
 from nmt.smt.lm.sequence_models import TokenMaps
 from nmt.smt.phrase.counting import rank_in_group
+from nmt.smt.phrase.decoder.decoder import pruning_of
 from nmt.smt.phrase.decoder.stacks import Pruning
 from nmt.smt.phrase.table import PhrasePairs, PhraseTable
 from nmt.smt.sentences import UNKNOWN, Sentences
@@ -60,12 +61,7 @@ class ChartDecoder:
         lm_weights = weights[feature.FIRST_LANGUAGE_MODEL :]
         models = LanguageModels(automaton.arcs, automaton.states, automaton.roots, self._tokens, lm_weights)
         rules, rule_of_rank = _rank_rules(graph, models, weights, search.options)
-        pruning = Pruning(
-            stack_size=1 if search.name == "greedy" else search.stack_size,
-            # Scores grow with the size of the weights, so the threshold must grow with it too.
-            threshold=search.threshold * float(np.abs(weights).sum()),
-            pop_limit=search.pop_limit,
-        )
+        pruning = pruning_of(search, weights)
         chart = self._new_chart(graph, pruning, (n - 1) * ITEMS_PER_TRANSLATION)
         starts, ends = graph.cells.span(graph.cubes[:, CELL])
         x_pruning = pruning._replace(pop_limit=math.ceil(search.pop_limit * X_CELL_SHARE))

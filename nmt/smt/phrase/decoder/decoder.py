@@ -47,6 +47,16 @@ def find_pairs(
     return with_copies(table.look_up(source, 2 * search.options), len(source), forced_targets)
 
 
+def pruning_of(search: SearchSettings, weights: Floats) -> Pruning:
+    """Return the limits that the settings put on each stack, or on each cell of a chart."""
+    return Pruning(
+        stack_size=1 if search.name == "greedy" else search.stack_size,
+        # Scores grow with the size of the weights, so the threshold must grow with it too.
+        threshold=search.threshold * float(np.abs(weights).sum()),
+        pop_limit=search.pop_limit,
+    )
+
+
 class Decoder:
     """A phrase-based decoder that works on word ids. Several threads may use it at once."""
 
@@ -82,12 +92,9 @@ class Decoder:
         """Return up to `n` different translations of `source`. See `with_copies` for `forced_targets`."""
         pairs = find_pairs(self.table, source, search, forced_targets or {})
         problem = self.build_problem(source, pairs, weights, search)
-        pruning = Pruning(
-            stack_size=1 if search.name == "greedy" else search.stack_size,
-            # Scores grow with the size of the weights, so the threshold must grow with it too.
-            threshold=search.threshold * float(np.abs(weights).sum()),
-            pop_limit=0 if search.name in ("stack", "greedy") else search.pop_limit,
-        )
+        pruning = pruning_of(search, weights)
+        if search.name in ("stack", "greedy"):
+            pruning = pruning._replace(pop_limit=0)
         arena, best = self._stack_search(problem, pruning)
         if search.name == "astar":
             arena, best = self._astar_search(problem, arena, best)
