@@ -19,6 +19,7 @@ from nmt.workflows.load import load
 from nmt.workflows.train import TrainResult, train
 from nmt.workflows.translate_file import translate_file
 from nmt.workflows.tune_reranker import tune_reranker
+from nmt.workflows.unsupervised.train import unsupervised
 
 if TYPE_CHECKING:
     from nmt.neural.models.interface import EncoderDecoder
@@ -54,6 +55,7 @@ __all__ = [
     "train",
     "translate_file",
     "tune_reranker",
+    "unsupervised",
 ]
 
 # These need torch or NumPy, so they are imported on first use. Otherwise `nmt score` would start slowly.

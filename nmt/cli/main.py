@@ -24,6 +24,7 @@ COMMANDS = {
     "align-sentences": "pair the sentences of a document and its translation",
     "align-words": "link the words of parallel text",
     "back-translate": "train with text in the target language too",
+    "unsupervised": "train on one text in each language, with no translations",
     "tune-reranker": "rerank a model's translations by a reverse model and a language model",
     "score-pairs": "score given translations under a model, or filter a corpus by it",
     "export": "write a model for CTranslate2, or its tables for Moses",

@@ -43,7 +43,7 @@ class MaskPredictTranslator(NeuralTranslator):
         assert isinstance(model, MaskPredict)
         predict = whole_vocabulary(model)
         if search.shortlist:
-            predict = selected_vocabulary(SelectedOutput(model, self.selector, source))
+            predict = selected_vocabulary(SelectedOutput(model, self.selector, self.selector.select(source)))
         length_count = 1 if search.name == "greedy" else search.beam_size
         nbest_lists = mask_predict(model, predict, source, max_lengths, search, length_count)
         return [self._without_stutter(nbest, ids)[:n] for nbest, ids in zip(nbest_lists, source.tolist(), strict=True)]

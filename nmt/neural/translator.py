@@ -163,9 +163,8 @@ class NeuralTranslator(Translator):
     def _search_ids(
         self, source: Tensor, max_lengths: Ids, search: SearchSettings, n: int
     ) -> list[list[TokenHypothesis]]:
-        selector = self.selector if search.shortlist and not self._has_own_output_layer else None
-        selection = selector.select(source) if selector else None
-        model = self._step_model(search, selector)
+        selection = self.selector.select(source) if search.shortlist and not self._has_own_output_layer else None
+        model = self._step_model(search, selection)
         if search.name == "sample":
             nbest_lists = sample(model, source, max_lengths, search, n)
         elif search.name == "diverse":
@@ -253,9 +252,9 @@ class NeuralTranslator(Translator):
             return add_alignment(hypothesis, source_ids, finished.tokens, self.members, self.spec.vocabularies)
         return hypothesis
 
-    def _step_model(self, search: SearchSettings, selector: Selector | None = None) -> StepModel[Any]:
+    def _step_model(self, search: SearchSettings, selection: Tensor | None = None) -> StepModel[Any]:
         members: list[StepModel[Any]] = [
-            SelectingModel(model, selector) if selector else model for model in self.members
+            model if selection is None else SelectingModel(model, self.selector, selection) for model in self.members
         ]
         model = Ensemble(members) if len(members) > 1 else members[0]
         return NgramBlocking(model, search.no_repeat_ngram) if search.no_repeat_ngram else model

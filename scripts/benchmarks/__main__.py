@@ -5,14 +5,15 @@ These are the parts. If you name none, the first three run.
 
 Settings:
   data=DIR        This folder holds multi30k/ and hansards/. The default is NMT_TEST_DATA.
-  checkpoint=RUN  Decoding, lines, search and serving use this finished run. By default one trains for 3 minutes.
-  split=valid     Lines, statistical and trials use this set, or `test`.
+  checkpoint=RUN  The parts that measure a model use this finished run. By default one trains for 3 minutes.
+  split=valid     The parts that offer a choice score this set, or `test`.
+  minutes=15      This is the budget of unsupervised.
   device=cpu      Training and decoding can also run on cuda.
   models=[transformer_textbook,transformer_base,rnn]  precisions=[bf16,fp32]  turns=10
   pairs=N         This is the size of a generated corpus: 5 million for scale, and 1 million for phrase_scale.
   corpora=[small_talks]  Statistical and trials also take talks, ui, help, cherokee, kyoto and multi30k.
   systems=[phrase,unpruned,suffix_array,em,likelihood,hiero]  Statistical trains these.
-  out=DIR         Statistical and trials keep their runs here.
+  out=DIR         Statistical, trials and unsupervised keep their runs here, and latency draws its plot.
 
 Settings of trials:
   trials=FILE     Each line has the overrides of one `nmt train`, such as `train.max_minutes=5 model.dropout=0.2`.
@@ -28,15 +29,19 @@ import yaml
 from benchmarks import (
     alignment,
     decoding,
+    directions,
     features,
+    latency,
     lines,
     phrase_scale,
     scale,
     search,
     serving,
+    shortlist,
     statistical,
     training,
     trials,
+    unsupervised,
 )
 from benchmarks.context import Context, Settings
 from nmt.base.errors import UserError, suggest
@@ -52,7 +57,11 @@ PARTS = {
     "phrase_scale": phrase_scale,
     "search": search,
     "serving": serving,
+    "shortlist": shortlist,
+    "latency": latency,
+    "directions": directions,
     "statistical": statistical,
+    "unsupervised": unsupervised,
     "trials": trials,
 }
 DEFAULT_PARTS = ["training", "decoding", "alignment"]

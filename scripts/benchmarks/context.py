@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Literal
 
 from nmt.base.errors import UserError, required
-from nmt.base.settings import PositiveInt
+from nmt.base.settings import PositiveFloat, PositiveInt
 
 NMT = [sys.executable, "-m", "nmt"]
 _ROOT = Path(__file__).parents[2]
@@ -36,6 +36,7 @@ class Settings:
     corpora: list[str] = field(default_factory=lambda: ["small_talks"])
     systems: list[str] = field(default_factory=list)
     jobs: PositiveInt = 2
+    minutes: PositiveFloat = 15.0
     split: Literal["valid", "test"] = "valid"
     out: str | None = None
 

@@ -6,6 +6,7 @@ Those have no values, so reading one back fails, and so does mixing one with a t
 import shutil
 import sys
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import pytest
@@ -18,7 +19,8 @@ from nmt.neural.device import Compute, tensor_float_32
 from nmt.neural.encoded_text import EncodedPairs, EncodedSide
 from nmt.neural.objectives.build import build_objective
 from nmt.neural.objectives.likelihood import batch_loss
-from nmt.neural.search import beam, sampling
+from nmt.neural.search import beam, mask_predict, sampling, selection
+from nmt.neural.search.coverage import Coverage
 from nmt.neural.search.diverse import diverse_search
 from nmt.neural.search.wrappers import Ensemble, NgramBlocking
 from nmt.neural.settings import OptimSettings, TrainSettings
@@ -123,6 +125,69 @@ def test_a_decoding_step_waits_once(device, monkeypatch, name, kind):
     model, source = tiny_model(name).to(device), torch.from_numpy(IDS).to(device)
     with never_waiting(device):
         assert search(model, source) == expected
+
+
+def replayed(monkeypatch, modules, device, search):
+    """Search on the CPU and then on the device, where the first answers stand in. Return how often it waited."""
+    answers = []
+    for module in modules:
+        monkeypatch.setattr(
+            module, "to_host", lambda tensor: answers.append(tensor.numpy().copy()) or answers[-1].copy()
+        )
+    with torch.no_grad():
+        expected = search(torch.device("cpu"))()
+        waits = len(answers)
+        for module in modules:
+            monkeypatch.setattr(module, "to_host", lambda tensor: answers.pop(0))
+        on_device = search(device)
+        with never_waiting(device):
+            assert on_device() == expected
+    assert not answers
+    return waits
+
+
+def selector_on(device, model):
+    common = torch.arange(8, device=device)
+    candidates = torch.arange(40, device=device).view(20, 2) % 20
+    return selection.Selector(common, candidates, torch.arange(20, device=device) < 8, model.lexicon, copies=True)
+
+
+def test_a_search_with_a_shortlist_stays_on_the_device(device, monkeypatch):
+    def search(device):
+        model = tiny_model("transformer-guided").to(device)
+        source = torch.from_numpy(IDS).to(device)
+        selector = selector_on(device, model)
+
+        def run():
+            selected = selector.select(source)
+            coverage = Coverage(model.lexicon, source, 1.0, selected)
+            selecting = selection.SelectingModel(model, selector, selected)
+            return beam.beam_search(selecting, source, np.array([3, 1, 2]), SearchSettings(beam_size=2), 2, coverage)
+
+        return run
+
+    assert replayed(monkeypatch, [beam, selection], device, search) <= 1 + 4
+
+
+@pytest.mark.parametrize("shortlist", [False, True])
+def test_mask_predict_waits_no_more_often_with_more_rounds(device, monkeypatch, shortlist):
+    def search(device, iterations):
+        model = tiny_model("mask_predict").to(device)
+        source = torch.from_numpy(IDS).to(device)
+        selector = selector_on(device, model)
+
+        def run():
+            predict = mask_predict.whole_vocabulary(model)
+            if shortlist:
+                output = selection.SelectedOutput(model, selector, selector.select(source))
+                predict = mask_predict.selected_vocabulary(output)
+            settings = SearchSettings(iterations=iterations)
+            return mask_predict.mask_predict(model, predict, source, np.full(3, 9), settings, 3)
+
+        return run
+
+    waits = [replayed(monkeypatch, [mask_predict, selection], device, partial(search, iterations=n)) for n in (1, 5)]
+    assert waits[0] == waits[1]
 
 
 @pytest.mark.parametrize("name", ARCHITECTURES)

@@ -39,7 +39,7 @@ def mask_predict(
     state = model.start(source)
     expected = SPARE_LENGTH * state.lengths
     lengths = _candidate_lengths(expected, length_count, search.min_length, to_device(limits, source.device))
-    positions = torch.arange(int(lengths.max()) + 1, device=source.device)
+    positions = torch.arange(int(to_host(lengths.max())) + 1, device=source.device)
     is_text = positions < lengths  # [B, K, T]
     tokens = torch.where(positions == lengths, EOS, PAD)
     scores = torch.zeros(tokens.shape, device=source.device)
@@ -69,10 +69,13 @@ def _candidate_lengths(expected: Tensor, count: int, shortest: int, limits: Tens
 
 
 def whole_vocabulary(model: MaskPredict) -> Predictor:
-    """Return a predictor that runs the whole output layer, but only where a token is wanted."""
+    """Return a predictor that runs the whole output layer. A CPU runs it only where a token is wanted.
+
+    A GPU would have to tell the host how many those are, and the wait costs more than the other positions do.
+    """
 
     def predict(hidden: Tensor, is_wanted: Tensor) -> tuple[Tensor, Tensor]:
-        chunks = hidden[is_wanted].split(_CPU_ROWS if hidden.is_cpu else _GPU_ROWS)
+        chunks = hidden[is_wanted].split(_CPU_ROWS) if hidden.is_cpu else hidden.flatten(0, 2).split(_GPU_ROWS)
         best = [mask_forbidden_tokens(model.predict(chunk), allow_eos=False).max(1) for chunk in chunks]
         scores, tokens = (torch.cat(parts) for parts in zip(*best, strict=True))
         return _spread(scores, is_wanted), _spread(tokens, is_wanted)
@@ -91,4 +94,6 @@ def selected_vocabulary(output: SelectedOutput) -> Predictor:
 
 
 def _spread(values: Tensor, is_wanted: Tensor) -> Tensor:
+    if len(values) == is_wanted.numel():
+        return values.view(is_wanted.shape)
     return values.new_zeros(is_wanted.shape).masked_scatter_(is_wanted, values)

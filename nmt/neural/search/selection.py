@@ -13,6 +13,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from nmt.neural.device import to_host
 from nmt.neural.models.embedding import Lexicon
 from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.tokens import PAD
@@ -38,7 +39,7 @@ class Selector:
         own = torch.cat(parts, dim=1).sort(dim=1).values
         is_repeated = own.diff(dim=1, prepend=own.new_full((len(own), 1), PAD)) == 0
         own = own.masked_fill(is_repeated | self.is_common[own], PAD).sort(dim=1, descending=True).values
-        width = int((own != PAD).sum(1).max())
+        width = int(to_host((own != PAD).sum(1).max()))
         return torch.cat([self.common.expand(len(source), -1), own[:, :width]], dim=1)
 
 
@@ -51,8 +52,8 @@ def indices_in(selection: Tensor, tokens: Tensor) -> Tensor:
 class SelectedOutput:
     """A model's output layer for the selections of a batch."""
 
-    def __init__(self, model: EncoderDecoder[Any], selector: Selector, source: Tensor) -> None:
-        self.selection = selector.select(source)
+    def __init__(self, model: EncoderDecoder[Any], selector: Selector, selection: Tensor) -> None:
+        self.selection = selection
         own = self.selection[:, len(selector.common) :]
         self._common_weights = model.target_embedding.weight[selector.common]  # [C, D]
         self._own_weights = model.target_embedding.weight[own]  # [B, O, D]
@@ -78,13 +79,14 @@ class _State:
 
 @dataclass(frozen=True)
 class SelectingModel:
-    """A step model whose tokens are indices into each sentence's selection."""
+    """A step model whose tokens are indices into each sentence's selection. It serves one batch."""
 
     model: EncoderDecoder[Any]
     selector: Selector
+    selection: Tensor  # [B, C + O]
 
     def start(self, source: Tensor) -> _State:
-        return _State(self.model.start(source), SelectedOutput(self.model, self.selector, source))
+        return _State(self.model.start(source), SelectedOutput(self.model, self.selector, self.selection))
 
     def step(self, state: _State, tokens: Tensor) -> Tensor:
         ids = state.output.selection.gather(1, tokens)

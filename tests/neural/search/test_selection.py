@@ -41,7 +41,7 @@ def test_search_in_a_batch_of_selections_is_search_of_each_sentence_among_its_ow
     sentences = [[7], [8, 8, 12, 19], [5, 4], [10, 11, 15]]
     source = torch.from_numpy(pad_lists(sentences))
     limits = np.array([2, 7, 3, 5])
-    found = beam_search(SelectingModel(model, selector), source, limits, SearchSettings(), 3)
+    found = beam_search(SelectingModel(model, selector, selector.select(source)), source, limits, SearchSettings(), 3)
     for ids, selection, limit, nbest in zip(sentences, selector.select(source), limits, found, strict=True):
         plain = WholeVocabulary(model, {*range(6), *ids, *candidates[ids].flatten().tolist()})
         [expected] = beam_search(plain, torch.from_numpy(pad_lists([ids])), limit[None], SearchSettings(), 3)
