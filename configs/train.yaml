@@ -13,9 +13,10 @@ hydra:
         nmt train model=rnn data.train=[train.en,train.de] data.valid=dev.tsv out=runs/rnn
         nmt train data=multi30k train.max_minutes=30 out=runs/m30k
         nmt train data.train=memory.tmx data.directions=[en-de,de-en] out=runs/both
+        nmt train init=hf:google-t5/t5-small data.train=memory.tmx out=runs/tuned
 
       model=  transformer, transformer_textbook, transformer_base, transformer_wmt, rnn, rnn_plain, mask_predict;
               phrase, word_based, noisy_channel, hiero; hybrid, which takes the settings of both its parts;
-              or an installed plug-in (docs/plugins.md)
+              pretrained, which init=hf:NAME chooses; or an installed plug-in (docs/plugins.md)
       data=   demo, files, multi30k, multi30k_tok
       A setting that is null follows from the corpus. The pages in docs/ explain each.

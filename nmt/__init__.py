@@ -22,6 +22,7 @@ from nmt.workflows.tune_reranker import tune_reranker
 from nmt.workflows.unsupervised.train import unsupervised
 
 if TYPE_CHECKING:
+    from nmt.evaluation.metrics.metric import Metric, SentenceMetric
     from nmt.neural.models.interface import EncoderDecoder
     from nmt.neural.tokens import BOS, EOS, PAD
 
@@ -37,9 +38,11 @@ __all__ = [
     "EncoderDecoder",
     "Evaluation",
     "Hypothesis",
+    "Metric",
     "PairScore",
     "Score",
     "Segment",
+    "SentenceMetric",
     "TrainResult",
     "Translator",
     "UserError",
@@ -61,6 +64,7 @@ __all__ = [
 # These need torch or NumPy, so they are imported on first use. Otherwise `nmt score` would start slowly.
 _IMPORTED_ON_USE = {
     "EncoderDecoder": "nmt.neural.models.interface",
+    **dict.fromkeys(("Metric", "SentenceMetric"), "nmt.evaluation.metrics.metric"),
     **dict.fromkeys(("BOS", "EOS", "PAD"), "nmt.neural.tokens"),
 }
 

@@ -7,6 +7,7 @@ from nmt.base.errors import UserError, suggest
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest
 from nmt.combination.family import HybridFamily, RerankerFamily
 from nmt.neural.family import CTranslate2Family, MaskPredictFamily, NeuralFamily
+from nmt.pretrained.family import ExportedPretrainedFamily, PretrainedFamily
 from nmt.smt.hiero.family import HieroFamily
 from nmt.smt.phrase.family import PhraseFamily
 from nmt.translation.family import Family, TrainableFamily
@@ -17,6 +18,8 @@ FAMILIES: dict[str, Family] = {
         NeuralFamily(),
         MaskPredictFamily(),
         CTranslate2Family(),
+        PretrainedFamily(),
+        ExportedPretrainedFamily(),
         PhraseFamily(),
         HieroFamily(),
         HybridFamily(),

@@ -219,3 +219,30 @@ def page():
         yield new_page
         browser.close()
     assert not errors
+
+
+@pytest.fixture(scope="session")
+def tiny_pretrained(build_once):
+    """A function that returns `hf:FOLDER` for a tiny random model of a kind in `tests.pretrained.support.KINDS`."""
+
+    def get_name(kind):
+        from tests.pretrained.support import write_tiny_model
+
+        return f"hf:{build_once(f'hf-{kind}', lambda folder: write_tiny_model(kind, folder / kind)) / kind}"
+
+    return get_name
+
+
+@pytest.fixture(scope="session")
+def hub_model():
+    """A function that downloads a model of the Hugging Face hub, and returns its folder. It skips if that fails."""
+    from nmt.base.errors import UserError
+    from nmt.base.huggingface import fetch_model
+
+    def get_folder(name):
+        try:
+            return fetch_model(name, lambda *_: None).folder
+        except UserError as error:
+            pytest.skip(str(error))
+
+    return get_folder

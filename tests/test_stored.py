@@ -18,14 +18,14 @@ from nmt.families import FAMILIES, family_of_model
 from nmt.runs.presets import preset_names
 
 STORED = Path(__file__).parent / "stored"
-MODELS = sorted(path.parent for path in STORED.glob("*/*/model.json"))
+MODELS = sorted(path.parent for path in STORED.glob("*/*/model.json") if not path.parents[1].name.endswith("-run"))
 INTERFACE = json.loads((STORED / "version-1-interface.json").read_text())
 
 
 def assert_translates_as_stored(model, cases):
     for case in cases:
         translator = nmt.load(model, tgt_lang=case.get("tgt_lang"))
-        [[best]] = translator.nbest([case["source"]], 1)
+        [[best]] = translator.nbest([case["source"]], 1, case.get("search"))
         assert (best.text, best.score) == (case["text"], pytest.approx(case["score"], abs=1e-3))
 
 
@@ -48,11 +48,20 @@ def test_a_stored_run_resumes_by_the_settings_that_began_it(tmp_path, monkeypatc
     assert nmt.compare(["run"], out="report").systems[0].scores["bleu"].score > 90
 
 
-@pytest.mark.parametrize("name", ["version-1-rnn-run", "version-1-phrase-run", "version-1-guided-run"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "version-1-rnn-run",
+        "version-1-phrase-run",
+        "version-1-guided-run",
+        "version-2-pretrained-run",
+        "version-2-unsupervised-run",
+    ],
+)
 def test_an_interrupted_run_ends_as_it_did_in_its_release(tmp_path, monkeypatch, caplog, name):
     monkeypatch.chdir(shutil.copytree(STORED / name, tmp_path / "stored"))
     expected = json.loads(Path("expected.json").read_text())
-    nmt.train(**expected["settings"], out="run")
+    getattr(nmt, expected.get("function", "train"))(**expected["settings"], out="run")
     assert expected["log"] in caplog.text
     assert "damaged" not in caplog.text
     assert_translates_as_stored("run", expected["cases"])

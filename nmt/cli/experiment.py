@@ -9,7 +9,7 @@ from nmt.cli.overrides import split_overrides
 from nmt.cli.schemas import combine_types, register_training_schemas
 from nmt.evaluation.tables import TableFormat, render_comparison
 from nmt.workflows.comparing.experiment import run_experiment
-from nmt.workflows.comparing.experiment_plan import training_groups
+from nmt.workflows.comparing.experiment_plan import trained_systems, training_groups
 from nmt.workflows.comparing.settings import ExperimentSettings
 from nmt.workflows.run_settings import model_names
 
@@ -34,7 +34,7 @@ def accept_training_settings(overrides: list[str]) -> tuple[list[str], SettingTy
     if "model" in typed:
         raise UserError(f"an experiment has several models; choose them with systems=[{typed['model']}]")
     listed = [name.strip(" '\"") for name in typed.get("systems", "").strip("[]").split(",")]
-    system_names = {*model_names(), *filter(None, listed)}
+    system_names = {*model_names(), *trained_systems(list(filter(None, listed)))}
 
     training_types = combine_types(register_training_schemas())
     groups = training_groups()

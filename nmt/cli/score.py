@@ -12,7 +12,7 @@ from nmt.cli.score_output import scores_as_json, scores_as_text
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.testset import read_test_set
 from nmt.corpus.unused import unused_read_settings
-from nmt.evaluation.metrics import MetricSettings, score_corpus
+from nmt.evaluation.metrics import MetricSettings, need_sources, score_corpus
 from nmt.workflows.evaluate import warn_about_references
 from nmt.workflows.unused import unused_languages, with_metric_settings
 
@@ -20,6 +20,7 @@ from nmt.workflows.unused import unused_languages, with_metric_settings
 @dataclass(frozen=True)
 class Settings(ReadSettings, MetricSettings):
     hyp: str | None = None
+    src: str | None = None
     ref: list[str] = field(default_factory=list)
     sentence_level: bool = False
     format: Format = "text"
@@ -28,12 +29,12 @@ class Settings(ReadSettings, MetricSettings):
 def run(invocation: Invocation) -> None:
     settings = build_settings(Settings, invocation.values)
     hyp = settings.hyp or piped_input("hyp=FILE")
-    test_set = read_test_set(None, settings.ref, settings)
+    test_set = read_test_set(settings.src, settings.ref, settings)
     hypotheses = test_set.read_translations(hyp, settings)
     warn_unused(invocation.given, _unused_settings(settings, hyp))
     warn_about_references(test_set.references[0], settings)
     metric_settings = replace(settings, tgt_lang=test_set.tgt_lang)
-    scores = score_corpus(hypotheses, test_set.references, metric_settings, settings.sentence_level)
+    scores = score_corpus(hypotheses, test_set.references, metric_settings, settings.sentence_level, test_set.sources)
 
     if settings.format == "json":
         print(json.dumps(scores_as_json(scores), indent=2))
@@ -48,7 +49,9 @@ def run(invocation: Invocation) -> None:
 
 
 def _unused_settings(settings: Settings, hyp: str) -> Unused:
-    unused = unused_read_settings([hyp, *settings.ref], settings, one_side=True)
+    unused = unused_read_settings([hyp, *filter(None, [settings.src]), *settings.ref], settings, one_side=True)
+    if settings.src and not need_sources(settings):
+        unused["src"] = "with metrics that read only the references"
     return with_metric_settings(unused | unused_languages(settings.ref, settings, []), settings)
 
 

@@ -16,6 +16,8 @@ _OPUS_VARIANTS = "pt_br|pt_pt|zh_cn|zh_tw|zh_hk|en_us|en_gb"
 _CODE_AS_EXTENSION = rf"[A-Za-z]{{2,3}}([-_][A-Z]{{2}}|[-_][A-Z][a-z]{{3}})?|{_OPUS_VARIANTS}"
 _FILE_TYPE_EXTENSIONS = ("gz", "bz2", "xz", "txt", "sgm", "sgml")
 _ROLE_EXTENSIONS = ("src", "tgt", "trg", "ref", "hyp", "out", "tok")
+# Models name one variety of these languages, and CLDR does not list it as an alias.
+_MACROLANGUAGES = {"nb": "no", "nob": "no", "pbt": "ps", "quy": "qu", "fuv": "ff", "ns": "nso"}
 _FILLER_WORDS = re.compile(r"\b(source|target|src|tgt|trg|text|sentence|segment|translation|lang|language)s?\b")
 
 
@@ -30,7 +32,7 @@ def _codes_by_name(locale: str) -> dict[str, str]:
 
 
 @cache
-def _base_code(code: str) -> str:
+def base_code(code: str) -> str:
     """Return `de` for `DE`, `de-AT` or `deu`."""
     base = base_language(code)
     if len(base) != 3:
@@ -53,12 +55,12 @@ def language_of(label: str, expected: Sequence[str | None] = (), locales: Sequen
     label = label.strip()
     if not label or len(label) > 40:
         return None
-    expected_bases = [_base_code(code) for code in expected if code]
+    expected_bases = [base_code(code) for code in expected if code]
     folded = label.casefold()
     without_punctuation = re.sub(r"[_.:()\[\]]", " ", folded)
     without_filler = " ".join(_FILLER_WORDS.sub(" ", without_punctuation).split())
     for text in (label, without_filler):
-        if re.fullmatch(_CODE, text, re.IGNORECASE) and _is_known_code(_base_code(text), expected_bases):
+        if re.fullmatch(_CODE, text, re.IGNORECASE) and _is_known_code(base_code(text), expected_bases):
             return text.lower() if text.isalpha() else text
     without_region = re.sub(r"\s*\(.*\)$", "", folded)
     for text in (folded, without_region, without_filler):
@@ -75,11 +77,57 @@ def _is_known_code(base: str, expected_bases: list[str]) -> bool:
 
 def find_language(wanted: str, codes: Sequence[str | None], skip: int | None = None) -> int | None:
     """Return the index of `wanted` in `codes`, or else of another variant of that language. Never return `skip`."""
-    for normalize in (normalize_code, _base_code):
+    for normalize in (normalize_code, base_code):
         for index, code in enumerate(codes):
             if code and index != skip and normalize(code) == normalize(wanted):
                 return index
     return None
+
+
+def closest_language(wanted: str, codes: Sequence[str]) -> str | None:
+    """Return the one of `codes` that has the language of `wanted`, and as far as possible its script and region.
+
+    The codes may be of any standard, such as `zho_Hant`, `zh_CN` or `zh`. A script that is asked for is never changed.
+    """
+    wanted_parts = normalize_code(wanted).split("-")
+    script = _likely_script(wanted_parts)
+    candidates = []
+    for code in codes:
+        parts = normalize_code(code).split("-")
+        if _macrolanguage(parts[0]) == _macrolanguage(wanted_parts[0]):
+            stated = _stated_script(parts)
+            if not (stated and _stated_script(wanted_parts)) or stated == script:
+                likeness = (parts == wanted_parts, _likely_script(parts) == script, base_code(code) == wanted_parts[0])
+                candidates.append((likeness, code))
+    return max(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
+
+
+def _macrolanguage(code: str) -> str:
+    """Return one code for all that models use for a language, such as `fil` for `tl` and `tgl`."""
+    from babel.core import get_global
+
+    return base_language(_MACROLANGUAGES.get(code) or get_global("language_aliases").get(code, code))
+
+
+def _stated_script(parts: list[str]) -> str | None:
+    return next((part for part in parts[1:] if len(part) == 4), None)
+
+
+def _likely_script(parts: list[str]) -> str | None:
+    from babel.core import get_global
+
+    likely = get_global("likely_subtags")
+    language = base_code(parts[0])
+    full_tag = likely.get(f"{language}_{parts[-1].upper()}") or likely.get(language, "")
+    return _stated_script(parts) or _stated_script(full_tag.lower().split("_"))
+
+
+def english_name(code: str) -> str | None:
+    """Return `German` for `de` or `deu_Latn`, and None for a code that names no language."""
+    from babel import Locale
+
+    name = Locale("en").languages.get(base_code(code))
+    return str(name) if name else None
 
 
 def different_languages(first: str | None, second: str | None) -> bool:
@@ -92,7 +140,7 @@ def same_language(first: str | None, second: str | None) -> bool:
     """Return whether both codes are given, and are the same language or variants of it."""
     if not first or not second:
         return False
-    return _base_code(first) == _base_code(second)
+    return base_code(first) == base_code(second)
 
 
 def language_in_name(path: str) -> str | None:

@@ -46,6 +46,7 @@ class SystemResult:
     costs: Costs
     settings: dict[str, Any]  # These are the settings in which it differs from the other systems.
     seen_in_training: int | None  # This counts the test sources that occur in its training data.
+    pretrained: str | None = None  # This names the published model that it is, or was fine-tuned from.
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,17 @@ class Comparison:
     failures: dict[str, str] = field(default_factory=dict)
     report: Path | None = None
     by_direction: dict[str, "Comparison"] = field(default_factory=dict)
+
+    @property
+    def caution(self) -> str | None:
+        """The warning that goes with the verdict if a system has learnt from text that is not known."""
+        names = [system.name for system in self.systems if system.pretrained]
+        if not names:
+            return None
+        return (
+            f"{' and '.join(names)} {'was' if len(names) == 1 else 'were'} pretrained on other text. If the test set "
+            "is public, it may have been in that training data, and then it flatters the pretrained model."
+        )
 
     def __getitem__(self, name: str) -> SystemResult:
         by_name = {system.name: system for system in self.systems}

@@ -63,6 +63,7 @@ class Output:
     command: str | None = None  # This command trains the run again.
     versions: dict[str, str] = field(default_factory=dict)
     checksums: dict[str, str] = field(default_factory=dict)
+    pretrained: str | None = None  # This names the published model that the system is, or was fine-tuned from.
 
 
 @dataclass(frozen=True)

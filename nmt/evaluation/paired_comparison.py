@@ -33,7 +33,7 @@ class PairedComparison:
     def __init__(self, systems: Sequence[SystemOutputs], test_set: TestSet, settings: SignificanceSettings) -> None:
         self.test_set = test_set
         self._settings = settings
-        self.metrics = make_metrics(test_set.references, settings)
+        self.metrics = make_metrics(test_set.references, settings, test_set.sources)
         self.primary_metric = settings.metrics[0]
 
         unsorted_statistics = {}
@@ -142,6 +142,7 @@ class PairedComparison:
             costs=_mean_costs(outputs),
             settings=self.systems[system].settings,
             seen_in_training=None if seen is None else sum(seen),
+            pretrained=outputs[0].pretrained,
         )
 
     def _estimate(self, metric: str, system: int, difference: Difference | None) -> Estimate:

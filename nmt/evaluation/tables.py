@@ -144,6 +144,8 @@ def _notes(comparison: Comparison) -> Iterator[str]:
     seen_count = max(system.seen_in_training or 0 for system in comparison.systems)
     if seen_count:
         yield f"{seen_count:,} of their sources also occur in the training data"
+    if comparison.caution:
+        yield comparison.caution
     yield comparison.method
     if len(comparison.systems) > 1:
         legend = f"* differs significantly from {comparison.baseline}"

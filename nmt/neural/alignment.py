@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from nmt.neural.device import to_device, to_host
 from nmt.neural.models.interface import EncoderDecoder
-from nmt.neural.tokenizers.subwords import Subwords, Vocabularies
+from nmt.neural.tokenizers.interface import Tokenizer, Tokenizers
 from nmt.neural.tokens import BOS, EOS, pad_lists
 from nmt.translation.hypothesis import Attention, Hypothesis
 from nmt.translation.word_alignment import TokenLinks, word_indices
@@ -20,7 +20,7 @@ def add_alignment(
     source: list[int],
     target: list[int],
     models: Sequence[EncoderDecoder[Any]],
-    vocabularies: Vocabularies,
+    vocabularies: Tokenizers,
 ) -> Hypothesis:
     """Link each target word to the source word that its pieces attend to most, on average over the models."""
     [weights] = mean_attention([source], [target], models)
@@ -57,7 +57,7 @@ def mean_attention(
 
 
 def to_token_links(
-    weights: NDArray[Any] | None, source: list[int], target: list[int], vocabularies: Vocabularies
+    weights: NDArray[Any] | None, source: list[int], target: list[int], vocabularies: Tokenizers
 ) -> TokenLinks | None:
     """Return attention weights as links, without those of the two end marks."""
     if weights is None:
@@ -66,7 +66,7 @@ def to_token_links(
     return TokenLinks(*sizes, weights[: len(target), : len(source)])
 
 
-def _word_of_each_piece(ids: list[int], subwords: Subwords) -> tuple[NDArray[Any], int]:
+def _word_of_each_piece(ids: list[int], subwords: Tokenizer) -> tuple[NDArray[Any], int]:
     """Return the number of the word that each piece belongs to, and the number of words."""
     text = subwords.decode(ids).strip()
     return np.array(word_indices(subwords.sizes(ids), text), int), text.count(" ") + 1

@@ -8,10 +8,9 @@ plug-in.
 import pkgutil
 from collections.abc import Mapping
 from dataclasses import asdict
-from functools import cache
-from importlib.metadata import EntryPoint, entry_points
 from typing import TYPE_CHECKING, Any, get_type_hints
 
+from nmt.base import plugins
 from nmt.base.errors import UserError, describe_error
 from nmt.base.settings import build_group, is_supported_type
 from nmt.neural.settings import ArchitectureSettings, ModelSettings
@@ -31,7 +30,7 @@ BUILT_IN = {
 
 def plugin_names() -> list[str]:
     """Return the names of the installed plug-ins, without importing them."""
-    return sorted({entry_point.name for entry_point in _entry_points()} - BUILT_IN.keys())
+    return sorted(set(plugins.plugin_names(ENTRY_POINT_GROUP)) - BUILT_IN.keys())
 
 
 def model_class(architecture: str) -> type["EncoderDecoder[Any]"]:
@@ -51,43 +50,15 @@ def build_model_settings(values: Any) -> ArchitectureSettings:
 
 def package_of(architecture: str) -> str | None:
     """Return the name of the package that provides a plug-in, or None for a built-in architecture."""
-    return None if architecture in BUILT_IN else _package_name(_find_plugin(architecture))
-
-
-@cache
-def _entry_points() -> tuple[EntryPoint, ...]:
-    return tuple(entry_points(group=ENTRY_POINT_GROUP))
-
-
-def _package_name(entry_point: EntryPoint) -> str:
-    return entry_point.dist.name if entry_point.dist else entry_point.module
-
-
-def _find_plugin(name: str) -> EntryPoint:
-    matches = [entry_point for entry_point in _entry_points() if entry_point.name == name]
-    if not matches:
-        raise UserError(f"the architecture {name} is a plug-in that is not installed; install its package")
-    if len(matches) > 1:
-        packages = " and ".join(sorted(map(_package_name, matches)))
-        raise UserError(f"{packages} each provide the architecture {name}; uninstall one, or rename its entry point")
-    return matches[0]
+    return None if architecture in BUILT_IN else plugins.package_of(ENTRY_POINT_GROUP, architecture, "architecture")
 
 
 def _load_plugin(name: str) -> type["EncoderDecoder[Any]"]:
     from nmt.neural.models.interface import EncoderDecoder
 
-    entry_point = _find_plugin(name)
-    plugin = f"the plug-in {name} ({entry_point.value}, from {_package_name(entry_point)})"
-    try:
-        cls = entry_point.load()
-    except Exception as error:
-        remedy = f'python -c "import {entry_point.module}" shows where'
-        raise UserError(f"{plugin} cannot be imported: {describe_error(error)}; {remedy}") from error
-    if not (isinstance(cls, type) and issubclass(cls, EncoderDecoder)):
-        raise UserError(f"{plugin} is not a subclass of nmt.EncoderDecoder; let the entry point name the model's class")
-    if missing := sorted(cls.__abstractmethods__):
-        raise UserError(f"{plugin} lacks the methods {', '.join(missing)}; add them")
+    cls = plugins.load_plugin(ENTRY_POINT_GROUP, name, EncoderDecoder, "architecture")  # type: ignore[type-abstract]
     if problem := _settings_class_problem(cls.settings_class):
+        plugin = plugins.describe_plugin(ENTRY_POINT_GROUP, name, "architecture")
         raise UserError(f"{plugin} has a settings_class that {problem}")
     return cls
 

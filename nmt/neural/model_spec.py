@@ -1,18 +1,46 @@
 """The description of a neural model, whichever engine runs it."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from nmt.neural.architectures import model_class
 from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.settings import ArchitectureSettings
+from nmt.neural.tokenizers.interface import Tokenizers
 from nmt.neural.tokenizers.known_words import SubwordKnowledge
 from nmt.neural.tokenizers.subwords import Vocabularies
 from nmt.neural.tokens import Ids
+from nmt.translation.known_words import KnownWords
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import SearchSettings
+
+
+class TextSpec(Protocol):
+    """How a network reads and writes text. It is all that translating needs to know besides the network itself."""
+
+    @property
+    def info(self) -> ModelInfo: ...
+
+    @property
+    def vocabularies(self) -> Tokenizers: ...
+
+    def known_words(self) -> KnownWords:
+        """Return what the model knows about the words of its source language."""
+
+    def max_lengths(self, source_lengths: Ids, search: SearchSettings) -> Ids:
+        """Return the most tokens that each source's translation may have. `source_lengths` count the EOS."""
+
+
+Spec = TypeVar("Spec", bound=TextSpec)
+
+
+def usual_max_lengths(source_lengths: Ids, length_ratio: float, search: SearchSettings) -> Ids:
+    """Return the user's limit, or else about twice the length that a translation usually has."""
+    if search.max_length is not None:
+        return np.full_like(source_lengths, search.max_length)
+    return (2 * max(1, length_ratio) * source_lengths + 10).astype(np.int64).clip(search.min_length)
 
 
 @dataclass(frozen=True)
@@ -32,7 +60,6 @@ class ModelSpec:
         return replace(self, info=info, vocabularies=Vocabularies(source.with_tag(info.tgt_lang), target))
 
     def known_words(self) -> SubwordKnowledge:
-        """Return what the model knows about the words of its source language."""
         return SubwordKnowledge(self.vocabularies.source, self.word_list)
 
     def build(self) -> EncoderDecoder[Any]:
@@ -45,7 +72,4 @@ class ModelSpec:
         return model
 
     def max_lengths(self, source_lengths: Ids, search: SearchSettings) -> Ids:
-        """Return the most tokens that each source's translation may have. `source_lengths` count the EOS."""
-        if search.max_length is not None:
-            return np.full_like(source_lengths, search.max_length)
-        return (2 * max(1, self.length_ratio) * source_lengths + 10).astype(np.int64).clip(search.min_length)
+        return usual_max_lengths(source_lengths, self.length_ratio, search)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -45,6 +45,20 @@ def save_model(folder: Path, spec: ModelSpec, weights: Mapping[str, Tensor], not
     manifest = save_spec(folder, spec)
     save_tensors(folder / WEIGHTS, weights, notes)
     write_manifest(folder / MODEL_MANIFEST, manifest, format_version(spec))
+
+
+@dataclass(frozen=True)
+class NeuralStore:
+    """Saves the models of one run."""
+
+    spec: ModelSpec
+
+    def save(self, folder: Path, weights: Mapping[str, Tensor], notes: Mapping[str, Any]) -> None:
+        save_model(folder, self.spec, weights, notes)
+
+    def load_weights(self, folder: Path) -> dict[str, Tensor]:
+        # Loading the whole model checks all of its files.
+        return load_model(folder, DecodingSettings("cpu")).model.state_dict()
 
 
 def format_version(spec: ModelSpec) -> int:

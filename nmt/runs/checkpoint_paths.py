@@ -1,12 +1,14 @@
 """Finds the model folder, and the run, that a value of `checkpoint=` stands for."""
 
 from collections.abc import Sequence
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 
 from nmt.base.errors import UserError, damaged_file_error
+from nmt.base.huggingface import CONFIG, PREFIX
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest
 from nmt.base.settings import build_settings
+from nmt.pretrained.folders import reference_folder
 from nmt.runs.folder import RunFolder
 from nmt.translation.model_info import ModelInfo
 
@@ -20,8 +22,14 @@ def as_list(checkpoint: Location | Sequence[Location]) -> list[Location]:
     return [checkpoint] if isinstance(checkpoint, str | PathLike) else list(checkpoint)
 
 
+def is_pretrained_name(checkpoint: Location) -> bool:
+    return fspath(checkpoint).startswith(PREFIX)
+
+
 def model_folder(checkpoint: Location) -> Path:
-    """Return a model folder as it is, and for a run folder its best model."""
+    """Return a model folder as it is, for a run folder its best model, and for `hf:NAME` a folder that refers to it."""
+    if is_pretrained_name(checkpoint):
+        return reference_folder(fspath(checkpoint).removeprefix(PREFIX))
     path = Path(checkpoint).expanduser()
     run = RunFolder(path)
     for folder in (path, run.best):
@@ -35,6 +43,8 @@ def model_folder(checkpoint: Location) -> Path:
     remedy = "give a run folder, its best/ or one of its checkpoints/"
     if runs_inside:
         remedy = f"did you mean {runs_inside[0]}?"
+    elif (path / CONFIG).is_file():
+        remedy = f"for a Hugging Face model, write {PREFIX}{path}"
     raise UserError(f"checkpoint={path} is neither a run nor a model folder; {remedy}")
 
 

@@ -28,7 +28,8 @@ def run_server(settings: ServeSettings) -> None:
     batchers = {}
     for short_name, path in zip(short_names([[path] for path in paths]), paths, strict=True):
         kind = family_of_model(model_folder(path)).kind
-        translators = open_every_direction(path, settings, settings.glossary, settings.glossary_encoding)
+        languages = (settings.src_lang, settings.tgt_lang)
+        translators = open_every_direction(path, settings, settings.glossary, settings.glossary_encoding, languages)
         for translator in translators:
             # This loads the model's kernels, and shows at once if the model does not offer the search.
             translator.translate(["a"], settings.search)

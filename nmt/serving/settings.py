@@ -11,6 +11,9 @@ from nmt.workflows.load import GlossarySettings
 @dataclass(frozen=True)
 class ServeSettings(GlossarySettings, DecodingSettings):
     checkpoint: list[str] = field(default_factory=list)
+    # These limit the directions of multilingual and pretrained models.
+    src_lang: str | None = None
+    tgt_lang: str | None = None
     host: str = "127.0.0.1"
     port: Annotated[int, Range(0, 65535, "from 0 to 65535")] = 8080
     api_key: str | None = None  # NMT_API_KEY sets it too, hidden from the machine's other users.

@@ -1,12 +1,15 @@
-"""Chooses one of the directions of a multilingual model."""
+"""Chooses one of the directions of a multilingual or a pretrained model."""
 
 from dataclasses import replace
+from itertools import product
 
-from nmt.base.errors import UserError
-from nmt.corpus.languages import find_language
-from nmt.corpus.settings import Direction
+from nmt.base.errors import UserError, suggest
+from nmt.corpus.languages import base_code, closest_language, find_language
+from nmt.corpus.settings import UNNAMED_LANGUAGES, Direction
 from nmt.corpus.units import Languages
-from nmt.translation.model_info import ModelInfo
+from nmt.translation.model_info import ANY_LANGUAGE, ModelInfo
+
+_MOST_LISTED_LANGUAGES = 12
 
 
 def direction_of(info: ModelInfo) -> Direction:
@@ -19,6 +22,10 @@ def choose_direction(info: ModelInfo, languages: Languages, prefix: str = "") ->
     The network is told only the target, so any of its source languages can go with any target, even if the two were
     never trained together. Messages put `prefix` before the names of the settings.
     """
+    if info.is_reference:
+        chosen_source = _choose_language(languages[0], info.source_choices, f"{prefix}src_lang", UNNAMED_LANGUAGES[0])
+        chosen_target = _choose_language(languages[1], info.target_choices, f"{prefix}tgt_lang", UNNAMED_LANGUAGES[1])
+        return replace(info, src_lang=chosen_source, tgt_lang=chosen_target, source_choices=[], target_choices=[])
     if not info.directions:
         return info
     src_lang, tgt_lang = languages
@@ -57,3 +64,38 @@ def _known(wanted: str | None, codes: list[str], setting: str, offered: str) -> 
     if index is None:
         raise UserError(f"{setting}={wanted}, but {offered}; choose one of those")
     return codes[index]
+
+
+def offered_directions(info: ModelInfo, languages: Languages) -> list[ModelInfo]:
+    """Return the directions that `languages` leave open, for a command that offers each of them."""
+    if not info.is_reference:
+        return open_directions(replace(info, has_default_direction=False), languages) if info.directions else [info]
+    sides = zip(languages, (info.source_choices, info.target_choices), strict=True)
+    sources, targets = ([wanted] if wanted or len(codes) == 1 else _plain_codes(codes) for wanted, codes in sides)
+    if len(sources) * len(targets) > _MOST_LISTED_LANGUAGES:
+        return [choose_direction(info, languages)]  # This raises the error that asks for a choice.
+    return [choose_direction(info, pair) for pair in product(sources, targets)]
+
+
+def _choose_language(wanted: str | None, codes: list[str], setting: str, unnamed: str) -> str:
+    """Return a language of a pretrained model as the user writes it, or else its only one."""
+    if codes == [ANY_LANGUAGE]:
+        return wanted or unnamed
+    plain = _plain_codes(codes)
+    if wanted is None and len(plain) == 1:
+        return plain[0]
+    if wanted and closest_language(wanted, codes):
+        return wanted
+    side = "from" if setting.endswith("src_lang") else "into"
+    is_short = len(plain) <= _MOST_LISTED_LANGUAGES
+    offered = f"the model translates {side} {', '.join(plain) if is_short else f'{len(plain)} languages'}"
+    if wanted is None:
+        raise UserError(f"{offered}; choose one with {setting}=")
+    if is_short:
+        raise UserError(f"{setting}={wanted}, but {offered}; choose {'another model' if len(plain) == 1 else 'one'}")
+    raise UserError(f"{setting}={wanted}, but {offered}, and that is not among them; {suggest(wanted, plain)}")
+
+
+def _plain_codes(codes: list[str]) -> list[str]:
+    """Return codes as users write them, such as `de` for `deu_Latn`."""
+    return sorted(set(map(base_code, codes)))

@@ -93,6 +93,8 @@ class TrainableFamily(Family, Generic[Settings]):
     init_adds = False
     # `init=` may also be a model of these architectures of another family.
     starts_from: tuple[str, ...] = ()
+    # It has no shape or vocabulary of its own. So it needs `init=`, and a model of its kind there chooses its preset.
+    only_fine_tunes = False
     is_multilingual = False  # It takes `data.directions`.
     # These settings of other families are not passed on to the parts. Each has its reason.
     withheld_from_parts: Mapping[str, str] = MappingProxyType({})

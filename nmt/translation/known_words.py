@@ -24,6 +24,10 @@ class KnownWords:
         """
         return 1.0
 
+    def fits(self, sentence: str) -> bool:
+        """Return whether the sentence is short enough, for a model that can take only so many tokens."""
+        return True
+
     def usual_form(self, word: str) -> str | None:
         """Return the word in the case that it mostly had inside a sentence in training, if that is known."""
         return None

@@ -127,7 +127,8 @@ class LineReader:
 
     def _sentence_starts(self, plain: PlainText) -> list[int]:
         text = plain.text
-        is_too_long = len(text) > self.info.longest_source
+        fits = self.known.fits(text)
+        is_too_long = len(text) > self.info.longest_source or not fits
         splits = is_too_long or self.search.split_sentences is not False
         starts = sentence_starts(text, self.info.src_lang) if splits else []
         if self.knows_paragraphs and self.search.split_sentences is None and not is_too_long:
@@ -141,10 +142,21 @@ class LineReader:
                 starts.append(start)
         longest = max(self.info.longest_source, _SHORTEST_CUT)
         starts = sorted(set(starts))
-        if len(text) <= longest:
+        if len(text) <= longest and fits:
             return starts
+        cuts = with_cuts(text, starts, longest)
+        if not fits:
+            cuts = [cut for span in pairwise([0, *cuts, len(text)]) for cut in self._fitting_starts(text, *span)][1:]
         whole = verbatim_spans(text)
-        return [cut for cut in with_cuts(text, starts, longest) if not overlaps((cut, cut), whole)]
+        return [cut for cut in cuts if not overlaps((cut, cut), whole)]
+
+    def _fitting_starts(self, text: str, start: int, end: int) -> list[int]:
+        """Return the starts of parts that fit the model. A part that does not is cut near its middle."""
+        if end - start < 2 or self.known.fits(text[start:end]):
+            return [start]
+        middle = (start + end) // 2
+        cut = text.rfind(" ", start + 1, middle) + 1 or middle
+        return self._fitting_starts(text, start, cut) + self._fitting_starts(text, cut, end)
 
     def _starts_needed_for_case(self, text: str, starts: list[int]) -> list[int]:
         """Return those starts of sentences at which even a model that knows paragraphs needs its line split."""

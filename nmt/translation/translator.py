@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
+from typing import Self
 
 from nmt.base.errors import UserError
 from nmt.base.settings import given_names
@@ -65,8 +66,8 @@ class Translator(ABC):
             raise UserError(f"expected two lists of equal length, but got {len(sources)} and {len(targets)} items")
         return self._score([_clean(source) for source in sources], [_clean(target) for target in targets])
 
-    def for_direction(self, info: ModelInfo) -> "Translator":
-        """Return a translator for one of `self.info.directions`. A model that can have several overrides this."""
+    def for_direction(self, info: ModelInfo) -> Self:
+        """Return a translator for one of the model's directions. A model that can have several overrides this."""
         raise NotImplementedError
 
     def candidates(

@@ -58,7 +58,7 @@ class EvaluationTask(NamedTuple):
         """Return the settings that the evaluation of these models will not read."""
         unused = self.settings.unused_metric_settings() | unused_glossary_settings(self.glossary)
         unused |= unused_by_models(checkpoints, self.settings.search) | ALIGNMENT_NOT_SHOWN
-        if model_info(checkpoints[0]).directions:
+        if model_info(checkpoints[0]).offers_choice:
             unused.pop("tgt_lang", None)
         else:
             unused["src_lang"] = "on a model of one direction"
@@ -74,17 +74,24 @@ class _TestData(NamedTuple):
 
 
 def score(
-    hypotheses: Sequence[str], references: References, *, sentence_level: bool = False, **settings: Any
+    hypotheses: Sequence[str],
+    references: References,
+    *,
+    sentence_level: bool = False,
+    sources: Sequence[str] | None = None,
+    **settings: Any,
 ) -> dict[str, Score]:
     """Return the scores by metric name. `references` is a list of sentences, or a list of such lists.
 
-    The settings are those of `nmt score`: `metrics`, `tokenize`, `lowercase`, `bleu_order` and `tgt_lang`.
+    The settings are those of `nmt score`: `metrics`, `tokenize` and so on. Only a plug-in's metric may read `sources`.
     """
     reference_sets = _as_reference_sets(hypotheses, references)
+    if sources is not None and len(sources) != len(hypotheses):
+        raise UserError(f"there are {len(hypotheses)} sentences but {len(sources)} sources; the counts must be equal")
     metric_settings = build_settings(MetricSettings, settings)
     warn_unused(given_names(settings), metric_settings.unused_metric_settings())
     warn_about_references(reference_sets[0], metric_settings)
-    return score_corpus(hypotheses, reference_sets, metric_settings, sentence_level)
+    return score_corpus(hypotheses, reference_sets, metric_settings, sentence_level, sources)
 
 
 def warn_about_references(
@@ -168,10 +175,11 @@ def _translate_and_score(
     translations = translator.translate(data.sources, settings.search)
     settings = replace(
         settings,
-        tokenize=settings.tokenize or translator.info.bleu_tokenize,
+        tokenize=settings.tokenize or translator.info.bleu_tokenize or None,
         tgt_lang=settings.tgt_lang or translator.info.tgt_lang,
     )
-    return Evaluation(score_corpus(translations, data.references, settings), translations, data.seen_in_training)
+    scores = score_corpus(translations, data.references, settings, sources=data.sources)
+    return Evaluation(scores, translations, data.seen_in_training)
 
 
 def evaluate_run(checkpoint: Location, average: int | None, task: EvaluationTask) -> dict[str, Evaluation]:

@@ -32,8 +32,8 @@ def export(checkpoint: Location | None, **settings: Any) -> Path:
     model = model_folder(required(options.checkpoint, "checkpoint=RUN_FOLDER"))
     format_name = required(options.format, " or ".join(f"format={name}" for name in exporters))
     out = require_new_folder(required(options.out, "out=FOLDER"))
-    exporter = exporters[format_name]
     family = family_of_model(model)
+    exporter = family.exporters().get(format_name, exporters[format_name])
     if format_name not in family.exporters():
         parts = [model / part for part in family.parts if format_name in family_of_model(model / part).exporters()]
         remedy = f"export its part, checkpoint={parts[0]}" if parts else f"train one with model={exporter.preset}"

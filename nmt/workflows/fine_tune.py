@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from nmt.base.errors import UserError
+from nmt.base.huggingface import PREFIX
 from nmt.base.logs import log
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest
 from nmt.base.settings import flatten, format_value, unflatten
@@ -16,7 +17,7 @@ from nmt.base.unused import Unused
 from nmt.corpus.languages import different_languages
 from nmt.corpus.settings import UNNAMED_LANGUAGES, DataSettings
 from nmt.families import family_of_model
-from nmt.runs.checkpoint_paths import model_folder, model_info, run_of
+from nmt.runs.checkpoint_paths import is_pretrained_name, model_folder, model_info, run_of
 from nmt.runs.folder import RunFolder
 from nmt.runs.settings import RunSettings
 from nmt.translation.directions import choose_direction, direction_of
@@ -40,9 +41,12 @@ def apply_init(settings: RunSettings) -> FineTuning:
     """Return the settings with what they take from the model of `init=`. Without `init=` they are unchanged."""
     init = settings.get("init")
     if not init:
+        if settings.family.only_fine_tunes:
+            raise UserError(f"model={settings.get('model.name')} is fine-tuned from another; add init={PREFIX}NAME")
         if settings.get("replay"):
             raise UserError("replay mixes in the corpus of the model that is fine-tuned; add init=RUN_FOLDER")
         return FineTuning(settings, {})
+    init = _as_begun(init, RunFolder(settings.folder))
     folder = model_folder(init)
     if settings.family.init_adds:
         adding, unused = plan_additions(settings, folder)
@@ -54,6 +58,10 @@ def apply_init(settings: RunSettings) -> FineTuning:
         raise UserError(
             f"init={init} is {family.description}; fine-tune its part, init={folder / settings.family.kind}"
         )
+    if family is settings.family and settings.family.only_fine_tunes:
+        info = model_info(folder)
+        pinned = PREFIX + info.origin.pinned_name if info.origin and info.is_reference else str(folder)
+        return FineTuning(replace(settings.with_values({"init": pinned}), data=_data_settings(settings, folder)), {})
     shape = flatten(read_manifest(folder / MODEL_MANIFEST).get("model", {}), "model.")
     if shape.get("model.architecture") in settings.family.starts_from and isinstance(family, TrainableFamily):
         shape |= {name: settings.get(name) for name in ("model.name", "model.architecture")}
@@ -61,6 +69,8 @@ def apply_init(settings: RunSettings) -> FineTuning:
         remedy = f"only {settings.family.description} can be fine-tuned"
         if isinstance(family, TrainableFamily) and family.starts_from:
             remedy = f"add model={shape['model.name']}"
+        elif isinstance(family, TrainableFamily) and (family.only_fine_tunes or settings.family.only_fine_tunes):
+            remedy = "leave model= out"
         raise UserError(f"init={init} is a {family.kind} model; {remedy}")
     if not shape.get("model.lexical_share"):
         settings = without_guided_recipe(settings)
@@ -73,12 +83,18 @@ def apply_init(settings: RunSettings) -> FineTuning:
     return FineTuning(replace(tuned, data=_data_settings(settings, folder), given=settings.given), unused)
 
 
+def _as_begun(init: str, run: RunFolder) -> str:
+    """Return `hf:NAME` with the revision that the run began with, so that it resumes after the hub's has changed."""
+    stored = run.manifest()["settings"].get("init") if run.exists() and is_pretrained_name(init) else None
+    return str(stored) if stored and stored.startswith(f"{init}@") else init
+
+
 def warn_about_languages(settings: RunSettings) -> None:
     """Warn if the user names other languages than those of the model of `init=`."""
     if not (init := settings.get("init")):
         return
     info = model_info(init)
-    if info.directions or settings.data.directions:
+    if info.offers_choice or settings.data.directions:
         return
     for name, language in (("data.src_lang", info.src_lang), ("data.tgt_lang", info.tgt_lang)):
         if different_languages(settings.get(name), language):
@@ -148,6 +164,8 @@ def _data_settings(settings: RunSettings, folder: Path) -> DataSettings:
     if info.directions and not settings.data.directions:
         direction = direction_of(choose_direction(info, settings.data.languages, "data."))
         settings = replace(settings, data=replace(settings.data, directions=[str(direction)]))
+    if info.is_reference and len(info.source_choices) == len(info.target_choices) == 1:
+        info = choose_direction(info, (None, None))
     languages = [None if code in UNNAMED_LANGUAGES else code for code in (info.src_lang, info.tgt_lang)]
     data = settings.data.with_default_languages(*languages)
     if not (replay := settings.get("replay")):

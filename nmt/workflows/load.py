@@ -16,7 +16,7 @@ from nmt.corpus.settings import ReadSettings, SideFileSettings
 from nmt.corpus.units import Languages, Pair, well_formed_units
 from nmt.families import family_of_model
 from nmt.runs.checkpoint_paths import Location, as_list, model_folder, model_info
-from nmt.translation.directions import choose_direction, direction_of
+from nmt.translation.directions import choose_direction, direction_of, offered_directions
 from nmt.translation.glossary import Glossary
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings, Precision
@@ -46,9 +46,11 @@ def load(
 ) -> Translator:
     """Open a run folder's best model, or one model folder. A list of neural models is opened as an ensemble.
 
+    `hf:NAME` is a pretrained model of the Hugging Face hub, and `hf:FOLDER` one on this machine.
+
     By default the model runs on the best device, in fp32, on all cores. `glossary` is a dict from source terms to
     their translations, or a file of them in any corpus format. `tgt_lang` and `src_lang` choose the direction of a
-    multilingual model.
+    multilingual or a pretrained model.
     """
     arguments = {"device": device, "precision": precision, "threads": threads}
     given = {name: value for name, value in arguments.items() if value is not None}
@@ -74,11 +76,16 @@ def open_model(
 
 
 def open_every_direction(
-    checkpoint: Location, settings: DecodingSettings, glossary: GlossarySource, glossary_encoding: str | None
+    checkpoint: Location,
+    settings: DecodingSettings,
+    glossary: GlossarySource,
+    glossary_encoding: str | None,
+    languages: Languages = (None, None),
 ) -> list[Translator]:
-    """Return a translator for each direction that the model was trained on. They share its weights."""
+    """Return a translator for each direction of the model that `languages` leave open. They share its weights."""
+    directions = offered_directions(model_info(checkpoint), languages)
     model = _open_all(checkpoint, settings)
-    return [_ready_to_use(model, info, glossary, glossary_encoding) for info in model.info.directions or [model.info]]
+    return [_ready_to_use(model, info, glossary, glossary_encoding) for info in directions]
 
 
 def _open_all(checkpoint: Location | Sequence[Location], settings: DecodingSettings) -> Translator:
@@ -89,8 +96,8 @@ def _open_all(checkpoint: Location | Sequence[Location], settings: DecodingSetti
 def _ready_to_use(
     translator: Translator, info: ModelInfo, glossary: GlossarySource, glossary_encoding: str | None
 ) -> Translator:
-    if translator.info.directions:
-        if direction_of(info) not in map(direction_of, translator.info.directions):
+    if translator.info.offers_choice:
+        if translator.info.directions and direction_of(info) not in map(direction_of, translator.info.directions):
             log.warning(f"the model was not trained from {info.src_lang} to {info.tgt_lang}, so expect poor results")
         translator = translator.for_direction(info)
     if isinstance(glossary, Mapping):
@@ -128,12 +135,14 @@ def require_reverse_model(reverse: Location, tgt_lang: str | None) -> None:
     """Refuse a model that does not translate back from `tgt_lang`."""
     info = model_info(reverse)
     language = info.src_lang
-    if not info.directions and different_languages(language, tgt_lang):
+    if not info.offers_choice and different_languages(language, tgt_lang):
         raise UserError(f"reverse={reverse} translates from {language}, not from {tgt_lang}; give one that does")
 
 
 def require_one_direction(setting: str, checkpoint: Location) -> None:
     """Refuse a multilingual model as a part of another model."""
+    if model_info(checkpoint).is_reference:
+        raise UserError(f"{setting}={checkpoint} is not stored as a model of nmt; fine-tune it with init={checkpoint}")
     if model_info(checkpoint).directions:
         raise UserError(f"{setting}={checkpoint} is multilingual; give a model of one direction, such as its student")
 

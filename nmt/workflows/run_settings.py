@@ -3,16 +3,19 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 from nmt.base.errors import UserError, suggest
 from nmt.base.settings import changed_settings, flatten, given_names, merge, unflatten
 from nmt.corpus.settings import SPLITS
 from nmt.corpus.sources import is_builtin
-from nmt.families import family_of_architecture, trainable_families
+from nmt.families import family_of_architecture, family_of_model, trainable_families
+from nmt.runs.checkpoint_paths import model_folder
 from nmt.runs.folder import RunFolder
 from nmt.runs.presets import preset_names, read_preset
 from nmt.runs.settings import RunSettings
+from nmt.translation.family import TrainableFamily
 
 # A run that was stored before one of these settings existed behaved as this value does, and not as the default does.
 _VALUES_IN_OLDER_RUNS = {"data.wrong_language": "keep", "data.markup": "keep", "model.prune": 0.0}
@@ -22,6 +25,7 @@ _GUIDED_RECIPE = (
     *("optim.weight_decay", "optim.muon_steps", "train.batch_scale", "train.guided_alignment"),
     *("train.start_from_counts", "train.copy_examples", "train.sampled_vocab", "train.best_by"),
 )
+_DEFAULT_PRESET = "transformer"
 _LAYERS = ("model.encoder_layers", "model.decoder_layers")
 
 
@@ -66,7 +70,8 @@ def run_settings(values: Mapping[str, Any], given: Iterable[str] = ()) -> RunSet
 
     Settings of another family or architecture are set aside, and not refused, so that one sweep can cover both.
     """
-    flat = flatten(values)
+    given = tuple(given)
+    flat = _with_preset_of_init(flatten(values), given)
     architecture = flat.get("model.architecture")
     family = family_of_architecture(architecture)
     defaults = default_settings(architecture)
@@ -89,7 +94,25 @@ def run_settings(values: Mapping[str, Any], given: Iterable[str] = ()) -> RunSet
         elif "." not in name:
             raise UserError(f"unknown setting {name}; {suggest(name, defaults.nested())}")
     settings = RunSettings.build(family, unflatten({name: flat[name] for name in flat if name not in set_aside}))
-    return replace(settings, given=tuple(given), set_aside=set_aside)
+    return replace(settings, given=given, set_aside=set_aside)
+
+
+def _with_preset_of_init(values: dict[str, Any], given: tuple[str, ...]) -> dict[str, Any]:
+    """Put the preset for a pretrained model of `init=` in the place of the default one, unless the user chose that."""
+    init = values.get("init")
+    has_chosen = {"model", "model.name", "model.architecture"}.intersection(given)
+    if not isinstance(init, str | PathLike) or "init" not in given or has_chosen:
+        return values
+    family = family_of_model(model_folder(init))
+    if not (isinstance(family, TrainableFamily) and family.only_fine_tunes):
+        return values
+    defaults = flatten(merge(default_settings(None).nested(), model_preset(_DEFAULT_PRESET)))
+    kept = {
+        name: value
+        for name, value in values.items()
+        if name in given or name.startswith("data.") or name not in defaults or value != defaults[name]
+    }
+    return kept | flatten(model_preset(family.kind))
 
 
 def default_settings(architecture: str | None) -> RunSettings:
@@ -140,7 +163,7 @@ def with_presets(given: Mapping[str, Any]) -> dict[str, Any]:
     data = _as_group(given.get("data", {}))
     model = _as_group(given.get("model", {}))
     data_preset = read_preset("data", str(data.get("name", "files" if "train" in data else "demo")))
-    presets = merge(data_preset, model_preset(str(model.get("name", "transformer"))))
+    presets = merge(data_preset, model_preset(str(model.get("name", _DEFAULT_PRESET))))
     return merge(presets, {**given, "data": data, "model": model})
 
 

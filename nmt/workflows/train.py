@@ -78,7 +78,7 @@ def prepare_shared_corpus(settings: RunSettings, folder: Path) -> "PreparedCorpu
 def _train_in_folder(settings: RunSettings, train_model: TrainFunction[Any]) -> TrainResult:
     run = RunFolder(settings.folder)
     tuned = apply_init(settings).settings
-    warn_about_languages(settings)
+    warn_about_languages(replace(tuned, data=settings.data))
     with copy_pipes(tuned.data) as data:
         settings = _with_kept_values(replace(tuned, data=data, out=settings.out or str(run.path)), run)
         settings = replace(settings, data=resolve_data(settings.data))

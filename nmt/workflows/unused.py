@@ -92,7 +92,7 @@ def unused_languages(files: Sequence[str], reading: ReadSettings, checkpoints: S
         return dict.fromkeys(("src_lang", "tgt_lang"), "on plain text") if are_plain_text(files, reading) else {}
     info = model_info(checkpoints[0])
     unused: dict[str, str] = {}
-    if info.directions:
+    if info.offers_choice:
         return unused
     if different_languages(reading.src_lang, info.src_lang):
         unused["src_lang"] = f"on the model, which translates from {info.src_lang}"

@@ -13,6 +13,7 @@ Settings:
   pairs=N         This is the size of a generated corpus: 5 million for scale, and 1 million for phrase_scale.
   corpora=[small_talks]  Statistical and trials also take talks, ui, help, cherokee, kyoto and multi30k.
   systems=[phrase,unpruned,suffix_array,em,likelihood,hiero]  Statistical trains these.
+  encoders=[NAME:LAYER]  Judgements tries BERTScore with these in place of its default.
   out=DIR         Statistical, trials and unsupervised keep their runs here, and latency draws its plot.
 
 Settings of trials:
@@ -31,9 +32,11 @@ from benchmarks import (
     decoding,
     directions,
     features,
+    judgements,
     latency,
     lines,
     phrase_scale,
+    pretrained,
     scale,
     search,
     serving,
@@ -62,6 +65,8 @@ PARTS = {
     "directions": directions,
     "statistical": statistical,
     "unsupervised": unsupervised,
+    "pretrained": pretrained,
+    "judgements": judgements,
     "trials": trials,
 }
 DEFAULT_PARTS = ["training", "decoding", "alignment"]

@@ -35,6 +35,7 @@ class Settings:
     trials: str | None = None
     corpora: list[str] = field(default_factory=lambda: ["small_talks"])
     systems: list[str] = field(default_factory=list)
+    encoders: list[str] = field(default_factory=list)
     jobs: PositiveInt = 2
     minutes: PositiveFloat = 15.0
     split: Literal["valid", "test"] = "valid"

@@ -13,7 +13,7 @@ from nmt.runs.folder import RunFolder
 from nmt.translation.settings import SearchSettings
 from nmt.workflows.run_settings import stored_settings
 
-_TIMED_SENTENCES = 200
+_TIMED_SENTENCES = 100
 _ROUNDS = range(1, 11)
 _TEACHER_SEARCHES = {"beam 5": SearchSettings(), "greedy": SearchSettings("greedy")}
 _STUDENT_SEARCHES = {"5 lengths": "beam", "1 length": "greedy"}

@@ -12,7 +12,7 @@ import torch
 import yaml
 
 import nmt
-from nmt.neural import architectures
+from nmt.base import plugins
 from nmt.neural.tensor_files import load_tensors
 from tests.neural.support import interrupt
 from tests.support import refused, run, toy_corpus, toy_settings
@@ -42,14 +42,14 @@ def site(tmp_path_factory):
 def put_on_path(folder, monkeypatch):
     monkeypatch.syspath_prepend(folder)
     monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
-    architectures._entry_points.cache_clear()
+    plugins._entry_points.cache_clear()
 
 
 @pytest.fixture(autouse=True)
 def _forget_plugins():
-    architectures._entry_points.cache_clear()
+    plugins._entry_points.cache_clear()
     yield
-    architectures._entry_points.cache_clear()
+    plugins._entry_points.cache_clear()
 
 
 @pytest.fixture

@@ -256,3 +256,27 @@ def test_a_model_trained_on_a_gpu_learns_and_moves_to_the_cpu(tmp_path, changes)
     shutil.rmtree(run / "best")
     shutil.rmtree(max(run.glob("checkpoints/*")))
     assert nmt.train(**settings | {"device": "cpu", "compile": False, "precision": "fp32"}).valid_bleu > 80
+
+
+@pytest.mark.parametrize("kind", ["marian", "mbart", "t5"])
+def test_a_pretrained_model_trains_and_searches_on_the_device(device, monkeypatch, tiny_pretrained, kind):
+    from nmt.pretrained.train import OwnLikelihood
+
+    def load():
+        return nmt.load(tiny_pretrained(kind), src_lang="en", tgt_lang="de", device="cpu").model
+
+    def search(device):
+        model = load().to(device)
+        source = torch.from_numpy(IDS).to(device)
+        return partial(beam.beam_search, model, source, np.array([3, 1, 2]), SearchSettings(beam_size=2), 2)
+
+    assert replayed(monkeypatch, [beam], device, search) <= 4
+
+    model = load().train()
+    model.network.get_decoder().requires_grad_(True)
+    compute = Compute(device, torch.float32)
+    learner = Learner(model, OwnLikelihood(0.1, compute), OptimSettings("adamw"), 0.05, compute)
+    batch = collate(IDS, IDS).to(device)
+    with never_waiting(device):
+        assert learner.backward(StepBatches([batch], 12)).device.type == device.type
+        learner.update(0.01, 1)

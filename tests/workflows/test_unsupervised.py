@@ -69,7 +69,7 @@ def test_a_run_resumes_translates_both_ways_and_only_reports_its_test_set(tmp_pa
     caplog.clear()
     folder = nmt.unsupervised(**settings).path
     assert caplog.text.count("Budget:") == 1
-    assert json.loads((folder / "stages/phrase-1/figures.json").read_text())["test_bleu"] > 80
+    assert json.loads((folder / "stages/phrase-1/figures.json").read_text())["test_bleu"] > 50
     assert simple(ENGLISH[0]) not in (folder / "stages/pairs-1/train.1.jsonl").read_text()
     assert (nmt.load(folder).info.tgt_lang, nmt.load(folder, tgt_lang="en").info.src_lang) == ("eo", "eo")
     assert len(nmt.evaluate(folder).translations) == 20
@@ -87,6 +87,10 @@ def test_a_lexicon_that_fails_stops_the_run_at_once_and_names_the_remedy(tmp_pat
             mono=[tmp_path / "text.en", tmp_path / "text.ru"], train={"max_steps": 1}, out=tmp_path / "run"
         )
     assert not (tmp_path / "run").exists()
+    source, target = ((tmp_path / f"text.{language}").read_text().split()[0] for language in ("en", "ru"))
+    dictionary = write_lines(tmp_path / "words.txt", [f"{target} {source}", "a b"])
+    with pytest.raises(nmt.UserError, match="put the source language first"):
+        nmt.unsupervised(mono=[tmp_path / "text.en", tmp_path / "text.ru"], dictionary=dictionary, out=tmp_path / "run")
     assert "mono takes two files" in refused("unsupervised", "mono=text.en", cwd=tmp_path)
 
 

@@ -5,13 +5,12 @@ Importing this package loads none of the libraries that compute the metrics.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from nmt.base.errors import UserError
+from nmt.evaluation.metrics.classes import TITLES, metric_class
 from nmt.evaluation.metrics.score import Score
 from nmt.evaluation.metrics.settings import MetricSettings
-from nmt.evaluation.metrics.table import METRICS, TITLES
 from nmt.evaluation.metrics.tokenizers import choose_tokenizer
 
 if TYPE_CHECKING:
@@ -24,22 +23,39 @@ __all__ = [
     "check_sentence_counts",
     "choose_tokenizer",
     "make_metrics",
+    "need_sources",
     "score_corpus",
 ]
 
 
-def make_metrics(references: "ReferenceSets", settings: MetricSettings) -> dict[str, "Metric"]:
+def make_metrics(
+    references: "ReferenceSets", settings: MetricSettings, sources: Sequence[str] | None = None
+) -> dict[str, "Metric"]:
     """Return the chosen metrics by name, each ready to score translations against `references`."""
     settings = replace(settings, tokenize=choose_tokenizer(references[0], settings.tokenize))
-    return {name: _import_metric(name)(references, settings) for name in settings.metrics}
+    metrics = {}
+    for name in settings.metrics:
+        if metric_class(name).needs_sources and sources is None:
+            raise UserError(f"the metric {name} also reads the source sentences; add src=FILE, or sources= in Python")
+        metrics[name] = metric_class(name)(references, settings)
+        metrics[name].sources = sources or []
+    return metrics
+
+
+def need_sources(settings: MetricSettings) -> bool:
+    return any(metric_class(name).needs_sources for name in settings.metrics)
 
 
 def score_corpus(
-    hypotheses: Sequence[str], references: "ReferenceSets", settings: MetricSettings, sentence_level: bool = False
+    hypotheses: Sequence[str],
+    references: "ReferenceSets",
+    settings: MetricSettings,
+    sentence_level: bool = False,
+    sources: Sequence[str] | None = None,
 ) -> dict[str, Score]:
     """Return the score of `hypotheses` under each chosen metric, by the metric's name."""
     scores = {}
-    for name, metric in make_metrics(references, settings).items():
+    for name, metric in make_metrics(references, settings, sources).items():
         statistics = metric.statistics(hypotheses)
         sentence_scores = metric.sentence_scores(statistics).tolist() if sentence_level else []
         totals = statistics.sum(0)
@@ -59,8 +75,3 @@ def check_sentence_counts(sentence_count: int, references: "ReferenceSets") -> N
         raise UserError(
             f"there are {sentence_count} sentences but reference set {number} has {len(reference_set)}; {remedy}"
         )
-
-
-def _import_metric(name: str) -> type["Metric"]:
-    module_name, _, class_name = METRICS[name].class_path.rpartition(".")
-    return getattr(import_module(f"{__name__}.{module_name}"), class_name)

@@ -15,11 +15,9 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import pairwise
 
-import numpy as np
-
 from nmt.base.text import base_language
 from nmt.corpus.settings import UNNAMED_LANGUAGES
-from nmt.evaluation.metrics.metric import Floats, Metric, ReferenceSets, divide_or_zero, make_signature
+from nmt.evaluation.metrics.metric import ReferenceSets, SentenceMetric, make_signature
 from nmt.evaluation.metrics.settings import MetricSettings
 from nmt.evaluation.metrics.tokenizers import word_splitter
 
@@ -39,8 +37,8 @@ _STEMMERS = {
 # fmt: on
 
 
-class Meteor(Metric):
-    """The METEOR score. It ignores case. The statistics are the sentence's score, and 1 to count the sentence."""
+class Meteor(SentenceMetric):
+    """The METEOR score. It ignores case."""
 
     def __init__(self, references: ReferenceSets, settings: MetricSettings) -> None:
         self._split = word_splitter(str(settings.tokenize), lowercase=True)
@@ -59,16 +57,9 @@ class Meteor(Metric):
             stemmer=stemmer_name or "none",
         )
 
-    def statistics(self, hypotheses: Sequence[str]) -> Floats:
-        rows = []
-        for hypothesis, references in zip(hypotheses, self._references, strict=True):
-            words = self._split(hypothesis)
-            best_score = max(self._score_pair(words, reference) for reference in references)
-            rows.append((best_score, 1))
-        return np.array(rows, float)
-
-    def score(self, totals: Floats) -> Floats:
-        return 100 * divide_or_zero(totals[..., 0], totals[..., 1])
+    def score_sentences(self, hypotheses: Sequence[str]) -> list[float]:
+        pairs = zip(map(self._split, hypotheses), self._references, strict=True)
+        return [100 * max(self._score_pair(words, one) for one in references) for words, references in pairs]
 
     def _score_pair(self, hypothesis: list[str], reference: list[str]) -> float:
         links = sorted(self._align(hypothesis, reference).items())

@@ -8,7 +8,7 @@ Shapes: N sentences, K statistics.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,10 @@ class Metric(ABC):
 
     direction = 1  # This is 1 if a higher score is better, and -1 if a lower score is better.
     signature: str  # This states every choice that affects the score.
+    # With this, `sources` is set after the metric is created and before it scores anything.
+    needs_sources: ClassVar[bool] = False
+    sources: Sequence[str]
+    title: ClassVar[str | None] = None  # This heads a plug-in's column in tables.
 
     @abstractmethod
     def __init__(self, references: ReferenceSets, settings: MetricSettings) -> None:
@@ -48,6 +52,20 @@ class Metric(ABC):
     def details(self, totals: Floats) -> dict[str, Any]:
         """Return the figures to show beside the score of one sum of statistics [K]."""
         return {}
+
+
+class SentenceMetric(Metric):
+    """A metric whose score is the mean of the scores of the sentences. A subclass supplies `score_sentences`."""
+
+    @abstractmethod
+    def score_sentences(self, hypotheses: Sequence[str]) -> Sequence[float]:
+        """Return the score of each hypothesis."""
+
+    def statistics(self, hypotheses: Sequence[str]) -> Floats:
+        return np.column_stack([np.array(self.score_sentences(hypotheses), float), np.ones(len(hypotheses))])
+
+    def score(self, totals: Floats) -> Floats:
+        return divide_or_zero(totals[..., 0], totals[..., 1])
 
 
 def divide_or_zero(numerator: Any, denominator: Any) -> Floats:

@@ -2,33 +2,31 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Literal
 
 from nmt.base.errors import UserError
 from nmt.base.settings import PositiveInt, format_value
 from nmt.base.unused import Unused
-from nmt.evaluation.metrics.table import METRICS
-
-# `build_settings` checks the user's names against this Literal. A type checker cannot read a computed Literal.
-if TYPE_CHECKING:
-    MetricName = str
-else:
-    MetricName = Literal[tuple(METRICS)]
+from nmt.evaluation.metrics.table import METRICS, require_metric
 
 
 @dataclass(frozen=True)
 class MetricSettings:
     """Which metrics to compute, and how they treat the text."""
 
-    metrics: list[MetricName] = field(default_factory=lambda: ["bleu", "chrf"])
+    metrics: list[str] = field(default_factory=lambda: ["bleu", "chrf"])
     tokenize: str | None = None  # None chooses a tokeniser that suits the script of the references.
     lowercase: bool = False
     bleu_order: PositiveInt = 4
     tgt_lang: str | None = None  # This chooses METEOR's stemmer.
+    # This is an encoder's name on the Hugging Face hub, or its folder. Its layers count from 1.
+    bertscore_model: str = "sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2"
+    bertscore_layer: PositiveInt | None = None  # Without a value, the last layer is taken.
 
     def __post_init__(self) -> None:
         if not self.metrics:
             raise UserError("metrics is empty; give metrics=[bleu,chrf]")
+        for name in self.metrics:
+            require_metric(name)
 
     def unused_metric_settings(self, also_used: Collection[str] = ()) -> Unused:
         """Return the settings that none of the chosen metrics uses, each with the reason.
@@ -38,7 +36,8 @@ class MetricSettings:
         """
         used = {"metrics", *also_used}
         for name in self.metrics:
-            used |= METRICS[name].uses
+            # A plug-in gets all the settings, and may read any of them.
+            used |= METRICS[name].uses if name in METRICS else {setting.name for setting in fields(MetricSettings)}
         unused = {}
         for setting in fields(MetricSettings):
             if setting.name not in used:

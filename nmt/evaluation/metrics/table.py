@@ -1,10 +1,15 @@
-"""The table of metrics, which is the only place that lists them.
+"""The table of metrics, which is the only place that lists them, and the metrics that other packages add.
 
 To add a metric, write a module with a subclass of `Metric` and add a line to `METRICS`. The table gives each class
 by name, so that a metric's libraries are imported only when it is used.
 """
 
 from typing import NamedTuple
+
+from nmt.base.errors import UserError, suggest
+from nmt.base.plugins import plugin_names
+
+ENTRY_POINT_GROUP = "nmt.metrics"
 
 
 class MetricEntry(NamedTuple):
@@ -24,6 +29,12 @@ METRICS = {
     "meteor": MetricEntry("METEOR", "meteor.Meteor", uses={"tokenize", "tgt_lang"}),
     "word_edits": MetricEntry("Word edits", "edits.WordEdits", uses={"tokenize", "lowercase"}),
     "char_edits": MetricEntry("Character edits", "edits.CharacterEdits", uses={"lowercase"}),
+    "bertscore": MetricEntry(
+        "BERTScore", "bertscore.BertScore", uses={"lowercase", "bertscore_model", "bertscore_layer"}
+    ),
 }
 
-TITLES = {name: entry.title for name, entry in METRICS.items()}
+
+def require_metric(name: str) -> None:
+    if name not in METRICS and name not in plugin_names(ENTRY_POINT_GROUP):
+        raise UserError(f"unknown value metrics={name}; {suggest(name, [*METRICS, *plugin_names(ENTRY_POINT_GROUP)])}")

@@ -63,7 +63,7 @@ class _FusedCrossEntropy(torch.autograd.Function):
 
         target_probs = []
         hidden_grads = []
-        weight_grad = torch.zeros_like(weight)
+        weight_grad = torch.zeros_like(weight) if ctx.needs_input_grad[1] else None
         chunks = zip(hidden.to(dtype).split(chunk_rows), targets.split(chunk_rows), strict=True)
         for chunk_hidden, chunk_targets in chunks:
             logits = chunk_hidden @ cast_weight.T
@@ -77,12 +77,14 @@ class _FusedCrossEntropy(torch.autograd.Function):
             probs[rows, chunk_targets] = target_probs[-1] - (1 - smoothing)
             logits_grad = probs.to(dtype)
             hidden_grads.append(logits_grad @ cast_weight)
-            weight_grad += (logits_grad.T @ chunk_hidden)[:vocab_size]
+            if weight_grad is not None:
+                weight_grad += (logits_grad.T @ chunk_hidden)[:vocab_size]
 
         hidden = hidden.to(weight.dtype)
         mean_weight = weight.mean(0)
         hidden_grad = torch.cat(hidden_grads) - smoothing * mean_weight
-        weight_grad.sub_(hidden.sum(0), alpha=smoothing / vocab_size)
+        if weight_grad is not None:
+            weight_grad.sub_(hidden.sum(0), alpha=smoothing / vocab_size)
         ctx.save_for_backward(hidden_grad, weight_grad)
 
         # A probability that underflows is reported as 87 nats. Its gradient is still exact.
@@ -93,4 +95,4 @@ class _FusedCrossEntropy(torch.autograd.Function):
     @staticmethod
     def backward(ctx: Any, loss_grad: Tensor) -> tuple[Tensor | None, ...]:
         hidden_grad, weight_grad = ctx.saved_tensors
-        return hidden_grad * loss_grad, weight_grad * loss_grad, None, None, None, None
+        return hidden_grad * loss_grad, None if weight_grad is None else weight_grad * loss_grad, None, None, None, None

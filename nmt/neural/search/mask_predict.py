@@ -76,7 +76,7 @@ def whole_vocabulary(model: MaskPredict) -> Predictor:
 
     def predict(hidden: Tensor, is_wanted: Tensor) -> tuple[Tensor, Tensor]:
         chunks = hidden[is_wanted].split(_CPU_ROWS) if hidden.is_cpu else hidden.flatten(0, 2).split(_GPU_ROWS)
-        best = [mask_forbidden_tokens(model.predict(chunk), allow_eos=False).max(1) for chunk in chunks]
+        best = [_best_tokens(model.predict(chunk)) for chunk in chunks]
         scores, tokens = (torch.cat(parts) for parts in zip(*best, strict=True))
         return _spread(scores, is_wanted), _spread(tokens, is_wanted)
 
@@ -87,10 +87,18 @@ def selected_vocabulary(output: SelectedOutput) -> Predictor:
     """Return a predictor that chooses from each sentence's selection."""
 
     def predict(hidden: Tensor, is_wanted: Tensor) -> tuple[Tensor, Tensor]:
-        scores, indices = mask_forbidden_tokens(output.predict(hidden.flatten(1, 2)), allow_eos=False).max(2)
+        scores, indices = _best_tokens(output.predict(hidden.flatten(1, 2)))
         return scores.view_as(is_wanted), output.selection.gather(1, indices).view_as(is_wanted)
 
     return predict
+
+
+def _best_tokens(log_probs: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the log-probability and the index of the best allowed token, along the last dimension."""
+    mask_forbidden_tokens(log_probs, allow_eos=False)
+    # On a CPU, NumPy finds the index several times as fast.
+    best = torch.from_numpy(log_probs.detach().numpy().argmax(-1)) if log_probs.is_cpu else log_probs.argmax(-1)
+    return log_probs.gather(-1, best.unsqueeze(-1)).squeeze(-1), best
 
 
 def _spread(values: Tensor, is_wanted: Tensor) -> Tensor:

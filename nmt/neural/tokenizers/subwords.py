@@ -64,6 +64,11 @@ class Subwords(ABC):
         id_lists = self._encode(sentences)
         return id_lists if self.first_token is None else [[self.first_token, *ids] for ids in id_lists]
 
+    def encode_without_space(self, text: str) -> list[int]:
+        """Return the token ids of a text that follows other text with no space between them."""
+        # Behind a character that no piece contains, the text is encoded without the space that begins a word.
+        return self._encode([f"\0{text}"])[0][2:]
+
     @abstractmethod
     def _encode(self, sentences: Iterable[str]) -> list[list[int]]:
         """Return the token ids of each sentence, without any tag."""

@@ -3,8 +3,10 @@
 A checkpoint is a model folder that holds the averaged weights. It has one more file, with all that resuming needs.
 """
 
+from collections.abc import Mapping
 from dataclasses import asdict, fields
 from pathlib import Path
+from typing import Any, Protocol
 
 from torch import Tensor
 
@@ -12,13 +14,10 @@ from nmt.base.atomic import atomic_write, remove
 from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.neural.folder_layout import TRAINING_STATE, WEIGHTS
-from nmt.neural.model_spec import ModelSpec
-from nmt.neural.store import load_model, save_model
 from nmt.neural.tensor_files import load_tensors, save_tensors
 from nmt.neural.training.distributed import DistributedContext
 from nmt.neural.training.learner import Learner
 from nmt.neural.training.state import TrainState
-from nmt.translation.settings import DecodingSettings
 
 _STATE_KEY = "position"  # The notes in the file TRAINING_STATE hold the `TrainState` under this key.
 
@@ -34,13 +33,23 @@ def stored_batch_tokens(run: Path) -> int | None:
     return None
 
 
+class ModelStore(Protocol):
+    """Writes and reads the model folders of one run, which differ only in their weights."""
+
+    def save(self, folder: Path, weights: Mapping[str, Tensor], notes: Mapping[str, Any]) -> None:
+        """Write a model folder, so that it is whole at every moment."""
+
+    def load_weights(self, folder: Path) -> dict[str, Tensor]:
+        """Return the weights in a model folder. Raise a `UserError` if any of its files is damaged."""
+
+
 class Checkpoints:
     """The checkpoints in one run folder. Every process reads them, but only the main process writes."""
 
-    def __init__(self, run: Path, spec: ModelSpec, learner: Learner, keep: int, context: DistributedContext) -> None:
+    def __init__(self, run: Path, store: ModelStore, learner: Learner, keep: int, context: DistributedContext) -> None:
         self._run = run
         self._best_folder = run / "best"
-        self._spec = spec
+        self._store = store
         self._learner = learner
         self._keep = keep
         self._context = context
@@ -50,7 +59,7 @@ class Checkpoints:
         if not self._context.is_main:
             return
         with atomic_write(self._folder_of(state.step)) as temporary:
-            save_model(temporary, self._spec, self._learner.ema_model.state_dict(), {"step": state.step})
+            self._store.save(temporary, self._learner.ema_model.state_dict(), {"step": state.step})
             tensors, scaler = self._learner.state()
             save_tensors(temporary / TRAINING_STATE, tensors, {_STATE_KEY: asdict(state), "scaler": scaler})
         self.save_if_best(state)
@@ -60,7 +69,7 @@ class Checkpoints:
     def save_if_best(self, state: TrainState) -> None:
         """Write the averaged weights to `best/` if those of the current step are the best so far."""
         if self._context.is_main and state.best.get("step") == state.step:
-            save_model(self._best_folder, self._spec, self._learner.ema_model.state_dict(), state.best)
+            self._store.save(self._best_folder, self._learner.ema_model.state_dict(), state.best)
 
     def resume(self) -> TrainState:
         """Load the newest intact checkpoint into the learner, and return its state. A new run starts at step 0."""
@@ -94,7 +103,7 @@ class Checkpoints:
         raise UserError(f"every checkpoint in {checkpoints[0].parent} is damaged; restore one, or choose another out=")
 
     def _load(self, checkpoint: Path) -> TrainState:
-        ema_weights = _load_weights(checkpoint)
+        ema_weights = self._store.load_weights(checkpoint)
         tensors, notes = load_tensors(checkpoint / TRAINING_STATE)
         self._learner.restore(ema_weights, tensors, notes["scaler"])
         known_names = {field.name for field in fields(TrainState)}
@@ -109,11 +118,11 @@ class Checkpoints:
             return
         for folder in (self._folder_of(int(state.best["step"])), self._best_folder):
             try:
-                weights = _load_weights(folder)
+                weights = self._store.load_weights(folder)
             except UserError:
                 continue
             if folder != self._best_folder:
-                save_model(self._best_folder, self._spec, weights, state.best)
+                self._store.save(self._best_folder, weights, state.best)
             return
         log.warning(
             f"{self._best_folder / WEIGHTS} is damaged and its checkpoint is gone, so the newest takes its place"
@@ -125,8 +134,3 @@ class Checkpoints:
 def _list_checkpoints(run: Path) -> list[Path]:
     """Return the checkpoint folders from the oldest to the newest."""
     return sorted(run.glob("checkpoints/step-" + "[0-9]" * 7))
-
-
-def _load_weights(folder: Path) -> dict[str, Tensor]:
-    """Return the weights in a model folder. Loading the whole model checks all of its files."""
-    return load_model(folder, DecodingSettings("cpu")).model.state_dict()

@@ -22,6 +22,7 @@ from nmt.neural.folder_layout import ENCODED_VOCABULARIES, WORD_LIST
 from nmt.neural.model_spec import ModelSpec
 from nmt.neural.settings import SubwordSettings
 from nmt.neural.tokenizers.files import load_vocabularies, save_vocabularies
+from nmt.neural.tokenizers.interface import Tokenizers
 from nmt.neural.tokenizers.known_words import list_words
 from nmt.neural.tokenizers.subwords import Vocabularies
 from nmt.neural.tokens import Ids
@@ -77,7 +78,7 @@ def encode_corpus(
         vocabularies = _vocabularies(corpus, settings, init)
         write_json(empty_folder / ENCODED_VOCABULARIES, save_vocabularies(empty_folder, vocabularies))
         sizes = {
-            split: [_append_pairs(part, split, vocabularies, max_length, empty_folder) for part in corpus.parts]
+            split: [append_pairs(part, split, vocabularies, max_length, empty_folder) for part in corpus.parts]
             for split in ("train", "valid")
         }
         write_json(empty_folder / _SIZES_FILE, sizes)
@@ -126,7 +127,7 @@ def _vocabularies(corpus: PreparedCorpus, settings: SubwordSettings, init: Model
     return with_tags(vocabularies, [direction.target for direction in corpus.directions])
 
 
-def _append_pairs(corpus: PreparedCorpus, split: str, vocabularies: Vocabularies, max_length: int, folder: Path) -> int:
+def append_pairs(corpus: PreparedCorpus, split: str, vocabularies: Tokenizers, max_length: int, folder: Path) -> int:
     """Append the pairs of one direction to the files of a split, and return how many were kept."""
     pairs = (pair for pair in corpus.pairs(split) if all(pair))
     pairs_read = 0
@@ -151,7 +152,7 @@ def _append_pairs(corpus: PreparedCorpus, split: str, vocabularies: Vocabularies
     return pairs_kept
 
 
-def _encode_pairs(pairs: list[Pair], vocabularies: Vocabularies, max_length: int) -> list[tuple[list[int], list[int]]]:
+def _encode_pairs(pairs: list[Pair], vocabularies: Tokenizers, max_length: int) -> list[tuple[list[int], list[int]]]:
     """Return the token ids of the pairs that have at most `max_length` tokens on each side.
 
     A vocabulary of the user's may normalise a side to nothing, and such a pair is left out too.

@@ -1,55 +1,22 @@
-"""Builds the model, the batches and the other parts of a run from its settings, and trains. Every process does this.
+"""Hands one job of training to every process that takes part in it."""
 
-No module below this one sees the whole of `NeuralSettings`.
-"""
-
-import math
-from contextlib import nullcontext
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import torch
 
+from nmt.base.errors import UserError
 from nmt.base.logs import log, mute_logs
-from nmt.corpus.prepared import PreparedCorpus
-from nmt.neural.device import Compute, tensor_float_32
-from nmt.neural.folder_layout import ENCODED
-from nmt.neural.guidance.copying import CopyExamples
-from nmt.neural.guidance.links import open_links
-from nmt.neural.model_spec import ModelSpec
-from nmt.neural.models.interface import EncoderDecoder
-from nmt.neural.objectives.build import build_objective
-from nmt.neural.settings import NeuralSettings, TrainSettings
-from nmt.neural.store import translator_of
-from nmt.neural.tokenizers.dropout import SubwordDropout
-from nmt.neural.training import recipe
-from nmt.neural.training.batches import BatchSource
-from nmt.neural.training.checkpoints import Checkpoints
-from nmt.neural.training.directions import pairs_of_epoch, tags_of_pairs
+from nmt.neural.training.checkpoints import stored_batch_tokens
 from nmt.neural.training.distributed import DistributedContext
-from nmt.neural.training.encoded import EncodedCorpus, open_encoded
-from nmt.neural.training.initial_model import initial_model
-from nmt.neural.training.learner import Learner
-from nmt.neural.training.schedule import Budget
-from nmt.neural.training.shortlists import shortlist_of_run
 from nmt.neural.training.state import TrainState
-from nmt.neural.training.trainer import Trainer
-from nmt.neural.training.validation import Validator
+from nmt.neural.training.workers import spawn_workers
 from nmt.translation.model_info import ModelInfo
 
-_CHARACTERS_FOR_REPETITION = 8_000_000
-
-
-@dataclass(frozen=True)
-class Job:
-    """All that a process needs in order to train. The main process sends it once the corpus has been encoded."""
-
-    settings: NeuralSettings
-    info: ModelInfo
-    folder: Path
-    corpus_folder: Path
-    batch_tokens: int  # over all processes
+Settings = TypeVar("Settings")
 
 
 class JobResult(NamedTuple):
@@ -59,153 +26,74 @@ class JobResult(NamedTuple):
     parameter_count: int
 
 
-def run_job(job: Job, context: DistributedContext) -> JobResult:
+@dataclass(frozen=True)
+class Job(Generic[Settings]):
+    """All that a process needs in order to train. The main process sends it once the corpus has been encoded."""
+
+    train: Callable[["Job[Settings]", DistributedContext], JobResult]  # This is a function of a module.
+    settings: Settings
+    info: ModelInfo
+    folder: Path
+    corpus_folder: Path
+    batch_tokens: int  # over all processes
+    threads: int | None
+
+
+def train_on_devices(
+    job: Job[Any], devices: int, tokens_per_device: int | None, context: DistributedContext | None
+) -> dict[str, float]:
+    """Run the job from the main process, and return the figures of the finished run.
+
+    Under a launcher such as torchrun, pass the `context` that `run_under_launcher` provides. Without one, this function
+    starts the workers that `devices` asks for.
+
+    A run that has begun keeps its batch size. Otherwise, if the user has set `tokens_per_device`, each device gets
+    that many tokens. If not, the job's batch is divided among the devices.
+    """
+    processes: AbstractContextManager[DistributedContext]
+    if context is None:
+        world_size = devices
+        # The processes divide the threads among them, so none may set the full number again.
+        processes = spawn_workers(world_size, threads=max(1, torch.get_num_threads() // world_size))
+        job = replace(job, threads=None)
+    else:
+        world_size = context.world_size
+        processes = nullcontext(context)
+
+    batch_tokens = tokens_per_device * world_size if tokens_per_device else job.batch_tokens
+    job = replace(job, batch_tokens=stored_batch_tokens(job.folder) or batch_tokens)
+    with processes as main_context:
+        main_context.send_from_main(job)
+        state, parameter_count = run_job(job, main_context)
+    if state.skipped:
+        log.warning(f"{state.skipped:,} of {state.step:,} steps were skipped, as their gradient was not finite")
+    return {
+        "valid_bleu": state.best["bleu"],
+        "valid_loss": state.best["loss"],
+        "best_step": state.best["step"],
+        "steps": state.step,
+        "seconds": state.seconds,
+        "parameters": parameter_count,
+    }
+
+
+def follow(context: DistributedContext) -> None:
+    """In a worker, wait for the job that `train_on_devices` sends from the main process, and take part in it."""
+    job: Job[Any] | None = context.receive_from_main()
+    if job is not None:
+        run_job(job, context)
+
+
+def run_job(job: Job[Any], context: DistributedContext) -> JobResult:
     """Train until the run ends. Only the main process logs."""
     with nullcontext() if context.is_main else mute_logs():
-        return _build_and_train(job, context)
+        return job.train(job, context)
 
 
-def _build_and_train(job: Job, context: DistributedContext) -> JobResult:
-    settings = job.settings
-    train = settings.train
-    optim = settings.optim
-    compute = Compute.choose(settings.device, settings.precision, settings.threads, context.local_rank)
-    corpus = open_encoded(job.folder / ENCODED)
-    target_tokens = corpus.train.target_tokens
-
-    length_ratio = max(pairs.length_ratio for pairs in corpus.directions())
-    # Only the main process saves models.
-    shortlist = shortlist_of_run(corpus, job.info, settings.init) if context.is_main else None
-    spec = ModelSpec(
-        job.info,
-        settings.model,
-        corpus.vocabularies,
-        length_ratio,
-        corpus.word_list,
-        shortlist.to_bytes() if shortlist else None,
-    )
-    links = open_links(job.folder / "links") if settings.needs_links() else None
-    model = initial_model(spec, settings, corpus, links)
-    if train.guided_alignment and model.alignment_attention() is None:
-        log.info("The model has no attention to the source, so it trains without guided alignment")
-        train = replace(train, guided_alignment=0.0)
-    parameter_count = sum(parameter.numel() for parameter in model.parameters())
-    recipe_parameters = _parameters_to_regularise(model, parameter_count, settings.subwords.vocab_scale)
-    if settings.init:
-        log.info(f"Fine-tuning {settings.init}, at init_rate={settings.init_rate:g} of optim.lr={optim.lr:g}")
-        optim = replace(optim, lr=optim.lr * settings.init_rate)
-
-    # Tensor cores and fused attention are fastest on multiples of 8. For an RNN, padding would only add time steps.
-    multiple = 8 if compute.device.type == "cuda" and model.pads_to_multiple_of_8 else 1
-    dropouts = _subword_dropouts(settings.subwords.dropout, corpus, recipe_parameters)
-    copy_examples = _copy_examples(train.copy_examples, corpus)
-    batches = BatchSource(
-        corpus.train,
-        job.batch_tokens,
-        train.accumulate,
-        settings.seed,
-        dropouts,
-        context,
-        multiple,
-        links,
-        copy_examples,
-        tags_of_pairs(spec, corpus.sizes["train"]),
-        pairs_of_epoch(corpus.sizes["train"], train.temperature),
-    )
-    valid_batches = BatchSource(
-        corpus.valid,
-        job.batch_tokens,
-        1,
-        seed=0,
-        subword_dropouts=[],
-        context=context,
-        pad_to_multiple=multiple,
-        tags=tags_of_pairs(spec, corpus.sizes["valid"]),
-    )
-    budget = _budget(train, batches.steps_per_epoch, target_tokens)
-
-    if optim.weight_decay is None:
-        optim = replace(optim, weight_decay=recipe.weight_decay(batches.steps_per_epoch))
-    target_counts = _target_counts(corpus) if train.sampled_vocab else None
-    objective = build_objective(train, compute, target_counts, model.is_autoregressive)
-    compiled = settings.compile and not train.guided_alignment
-    learner = Learner(model, objective, optim, train.average, compute, context, compiled)
-    if settings.compile and not compiled:
-        model.compile_around_attention()
-
-    processes = f", in each of {context.world_size} processes" if context.world_size > 1 else ""
-    log.info(f"Model: {settings.model.name}, {parameter_count:,} parameters, on {compute}{processes}")
-    step_tokens = job.batch_tokens * train.accumulate
-    log.info(f"Budget: {budget}; an epoch is {batches.steps_per_epoch:,} steps of {step_tokens:,} tokens")
-
-    prepared = PreparedCorpus(job.corpus_folder)
-    # The unguided presets keep the rule with which their stored runs began.
-    dropout_scale = _dropout_scale(prepared) if model.lexicon is not None and settings.model.dropout is None else 1.0
-
-    def dropout_for_epoch(epoch: int) -> float:
-        if settings.model.dropout is not None:
-            return settings.model.dropout
-        earlier_epochs = settings.init_epochs if settings.init else 0
-        return recipe.dropout(recipe_parameters, target_tokens, earlier_epochs + epoch, dropout_scale)
-
-    translator = translator_of(spec, learner.ema_model, compute)
-    validator = Validator(translator, prepared, valid_batches, context, with_chrf=train.best_by == "chrf")
-    with tensor_float_32(compute.device):
-        trainer = Trainer(
-            folder=job.folder,
-            learner=learner,
-            batches=batches,
-            validator=validator,
-            checkpoints=Checkpoints(job.folder, spec, learner, train.keep_checkpoints, context),
-            budget=budget,
-            dropout_for_epoch=dropout_for_epoch,
-            train=train,
-            optim=optim,
-            seed=settings.seed,
-            context=context,
-        )
-        return JobResult(trainer.run(), parameter_count)
-
-
-def _dropout_scale(corpus: PreparedCorpus) -> float:
-    """Return the factor for the default dropout. The more repetitive side decides, since one may have no spaces."""
-    sides = zip(*corpus.sample(_CHARACTERS_FOR_REPETITION), strict=True)
-    repeated = max(map(recipe.repeated_share, sides))
-    scale = recipe.dropout_scale(repeated)
-    if scale < 1:
-        log.info(f"The text repeats {repeated:.0%} of its passages, so dropout is {scale:.0%} of the usual")
-    return scale
-
-
-def _parameters_to_regularise(model: EncoderDecoder[Any], parameter_count: int, vocab_scale: float) -> int:
-    """Count the parameters as if the vocabulary had not been enlarged. Its further words are rare, and learn little."""
-    embeddings = sum(table.weight.numel() for table in (model.target_embedding, model.source_embedding) if table)
-    return parameter_count - round(embeddings * (1 - 1 / max(1, vocab_scale)))
-
-
-def _subword_dropouts(rate: float | None, corpus: EncodedCorpus, parameter_count: int) -> list[SubwordDropout]:
-    """Return the subword dropout of each side, or an empty list if the rate is 0. The recipe fills in a missing one."""
-    if rate is None:
-        rate = recipe.subword_dropout(parameter_count, corpus.train.target_tokens)
-    if rate == 0:
-        return []
-    return [SubwordDropout(subwords, rate) for subwords in corpus.vocabularies]
-
-
-def _copy_examples(rate: float, corpus: EncodedCorpus) -> CopyExamples | None:
-    source, target = corpus.vocabularies
-    return CopyExamples(corpus.train, source, rate) if rate and source is target else None
-
-
-def _target_counts(corpus: EncodedCorpus) -> torch.Tensor:
-    return torch.from_numpy(corpus.train.target.counts(len(corpus.vocabularies.target)))
-
-
-def _budget(train: TrainSettings, steps_per_epoch: int, target_tokens: int) -> Budget:
-    """Return the limits that the user set, or the recipe's number of epochs if there are none."""
-    if not (train.max_epochs or train.max_steps or train.max_minutes):
-        return Budget(steps=recipe.epochs(target_tokens) * steps_per_epoch)
-    max_steps = train.max_steps or math.inf
-    max_epochs = train.max_epochs or math.inf
-    max_minutes = train.max_minutes or math.inf
-    return Budget(steps=min(max_steps, max_epochs * steps_per_epoch), seconds=60 * max_minutes)
+def check_devices(device: torch.device, devices: int, under_launcher: bool) -> None:
+    if device.type == "cuda" and not under_launcher:
+        gpus = torch.cuda.device_count()
+        if (device.index or 0) + devices > gpus:
+            raise UserError(f"devices={devices}, but PyTorch finds {gpus} GPUs; lower it")
+    if device.type == "mps" and (under_launcher or devices > 1):
+        raise UserError("an Apple GPU serves one process; set devices=1 or device=cpu")

@@ -20,7 +20,7 @@ class _Finished(Generic[T]):
 def run_under_launcher(train_in_main_process: Callable[[DistributedContext], T]) -> T:
     """Call the function in the main process only, and return its result in every process.
 
-    The workers take part whenever the function passes its context to `train_neural`. It does not have to do so: for a
+    The workers take part whenever the function passes its context to `train_on_devices`. It need not do so: for a
     run that has already finished, it can simply return. The result must be something that pickle can send.
     """
     with process_group(context_from_launcher()) as context:

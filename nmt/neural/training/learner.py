@@ -6,6 +6,7 @@ step is made on the device.
 
 import copy
 import warnings
+from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
@@ -83,19 +84,22 @@ class Learner:
         compute: Compute,
         context: DistributedContext = SINGLE_PROCESS,
         compiled: bool = False,
+        lr_scales: Mapping[Tensor, float] | None = None,
     ) -> None:
         device = compute.device
         self.compute = compute
         self._clip_norm = optim.clip_norm
         self._world_size = context.world_size
         # The copy is made before the move, because it is the move that lays out an RNN's weights for cuDNN.
-        self.ema_model = copy.deepcopy(model).to(device).requires_grad_(False).eval()
+        # It shares the weights that are not trained, which may be nearly all.
+        frozen = {id(parameter): parameter for parameter in model.parameters() if not parameter.requires_grad}
+        self.ema_model = copy.deepcopy(model, frozen).to(device).requires_grad_(False).eval()
         self.model = model.to(device)
         if compiled:
             model.compile_layers()
         self._parameters = {name: parameter for name, parameter in model.named_parameters() if parameter.requires_grad}
         self._average = WeightAverage(model, self.ema_model, average_share)
-        self._optimizers = Optimizers(model, optim, device)
+        self._optimizers = Optimizers(model, optim, device, lr_scales)
         self.loss_scaler = LossScaler(compute)
         self._model_with_loss = _ModelWithLoss(model, objective, device)
         self._ddp = _wrap_in_ddp(self._model_with_loss, device) if context.world_size > 1 else None

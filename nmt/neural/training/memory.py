@@ -82,7 +82,7 @@ def estimate_splits(learner: Learner, batches: BatchSource, tokens: int) -> int:
 
     torch.cuda.empty_cache()
     free_bytes, _ = torch.cuda.mem_get_info(device)
-    weight_bytes = sum(parameter.nbytes for parameter in learner.model.parameters())
+    weight_bytes = sum(parameter.nbytes for parameter in learner.model.parameters() if parameter.requires_grad)
     available_bytes = max(1, _USABLE_SHARE * free_bytes - _WEIGHT_COPIES * weight_bytes)
     splits = max(1, math.ceil(tokens * bytes_per_token / available_bytes))
     return min(batches.max_batch_sentences, splits)

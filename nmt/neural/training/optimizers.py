@@ -5,7 +5,7 @@ AdamW is from Loshchilov and Hutter 2019, "Decoupled Weight Decay Regularization
 
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -49,20 +49,32 @@ class Optimizers:
     """The optimisers of one model, used as one.
 
     With `optim.name=muon`, Muon takes the hidden matrices. AdamW takes everything else. Vectors and scalars have no
-    weight decay.
+    weight decay. `lr_scales` gives each parameter a factor for AdamW's rate. Each different factor costs a kernel.
     """
 
-    def __init__(self, model: nn.Module, optim: OptimSettings, device: torch.device) -> None:
+    def __init__(
+        self,
+        model: nn.Module,
+        optim: OptimSettings,
+        device: torch.device,
+        lr_scales: Mapping[Tensor, float] | None = None,
+    ) -> None:
         # Checkpoints refer to optimisers and parameters by index, so the order of all these lists must not change.
         groups = group_parameters(model)
         weight_decay = optim.weight_decay or 0.0
         decayed = groups.embeddings + groups.kernels
         if optim.name == "adamw":
             decayed += groups.hidden_matrices
-        adamw_groups = [
+        adamw_groups: list[dict[str, Any]] = [
             {"params": decayed, "weight_decay": weight_decay},
             {"params": groups.vectors_and_scalars, "weight_decay": 0.0},
         ]
+        if lr_scales:
+            adamw_groups = [
+                group | {"params": [tensor for tensor in group["params"] if lr_scales[tensor] == scale], "scale": scale}
+                for group in adamw_groups
+                for scale in sorted({lr_scales[tensor] for tensor in group["params"]})
+            ]
         adamw = torch.optim.AdamW(adamw_groups, optim.lr, betas=(0.9, 0.98), fused=True)
         self._optimizers: list[torch.optim.Optimizer] = [adamw]
         if optim.name == "muon" and groups.hidden_matrices:
@@ -73,7 +85,7 @@ class Optimizers:
         """Update the parameters from their gradients. Nothing changes if the tensor `skip` holds 1 and not 0."""
         for optimizer in self._optimizers:
             for group in optimizer.param_groups:
-                group["lr"] = lr
+                group["lr"] = lr * group.get("scale", 1)
             # PyTorch's fused optimisers read this attribute on the device, and so does Muon.
             optimizer.found_inf = skip  # type: ignore[attr-defined]
             optimizer.step()

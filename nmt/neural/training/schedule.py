@@ -6,7 +6,7 @@
 import math
 from dataclasses import dataclass
 
-from nmt.neural.settings import OptimSettings
+from nmt.neural.settings import OptimSettings, TrainSettings
 from nmt.neural.training.state import TrainState
 
 # However short the budget is, the learning rate rises over at least this many steps.
@@ -36,6 +36,16 @@ class Budget:
         if self.seconds < math.inf:
             limits.append(f"{self.seconds / 60:g} minutes")
         return " or ".join(limits)
+
+
+def budget_of(train: TrainSettings, steps_per_epoch: int, default_epochs: int) -> Budget:
+    """Return the limits that the user set, or `default_epochs` if there are none."""
+    if not (train.max_epochs or train.max_steps or train.max_minutes):
+        return Budget(steps=default_epochs * steps_per_epoch)
+    max_steps = train.max_steps or math.inf
+    max_epochs = train.max_epochs or math.inf
+    max_minutes = train.max_minutes or math.inf
+    return Budget(steps=min(max_steps, max_epochs * steps_per_epoch), seconds=60 * max_minutes)
 
 
 def learning_rate(optim: OptimSettings, progress: float, step: int) -> float:

@@ -4,15 +4,15 @@ import math
 from collections.abc import Mapping
 from statistics import fmean
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.evaluation.metrics import MetricSettings, score_corpus
+from nmt.neural.step_translator import StepTranslator
 from nmt.neural.training.batches import BatchSource
 from nmt.neural.training.distributed import DistributedContext
-from nmt.neural.translator import NeuralTranslator
 from nmt.translation.directions import direction_of
 from nmt.translation.settings import SearchSettings
 
@@ -48,7 +48,7 @@ class ShardResult(NamedTuple):
 class _Task(NamedTuple):
     """The validation of one direction."""
 
-    translator: NeuralTranslator
+    translator: StepTranslator[Any]
     sources: list[str]
     references: list[str]
 
@@ -58,11 +58,12 @@ class Validator:
 
     def __init__(
         self,
-        translator: NeuralTranslator,
+        translator: StepTranslator[Any],
         corpus: PreparedCorpus,
         batches: BatchSource,
         context: DistributedContext,
         with_chrf: bool = False,
+        max_sentences: int = MAX_BLEU_SENTENCES,
     ) -> None:
         self._translator = translator
         self._batches = batches
@@ -71,7 +72,7 @@ class Validator:
         translators = list(map(translator.for_direction, translator.info.directions)) or [translator]
         self._tasks = []
         for direction_translator, part in zip(translators, corpus.parts, strict=True):
-            stride = math.ceil(part.sizes["valid"] * len(translators) / MAX_BLEU_SENTENCES)
+            stride = math.ceil(part.sizes["valid"] * len(translators) / max_sentences)
             sources, references = part.sides("valid")
             self._tasks.append(_Task(direction_translator, sources[::stride], references[::stride]))
 

@@ -9,8 +9,8 @@ import torch
 from nmt.base.errors import UserError
 from nmt.base.processes import receive_task
 from nmt.neural.training.distributed import DistributedContext, process_group
+from nmt.neural.training.job import follow
 from nmt.neural.training.learner import MissingGradientError
-from nmt.neural.training.train import follow
 
 
 def main() -> None:

@@ -77,12 +77,14 @@ def compare_systems(
 def _directions_to_compare(systems: SystemSet, settings: CompareSettings) -> list[Direction]:
     """Return the directions of the multilingual models, if there are any. A model of one direction decides for all."""
     infos = [model_info(model) for model in systems.models()]
-    if not any(info.directions for info in infos):
+    if not any(info.offers_choice for info in infos):
         return []
     for info in infos:
-        if not info.directions:
+        if not info.offers_choice:
             settings = settings.with_default_languages(info.src_lang, info.tgt_lang)
-    first, *others = (open_directions(info, settings.languages) for info in infos if info.directions)
+    # A pretrained model takes any direction that the others choose.
+    choosing = [info for info in infos if info.directions] or [next(info for info in infos if info.is_reference)]
+    first, *others = (open_directions(info, settings.languages) for info in choosing)
     shared = [set(map(direction_of, options)) for options in others]
     directions = [direction for direction in map(direction_of, first) if all(direction in known for known in shared)]
     if not directions:
@@ -160,8 +162,9 @@ def _with_metric_defaults(settings: CompareSettings, systems: SystemSet, test_se
     """Fill in the tokeniser and the target language from the models and the test set."""
     infos = [choose_direction(model_info(model), settings.languages) for model in systems.models()]
     tokenize = settings.tokenize
-    if not tokenize and len({info.bleu_tokenize for info in infos}) == 1:
-        tokenize = infos[0].bleu_tokenize
+    tokenizers = {info.bleu_tokenize for info in infos if info.bleu_tokenize}
+    if not tokenize and len(tokenizers) == 1:
+        tokenize = tokenizers.pop()
     tgt_lang = settings.tgt_lang or test_set.tgt_lang or (infos[0].tgt_lang if infos else None)
     return replace(settings, tokenize=choose_tokenizer(test_set.references[0], tokenize), tgt_lang=tgt_lang)
 

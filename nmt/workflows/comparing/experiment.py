@@ -10,14 +10,16 @@ from nmt.base.errors import UserError, suggest
 from nmt.base.logs import log, show_logs
 from nmt.base.settings import build_settings, changed_settings, command_line, field_names, flatten, given_names
 from nmt.base.unused import Unused, unused_by_all
-from nmt.corpus.sources import copy_pipes
+from nmt.corpus.sources import copy_pipes, resolve_data
 from nmt.evaluation.comparison import Comparison
 from nmt.evaluation.metrics import choose_tokenizer
 from nmt.evaluation.settings import SignificanceSettings
+from nmt.runs.checkpoint_paths import model_info
 from nmt.runs.folder import RunFolder
 from nmt.runs.presets import preset_names
+from nmt.translation.directions import choose_direction
 from nmt.workflows.comparing.compare import REPORT_SETTINGS, compare_systems, refuse_to_overwrite
-from nmt.workflows.comparing.experiment_plan import Plan, PresetLookup, plan_runs, warn_about_plan
+from nmt.workflows.comparing.experiment_plan import Plan, PresetLookup, plan_runs, untouched_systems, warn_about_plan
 from nmt.workflows.comparing.settings import CompareSettings, ExperimentSettings
 from nmt.workflows.comparing.subprocess_training import train_in_subprocess
 from nmt.workflows.comparing.systems import System, SystemSet
@@ -65,12 +67,13 @@ def run_experiment(values: Mapping[str, Any], given: list[str], presets: UserPre
             log.info(f"seed={seed} is for the significance tests; to train with it, write seeds=[{seed}]")
         first_run = next(iter(plan.values()))[0]
         prepare_shared_corpus(first_run, out / ".corpus")
-        systems = _train_all(plan)
+        systems = _with_untouched(_train_all(plan), untouched_systems(settings.systems))
 
     log.info("")
     significance = {name: getattr(settings, name) for name in field_names(SignificanceSettings)}
     hardware = {name: training[name] for name in ("device", "threads") if name in training}
-    baseline = settings.baseline if any(system.name == settings.baseline for system in systems.systems) else None
+    is_there = any(settings.baseline in (system.name, str(system.paths[0])) for system in systems.systems)
+    baseline = settings.baseline if is_there else None
     comparing = CompareSettings(**significance, **hardware, search=settings.search, baseline=baseline, out=str(out))
     return compare_systems(systems, comparing, command)
 
@@ -83,8 +86,13 @@ def _check_before_training(settings: ExperimentSettings, plan: Plan, out: Path) 
         searches = runs[0].family.searches
         if searches and (missing := searches.missing(settings.search)):
             raise UserError(f"{name} has no search={missing}; choose beam, or leave that system out")
-    if settings.baseline and settings.baseline not in settings.systems:
-        remedy = suggest(settings.baseline, settings.systems)
+    untouched = untouched_systems(settings.systems)
+    for name, model in untouched.items():
+        if name in plan:
+            raise UserError(f"{model} and another system are both called {name}; rename one")
+        choose_direction(model_info(model), resolve_data(plan[f"{name}-tuned"][0].data).languages, "data.")
+    if settings.baseline and settings.baseline not in (*plan, *untouched, *untouched.values()):
+        remedy = suggest(settings.baseline, [*plan, *untouched])
         raise UserError(f"baseline={settings.baseline} is not among the systems; {remedy}")
     if RunFolder(out).exists():
         raise UserError(f"out={out} is a single run; choose a new folder for the experiment")
@@ -115,6 +123,15 @@ def _train_all(plan: Plan) -> SystemSet:
     if not systems:
         raise UserError(f"no system could be trained: {next(iter(failures.values()))}")
     return SystemSet(systems, failures, in_given_order=True, is_sweep=False)
+
+
+def _with_untouched(trained: SystemSet, untouched: Mapping[str, str]) -> SystemSet:
+    """Put each pretrained model before its fine-tuned form, or last if that has failed."""
+    systems = list(trained.systems)
+    for name, model in untouched.items():
+        place = next((index for index, system in enumerate(systems) if system.name == f"{name}-tuned"), len(systems))
+        systems.insert(place, System(name, [Path(model)]))
+    return replace(trained, systems=systems)
 
 
 def _command_to_repeat(

@@ -1,7 +1,7 @@
 """Turns an experiment's settings into those of every run, so that a mistake shows before anything is trained."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,8 +10,10 @@ from nmt.base.errors import UserError, suggest
 from nmt.base.logs import log
 from nmt.base.settings import field_names, flatten, merge, unflatten
 from nmt.base.unused import Unused, in_group, unused_by_all, warn_unused
-from nmt.families import trainable_families
+from nmt.families import family_of_model, trainable_families
+from nmt.runs.checkpoint_paths import is_pretrained_name, model_folder
 from nmt.runs.settings import RunSettings
+from nmt.workflows.comparing.names import short_names
 from nmt.workflows.comparing.settings import ExperimentSettings
 from nmt.workflows.run_settings import model_names, model_preset, run_settings
 from nmt.workflows.unused import given_in_training, unused_in_training
@@ -20,6 +22,19 @@ from nmt.workflows.unused import given_in_training, unused_in_training
 PresetLookup = Callable[[str], Mapping[str, Any] | None]
 # This holds the runs of each system, one for each seed.
 Plan = dict[str, list[RunSettings]]
+
+
+def untouched_systems(systems: Sequence[str]) -> dict[str, str]:
+    """Return the pretrained models among `systems` by their names in the comparison, such as `t5-small`."""
+    models = list(filter(is_pretrained_name, systems))
+    names = short_names([[Path(model)] for model in models]) if models else []
+    return dict(zip((re.sub(r"[^\w-]+", "-", name).strip("-") for name in names), models, strict=True))
+
+
+def trained_systems(systems: Sequence[str]) -> dict[str, str | None]:
+    """Return the name of each system to train, with the pretrained model that it starts from, if any."""
+    tuned_names = {model: f"{name}-tuned" for name, model in untouched_systems(systems).items()}
+    return {tuned_names.get(system, system): system if system in tuned_names else None for system in systems}
 
 
 def training_groups() -> set[str]:
@@ -34,9 +49,10 @@ def plan_runs(
     """Return the settings of every run. `training` has settings for all systems, and a group for any one of them."""
     groups = training_groups()
     reserved = {*field_names(ExperimentSettings), *groups}
-    for key in training.keys() - groups - set(settings.systems):
+    systems = trained_systems(settings.systems)
+    for key in training.keys() - groups - systems.keys():
         if key not in model_names():
-            raise UserError(f"unknown setting {key}; {suggest(key, [*reserved, *settings.systems])}")
+            raise UserError(f"unknown setting {key}; {suggest(key, [*reserved, *systems])}")
         log.warning(f"the settings of {key} have no effect, as it is not in systems")
     shared_model = training.get("model", {})
     if not isinstance(shared_model, Mapping) or "name" in shared_model:
@@ -44,10 +60,15 @@ def plan_runs(
     shared = flatten({key: value for key, value in training.items() if key in groups})
 
     plan: Plan = {}
-    for name in settings.systems:
+    for name, pretrained in systems.items():
         if name in reserved | {"translations"} or not re.fullmatch(r"\w[\w-]*", name):
             raise UserError(f"{name} cannot name a system; choose another word of letters, digits, _ and -")
-        run = replace(_system_settings(name, shared, training.get(name, {}), find_preset), data=settings.data)
+        values = training.get(name, {})
+        if pretrained and isinstance(values, Mapping):
+            values = merge(
+                values, {"model": {"name": family_of_model(model_folder(pretrained)).kind}, "init": pretrained}
+            )
+        run = replace(_system_settings(name, shared, values, find_preset), data=settings.data)
         plan[name] = []
         for seed in settings.seeds:
             folder = out / (name if seed == 1 else f"{name},seed={seed}")

@@ -11,6 +11,7 @@ from typing import Any
 from nmt.base.atomic import write_bytes, write_json
 from nmt.base.cache import short_hash
 from nmt.base.errors import UserError
+from nmt.base.huggingface import PREFIX
 from nmt.base.logs import log
 from nmt.base.metrics_log import read_metrics_log
 from nmt.base.settings import command_line
@@ -26,7 +27,7 @@ from nmt.runs.folder import RunFolder
 from nmt.translation.directions import choose_direction, direction_of
 from nmt.translation.hypothesis import Attention, Segment
 from nmt.workflows.comparing.settings import SystemsSettings
-from nmt.workflows.comparing.systems import SystemSet
+from nmt.workflows.comparing.systems import SystemSet, is_model
 from nmt.workflows.load import open_model
 from nmt.workflows.run_settings import overrides_of, stored_settings
 from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, unused_by_models, unused_languages
@@ -39,7 +40,7 @@ _SAMPLE_CHARACTERS = 55
 def unused_systems_settings(systems: SystemSet, settings: SystemsSettings) -> Unused:
     """Return the settings that neither the models nor the files of these systems will read."""
     test_files = [*filter(None, [settings.src]), *settings.ref]
-    output_files = [str(path) for path in systems.paths() if not path.is_dir()]
+    output_files = [str(path) for path in systems.paths() if not is_model(path)]
     unused = unused_read_settings([*test_files, *output_files], settings, one_side=True)
     unused |= unused_by_models(systems.models(), settings.search) | ALIGNMENT_NOT_SHOWN
     unused |= unused_languages([*test_files, *output_files], settings, systems.models())
@@ -84,7 +85,7 @@ def collect_outputs(
 ) -> list[SystemOutputs]:
     """Read or make every system's translations. A model's are kept in `cache_folder` until anything changes."""
     # The files go first, so that a mistake in one of them does not have to wait for the models.
-    outputs = {path: _read_output(path, test_set, settings) for path in systems.paths() if not path.is_dir()}
+    outputs = {path: _read_output(path, test_set, settings) for path in systems.paths() if not is_model(path)}
     for system in systems.systems:
         for number, path in enumerate(system.paths, 1):
             if path not in outputs:
@@ -115,7 +116,8 @@ def _model_output(path: Path, sources: list[str], settings: SystemsSettings, cac
     file_stats = [file.stat() for file in model.rglob("*") if file.is_file()]
     model_state = sorted((stat.st_size, stat.st_mtime_ns) for stat in file_stats)
     key = short_hash(model_state, sources, asdict(settings.search), settings.precision, settings.device)
-    if model_info(model).directions:
+    info = model_info(model)
+    if info.offers_choice:
         key = short_hash(key, settings.languages)
     record: dict[str, Any] = {}
     if cache_file:
@@ -132,9 +134,12 @@ def _model_output(path: Path, sources: list[str], settings: SystemsSettings, cac
         Sample(sentence, attention and Attention(*attention), tuple(Segment(*segment) for segment in segments))
         for sentence, attention, segments in record["samples"]
     ]
-    megabytes = sum(stat.st_size for stat in file_stats) / 1e6
-    costs = Costs(megabytes=megabytes, sentences_per_second=len(sources) / record["seconds"])
-    output = Output(str(path), record["translations"], costs, samples=samples)
+    size = sum(stat.st_size for stat in file_stats)
+    if info.origin and info.is_reference:
+        size = max(size, info.origin.weight_bytes)
+    costs = Costs(megabytes=size / 1e6, sentences_per_second=len(sources) / record["seconds"])
+    pretrained = PREFIX + info.origin.pinned_name if info.origin else None
+    output = Output(str(path), record["translations"], costs, samples=samples, pretrained=pretrained)
     run = run_of(path)
     return _add_training_facts(output, run, sources, model, settings.languages) if run else output
 

@@ -9,7 +9,7 @@ from nmt.base.cache import LOCKS_FOLDER, short_hash
 from nmt.base.errors import UserError
 from nmt.base.manifest import MODEL_MANIFEST
 from nmt.corpus.streams import require_file
-from nmt.runs.checkpoint_paths import model_folder
+from nmt.runs.checkpoint_paths import is_pretrained_name, model_folder
 from nmt.runs.folder import RunFolder
 from nmt.workflows.comparing.names import short_names
 from nmt.workflows.run_settings import overrides_of, stored_settings
@@ -39,7 +39,11 @@ class SystemSet:
 
     def models(self) -> list[Path]:
         """Return the paths that are models, and not files of translations."""
-        return [path for path in self.paths() if path.is_dir()]
+        return [path for path in self.paths() if is_model(path)]
+
+
+def is_model(path: Path) -> bool:
+    return is_pretrained_name(path) or path.is_dir()
 
 
 def find_systems(locations: list[str], names: list[str]) -> SystemSet:
@@ -78,6 +82,8 @@ def _is_run_or_model(path: Path) -> bool:
 
 def _expand(path: Path) -> list[Path]:
     """A file, a model or a run stands for itself. A pattern, or any other folder, stands for what it holds."""
+    if is_pretrained_name(path):
+        return [path]
     if not path.exists():
         # Path.glob takes no absolute pattern.
         if matches := sorted(glob.glob(str(path))):  # noqa: PTH207

@@ -35,12 +35,14 @@ _LATER_RATE = 0.6
 _SETUP_SECONDS = 35
 _SECONDS_PER_SENTENCE = 0.002
 _LEAST_MINUTES = 0.25
+# Later rounds tend to translate better, so an earlier one must be ahead by more than chance.
+_ROUND_TRIP_NOISE = 1.0
 
 
 def run_neural_rounds(
     settings: UnsupervisedSettings, run: RunSettings, inputs: Inputs, stages: Stages, first: list[list[str]]
 ) -> str:
-    """Return the name of the round with the best round trips. `first` is what `StatisticalStages.run` returns."""
+    """Return the last round with nearly the best round trips. `first` is what `StatisticalStages.run` returns."""
     budget = run.get("train.max_minutes")
     rounds = settings.rounds or (max(1, round((budget - stages.seconds / 60) / _MINUTES_PER_ROUND)) if budget else 3)
     translating_seconds = _SECONDS_PER_SENTENCE * sum(map(len, first))
@@ -77,7 +79,8 @@ def run_neural_rounds(
         names.append(f"round-{number}")
         stages.figures[names[-1]] = figures | {"seconds": 0}
         log.info(f"Neural round {number} of {rounds}: {describe(figures)}")
-    return max(names, key=lambda name: stages.figures[name]["round_trip_bleu"])
+    round_trips = {name: stages.figures[name]["round_trip_bleu"] for name in names}
+    return [name for name in names if round_trips[name] >= max(round_trips.values()) - _ROUND_TRIP_NOISE][-1]
 
 
 def _open_round(folder: Path, run: RunSettings) -> Translate:

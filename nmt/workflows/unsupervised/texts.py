@@ -9,6 +9,7 @@ from nmt.base.logs import log
 from nmt.base.text import normalize_spaces
 from nmt.corpus.corpora import open_corpora
 from nmt.corpus.languages import different_languages, language_in_name
+from nmt.corpus.lines import read_lines
 from nmt.corpus.reader import read_text
 from nmt.corpus.settings import DataSettings, Direction, SideFileSettings
 from nmt.corpus.units import Pair, Side, well_formed_units
@@ -48,8 +49,9 @@ def find_direction(settings: UnsupervisedSettings) -> Direction:
 
 def read_inputs(settings: UnsupervisedSettings, direction: Direction, data: DataSettings) -> Inputs:
     test = _read_pairs(data.test or [], SideFileSettings(*direction, data.encoding, encoding_setting="data.encoding"))
-    reading = SideFileSettings(*direction, settings.dictionary_encoding, encoding_setting="dictionary_encoding")
-    dictionary = _read_pairs([settings.dictionary] if settings.dictionary else [], reading)
+    dictionary = []
+    if settings.dictionary:
+        dictionary = _read_dictionary(settings.dictionary, settings.dictionary_encoding, direction)
     in_test_set = {sentence.casefold() for pair in test for sentence in pair}
 
     def read(path: str, side: Side) -> Text:
@@ -65,6 +67,17 @@ def read_inputs(settings: UnsupervisedSettings, direction: Direction, data: Data
         return Text(usable, usable[:: math.ceil(len(usable) / settings.round_sentences)], held_out)
 
     return Inputs(direction, (read(settings.mono[0], "source"), read(settings.mono[1], "target")), dictionary, test)
+
+
+def _read_dictionary(path: str, encoding: str | None, direction: Direction) -> list[Pair]:
+    """Read any corpus format, or else lines of two words with a space between them, as dictionaries often have."""
+    try:
+        return _read_pairs([path], SideFileSettings(*direction, encoding, encoding_setting="dictionary_encoding"))
+    except UserError:
+        rows = list(filter(None, map(str.split, read_lines(path, encoding, "dictionary_encoding"))))
+        if not rows or any(len(row) != 2 for row in rows):
+            raise
+        return [(source, target) for source, target in rows]
 
 
 def _read_pairs(paths: list[str], reading: SideFileSettings) -> list[Pair]:

@@ -9,25 +9,27 @@ from nmt.evaluation.metrics import MetricSettings
 from nmt.evaluation.metrics.table import METRICS
 
 OTHER_VALUES = {"tokenize": "char", "lowercase": True, "bleu_order": 2, "tgt_lang": "de"}
+OF_BERTSCORE = {"bertscore_model", "bertscore_layer"}  # test_bertscore.py tries these.
 
 
 def test_every_setting_has_another_value_to_try():
-    assert {field.name for field in fields(MetricSettings)} == {"metrics", *OTHER_VALUES}
+    assert {field.name for field in fields(MetricSettings)} == {"metrics", *OTHER_VALUES, *OF_BERTSCORE}
 
 
-@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("metric", [name for name in METRICS if name != "bertscore"])
 def test_a_setting_is_declared_unused_exactly_if_it_changes_nothing(metric):
     def score(**settings):
         return nmt.score(["The Häuser are red, all."], ["the Haus is red, all."], metrics=[metric], **settings)
 
     without_effect = {name for name, value in OTHER_VALUES.items() if score(**{name: value}) == score()}
-    assert set(MetricSettings([metric]).unused_metric_settings()) == without_effect
+    assert set(MetricSettings([metric]).unused_metric_settings()) == without_effect | OF_BERTSCORE
 
 
 def test_a_setting_is_used_if_any_chosen_metric_uses_it():
     assert MetricSettings(["chrf", "ter"]).unused_metric_settings() == {
         "bleu_order": "with metrics=[chrf,ter]; it applies only to bleu",
         "tgt_lang": "with metrics=[chrf,ter]; it applies only to meteor",
+        **dict.fromkeys(OF_BERTSCORE, "with metrics=[chrf,ter]; it applies only to bertscore"),
     }
 
 
@@ -36,7 +38,7 @@ def test_the_caller_can_claim_a_setting_and_a_subclass_adds_none():
     class CommandSettings(MetricSettings):
         hyp: str | None = None
 
-    assert CommandSettings().unused_metric_settings(also_used=["tgt_lang"]) == {}
+    assert CommandSettings().unused_metric_settings(also_used=["tgt_lang", *OF_BERTSCORE]) == {}
 
 
 @pytest.mark.parametrize(("name", "remedy"), [("blue", "did you mean bleu"), ("xyz", "choose from bleu, chrf, ter")])

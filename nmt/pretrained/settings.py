@@ -1,0 +1,72 @@
+"""The settings of fine-tuning a pretrained model. Importing this module does not import torch.
+
+A setting that is left at None follows from the model and the corpus, by the rules in `recipe.py`.
+"""
+
+from dataclasses import asdict, dataclass
+from typing import Literal
+
+from nmt.base.settings import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, Rate, build_settings
+from nmt.base.unused import Unused, in_group
+from nmt.neural.settings import OptimSettings, TrainSettings
+from nmt.translation.settings import Precision
+
+PRETRAINED_KIND = "pretrained"  # This is also the name of its architecture and of its preset.
+EXPORTED_KIND = "pretrained_ctranslate2"
+
+_ONLY_FROM_SCRATCH = (
+    *("objective", "ocd_weight", "scheduled_sampling", "guided_alignment", "start_from_counts", "copy_examples"),
+    *("sampled_vocab", "temperature", "glancing"),
+)
+
+
+@dataclass(frozen=True)
+class PretrainedModelSettings:
+    name: str = PRETRAINED_KIND
+    architecture: str = PRETRAINED_KIND
+    dropout: Rate | None = None
+
+
+@dataclass(frozen=True)
+class AdamSettings:
+    """The optimiser is always AdamW, with which such models were trained. These are as in `OptimSettings`."""
+
+    lr: PositiveFloat | None = None
+    weight_decay: NonNegativeFloat = 0.0
+    clip_norm: NonNegativeFloat = 1.0
+    warmup: Rate = 0.05
+    decay_from: Rate = 0.3
+    decay: Literal["linear", "cosine", "inverse_sqrt", "none"] = "linear"
+
+    def with_default_lr(self, lr: float) -> OptimSettings:
+        return build_settings(OptimSettings, asdict(self) | {"name": "adamw", "lr": self.lr or lr})
+
+
+@dataclass(frozen=True)
+class PretrainedSettings:
+    model: PretrainedModelSettings = PretrainedModelSettings()
+    optim: AdamSettings = AdamSettings()
+    train: TrainSettings = TrainSettings(label_smoothing=0.0, best_by="chrf")
+    init: str | None = None
+    # With this, only adapters of this rank are trained, which takes far less memory.
+    lora_rank: PositiveInt | None = None
+    # These are as in `NeuralSettings`.
+    init_rate: PositiveFloat = 1.0
+    init_epochs: NonNegativeFloat = 0.0
+    replay: NonNegativeFloat = 0.0
+    seed: NonNegativeInt = 1
+    device: str = "auto"
+    devices: PositiveInt = 1
+    precision: Precision = "auto"
+    threads: PositiveInt | None = None
+    teacher: list[str] | None = None
+    teacher_search: Literal["beam", "greedy"] = "beam"
+
+    def unused(self) -> Unused:
+        unused = in_group("optim", self.optim.with_default_lr(1.0).unused())
+        unused |= in_group("train", self.train.unused() | dict.fromkeys(_ONLY_FROM_SCRATCH, "on a pretrained model"))
+        if self.model.dropout is not None:
+            unused["init_epochs"] = "with a fixed model.dropout"
+        if not self.teacher:
+            unused["teacher_search"] = "without teacher="
+        return unused

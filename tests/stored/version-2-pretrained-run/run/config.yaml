@@ -1,0 +1,80 @@
+model:
+  name: pretrained
+  architecture: pretrained
+  dropout: null
+optim:
+  lr: null
+  weight_decay: 0.0
+  clip_norm: 1.0
+  warmup: 0.05
+  decay_from: 0.3
+  decay: linear
+train:
+  max_epochs: null
+  max_steps: 8
+  max_minutes: null
+  batch_tokens: 128
+  batch_scale: 1.0
+  accumulate: 1
+  max_length: 256
+  label_smoothing: 0.0
+  objective: likelihood
+  ocd_weight: 0.2
+  scheduled_sampling: 0.0
+  guided_alignment: 0.0
+  start_from_counts: 0.0
+  copy_examples: 0.0
+  sampled_vocab: null
+  average: 0.05
+  valid_every: 6
+  best_by: chrf
+  patience: 5
+  log_every: 50
+  save_minutes: 2.0
+  keep_checkpoints: 2
+  temperature: 5.0
+  glancing: 0.5
+init: init
+lora_rank: null
+init_rate: 1.0
+init_epochs: 0.0
+replay: 0.0
+seed: 1
+device: auto
+devices: 1
+precision: fp32
+threads: null
+teacher: null
+teacher_search: beam
+data:
+  src_lang: en
+  tgt_lang: de
+  encoding: null
+  input_format: null
+  columns: null
+  header: null
+  separator: null
+  quoting: null
+  sheet: null
+  max_chars: 1000
+  max_ratio: 4.0
+  duplicates: drop
+  wrong_language: drop
+  min_confidence: 0.5
+  weights: null
+  held_out: null
+  name: files
+  builtin: null
+  train:
+  - part.tsv
+  valid: null
+  test: null
+  extra: null
+  extra_weight: 1.0
+  bleu_tokenize: null
+  markup: strip
+  dir: null
+  url: null
+  test_set: test_2016_flickr
+  directions: null
+out: run
