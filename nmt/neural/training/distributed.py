@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
+from importlib import import_module
 from typing import Any, TypeVar
 
 import torch
@@ -73,6 +74,9 @@ SINGLE_PROCESS = DistributedContext()
 @contextmanager
 def process_group(context: DistributedContext, init_method: str = "env://") -> Iterator[DistributedContext]:
     """Connect the processes by gloo while the block runs. The learner adds an NCCL group for gradients on GPUs."""
+    # PyTorch imports this module on its own later. Its default arguments would then keep the group alive for good, and
+    # a thread of the group that is still running when Python exits can abort the process.
+    import_module("torch.distributed.nn.functional")
     distributed.init_process_group("gloo", init_method, _TIMEOUT, context.world_size, context.rank)
     try:
         yield context

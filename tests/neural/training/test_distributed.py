@@ -131,3 +131,16 @@ with process_group(context_from_launcher()) as context:
     run_on_loopback(torchrun("script.py"), tmp_path)
     for rank in range(2):
         assert "the parameter unused.weight got no gradient" in (tmp_path / f"error{rank}").read_text()
+
+
+def test_the_group_of_processes_is_gone_before_python_exits(tmp_path):
+    code = f"""
+import weakref
+from torch import distributed
+from nmt.neural.training.distributed import DistributedContext, process_group
+with process_group(DistributedContext(), {(tmp_path / "store").as_uri()!r}):
+    group = weakref.ref(distributed.group.WORLD)
+    import torch.distributed.nn.functional
+assert group() is None
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
