@@ -12,7 +12,7 @@ from nmt.neural.objectives.masked_prediction import unmasked_input
 from nmt.neural.search.hypotheses import TokenHypothesis
 from nmt.neural.search.mask_predict import mask_predict, selected_vocabulary, whole_vocabulary
 from nmt.neural.search.searches import MASK_PREDICT_SEARCHES
-from nmt.neural.search.selection import SelectedOutput
+from nmt.neural.search.selection import SelectedOutput, Selector
 from nmt.neural.tokens import BOS, EOS, Ids
 from nmt.neural.translator import NeuralTranslator
 from nmt.translation.hypothesis import Hypothesis, PairScore
@@ -36,14 +36,23 @@ class MaskPredictTranslator(NeuralTranslator):
         """This search cannot be forced to write a term, so the terms are masked."""
         return self._search_with_masks(sentences, terms, search, n)
 
+    def _selector_for(self, search: SearchSettings) -> Selector | None:
+        """The whole output layer would take half of the time, so a model that has a shortlist uses it by default."""
+        is_wanted = self._has_shortlist if search.shortlist is None else search.shortlist
+        return self.selector if is_wanted else None
+
+    @cached_property
+    def _has_shortlist(self) -> bool:
+        return self.find_shortlist() is not None
+
     def _search_ids(
         self, source: Tensor, max_lengths: Ids, search: SearchSettings, n: int
     ) -> list[list[TokenHypothesis]]:
         model = self.model
         assert isinstance(model, MaskPredict)
         predict = whole_vocabulary(model)
-        if search.shortlist:
-            predict = selected_vocabulary(SelectedOutput(model, self.selector, self.selector.select(source)))
+        if selector := self._selector_for(search):
+            predict = selected_vocabulary(SelectedOutput(model, selector, selector.select(source)))
         length_count = 1 if search.name == "greedy" else search.beam_size
         nbest_lists = mask_predict(model, predict, source, max_lengths, search, length_count)
         return [self._without_stutter(nbest, ids)[:n] for nbest, ids in zip(nbest_lists, source.tolist(), strict=True)]

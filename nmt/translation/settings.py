@@ -64,7 +64,8 @@ class SearchSettings:
     split_sentences: bool | None = None
     coverage: NonNegativeFloat = 1.0  # In beam search, this weighs a penalty for source words that are left out.
     max_span: Annotated[int, Range(1, 100, "from 1 to 100")] = 15  # A rule with gaps covers at most this many words.
-    shortlist: bool = False  # A network considers only the likely subwords of each sentence.
+    # A network considers only the likely subwords of each sentence. Without a value, only mask-predict does so.
+    shortlist: bool | None = None
     iterations: PositiveInt = 4  # Mask-predict revises its translation in this many rounds.
 
     def __post_init__(self) -> None:

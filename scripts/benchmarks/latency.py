@@ -15,7 +15,11 @@ from nmt.workflows.run_settings import stored_settings
 
 _TIMED_SENTENCES = 100
 _ROUNDS = range(1, 11)
-_TEACHER_SEARCHES = {"beam 5": SearchSettings(), "greedy": SearchSettings("greedy")}
+_TEACHER_SEARCHES = {
+    "beam 5": SearchSettings(),
+    "beam 5, shortlist": SearchSettings(shortlist=True),
+    "greedy": SearchSettings("greedy"),
+}
 _STUDENT_SEARCHES = {"5 lengths": "beam", "1 length": "greedy"}
 
 
@@ -54,7 +58,7 @@ def run(context: Context) -> None:
     points = {name: Point(1000 * seconds[name] / len(timed), bleu[name].score) for name in decoders}
     for name, point in points.items():
         ratio = points["teacher, beam 5"].milliseconds / point.milliseconds
-        print(f"  {name:16} {point.milliseconds:6.1f} ms  {ratio:.2f} x beam search  BLEU {point.bleu:.2f}")
+        print(f"  {name:27} {point.milliseconds:6.1f} ms  {ratio:.2f} x beam search  BLEU {point.bleu:.2f}")
     if context.settings.out:
         _plot(points, Path(context.settings.out, "mask-predict.png"))
 
@@ -69,7 +73,7 @@ def _plot(points: dict[str, Point], file: Path) -> None:
         [drawn] = axes.plot(*zip(*line, strict=True), marker="o", markersize=4, label=f"mask-predict, {name}")
         for rounds, point in zip(_ROUNDS, line, strict=True):
             axes.annotate(str(rounds), point, (-4, 5), textcoords="offset points", size=8, color=drawn.get_color())
-    for name, marker in zip(_TEACHER_SEARCHES, "s^", strict=True):
+    for name, marker in zip(_TEACHER_SEARCHES, "sD^", strict=True):
         axes.plot(*points[f"teacher, {name}"], marker, color="black", label=f"teacher, {name}")
     axes.set(xlabel="Milliseconds for one sentence", ylabel="BLEU", xlim=(0, None))
     axes.spines[["top", "right"]].set_visible(False)

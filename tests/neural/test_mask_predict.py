@@ -74,7 +74,7 @@ def test_a_student_starts_from_its_teacher_and_learns_its_translations(trained, 
     translator = nmt.load(student)
     bleu = {n: nmt.score(translator.translate(sources, {"iterations": n}), teacher_says)["bleu"].score for n in (1, 4)}
     assert bleu[4] > max(bleu[1], 8)
-    assert translator.translate(sources[:9], {"shortlist": True}) == translator.translate(sources[:9])
+    assert translator.translate(sources[:9], {"shortlist": False}) == translator.translate(sources[:9])
     assert (
         "iterations has no effect" in run("translate", f"checkpoint={trained}", "search.iterations=2", stdin="a").stderr
     )
