@@ -3,6 +3,7 @@
 Importing this module does not import torch.
 """
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -27,6 +28,7 @@ from nmt.translation.family import (
     ExportPrecision,
     Family,
     Result,
+    Settings,
     TrainableFamily,
     TrainFunction,
     WordAligner,
@@ -39,13 +41,38 @@ if TYPE_CHECKING:
     from nmt.corpus.prepared import PreparedCorpus
 
 
-class NeuralFamily(TrainableFamily[NeuralSettings]):
-    kind = NEURAL_KIND
-    description = NEURAL_SEARCHES.model_description
-    searches = NEURAL_SEARCHES
+class NetworkFamily(TrainableFamily[Settings]):
+    """A family of networks that `Trainer` trains, in one process or in several."""
+
     decoding_settings = ("device", "precision", "threads")
     scores_pairs = True
     training_only_files = (TRAINING_STATE,)
+
+    @abstractmethod
+    def _train_function(self) -> Callable[..., dict[str, float]]:
+        """Import and return a `TrainFunction` that also takes the `context` of a launcher."""
+
+    def unused_settings(self, settings: Settings) -> Unused:
+        return {} if launcher_rank() is None else {"devices": "under torchrun, which sets the number of processes"}
+
+    def train(
+        self, settings: Settings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path, align_words: WordAligner
+    ) -> dict[str, float]:
+        return self._train_function()(settings, corpus, info, folder, align_words)
+
+    def launch(self, workflow: Callable[[TrainFunction[Settings]], Result]) -> Result:
+        if launcher_rank() is None:
+            return workflow(self.train)
+        from nmt.neural.training.launcher import run_under_launcher
+
+        train = self._train_function()
+        return run_under_launcher(lambda context: workflow(partial(train, context=context)))
+
+
+class NeuralFamily(NetworkFamily[NeuralSettings]):
+    kind = NEURAL_KIND
+    description = NEURAL_SEARCHES.model_description
+    searches = NEURAL_SEARCHES
 
     architectures: tuple[str, ...] = ("transformer", "rnn")
     is_multilingual = True
@@ -89,34 +116,17 @@ class NeuralFamily(TrainableFamily[NeuralSettings]):
             and not any(Path(settings.init).glob(f"{JOINT_VOCABULARY}.*"))
         ):
             unused["train.copy_examples"] = "with init=, whose model has a vocabulary for each language"
-        if launcher_rank() is not None:
-            unused["devices"] = "under torchrun, which sets the number of processes"
-        return unused
+        return unused | super().unused_settings(settings)
 
     def input_files(self, settings: NeuralSettings) -> dict[str, list[str]]:
         if settings.init:
             return {"init": [str(Path(settings.init) / WEIGHTS)]}
         return {"subwords.model": [str(Path(file).expanduser()) for file in settings.subwords.model]}
 
-    def train(
-        self,
-        settings: NeuralSettings,
-        corpus: "PreparedCorpus",
-        info: ModelInfo,
-        folder: Path,
-        align_words: WordAligner,
-    ) -> dict[str, float]:
+    def _train_function(self) -> Callable[..., dict[str, float]]:
         from nmt.neural.training.train import train_neural
 
-        return train_neural(settings, corpus, info, folder, align_words)
-
-    def launch(self, workflow: Callable[[TrainFunction[NeuralSettings]], Result]) -> Result:
-        if launcher_rank() is None:
-            return workflow(self.train)
-        from nmt.neural.training.launcher import run_under_launcher
-        from nmt.neural.training.train import train_neural
-
-        return run_under_launcher(lambda context: workflow(partial(train_neural, context=context)))
+        return train_neural
 
     def average(self, checkpoints: Sequence[Path], folder: Path) -> None:
         from nmt.neural.averaging import save_average

@@ -1,6 +1,5 @@
 """Writes a pretrained or fine-tuned model with CTranslate2's own converter, and translates with the result."""
 
-import copy
 import json
 from dataclasses import asdict
 from pathlib import Path
@@ -19,9 +18,8 @@ from nmt.pretrained.spec import PretrainedSpec, load_spec
 from nmt.pretrained.store import checksums_in, copy_description
 from nmt.pretrained.translator import WithinLimits
 from nmt.translation.family import ExportPrecision
-from nmt.translation.hypothesis import Hypothesis
 from nmt.translation.model_info import ModelInfo
-from nmt.translation.settings import DecodingSettings, SearchSettings
+from nmt.translation.settings import DecodingSettings
 
 # The converter reads these, which `transformers` does not write by itself.
 _AS_IN_PUBLISHED_MBART_50 = {"normalize_before": True, "tokenizer_class": "MBart50Tokenizer"}
@@ -52,16 +50,9 @@ def load_exported(folder: Path, settings: DecodingSettings) -> "ExportedPretrain
 
 class ExportedPretrainedTranslator(WithinLimits, ExportedTranslator[PretrainedSpec]):
     def for_direction(self, info: ModelInfo) -> Self:
-        translator = copy.copy(self)
-        translator.info = info
-        translator.spec = self.spec.for_direction(info)
-        translator.known_words = translator.spec.known_words()
+        translator = super().for_direction(info)
         translator.framing = _framing(translator.spec)
         return translator
-
-    def _search(self, sentences: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
-        search_all = super()._search
-        return self._search_or_copy(sentences, lambda fitting: search_all(fitting, search, n))
 
 
 def _framing(spec: PretrainedSpec) -> Framing:

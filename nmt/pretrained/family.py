@@ -5,15 +5,13 @@ Importing this module imports neither torch nor `transformers`.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from nmt.base.huggingface import require_extra
-from nmt.base.processes import launcher_rank
 from nmt.base.settings import build_settings, merge
 from nmt.base.unused import Unused
-from nmt.neural.folder_layout import TRAINING_STATE
+from nmt.neural.family import NetworkFamily
 from nmt.neural.search.searches import CTRANSLATE2_SEARCHES
 from nmt.pretrained.folders import folder_of_init, weight_files
 from nmt.pretrained.searches import PRETRAINED_SEARCHES
@@ -22,26 +20,15 @@ from nmt.translation.family import (
     Exporter,
     ExportPrecision,
     Family,
-    Result,
-    TrainableFamily,
-    TrainFunction,
-    WordAligner,
 )
-from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings
 from nmt.translation.translator import Translator
 
-if TYPE_CHECKING:
-    from nmt.corpus.prepared import PreparedCorpus
 
-
-class PretrainedFamily(TrainableFamily[PretrainedSettings]):
+class PretrainedFamily(NetworkFamily[PretrainedSettings]):
     kind = PRETRAINED_KIND
     description = PRETRAINED_SEARCHES.model_description
     searches = PRETRAINED_SEARCHES
-    decoding_settings = ("device", "precision", "threads")
-    scores_pairs = True
-    training_only_files = (TRAINING_STATE,)
 
     architectures = (PRETRAINED_KIND,)
     only_fine_tunes = True
@@ -66,33 +53,16 @@ class PretrainedFamily(TrainableFamily[PretrainedSettings]):
         return build_settings(PretrainedSettings, merge({"train": asdict(PretrainedSettings.train)}, values))
 
     def unused_settings(self, settings: PretrainedSettings) -> Unused:
-        if launcher_rank() is None:
-            return settings.unused()
-        return settings.unused() | {"devices": "under torchrun, which sets the number of processes"}
+        return settings.unused() | super().unused_settings(settings)
 
     def input_files(self, settings: PretrainedSettings) -> dict[str, list[str]]:
         return {"init": list(map(str, weight_files(folder_of_init(settings.init))))}
 
-    def train(
-        self,
-        settings: PretrainedSettings,
-        corpus: "PreparedCorpus",
-        info: ModelInfo,
-        folder: Path,
-        align_words: WordAligner,
-    ) -> dict[str, float]:
+    def _train_function(self) -> Callable[..., dict[str, float]]:
         require_extra()
         from nmt.pretrained.train import fine_tune
 
-        return fine_tune(settings, corpus, info, folder, align_words)
-
-    def launch(self, workflow: Callable[[TrainFunction[PretrainedSettings]], Result]) -> Result:
-        if launcher_rank() is None:
-            return workflow(self.train)
-        from nmt.neural.training.launcher import run_under_launcher
-        from nmt.pretrained.train import fine_tune
-
-        return run_under_launcher(lambda context: workflow(partial(fine_tune, context=context)))
+        return fine_tune
 
     def average(self, checkpoints: Sequence[Path], folder: Path) -> None:
         from nmt.pretrained.store import save_average

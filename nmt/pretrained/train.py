@@ -25,7 +25,7 @@ from nmt.neural.training.batches import BatchSource
 from nmt.neural.training.checkpoints import Checkpoints
 from nmt.neural.training.distributed import DistributedContext
 from nmt.neural.training.encoded import append_pairs
-from nmt.neural.training.job import Job, JobResult, check_devices, train_on_devices
+from nmt.neural.training.job import Job, JobResult, check_devices, log_plan, train_on_devices
 from nmt.neural.training.learner import Learner
 from nmt.neural.training.schedule import budget_of
 from nmt.neural.training.trainer import Trainer
@@ -164,10 +164,7 @@ def _train(job: Job[PretrainedSettings], context: DistributedContext) -> JobResu
     log.info(
         f"Fine-tuning {settings.init}, which has {parameter_count:,} parameters: {trained}, at a rate of {optim.lr:g}"
     )
-    processes = f", in each of {context.world_size} processes" if context.world_size > 1 else ""
-    log.info(f"Model: on {compute}{processes}")
-    step_tokens = job.batch_tokens * train.accumulate
-    log.info(f"Budget: {budget}; an epoch is {batches.steps_per_epoch:,} steps of {step_tokens:,} tokens")
+    log_plan(f"on {compute}", context, budget, batches.steps_per_epoch, job.batch_tokens * train.accumulate)
 
     def dropout_for_epoch(epoch: int) -> float:
         fixed = settings.model.dropout

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -27,23 +27,29 @@ _SHOWN_CHARACTERS = 40
 
 
 class WithinLimits(Translator):
-    """Guards the length limit of a pretrained model. It comes first among the bases of a translator.
+    """Chooses a pretrained model's direction, and guards its length limit. It comes first among a translator's bases.
 
     Long lines have been split already. What is still too long is a single item, such as a URL, or is to be scored.
     """
 
     spec: PretrainedSpec
 
+    def for_direction(self, info: ModelInfo) -> Self:
+        translator = copy.copy(self)
+        translator.info = info
+        translator.spec = self.spec.for_direction(info)
+        translator.known_words = translator.spec.known_words()
+        return translator
+
     def link_tokens(self, sources: list[str], translations: list[str]) -> Sequence[TokenLinks | None]:
         fitting = self._fitting(sources, translations)
         links = super().link_tokens([sources[i] for i in fitting], [translations[i] for i in fitting])
         return list(map(dict(zip(fitting, links, strict=True)).get, range(len(sources))))
 
-    def _search_or_copy(
-        self, sentences: list[str], search: Callable[[list[str]], list[list[Hypothesis]]]
-    ) -> list[list[Hypothesis]]:
+    def _search(self, sentences: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
         fitting = self._fitting(sentences, [""] * len(sentences))
-        found = dict(zip(fitting, search([sentences[i] for i in fitting]), strict=True))
+        nbest_lists = super()._search([sentences[i] for i in fitting], search, n)  # type: ignore[safe-super]
+        found = dict(zip(fitting, nbest_lists, strict=True))
         for index in sorted(set(range(len(sentences))) - found.keys()):
             log.warning(f"{self._too_long(sentences[index])} and cannot be split, so it is copied and not translated")
             found[index] = [Hypothesis(sentences[index], 0.0)]
@@ -86,17 +92,10 @@ class PretrainedTranslator(WithinLimits, StepTranslator[PretrainedSpec]):
     searches = PRETRAINED_SEARCHES
 
     def for_direction(self, info: ModelInfo) -> Self:
-        translator = copy.copy(self)
-        translator.info = info
-        translator.spec = self.spec.for_direction(info)
-        translator.known_words = translator.spec.known_words()
+        translator = super().for_direction(info)
         translator.model = PretrainedModel(self.model.network, translator.spec.prompt).eval()
         translator.members = [translator.model]
         return translator
-
-    def _search(self, sentences: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
-        search_all = super()._search
-        return self._search_or_copy(sentences, lambda fitting: search_all(fitting, search, n))
 
     def _step_model(self, search: SearchSettings, selection: Tensor | None = None) -> StepModel[Any]:
         """An unknown token has no text, so T5 writes "ffnen" for "Öffnen". Its second choice is at least a word."""

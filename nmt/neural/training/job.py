@@ -12,6 +12,7 @@ from nmt.base.errors import UserError
 from nmt.base.logs import log, mute_logs
 from nmt.neural.training.checkpoints import stored_batch_tokens
 from nmt.neural.training.distributed import DistributedContext
+from nmt.neural.training.schedule import Budget
 from nmt.neural.training.state import TrainState
 from nmt.neural.training.workers import spawn_workers
 from nmt.translation.model_info import ModelInfo
@@ -88,6 +89,13 @@ def run_job(job: Job[Any], context: DistributedContext) -> JobResult:
     """Train until the run ends. Only the main process logs."""
     with nullcontext() if context.is_main else mute_logs():
         return job.train(job, context)
+
+
+def log_plan(model: str, context: DistributedContext, budget: Budget, steps_per_epoch: int, step_tokens: int) -> None:
+    """Say what is about to be trained. `model` describes the model and its device."""
+    processes = f", in each of {context.world_size} processes" if context.world_size > 1 else ""
+    log.info(f"Model: {model}{processes}")
+    log.info(f"Budget: {budget}; an epoch is {steps_per_epoch:,} steps of {step_tokens:,} tokens")
 
 
 def check_devices(device: torch.device, devices: int, under_launcher: bool) -> None:

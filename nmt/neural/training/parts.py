@@ -27,7 +27,7 @@ from nmt.neural.training.directions import pairs_of_epoch, tags_of_pairs
 from nmt.neural.training.distributed import DistributedContext
 from nmt.neural.training.encoded import EncodedCorpus, open_encoded
 from nmt.neural.training.initial_model import initial_model
-from nmt.neural.training.job import Job, JobResult
+from nmt.neural.training.job import Job, JobResult, log_plan
 from nmt.neural.training.learner import Learner
 from nmt.neural.training.schedule import budget_of
 from nmt.neural.training.shortlists import shortlist_of_run
@@ -105,10 +105,8 @@ def build_and_train(job: Job[NeuralSettings], context: DistributedContext) -> Jo
     if settings.compile and not compiled:
         model.compile_around_attention()
 
-    processes = f", in each of {context.world_size} processes" if context.world_size > 1 else ""
-    log.info(f"Model: {settings.model.name}, {parameter_count:,} parameters, on {compute}{processes}")
-    step_tokens = job.batch_tokens * train.accumulate
-    log.info(f"Budget: {budget}; an epoch is {batches.steps_per_epoch:,} steps of {step_tokens:,} tokens")
+    description = f"{settings.model.name}, {parameter_count:,} parameters, on {compute}"
+    log_plan(description, context, budget, batches.steps_per_epoch, job.batch_tokens * train.accumulate)
 
     prepared = PreparedCorpus(job.corpus_folder)
     # The unguided presets keep the rule with which their stored runs began.
