@@ -26,7 +26,9 @@ class TranslationTable:
         """Start with uniform probabilities. `source_words` and `target_words` hold the two words of each pair id."""
         self._source_words = source_words
         self._prior = prior
-        uniform = 1 / max(1, int(np.count_nonzero(np.bincount(target_words))))
+        is_used = np.zeros(target_vocabulary_size, np.bool_)
+        is_used[target_words] = True
+        uniform = 1 / max(1, int(is_used.sum()))
         self.probs = np.full(len(source_words), uniform, np.float32)
         self.null_probs = np.full(target_vocabulary_size, uniform, np.float32)
         self._counts = np.zeros(len(source_words))
@@ -42,8 +44,7 @@ class TranslationTable:
 
     def m_step(self) -> None:
         """Estimate the probabilities from the expected counts, and clear the counts."""
-        weights = self._counts + self._prior if self._prior else self._counts
-        totals = np.bincount(self._source_words, weights).astype(float)
+        totals = np.zeros(int(self._source_words.max(initial=0)) + 1)
         _normalize(self.probs, self._counts, self._source_words, totals, self._prior)
         self.null_probs[:] = np.maximum(self._null_counts / max(self._null_counts.sum(), _MIN_PROB), _MIN_PROB)
         self._counts[:] = 0
@@ -68,6 +69,9 @@ def digamma(x: float) -> float:
 
 @leaf_kernel
 def _normalize(probs: Floats, counts: Floats, source_words: Ints, totals: Floats, prior: float) -> None:
+    """`totals` starts as a zero for each source word. `np.bincount` would need a copy of the words in 64 bits."""
+    for pair_id in range(len(probs)):
+        totals[source_words[pair_id]] += counts[pair_id] + prior
     for pair_id in range(len(probs)):
         total = totals[source_words[pair_id]]
         if prior:

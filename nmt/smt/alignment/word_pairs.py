@@ -33,7 +33,10 @@ class WordPairIndex:
         """Add the word pairs of a block, and return the id of each cell of its grids."""
         needed = self._count + int(block.grid_starts[-1]) + 1
         if needed > len(self._keys):
-            self._keys = np.resize(self._keys, 1 << needed.bit_length())
+            # The room that is never written to takes no memory.
+            grown = np.empty(1 << needed.bit_length(), np.int64)
+            grown[: self._count] = self.keys
+            self._keys = grown
             self._slots = _build_slots(self._keys, self._count)
         pair_ids, self._count = _assign_ids(block, self._keys, self._slots, self._count, True)
         return pair_ids
