@@ -100,6 +100,15 @@ def trained(build_once):
 
 
 @pytest.fixture(scope="session")
+def suits_kernels(build_once):
+    """A finished run like `trained`, with heads that the kernels for a CPU can take. Do not change it."""
+    import nmt
+
+    settings = SMALL_TRANSFORMER | {"model": SMALL_TRANSFORMER["model"] | {"width": 32, "heads": 2}}
+    return build_once("suits_kernels", lambda folder: nmt.train(**settings, out=folder / "run")) / "run"
+
+
+@pytest.fixture(scope="session")
 def trained_rnn(trained, build_once):
     """A finished run of an RNN with the vocabulary of `trained`. Do not change it."""
     import nmt

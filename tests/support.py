@@ -101,7 +101,7 @@ def metrics(run_folder, split):
     return [record for record in records if record["split"] == split]
 
 
-def tiny_model(name, vocab=20, joint=True):
+def tiny_model(name, vocab=20, joint=True, width=16):
     import torch
 
     from nmt.neural.architectures import model_class
@@ -109,7 +109,7 @@ def tiny_model(name, vocab=20, joint=True):
 
     torch.manual_seed(0)
     shape = {"architecture": name, "rotary": True} if name == "mask_predict" else ARCHITECTURES[name]
-    settings = ModelSettings(width=16, feed_forward=32, encoder_layers=2, decoder_layers=2, **shape)
+    settings = ModelSettings(width=width, feed_forward=32, encoder_layers=2, decoder_layers=2, **shape)
     return model_class(settings.architecture)(settings, None if joint else vocab, vocab).eval()
 
 

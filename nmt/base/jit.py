@@ -50,11 +50,6 @@ def leaf_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
-def vector_kernel(function: Function) -> Function:
-    """Compile a kernel that may add up numbers in any order, as vector instructions need to."""
-    return _compile(function, fastmath={"reassoc", "contract"})
-
-
 def _compile(function: Function, **options: Any) -> Function:
     # Numba notices a change only in a kernel's own file, so the folder is named after all the code that it may call.
     configured_folder = numba.config.CACHE_DIR

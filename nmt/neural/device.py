@@ -15,6 +15,8 @@ from nmt.base.allocator import keep_freed_memory
 from nmt.base.errors import UserError
 from nmt.translation.settings import Precision
 
+# On a CPU, a smaller batch would not repay the time that Numba takes to load.
+FEWEST_TOKENS_FOR_KERNELS = 512
 _DTYPES = {"fp32": torch.float32, "bf16": torch.bfloat16, "fp16": torch.float16}
 
 

@@ -14,7 +14,7 @@ from nmt.base.errors import UserError
 from nmt.base.text import UNSPACED_CHARACTER, UNSPACED_SCRIPTS
 from nmt.neural.alignment import add_alignment, mean_attention, to_token_links
 from nmt.neural.batching import Batch, cut_batches, run_batches_in_parallel
-from nmt.neural.device import Compute, to_device, to_host
+from nmt.neural.device import FEWEST_TOKENS_FOR_KERNELS, Compute, to_device, to_host
 from nmt.neural.model_spec import Spec
 from nmt.neural.models.embedding import Lexicon
 from nmt.neural.models.interface import EncoderDecoder, StepModel, VectorModel
@@ -42,16 +42,14 @@ BatchSearch = Callable[[Tensor, Ids, Ids], list[list[TokenHypothesis]]]
 # It takes a step model and the indices of a batch's sentences in the input, and returns the step model to search with.
 ModelWrapper = Callable[[StepModel[Any], Ids], StepModel[Any]]
 
-# A smaller batch would not repay the time that Numba takes to load.
-_FEWEST_TOKENS_FOR_KERNELS = 512
-
 
 def _fastest_decoder(model: EncoderDecoder[Any], source: Tensor) -> VectorModel[Any]:
     # A subclass may decode in a way of its own.
-    if type(model) is Transformer and source.is_cpu and source.numel() >= _FEWEST_TOKENS_FOR_KERNELS:
+    if type(model) is Transformer and source.is_cpu and source.numel() >= FEWEST_TOKENS_FOR_KERNELS:
         from nmt.neural.search.cpu_transformer import CpuTransformer
 
-        return CpuTransformer(model)
+        if CpuTransformer.suits(model):
+            return CpuTransformer(model)
     return model
 
 

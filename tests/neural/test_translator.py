@@ -67,12 +67,13 @@ def test_batches_side_by_side_give_the_same_and_leave_the_threads_as_they_were(t
         {"shortlist": True, "no_repeat_ngram": 2},
     ],
 )
-def test_every_search_finds_the_same_with_the_decoder_for_a_cpu(trained, sentences, monkeypatch, search):
-    model = nmt.load([trained, trained], device="cpu", glossary={"dog": "Katze"})
+def test_every_search_finds_the_same_with_the_kernels_for_a_cpu(suits_kernels, sentences, monkeypatch, search):
+    model = nmt.load([suits_kernels, suits_kernels], device="cpu", glossary={"dog": "Katze"})
     n = 1 if search.get("name") == "greedy" else 2
 
     def found(fewest_tokens):
-        monkeypatch.setattr("nmt.neural.step_translator._FEWEST_TOKENS_FOR_KERNELS", fewest_tokens)
+        for module in ("step_translator", "models.attention", "search.beam"):
+            monkeypatch.setattr(f"nmt.neural.{module}.FEWEST_TOKENS_FOR_KERNELS", fewest_tokens)
         return [hypothesis for nbest in model.nbest(sentences, n, search) for hypothesis in nbest]
 
     plain = found(10**9)

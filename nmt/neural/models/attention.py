@@ -10,9 +10,13 @@ from contextlib import contextmanager
 import torch
 from torch import Tensor, nn
 
+from nmt.neural.device import FEWEST_TOKENS_FOR_KERNELS
 from nmt.neural.tokens import PAD
 
 Memory = tuple[Tensor, ...]  # These are the keys and the values of the source, each [B, H, S, d].
+
+# The CPU's kernel works on 16 queries at once, which does not pay for a step of search.
+_FEWEST_QUERIES_FOR_KERNEL = 6
 
 
 class SourceAttention(nn.Module, ABC):
@@ -39,15 +43,24 @@ def padding_bias(source: Tensor) -> Tensor:
     return torch.where(source == PAD, -torch.inf, 0.0)[:, None, None, :]
 
 
-def split_heads(x: Tensor, parts: int, heads: int) -> Tensor:
-    """Split a fused projection [B, L, parts * H * d] into [parts, B, H, L, d]."""
-    x = x.unflatten(-1, (parts, heads, -1)).permute(2, 0, 3, 1, 4)
-    return x.contiguous() if x.is_cpu else x
+def split_heads(x: Tensor, heads: int) -> Tensor:
+    """Return a view [B, H, L, d] of the vectors [B, L, H * d]."""
+    return x.unflatten(-1, (heads, -1)).transpose(1, 2)
+
+
+def split_parts(x: Tensor, parts: int, heads: int) -> tuple[Tensor, ...]:
+    """Return a view [B, H, L, d] of each part of a fused projection [B, L, parts * H * d]."""
+    return tuple(split_heads(part, heads) for part in x.chunk(parts, dim=-1))
+
+
+def for_many_steps(memory: Memory) -> Memory:
+    """Lay the heads out one after the other on a CPU, whose batched product would otherwise copy them at every step."""
+    return tuple(part.contiguous() if part.is_cpu else part for part in memory)
 
 
 def attend(query: Tensor, key: Tensor, value: Tensor, bias: Tensor | None, causal: bool = False) -> Tensor:
     """Attend from [B, H, Q, d] to [B, H, S, d], and return [B, Q, H * d]. With `causal`, `bias` must be None."""
-    kernel = attend_unfused if query.is_cpu else attend_fused
+    kernel = _attend_on_cpu if query.is_cpu else attend_fused
     return kernel(query, key, value, bias, causal).transpose(1, 2).flatten(2)
 
 
@@ -57,10 +70,17 @@ def attend_fused(query: Tensor, key: Tensor, value: Tensor, bias: Tensor | None,
     return nn.functional.scaled_dot_product_attention(query, key, value, mask, is_causal=causal)
 
 
-def attend_unfused(query: Tensor, key: Tensor, value: Tensor, bias: Tensor | None, causal: bool) -> Tensor:
-    """Attend with two batched products. At sentence lengths they beat the CPU's fused kernel, most of all in bf16."""
+def _attend_on_cpu(query: Tensor, key: Tensor, value: Tensor, bias: Tensor | None, causal: bool) -> Tensor:
+    """At the lengths of sentences, even two batched products beat PyTorch's fused kernel, most of all in bf16."""
+    sentences, _, queries, _ = query.shape
     if causal:
-        bias = torch.full((query.shape[2], key.shape[2]), -torch.inf).triu(1)
+        bias = torch.full((queries, key.shape[2]), -torch.inf).triu(1)
+    is_eager = not torch.compiler.is_compiling()
+    if is_eager and queries >= _FEWEST_QUERIES_FOR_KERNEL and sentences * queries >= FEWEST_TOKENS_FOR_KERNELS:
+        from nmt.neural.models.cpu_attention import attend_in_kernel, suits_kernel
+
+        if suits_kernel(query, key, value, bias):
+            return attend_in_kernel(query, key, value, bias)
     return dot_product_weights(query, key, bias) @ value
 
 

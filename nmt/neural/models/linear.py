@@ -28,12 +28,8 @@ def multiply(x: Tensor, weight: Tensor, bias: Tensor | None = None) -> Tensor:
     if x.numel() % (_ROW_BLOCK * x.shape[-1]) == 0:
         return torch.ops.mkldnn._linear_pointwise(x, weight, bias, "none", [], "")
     rows = x.flatten(0, -2)
-    return multiply(pad_rows(rows), weight, bias)[: len(rows)].view(*x.shape[:-1], -1)
-
-
-def pad_rows(matrix: Tensor) -> Tensor:
-    """Return the matrix with the rows of zeros that `multiply` would add for each product."""
-    return nn.functional.pad(matrix, (0, 0, 0, -len(matrix) % _ROW_BLOCK)) if _suits_onednn(matrix) else matrix
+    padded = nn.functional.pad(rows, (0, 0, 0, -len(rows) % _ROW_BLOCK))
+    return multiply(padded, weight, bias)[: len(rows)].view(*x.shape[:-1], -1)
 
 
 def _suits_onednn(x: Tensor) -> bool:

@@ -15,7 +15,16 @@ import torch
 from torch import Tensor, nn
 
 from nmt.base.errors import UserError
-from nmt.neural.models.attention import Memory, SourceAttention, attend, dot_product_weights, padding_bias, split_heads
+from nmt.neural.models.attention import (
+    Memory,
+    SourceAttention,
+    attend,
+    dot_product_weights,
+    for_many_steps,
+    padding_bias,
+    split_heads,
+    split_parts,
+)
 from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.settings import ModelSettings
 from nmt.neural.tokens import PAD
@@ -81,14 +90,14 @@ class DotAttention(SourceAttention):
         self.key_value = nn.Linear(2 * width, 2 * width, bias=False)
 
     def project_memory(self, encoded: Tensor) -> Memory:
-        return split_heads(self.key_value(encoded), 2, self.heads).unbind()
+        return for_many_steps(split_parts(self.key_value(encoded), 2, self.heads))
 
     def forward(self, hidden: Tensor, memory: Memory, bias: Tensor) -> Tensor:
         """Return the context vectors [B, K, D] for the hidden states [B, K, D]."""
-        return attend(split_heads(self.query(hidden), 1, self.heads).squeeze(0), memory[0], memory[1], bias)
+        return attend(split_heads(self.query(hidden), self.heads), memory[0], memory[1], bias)
 
     def weights(self, hidden: Tensor, memory: Memory, bias: Tensor) -> Tensor:
-        return dot_product_weights(split_heads(self.query(hidden), 1, self.heads).squeeze(0), memory[0], bias)
+        return dot_product_weights(split_heads(self.query(hidden), self.heads), memory[0], bias)
 
 
 class AdditiveAttention(DotAttention):

@@ -22,17 +22,17 @@ _LOWEST_USEFUL_FREQUENCY = 0.15
 class Rotation(NamedTuple):
     """The turn for each of several positions."""
 
-    cosines: Tensor  # [T, d]
-    signed_sines: Tensor  # [T, d]
+    cosines: Tensor  # [T, 1, d]
+    signed_sines: Tensor  # [T, 1, d]
 
     @classmethod
     def at(cls, positions: Tensor, head_width: int) -> "Rotation":
         """Return the rotation for `positions` [T]."""
-        angles = positions[:, None] * _frequencies(head_width, positions.device)
-        return cls(angles.cos().repeat(1, 2), torch.cat([-angles.sin(), angles.sin()], dim=1))
+        angles = positions[:, None, None] * _frequencies(head_width, positions.device)
+        return cls(angles.cos().repeat(1, 1, 2), torch.cat([-angles.sin(), angles.sin()], dim=2))
 
     def turn(self, x: Tensor) -> Tensor:
-        """Turn the vectors [..., T, d]."""
+        """Turn the vectors [..., T, H, d]."""
         partners = x.roll(x.shape[-1] // 2, dims=-1)
         return torch.addcmul(x * self.cosines.to(x.dtype), partners, self.signed_sines.to(x.dtype))
 
@@ -44,7 +44,7 @@ def neighbour_biases(offsets: Sequence[int], heads: int, head_width: int) -> tup
     """
     is_useful = (_frequencies(head_width, torch.device("cpu")) > _LOWEST_USEFUL_FREQUENCY).float()
     amplitudes = is_useful * (_NEIGHBOUR_SCORE * head_width**0.5 / is_useful.sum()) ** 0.5
-    keys = torch.cat([amplitudes, torch.zeros_like(amplitudes)]).repeat(heads, 1)
+    keys = torch.cat([amplitudes, torch.zeros_like(amplitudes)]).repeat(heads, 1, 1)
     head_offsets = torch.tensor([offsets[head % len(offsets)] for head in range(heads)])
     return Rotation.at(head_offsets, head_width).turn(keys).flatten(), keys.flatten()
 

@@ -11,7 +11,16 @@ from typing import ClassVar
 import torch
 from torch import Tensor, nn
 
-from nmt.neural.models.attention import Memory, SourceAttention, attend, dot_product_weights, padding_bias, split_heads
+from nmt.neural.models.attention import (
+    Memory,
+    SourceAttention,
+    attend,
+    dot_product_weights,
+    for_many_steps,
+    padding_bias,
+    split_heads,
+    split_parts,
+)
 from nmt.neural.models.dropout import Dropout
 from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.models.linear import Linear
@@ -82,13 +91,14 @@ class SelfAttention(nn.Module):
     def forward(
         self, x: Tensor, rotation: Rotation | None, bias: Tensor | None = None, cache: KeyValueCache | None = None
     ) -> Tensor:
-        projected = split_heads(self.query_key_value(self.norm(x)), 3, self.heads)
+        projected = self.query_key_value(self.norm(x))
         if rotation is None:
-            query, key, value = projected
+            query, key, value = split_parts(projected, 3, self.heads)
         else:
-            query_and_key, value = projected.split(2)
-            query, key = rotation.turn(query_and_key)
-            value = value.squeeze(0)
+            query_and_key, value = projected.split(2 * x.shape[2], dim=2)
+            turned = rotation.turn(query_and_key.unflatten(2, (2 * self.heads, -1)))
+            query, key = split_parts(turned.flatten(2), 2, self.heads)
+            value = split_heads(value, self.heads)
         if cache is not None:
             key, value = cache.extend(key, value)
         causal = cache is not None and x.shape[1] > 1
@@ -106,12 +116,13 @@ class CrossAttention(SourceAttention):
 
     def project_memory(self, encoded: Tensor) -> Memory:
         """Return the keys and values of the encoded source, which every step reuses."""
-        return split_heads(self.key_value(encoded), 2, self.heads).unbind()
+        memory = split_parts(self.key_value(encoded), 2, self.heads)
+        return memory if self.training else for_many_steps(memory)
 
     def _queries(self, x: Tensor, sentences: int) -> Tensor:
         # All hypotheses of a sentence query its memory together, so the memory is never copied for each of them.
         queries = self.query(self.norm(x)).view(sentences, -1, x.shape[-1])  # [B, K * T, D]
-        return split_heads(queries, 1, self.heads).squeeze(0)
+        return split_heads(queries, self.heads)
 
     def forward(self, x: Tensor, memory: Memory, bias: Tensor) -> Tensor:
         key, value = memory

@@ -14,7 +14,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from nmt.neural.device import to_device, to_host
+from nmt.neural.device import FEWEST_TOKENS_FOR_KERNELS, to_device, to_host
 from nmt.neural.models.interface import StepModel
 from nmt.neural.search.coverage import Coverage
 from nmt.neural.search.hypotheses import TokenHypothesis, best_first, length_normalised_score, mask_forbidden_tokens
@@ -43,6 +43,8 @@ def beam_search(
     scores = torch.zeros(len(limits), 1, device=device)  # [B, K]: each prefix's log-probability, less its penalties
     tokens = torch.full((len(limits), 1), BOS, device=device)
     state = model.start(source)
+    is_large_on_cpu = source.is_cpu and source.numel() >= FEWEST_TOKENS_FOR_KERNELS
+    best_continuations = _best_continuations_by_kernel if is_large_on_cpu else _best_continuations
 
     while True:
         _, width, length = prefixes.shape
@@ -50,7 +52,7 @@ def beam_search(
         penalties = coverage.charge(log_probs, length) if coverage else torch.zeros_like(scores)  # [B, K]
         scores_with_eos = scores + log_probs[..., EOS]  # [B, K]
         log_probs[..., EOS] = -torch.inf
-        scores, parents, tokens = _best_continuations(log_probs, scores, search.beam_size)
+        scores, parents, tokens = best_continuations(log_probs, scores, search.beam_size)
 
         # Token ids are exact in fp32, so a single transfer can fetch everything.
         fetched = to_host(torch.cat([scores_with_eos, penalties, scores, parents, tokens], dim=1))
@@ -159,6 +161,13 @@ def _best_continuations(log_probs: Tensor, scores: Tensor, beam_size: int) -> tu
     candidate_scores = scores.gather(1, parents) + token_log_probs  # [B, C]
     best_scores, best = candidate_scores.topk(min(beam_size, candidate_scores.shape[1]))
     return best_scores, parents.gather(1, best), tokens.gather(1, best)
+
+
+def _best_continuations_by_kernel(log_probs: Tensor, scores: Tensor, beam_size: int) -> tuple[Tensor, Tensor, Tensor]:
+    from nmt.neural.search.beam_kernel import scan_continuations
+
+    best_scores, parents, tokens = scan_continuations(log_probs.float().contiguous().numpy(), scores.numpy(), beam_size)
+    return torch.from_numpy(best_scores), torch.from_numpy(parents), torch.from_numpy(tokens)
 
 
 def _candidates_from_top_k(log_probs: Tensor, beam_size: int) -> tuple[Tensor, Tensor, Tensor]:

@@ -3,28 +3,35 @@
 Besides copying nothing, that lets batches run side by side: each operation of PyTorch, even a view, hands Python's
 global interpreter lock to another thread and waits to get it back.
 
-Shapes: B sentences, K hypotheses per sentence, R = B * K and any padding, D width, H heads, d = D / H.
+Shapes: B sentences, K hypotheses per sentence, R = B * K, L layers, D width.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from nmt.base.jit import Floats
-from nmt.neural.models.linear import pad_rows
-from nmt.neural.models.rotary import Rotation
+from nmt.base.lanes import LANES
+from nmt.neural.models.small_products import PANEL
 from nmt.neural.models.transformer import DecoderLayer, Transformer
-from nmt.neural.search.tree_attention import Tree
+from nmt.neural.openmp import run_in_parts
+from nmt.neural.search.decoder_kernel import DecoderWeights, decode_rows
+from nmt.neural.search.output_kernel import predict_rows, to_panels
+from nmt.neural.search.tree_attention import Tree, heads_of
 from nmt.neural.tokens import PAD
+
+# The kernel computes in fp32. A wider model gains more from products in bf16, if the user has asked for those.
+_WIDEST_IN_PLACE_OF_BF16 = 256
 
 
 @dataclass
 class _State:
-    """The lists have an item for each decoder layer."""
-
-    sources: list[Tree]
-    targets: list[Tree]
+    source: Tree
+    target: Tree
 
 
 class CpuTransformer:
@@ -32,56 +39,89 @@ class CpuTransformer:
 
     def __init__(self, model: Transformer) -> None:
         self._model = model
-        self._layers = [layer for layer in model.decoder if isinstance(layer, DecoderLayer)]
+        self._layers = _decoder_layers(model)
+        self._weights = _pack_weights(self._layers)
         self.target_embedding = model.target_embedding
-        self._head_shape = (model.heads, model.target_embedding.weight.shape[1] // model.heads)
+
+    @staticmethod
+    def suits(model: Transformer) -> bool:
+        """Return whether the kernel can run a model of this shape, and is the fastest way to do so."""
+        width, inner = _decoder_layers(model)[0].feed_forward.down.weight.shape
+        if torch.is_autocast_enabled("cpu") and width > _WIDEST_IN_PLACE_OF_BF16:
+            return False
+        fills_lanes = width % PANEL == inner % PANEL == width // model.heads % LANES == 0
+        return fills_lanes and len(model.target_embedding.weight) >= PANEL
 
     def start(self, source: Tensor) -> _State:
         encoded, _ = self._model.encode(source)
-        lengths = (source != PAD).sum(1).numpy()
-        sources = []
-        for layer in self._layers:
-            vectors = _as_array(layer.cross_attention.key_value(encoded))
-            sources.append(Tree.of_sentences(vectors.reshape(*source.shape, 2, *self._head_shape), lengths))
-        return _State(sources, [Tree.empty(len(source), *self._head_shape) for _ in self._layers])
+        vectors = torch.stack([layer.cross_attention.key_value(encoded) for layer in self._layers])
+        sources = Tree.of_sentences(vectors.float().numpy(), (source != PAD).sum(1).numpy())
+        return _State(sources, Tree.empty(len(source), len(self._layers), encoded.shape[2]))
 
     def decode(self, state: _State, tokens: Tensor) -> Tensor:
-        position = state.targets[0].depth
+        position = state.target.depth
         positions = self._model.positions
-        x = pad_rows(self.target_embedding(tokens.flatten()) + positions.encodings(position, 1))  # [R, D]
+        x = self.target_embedding(tokens) + positions.encodings(position, 1)
         rotation = positions.rotation(position, 1)
-        for layer, source, target in zip(self._layers, state.sources, state.targets, strict=True):
-            block = layer.attention
-            projected = _as_array(block.query_key_value(block.norm(x))).reshape(len(x), 3, *self._head_shape)
-            if rotation is not None:
-                _turn_in_place(projected[:, :2], rotation)
-            target.extend(projected[:, 1:])
-            x += _project(block.output, target.attend(projected[:, 0]))
+        angles = np.empty((2, 0), np.float32) if rotation is None else np.stack(rotation).reshape(2, -1)
+        rows = x.numpy().reshape(-1, x.shape[-1])  # [R, D]
+        state.target = state.target.extended()
 
-            cross = layer.cross_attention
-            queries = _as_array(cross.query(cross.norm(x))).reshape(len(x), *self._head_shape)
-            x += _project(cross.output, source.attend(queries))
+        def decode_part(part: slice) -> None:
+            decode_rows(rows, part.start, part.stop, self._weights, state.source, state.target, angles)
 
-            feed_forward = layer.feed_forward
-            x += feed_forward.down(feed_forward.up(feed_forward.norm(x)).relu_())
-        return self._model.decoder_norm(x[: tokens.numel()]).view(*tokens.shape, -1)
+        run_in_parts(decode_part, len(rows))
+        return self._model.decoder_norm(x)
 
     def step(self, state: _State, tokens: Tensor) -> Tensor:
-        return self._model.predict(self.decode(state, tokens))
+        hidden = self.decode(state, tokens).numpy().reshape(tokens.numel(), -1)
+        log_probs = torch.empty(*tokens.shape, len(self.target_embedding.weight))
+        rows = log_probs.numpy().reshape(len(hidden), -1)
+        panels = self._output_panels
+        run_in_parts(lambda part: predict_rows(rows[part], hidden[part], panels), len(rows))
+        return log_probs
+
+    @cached_property
+    def _output_panels(self) -> Floats:
+        return to_panels(self.target_embedding.weight.detach().numpy())
 
     def reorder(self, state: _State, rows: Tensor) -> None:
         kept = rows.numpy().ravel()
-        for tree in (*state.sources, *state.targets):
-            tree.select(kept)
+        state.source = state.source.with_hypotheses(kept)
+        state.target = state.target.with_hypotheses(kept)
 
 
-def _as_array(x: Tensor) -> Floats:
-    return (x if x.dtype == torch.float32 else x.float()).numpy()
+def _decoder_layers(model: Transformer) -> list[DecoderLayer]:
+    return [layer for layer in model.decoder if isinstance(layer, DecoderLayer)]
 
 
-def _project(output: nn.Linear, attended: Floats) -> Tensor:
-    return output(torch.from_numpy(attended.reshape(len(attended), -1)))
+def _pack_weights(layers: list[DecoderLayer]) -> DecoderWeights:
+    def stacked(weight_of: Callable[[DecoderLayer], Tensor]) -> Floats:
+        return np.stack([weight_of(layer).detach().numpy() for layer in layers])
 
+    def panels(weight_of: Callable[[DecoderLayer], Tensor]) -> Floats:
+        return np.stack([to_panels(matrix) for matrix in stacked(weight_of)])
 
-def _turn_in_place(vectors: Floats, rotation: Rotation) -> None:
-    vectors[...] = rotation.turn(torch.from_numpy(vectors)).numpy()
+    def norms(layer: DecoderLayer) -> Tensor:
+        blocks = (layer.attention, layer.cross_attention, layer.feed_forward)
+        return torch.stack([torch.stack([block.norm.weight, block.norm.bias]) for block in blocks])
+
+    def biases(layer: DecoderLayer) -> Tensor:
+        bias = layer.attention.query_key_value.bias
+        return torch.empty(0) if bias is None else bias
+
+    attention = layers[0].attention
+    width = attention.output.in_features
+    return DecoderWeights(
+        query=panels(lambda layer: layer.attention.query_key_value.weight[:width]),
+        key_value=panels(lambda layer: layer.attention.query_key_value.weight[width:]),
+        output=panels(lambda layer: layer.attention.output.weight),
+        cross_query=panels(lambda layer: layer.cross_attention.query.weight),
+        cross_output=panels(lambda layer: layer.cross_attention.output.weight),
+        up=panels(lambda layer: layer.feed_forward.up.weight),
+        down=panels(lambda layer: layer.feed_forward.down.weight),
+        biases=stacked(biases),
+        norms=stacked(norms),
+        epsilon=attention.norm.eps,
+        heads=heads_of(width, attention.heads),
+    )

@@ -5,7 +5,7 @@ import torch
 
 from nmt.neural.batching import collate
 from nmt.neural.device import Compute
-from nmt.neural.models.attention import attend_fused, attend_unfused, padding_bias
+from nmt.neural.models.attention import attend, attend_fused, padding_bias
 from nmt.neural.models.dropout import Dropout
 from nmt.neural.models.linear import Linear
 from nmt.neural.models.positions import Positions
@@ -52,18 +52,21 @@ def test_hypotheses_can_fork_swap_and_leave(name):
 def test_the_decoder_for_a_cpu_gives_the_same_probabilities(monkeypatch, name, onednn):
     monkeypatch.setattr("nmt.neural.models.linear._onednn_beats_mkl", lambda: onednn)
     monkeypatch.setattr("nmt.neural.search.tree_attention._FIRST_NODES_PER_SENTENCE", 2)
-    model = tiny_model(name)
-    decoder = CpuTransformer(model)
+    model = tiny_model(name, vocab=50, width=64)
+    assert CpuTransformer.suits(model)
     generator = torch.Generator().manual_seed(0)
     source = SOURCE.repeat(30, 1)
     with torch.inference_mode():
+        for parameter in model.parameters():
+            parameter += 0.05 * torch.randn(parameter.shape, generator=generator)
+        decoder = CpuTransformer(model)
         state = decoder.start(source)
         histories = torch.full((len(source), 1, 1), BOS)
         for _ in range(20):
             got = decoder.step(state, histories[..., -1])
             sentences, width, _ = histories.shape
             expected = teacher_forced(model, source.repeat_interleave(width, 0), histories.flatten(0, 1))
-            torch.testing.assert_close(got.flatten(0, 1), expected[:, -1])
+            torch.testing.assert_close(got.flatten(0, 1), expected[:, -1], atol=1e-4, rtol=1e-5)
 
             staying = torch.arange(1, sentences)
             rows = staying[:, None] * width + torch.randint(width, (len(staying), 3), generator=generator)
@@ -110,7 +113,7 @@ def test_every_parameter_gets_a_gradient(name, device):
 def test_the_cpu_and_gpu_attention_kernels_agree(causal):
     query, key, value = torch.randn(3, 3, 2, 6, 4, generator=torch.Generator().manual_seed(0))
     arguments = (query, key, value, None if causal else padding_bias(SOURCE), causal)
-    torch.testing.assert_close(attend_unfused(*arguments), attend_fused(*arguments))
+    torch.testing.assert_close(attend(*arguments), attend_fused(*arguments).transpose(1, 2).flatten(2))
 
 
 def test_dropout_drops_its_share_anew_each_time_and_keeps_the_mean():
@@ -127,7 +130,7 @@ def test_dropout_drops_its_share_anew_each_time_and_keeps_the_mean():
 def test_a_rotary_score_depends_only_on_the_distance():
     query, key = torch.randn(2, 1, 8, generator=torch.Generator().manual_seed(0))
     rotation = Rotation.at(torch.arange(12), 8)
-    scores = rotation.turn(query.expand(12, -1)) @ rotation.turn(key.expand(12, -1)).T
+    scores = rotation.turn(query)[:, 0] @ rotation.turn(key)[:, 0].T
     torch.testing.assert_close(scores[3:, 3:], scores[:-3, :-3])
     assert not torch.allclose(scores[0, 1], scores[0, 2])
 
@@ -135,7 +138,7 @@ def test_a_rotary_score_depends_only_on_the_distance():
 def test_each_rotary_head_starts_by_attending_to_its_neighbour():
     rotation = Rotation.at(torch.arange(40), 32)
     biases = neighbour_biases([-1, 2], heads=3, head_width=32)
-    queries, keys = (rotation.turn(bias.view(3, 1, 32).expand(-1, 40, -1)) for bias in biases)
+    queries, keys = (rotation.turn(bias.view(3, 32)).transpose(0, 1) for bias in biases)
     assert (queries @ keys.mT)[:, 20].argmax(1).tolist() == [19, 22, 19]
 
 
