@@ -5,7 +5,9 @@ The module also holds the few kernels that many packages need: hashing and binar
 
 import hashlib
 import re
+import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
@@ -14,6 +16,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import is_jitted
 from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
@@ -30,6 +33,8 @@ Records = NDArray[Any]
 # A kernel avoids that by passing such a value through `int64` first.
 int64 = cast(Callable[[Any], int], np.int64)
 
+# The threads of a search may import modules of kernels at the same time.
+_cache_folder_lock = threading.Lock()
 _SOURCE_ROOT = Path(__file__).parents[2]
 # Imports are found by a pattern because parsing each file with `ast` would slow down every start.
 _IMPORT = re.compile(r"\n[ \t]*(?:from +(?P<origin>[\w.]+) +)?import +(?P<names>\((?:#.*|[^)])*\)|(?:\\\n|.)*)")
@@ -51,15 +56,21 @@ def leaf_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
+    # With fastmath, rounding would depend on how a kernel was inlined, and tuning magnifies rounding errors.
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     # Numba notices a change only in a kernel's own file, so the folder is named after all the code that it may call.
-    configured_folder = numba.config.CACHE_DIR
-    cache_root = configured_folder or user_cache_path("nmt")
-    numba.config.CACHE_DIR = str(Path(cache_root, "kernels", source_digest(function.__module__, _SOURCE_ROOT)))
-    try:
-        # With fastmath, rounding would depend on how a kernel was inlined, and tuning magnifies rounding errors.
-        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-    finally:
-        numba.config.CACHE_DIR = configured_folder
+    digest = source_digest(function.__module__, _SOURCE_ROOT)
+    with _cache_folder_lock:
+        configured_folder = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(Path(configured_folder or user_cache_path("nmt"), "kernels", digest))
+        try:
+            # If no folder can be written to, as in some containers, each process compiles the kernel anew.
+            with suppress(RuntimeError):
+                if is_jitted(compiled):  # It is not with NUMBA_DISABLE_JIT=1.
+                    compiled.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = configured_folder
+    return compiled
 
 
 @cache

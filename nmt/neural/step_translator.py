@@ -43,16 +43,6 @@ BatchSearch = Callable[[Tensor, Ids, Ids], list[list[TokenHypothesis]]]
 ModelWrapper = Callable[[StepModel[Any], Ids], StepModel[Any]]
 
 
-def _fastest_decoder(model: EncoderDecoder[Any], source: Tensor) -> VectorModel[Any]:
-    # A subclass may decode in a way of its own.
-    if type(model) is Transformer and source.is_cpu and source.numel() >= FEWEST_TOKENS_FOR_KERNELS:
-        from nmt.neural.search.cpu_transformer import CpuTransformer
-
-        if CpuTransformer.suits(model):
-            return CpuTransformer(model)
-    return model
-
-
 class StepTranslator(Translator, Generic[Spec]):
     def __init__(self, spec: Spec, model: EncoderDecoder[Any], compute: Compute) -> None:
         super().__init__(spec.info)
@@ -62,6 +52,8 @@ class StepTranslator(Translator, Generic[Spec]):
         self.model = model.eval()
         self.compute = compute
         self.members = [self.model]  # With more members it is an ensemble.
+        # The batches of a search share these. They are dropped when it ends, because training changes the weights.
+        self._cpu_decoders: dict[Transformer, VectorModel[Any]] = {}
 
     def loss(self, batch: Batch) -> Tensor:
         """Return the negative log-likelihood of a batch, summed over its tokens."""
@@ -211,7 +203,10 @@ class StepTranslator(Translator, Generic[Spec]):
                 for i, nbest in zip(indices, search_batch(source, max_lengths[indices], indices), strict=True):
                     nbest_lists[i] = nbest
 
-        run_batches_in_parallel(search_one_batch, batches[::-1], self.compute.device)
+        try:
+            run_batches_in_parallel(search_one_batch, batches[::-1], self.compute.device)
+        finally:
+            self._cpu_decoders.clear()
         with torch.inference_mode(), self.compute.autocast():
             return [
                 [self._to_hypothesis(ids, finished, search.align) for finished in nbest]
@@ -225,12 +220,21 @@ class StepTranslator(Translator, Generic[Spec]):
         return hypothesis
 
     def _step_model(self, source: Tensor, search: SearchSettings, selection: Tensor | None = None) -> StepModel[Any]:
-        decoders = [_fastest_decoder(model, source) for model in self.members]
+        decoders = [self._fastest_decoder(model, source) for model in self.members]
         members: Sequence[StepModel[Any]] = decoders
         if selection is not None and (selector := self._selector_for(search)):
             members = [SelectingModel(model, selector, selection) for model in decoders]
         model = Ensemble(members) if len(members) > 1 else members[0]
         return NgramBlocking(model, search.no_repeat_ngram) if search.no_repeat_ngram else model
+
+    def _fastest_decoder(self, model: EncoderDecoder[Any], source: Tensor) -> VectorModel[Any]:
+        # A subclass may decode in a way of its own.
+        if type(model) is Transformer and source.is_cpu and source.numel() >= FEWEST_TOKENS_FOR_KERNELS:
+            from nmt.neural.search.cpu_transformer import CpuTransformer
+
+            if CpuTransformer.suits(model):
+                return self._cpu_decoders.get(model) or self._cpu_decoders.setdefault(model, CpuTransformer(model))
+        return model
 
     def _rescore(self, source: Tensor, nbest: list[TokenHypothesis], search: SearchSettings) -> list[TokenHypothesis]:
         """Return the distinct hypotheses of one sentence, ranked by the model's own score with no diversity penalty."""

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import nmt
-from nmt.base.jit import source_digest
+from nmt.base.jit import kernel, source_digest
 
 
 def digest(root, statement, changed_file=None):
@@ -56,3 +56,17 @@ def test_kernels_of_a_read_only_install_compile_once_into_the_users_cache(tmp_pa
     assert b"Compiling kernels" in first.stderr
     assert second.stderr == b""
     assert not list(package.rglob("__pycache__"))
+
+
+def test_a_kernel_runs_where_no_cache_can_be_written(monkeypatch):
+    def refuse(_):
+        raise PermissionError
+
+    monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", refuse)
+
+    @kernel
+    def double(number):
+        return 2 * number
+
+    assert double(2) == 4
+    assert double.stats.cache_path is None

@@ -1,5 +1,9 @@
 """Each kernel for a CPU, against the operations of PyTorch that it stands for."""
 
+import os
+import platform
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -103,12 +107,28 @@ def test_a_model_learns_the_same_through_the_kernel(monkeypatch, name):
 
 
 @quickly
-@given(st.integers(1, 60), st.integers(32, 200), st.sampled_from([32, 96]))
+@given(st.integers(1, 60), st.integers(32, 200), st.sampled_from([32, 96, 256]))
 def test_the_output_layer(rows, vocab, width):
     hidden, matrix = random(rows, width), random(vocab, width, seed=1)
     log_probs = torch.empty(rows, vocab)
     predict_rows(log_probs.numpy(), hidden.numpy(), to_panels(matrix.numpy()))
-    torch.testing.assert_close(log_probs, (hidden @ matrix.T).log_softmax(1), atol=1e-4, rtol=1e-5)
+    torch.testing.assert_close(log_probs, (hidden @ matrix.T).log_softmax(1), atol=2e-4, rtol=1e-5)
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="this CPU has the narrow tiles anyway")
+def test_the_narrow_tiles_of_a_cpu_without_avx512(tmp_path):
+    program = """
+import numpy as np
+from nmt.neural.models import small_products
+
+assert not small_products._IS_WIDE
+left, right = (np.random.default_rng(0).normal(size=shape).astype(np.float32) for shape in [(13, 20), (20, 48)])
+product = np.empty((13, 48), np.float32)
+small_products.multiply_into(product, left, right)
+np.testing.assert_allclose(product, left @ right, atol=1e-4)
+"""
+    variables = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "+sse2", "NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", program], env=os.environ | variables, check=True)
 
 
 @quickly

@@ -84,6 +84,15 @@ def test_every_search_finds_the_same_with_the_kernels_for_a_cpu(suits_kernels, s
     assert spy.called
 
 
+def test_a_search_sees_weights_that_have_changed_since_the_last(suits_kernels, sentences, monkeypatch):
+    monkeypatch.setattr("nmt.neural.step_translator.FEWEST_TOKENS_FOR_KERNELS", 0)
+    used, fresh = (nmt.load(suits_kernels, device="cpu") for _ in range(2))
+    before = used.nbest(sentences, 1)
+    for model in (used, fresh):
+        model.model.decoder[0].feed_forward.down.weight.detach().mul_(0.5)
+    assert before != used.nbest(sentences, 1) == fresh.nbest(sentences, 1)
+
+
 @pytest.mark.parametrize(("sizes", "expected"), [([3, 3], [3, 3]), ([3, 3, 5], [2, 3, 3, 3]), ([3, 3, 1], [1, 3, 3])])
 def test_the_last_batch_is_split_between_idle_workers(monkeypatch, sizes, expected):
     monkeypatch.setattr(torch, "get_num_threads", lambda: 2)

@@ -15,7 +15,7 @@ from nmt.neural.tokens import PAD
 
 Memory = tuple[Tensor, ...]  # These are the keys and the values of the source, each [B, H, S, d].
 
-# The CPU's kernel works on 16 queries at once, which does not pay for a step of search.
+# The CPU's kernel fills a sentence's queries up to 16. With fewer than these, as in the usual beam, that does not pay.
 _FEWEST_QUERIES_FOR_KERNEL = 6
 
 

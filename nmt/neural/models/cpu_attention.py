@@ -59,8 +59,8 @@ class _Attention(torch.autograd.Function):
 
 def _empty_heads(like: Tensor) -> Tensor:
     """In memory, the heads of a token lie side by side, as the next product needs them."""
-    sentences, heads, length, width = like.shape
-    return like.new_empty(sentences, length, heads, width).transpose(1, 2)
+    _, heads, length, width = like.shape
+    return like.new_empty_strided(like.shape, (length * heads * width, width, heads * width, 1))
 
 
 def _run(function: Any, *tensors: Tensor) -> None:

@@ -12,7 +12,7 @@ from nmt.base.lanes import LANES, load, spread, store
 
 Numbers = NDArray[Any]  # These are fp32, or the bits of bf16. The last axis is contiguous.
 
-# A weight matrix is best stored transposed, in panels of this many outputs, each of which stays in the fastest cache.
+# A weight matrix is best stored transposed, in panels of this many outputs, each of which stays in the cache.
 PANEL = 2 * LANES
 # The sums of a tile stay in registers. It has six rows, and with AVX-512 there is room for two vectors in each.
 _ROWS = 6
@@ -21,7 +21,10 @@ _IS_WIDE = "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features())
 
 @leaf_kernel
 def multiply_into(product: Numbers, left: Floats, right: Numbers) -> None:
-    """The columns of `right` are a multiple of `LANES`. At an edge, the last row or vector stands in for the next."""
+    """Write `left @ right` into the first rows and columns of `product`. `right` has a multiple of `LANES` columns.
+
+    Where a tile would reach over an edge, it repeats the last row or the last vector.
+    """
     last_row = len(left) - 1
     last_column = right.shape[1] - LANES
     for column in range(0, right.shape[1], 2 * LANES if _IS_WIDE else LANES):

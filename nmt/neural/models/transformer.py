@@ -117,7 +117,7 @@ class CrossAttention(SourceAttention):
     def project_memory(self, encoded: Tensor) -> Memory:
         """Return the keys and values of the encoded source, which every step reuses."""
         memory = split_parts(self.key_value(encoded), 2, self.heads)
-        return memory if self.training else for_many_steps(memory)
+        return memory if torch.is_grad_enabled() else for_many_steps(memory)
 
     def _queries(self, x: Tensor, sentences: int) -> Tensor:
         # All hypotheses of a sentence query its memory together, so the memory is never copied for each of them.

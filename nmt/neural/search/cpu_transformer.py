@@ -1,7 +1,7 @@
-"""Runs the decoder of a Transformer for search on a CPU, with the same weights and in far fewer operations.
+"""Runs the decoder of a Transformer for search on a CPU, in two kernels for each step.
 
-Besides copying nothing, that lets batches run side by side: each operation of PyTorch, even a view, hands Python's
-global interpreter lock to another thread and waits to get it back.
+That lets batches run side by side: each operation of PyTorch, even a view, hands Python's global interpreter lock to
+another thread and waits to get it back.
 
 Shapes: B sentences, K hypotheses per sentence, R = B * K, L layers, D width.
 """
@@ -24,8 +24,8 @@ from nmt.neural.search.output_kernel import predict_rows, to_panels
 from nmt.neural.search.tree_attention import Tree, heads_of
 from nmt.neural.tokens import PAD
 
-# The kernel computes in fp32. A wider model gains more from products in bf16, if the user has asked for those.
-_WIDEST_IN_PLACE_OF_BF16 = 256
+# The kernel computes in fp32. A wider model gains more from products in 16 bits, if the user has asked for those.
+_WIDEST_IN_PLACE_OF_16_BITS = 256
 
 
 @dataclass
@@ -35,7 +35,10 @@ class _State:
 
 
 class CpuTransformer:
-    """A `VectorModel` that gives what its Transformer gives, but for rounding. It reads one token at a time."""
+    """A `VectorModel` that gives what its Transformer gives, but for rounding. It reads one token at a time.
+
+    It holds a copy of the decoder's weights, which any number of batches can share.
+    """
 
     def __init__(self, model: Transformer) -> None:
         self._model = model
@@ -45,12 +48,12 @@ class CpuTransformer:
 
     @staticmethod
     def suits(model: Transformer) -> bool:
-        """Return whether the kernel can run a model of this shape, and is the fastest way to do so."""
+        """Return whether the kernel can run a model of this shape, and should do so in the present precision."""
         width, inner = _decoder_layers(model)[0].feed_forward.down.weight.shape
-        if torch.is_autocast_enabled("cpu") and width > _WIDEST_IN_PLACE_OF_BF16:
+        if torch.is_autocast_enabled("cpu") and width > _WIDEST_IN_PLACE_OF_16_BITS:
             return False
-        fills_lanes = width % PANEL == inner % PANEL == width // model.heads % LANES == 0
-        return fills_lanes and len(model.target_embedding.weight) >= PANEL
+        fills_panels = width % PANEL == 0 and inner % PANEL == 0 and len(model.target_embedding.weight) >= PANEL
+        return fills_panels and (width // model.heads) % LANES == 0
 
     def start(self, source: Tensor) -> _State:
         encoded, _ = self._model.encode(source)

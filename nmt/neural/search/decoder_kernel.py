@@ -1,6 +1,6 @@
 """One step of a Transformer's decoder layers as a single kernel, in fp32.
 
-Shapes: R hypotheses, L layers, D width, F feed-forward size, d width of a head.
+Shapes: R hypotheses, L layers, D width, d width of a head.
 """
 
 from typing import NamedTuple

@@ -9,6 +9,7 @@ from nmt.base.jit import Floats, kernel, leaf_kernel
 from nmt.base.lanes import LANES, exp, highest_of, load, maximum, spread, store, sum_of, transpose_block
 from nmt.neural.models.small_products import PANEL, multiply_into
 
+# So many rows share one pass over a matrix of width 128, and their logits stay in the cache. A wider one gets more.
 _ROWS_AT_ONCE = 24
 
 
@@ -28,8 +29,9 @@ def to_panels(matrix: Floats) -> Floats:
 def predict_rows(log_probs: Floats, hidden: Floats, panels: Floats) -> None:
     """Fill `log_probs` [R, V] from the vectors [R, D] and what `to_panels` has made of the output matrix."""
     rows, vocab = log_probs.shape
-    for first in range(0, rows, _ROWS_AT_ONCE):
-        stop = min(first + _ROWS_AT_ONCE, rows)
+    rows_at_once = _ROWS_AT_ONCE * max(1, hidden.shape[1] // 128)
+    for first in range(0, rows, rows_at_once):
+        stop = min(first + rows_at_once, rows)
         for panel in range(len(panels)):
             column = min(panel * PANEL, vocab - PANEL)
             multiply_into(log_probs[first:stop, column:], hidden[first:stop], panels[panel])

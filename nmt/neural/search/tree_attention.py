@@ -3,8 +3,8 @@
 Each token is a node of a tree, and a hypothesis attends to the path from one node to the root. So choosing among
 hypotheses copies no vector.
 
-Shapes: B sentences, S source length, R hypotheses, N nodes, L layers, D width, H heads. The width of a head is a
-multiple of `LANES`.
+Shapes: B sentences, S source length, R hypotheses, N nodes, L layers, D width. The width of a head is a multiple of
+`LANES`.
 """
 
 from typing import NamedTuple
