@@ -5,6 +5,8 @@ A batch starts as soon as the model is free, so a single request never waits for
 
 import asyncio
 from collections import deque
+from concurrent.futures import Executor
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -28,9 +30,10 @@ class _Job(NamedTuple):
 
 
 class Batcher:
-    """The queue of requests for one model. It translates one batch at a time, in a separate thread."""
+    """The queue of requests for one model. It translates one batch at a time, in `thread`."""
 
-    def __init__(self, translator: Translator, search: SearchSettings, max_pending: int) -> None:
+    def __init__(self, translator: Translator, search: SearchSettings, max_pending: int, thread: Executor) -> None:
+        self._thread = thread
         self.search = search
         self.pending_count = 0  # This counts the requests that have been accepted and not yet answered.
         self._translator = translator
@@ -71,8 +74,9 @@ class Batcher:
     async def _translate_batch(self, batch: list[_Job]) -> None:
         """Give each job its result or its error. A job's future is already done if its request was cancelled."""
         sentences = [sentence for job in batch for sentence in job.sentences]
+        translate = partial(self._translator.nbest, sentences, batch[0].n, self.search)
         try:
-            nbest_lists = iter(await asyncio.to_thread(self._translator.nbest, sentences, batch[0].n, self.search))
+            nbest_lists = iter(await asyncio.get_running_loop().run_in_executor(self._thread, translate))
         except Exception as error:
             if len(batch) > 1:
                 # Each job is tried again by itself, so that one bad request does not make the others fail.

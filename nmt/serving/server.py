@@ -3,6 +3,7 @@
 import ipaddress
 import os
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import uvicorn
@@ -16,6 +17,7 @@ from nmt.serving.batcher import Batcher
 from nmt.serving.messages import Model
 from nmt.serving.settings import ServeSettings
 from nmt.translation.directions import direction_of
+from nmt.translation.translator import Translator
 from nmt.workflows.comparing.names import short_names
 from nmt.workflows.load import open_every_direction
 
@@ -28,15 +30,15 @@ def run_server(settings: ServeSettings) -> None:
     batchers = {}
     for short_name, path in zip(short_names([[path] for path in paths]), paths, strict=True):
         kind = family_of_model(model_folder(path)).kind
-        languages = (settings.src_lang, settings.tgt_lang)
-        translators = open_every_direction(path, settings, settings.glossary, settings.glossary_encoding, languages)
+        # One thread does all of a model's work. Each thread that calls PyTorch gets a team of OpenMP's threads, and
+        # with more of those than cores, they sleep between operations. A sentence then takes three times as long.
+        thread = ThreadPoolExecutor(1)
+        translators = thread.submit(_load, path, settings).result()
         for translator in translators:
-            # This loads the model's kernels, and shows at once if the model does not offer the search.
-            translator.translate(["a"], settings.search)
             source, target = direction_of(translator.info)
             name = short_name if len(translators) == 1 else f"{short_name}:{source}-{target}"
             models.append(Model(name=name, kind=kind, source=source, target=target))
-            batchers[name] = Batcher(translator, settings.search, settings.max_queue)
+            batchers[name] = Batcher(translator, settings.search, settings.max_queue, thread)
 
     with _listen(settings.host, settings.port) as listener:
         host, port = listener.getsockname()[:2]
@@ -46,6 +48,15 @@ def run_server(settings: ServeSettings) -> None:
         log.info(f"Serving {', '.join(batchers)} at http://{host_in_url}:{port}")
         app = make_app(models, batchers, api_key, settings)
         uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False)).run([listener])
+
+
+def _load(path: Path, settings: ServeSettings) -> list[Translator]:
+    languages = (settings.src_lang, settings.tgt_lang)
+    translators = open_every_direction(path, settings, settings.glossary, settings.glossary_encoding, languages)
+    for translator in translators:
+        # This loads the model's kernels, and shows at once if the model does not offer the search.
+        translator.translate(["a"], settings.search)
+    return translators
 
 
 def _listen(host: str, port: int) -> socket.socket:

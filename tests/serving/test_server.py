@@ -212,20 +212,22 @@ def test_waiting_requests_make_one_batch_and_a_fault_stays_with_its_own():
     class Echo(nmt.Translator):
         def _search(self, sentences, search, n):
             batches.append(sentences)
+            threads.add(threading.current_thread().name)
             go.wait()
             if "bad" in sentences:
                 raise ValueError
             return [[Hypothesis(sentence.upper(), 0)] for sentence in sentences]
 
     async def requests():
-        batcher = Batcher(Echo(ModelInfo("a", "b", "none", 99)), SearchSettings(), 3)
+        batcher = Batcher(Echo(ModelInfo("a", "b", "none", 99)), SearchSettings(), 3, ThreadPoolExecutor(1, "model"))
         tasks = [asyncio.create_task(batcher.nbest([text], 1)) for text in ("a", "bad", "b", "too many")]
         await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         go.set()
         return await asyncio.gather(*tasks, return_exceptions=True)
 
-    batches, go = [], threading.Event()
+    batches, threads, go = [], set(), threading.Event()
     a, bad, b, last = asyncio.run(requests())
+    assert threads == {"model_0"}
     assert (batches[0], a[0][0].text, b[0][0].text, type(bad), type(last)) == (
         ["a", "bad", "b"],
         "A",
