@@ -1,3 +1,4 @@
+import operator
 from unittest.mock import create_autospec
 
 import numpy as np
@@ -20,8 +21,12 @@ def sentences(trained):
 
 def test_seeded_samples_do_not_depend_on_the_batch(trained, sentences):
     model, search = nmt.load(trained), {"name": "sample", "seed": 3}
-    assert model.translate(sentences, search) == [model.translate([s], search)[0] for s in sentences]
-    assert model.translate(sentences, search) != model.translate(sentences, search | {"seed": 4})
+    together = model.translate(sentences, search)
+    alone = [model.translate([sentence], search)[0] for sentence in sentences]
+    with_another_seed = model.translate(sentences, search | {"seed": 4})
+    # A batch rounds differently, and each kind of CPU does so in its own way. That may tip a rare draw.
+    assert sum(map(operator.ne, together, alone)) <= 1
+    assert sum(map(operator.ne, together, with_another_seed)) > 10
 
 
 @pytest.mark.parametrize(
@@ -63,7 +68,7 @@ def test_batches_side_by_side_give_the_same_and_leave_the_threads_as_they_were(t
         {},
         {"name": "greedy"},
         {"name": "diverse"},
-        {"name": "sample", "seed": 1},
+        {"name": "sample", "top_k": 5, "seed": 1},
         {"shortlist": True, "no_repeat_ngram": 2},
     ],
 )

@@ -49,31 +49,31 @@ def sample(
 
 
 def _draw_uniforms(source: Tensor, limits: Ids, n: int, seed: int | None) -> NDArray[np.float32]:
-    """Return uniform random numbers for every step of every sample, as [B * n, steps, draw].
+    """Return uniform random numbers for every step of every sample, as [B * n, steps, draw, 2].
 
-    Each sentence has its own generator, so its samples do not depend on the other sentences in the batch.
+    Each sentence has its own generator, so its numbers do not depend on the other sentences in the batch.
     """
-    uniforms = np.zeros((len(limits), n, limits.max() + 1, _DRAWS_PER_STEP), dtype=np.float32)
+    uniforms = np.zeros((len(limits), n, limits.max() + 1, _DRAWS_PER_STEP, 2), dtype=np.float32)
     for b, padded_ids in enumerate(to_host(source).tolist()):
         ids = [token for token in padded_ids if token != PAD]
         rng = np.random.default_rng(None if seed is None else [seed, *ids])
         steps = limits[b] + 1
-        uniforms[b, :, :steps] = rng.random((_DRAWS_PER_STEP, n, steps), dtype=np.float32).transpose(1, 2, 0)
-    return uniforms.reshape(len(limits) * n, -1, _DRAWS_PER_STEP)
+        uniforms[b, :, :steps] = rng.random((n, steps, _DRAWS_PER_STEP, 2), dtype=np.float32)
+    return uniforms.reshape(len(limits) * n, -1, _DRAWS_PER_STEP, 2)
 
 
 def _sample_tokens(log_probs: Tensor, uniforms: Tensor, search: SearchSettings) -> Tensor:
-    """Sample one token from each row, by inverting its cumulative distribution at one of its `uniforms` [B, draw]."""
+    """Sample one token from each row, by inverting its cumulative distribution at its `uniforms` [B, draw, 2]."""
     if search.top_k:
         top_log_probs, top_tokens = log_probs.topk(min(search.top_k, log_probs.shape[1]))
-        return _sample_nucleus(_tempered(top_log_probs, search), top_tokens, uniforms[:, :1], search.top_p)
+        return _sample_nucleus(_tempered(top_log_probs, search), top_tokens, uniforms[:, 0], search.top_p)
     probs = _tempered(log_probs, search)
     if search.top_p == 1:
-        return _invert_in_blocks(probs, uniforms[:, :1]).squeeze(1)
+        return _invert_in_blocks(probs, uniforms[:, 0]).squeeze(1)
     if probs.is_cpu:
         return _sample_by_rejection(probs, uniforms, search.top_p)
     # A GPU sorts quickly, and must not be waited for.
-    return _sample_nucleus(*probs.sort(descending=True), uniforms[:, :1], search.top_p)
+    return _sample_nucleus(*probs.sort(descending=True), uniforms[:, 0], search.top_p)
 
 
 def _sample_by_rejection(probs: Tensor, uniforms: Tensor, top_p: float) -> Tensor:
@@ -81,7 +81,7 @@ def _sample_by_rejection(probs: Tensor, uniforms: Tensor, top_p: float) -> Tenso
     tokens = torch.empty(len(probs), dtype=torch.int64)
     rows = torch.arange(len(probs))
     for draw in range(uniforms.shape[1] - 1):
-        drawn = _invert_in_blocks(probs, uniforms[rows, draw, None])
+        drawn = _invert_in_blocks(probs, uniforms[rows, draw])
         tokens[rows] = drawn.squeeze(1)
         probs = (probs - probs.gather(1, drawn)).sign_().relu_().mul_(probs)  # Only the better tokens are left.
         is_rejected = probs.sum(1) >= top_p
@@ -89,7 +89,7 @@ def _sample_by_rejection(probs: Tensor, uniforms: Tensor, top_p: float) -> Tenso
         if len(rows) == 0:
             return tokens
         probs = probs[is_rejected]
-    tokens[rows] = _sample_nucleus(*probs.sort(descending=True), uniforms[rows, -1:], top_p)
+    tokens[rows] = _sample_nucleus(*probs.sort(descending=True), uniforms[rows, -1], top_p)
     return tokens
 
 
@@ -104,27 +104,29 @@ def _sample_nucleus(sorted_probs: Tensor, tokens: Tensor, uniforms: Tensor, top_
     if top_p < 1:
         mass_of_better_tokens = sorted_probs.cumsum(1) - sorted_probs
         sorted_probs = sorted_probs.masked_fill(mass_of_better_tokens >= top_p, 0)
-    return tokens.gather(1, _invert(sorted_probs, uniforms)[0]).squeeze(1)
+    return tokens.gather(1, _invert_in_blocks(sorted_probs, uniforms)).squeeze(1)
 
 
-def _invert(weights: Tensor, uniforms: Tensor) -> tuple[Tensor, Tensor]:
-    """Return the indices [B, 1] at which the running sums of `weights` pass the share `uniforms` of their totals.
-
-    Also return how far into its weight each point lies, which is a uniform random number again.
-    """
+def _invert(weights: Tensor, uniforms: Tensor) -> Tensor:
+    """Return the indices [B, 1] at which the running sums of `weights` pass the share `uniforms` of their totals."""
     cumulative = weights.cumsum(1)
     points = (uniforms * cumulative[:, -1:]).clamp_min(torch.finfo(weights.dtype).tiny)
     # A point lies above 0 and not above the total, so an index of weight 0 is never chosen.
-    indices = (cumulative < points).sum(1, keepdim=True).clamp_max(weights.shape[1] - 1)
-    return indices, (1 - (cumulative.gather(1, indices) - points) / weights.gather(1, indices)).clamp(0, 1)
+    return (cumulative < points).sum(1, keepdim=True).clamp_max(weights.shape[1] - 1)
 
 
 def _invert_in_blocks(probs: Tensor, uniforms: Tensor) -> Tensor:
-    """Choose a block of the vocabulary, and then a token [B, 1] in it. A sum is far quicker than a running sum."""
+    """Choose a block of the vocabulary, and then a token [B, 1] in it. A sum is far quicker than a running sum.
+
+    Each of the two choices has its own column of `uniforms` [B, 2]. Another batch rounds the probabilities differently,
+    and a single number would lie close enough to one of the V boundaries between tokens far more often.
+    """
+    if probs.shape[1] <= _BLOCK_SIZE:
+        return _invert(probs, uniforms[:, :1])
     blocks = torch.nn.functional.pad(probs, (0, -probs.shape[1] % _BLOCK_SIZE)).unflatten(1, (-1, _BLOCK_SIZE))
-    chosen, uniforms = _invert(blocks.sum(2), uniforms)
+    chosen = _invert(blocks.sum(2), uniforms[:, :1])
     block_probs = blocks.take_along_dim(chosen.unsqueeze(2), dim=1).squeeze(1)
-    return chosen * _BLOCK_SIZE + _invert(block_probs, uniforms)[0]
+    return chosen * _BLOCK_SIZE + _invert(block_probs, uniforms[:, 1:])
 
 
 def _generate(

@@ -184,9 +184,22 @@ def test_each_token_of_a_large_vocabulary_is_sampled_as_often_as_it_should(vocab
     probs, order = (log_probs / temperature).softmax(0).sort(descending=True)
     expected = torch.zeros(vocab).scatter(0, order, probs * ((probs.cumsum(0) - probs < top_p) | (top_p == 1)))
     expected *= 5000 / expected.sum()
-    uniforms = torch.rand(5000, draws, generator=generator)
+    uniforms = torch.rand(5000, draws, 2, generator=generator)
     uniforms[0] = 0
     search = SearchSettings("sample", top_p=top_p, temperature=temperature)
     counts = _sample_tokens(log_probs.expand(5000, -1), uniforms, search).bincount(minlength=vocab)
     assert counts[expected == 0].sum() == 0
     assert ((counts - expected).abs() < 4 + 5 * expected.sqrt()).all()
+
+
+def test_a_slight_change_of_the_probabilities_seldom_changes_a_sample():
+    generator = torch.Generator().manual_seed(1)
+    logits = torch.randn(4096, generator=generator)
+    uniforms = torch.rand(2000, 1, 2, generator=generator)
+
+    def tokens(logits):
+        return _sample_tokens(logits.log_softmax(0).expand(2000, -1), uniforms, SearchSettings("sample"))
+
+    # The running sums shift by up to 0.00025, which is the probability of an average token.
+    shifted = logits + 0.001 * (torch.arange(4096) < 2048)
+    assert (tokens(logits) != tokens(shifted)).sum() < 50
