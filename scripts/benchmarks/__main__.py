@@ -11,10 +11,15 @@ Settings:
   device=cpu      Training and decoding can also run on cuda.
   models=[transformer_textbook,transformer_base,rnn]  precisions=[bf16,fp32]  turns=10
   pairs=N         This is the size of a generated corpus: 5 million for scale, and 1 million for phrase_scale.
-  corpora=[small_talks]  Statistical and trials also take talks, ui, help, cherokee, kyoto and multi30k.
+  corpora=[small_talks]  Statistical and trials also take talks, ui, help, cherokee, kyoto, kyoto-full and multi30k.
   systems=[phrase,unpruned,suffix_array,em,likelihood,hiero]  Statistical trains these.
   encoders=[NAME:LAYER]  Judgements tries BERTScore with these in place of its default.
   out=DIR         Statistical, trials and unsupervised keep their runs here, and latency draws its plot.
+
+Settings of gpu, which needs multi30k/ and kyoto-full/, and only the packages that nmt requires:
+  pieces=[right,fast,good,sweeps]
+  device=cuda     With cpu, every piece runs at a tiny size. That tries the script, and measures nothing of use.
+  out=runs/benchmark-gpu  Each piece writes its JSON here.
 
 Settings of trials:
   trials=FILE     Each line has the overrides of one `nmt train`, such as `train.max_minutes=5 model.dropout=0.2`.
@@ -32,6 +37,7 @@ from benchmarks import (
     decoding,
     directions,
     features,
+    gpu,
     judgements,
     kernels,
     latency,
@@ -55,6 +61,7 @@ PARTS = {
     "training": training,
     "decoding": decoding,
     "alignment": alignment,
+    "gpu": gpu,
     "features": features,
     "lines": lines,
     "kernels": kernels,
@@ -91,6 +98,8 @@ def parse_arguments(arguments: list[str]) -> tuple[list[str], Settings]:
             names.append(argument)
         else:
             raise UserError(f"unknown part {argument}; {suggest(argument, PARTS)}")
+    if "gpu" in names:
+        values.setdefault("device", "cuda")
     return names or DEFAULT_PARTS, build_settings(Settings, values)
 
 
@@ -100,7 +109,7 @@ def main(arguments: list[str]) -> None:
         print(__doc__.format(parts=parts), end="")
         return
     names, settings = parse_arguments(arguments)
-    if settings.device == "cuda":
+    if settings.device == "cuda" and "gpu" not in names:
         import torch
 
         if not torch.cuda.is_available():

@@ -8,15 +8,17 @@ import venv
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 from nmt.base.errors import UserError, required
 from nmt.base.settings import PositiveFloat, PositiveInt
 
 NMT = [sys.executable, "-m", "nmt"]
-_ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[2]
 # Eole imports aiohttp but does not declare it as a dependency.
 _PEERS = ["eole==0.6.4", "aiohttp", "ctranslate2>=4.9,<5", "eflomal==2.0.0"]
+
+Piece = Literal["right", "fast", "good", "sweeps"]
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Settings:
     minutes: PositiveFloat = 15.0
     split: Literal["valid", "test"] = "valid"
     out: str | None = None
+    pieces: list[Piece] = field(default_factory=lambda: list(get_args(Piece)))
 
 
 @dataclass
@@ -63,11 +66,11 @@ class Context:
 
     def peer_program(self, program: str) -> str:
         """Return the path of a program in the peers' virtual environment. Install the peers first if necessary."""
-        programs = Path(os.environ.get("NMT_PEERS") or _ROOT / ".venv-peers").absolute() / "bin"
+        programs = Path(os.environ.get("NMT_PEERS") or ROOT / ".venv-peers").absolute() / "bin"
         if not (programs / "eflomal-align").exists():
             print(f"Installing the peers into {programs.parent}", file=sys.stderr)
             venv.create(programs.parent, with_pip=True)
-            pip = [str(programs / "pip"), "install", "--quiet", "--constraint", str(_ROOT / "constraints.txt")]
+            pip = [str(programs / "pip"), "install", "--quiet", "--constraint", str(ROOT / "constraints.txt")]
             subprocess.run([*pip, *_PEERS], check=True)
         return str(programs / program)
 

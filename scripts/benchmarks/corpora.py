@@ -7,10 +7,12 @@ from typing import NamedTuple
 from benchmarks.context import Context
 from nmt.base.errors import UserError, suggest
 from nmt.corpus.lines import read_lines
+from nmt.corpus.multi30k import multi30k_files
+from nmt.corpus.settings import SPLITS, DataSettings
 
 
 class Corpus(NamedTuple):
-    """A folder with the files train, dev and test of two languages, named as in `train.de.gz`."""
+    """A folder with the files train, dev and test of two languages, named as in `train.de.gz` or `train.de.xz`."""
 
     folder: str
     source: str
@@ -26,26 +28,49 @@ CORPORA = {
     "help": Corpus("help", "en", "de"),
     "cherokee": Corpus("cherokee", "chr", "en"),
     "kyoto": Corpus("kyoto", "ja", "en", is_tokenized=True),
+    "kyoto-full": Corpus("kyoto-full", "ja", "en"),
 }
 
 
-def data_overrides(name: str, context: Context, out: Path) -> list[str]:
-    """Return the overrides that train on a corpus. A shortened corpus is written into the folder `out`."""
+def data_overrides(
+    name: str, context: Context, out: Path, pairs: int | None = None, held_out_pairs: int | None = None
+) -> list[str]:
+    """Return the overrides that train on a corpus, or on its first pairs. A shortened set is written into `out`."""
     if name == "multi30k":
-        return ["data=multi30k_tok", f"data.dir={context.corpus_folder('multi30k')}"]
-    if name not in CORPORA:
+        folder = context.corpus_folder("multi30k")
+        overrides = ["data=multi30k_tok", f"data.dir={folder}"]
+        if not pairs:
+            return overrides
+        data = DataSettings("en", "de", builtin="multi30k_tok", dir=str(folder))
+        files = {split: list(map(Path, multi30k_files(data, split))) for split in SPLITS}
+    elif name in CORPORA:
+        corpus = CORPORA[name]
+        folder = context.corpus_folder(corpus.folder)
+        overrides = [f"data.src_lang={corpus.source}", f"data.tgt_lang={corpus.target}"]
+        if corpus.is_tokenized:
+            overrides.append("data.bleu_tokenize=none")
+        files = {
+            split: [_find_file(folder, f"{stem}.{language}") for language in (corpus.source, corpus.target)]
+            for split, stem in zip(SPLITS, ("train", "dev", "test"), strict=True)
+        }
+        pairs = pairs or corpus.pairs
+    else:
         raise UserError(f"unknown value corpora={name}; {suggest(name, [*CORPORA, 'multi30k'])}")
-    corpus = CORPORA[name]
-    folder = context.corpus_folder(corpus.folder)
-    overrides = [f"data.src_lang={corpus.source}", f"data.tgt_lang={corpus.target}"]
-    if corpus.is_tokenized:
-        overrides.append("data.bleu_tokenize=none")
-    for split, stem in (("train", "train"), ("valid", "dev"), ("test", "test")):
-        files = [folder / f"{stem}.{language}.gz" for language in (corpus.source, corpus.target)]
-        if split == "train" and corpus.pairs:
-            files = [_copy_first_lines(file, corpus.pairs, out / f"{name}{file.suffixes[0]}") for file in files]
-        overrides.append(f"data.{split}=[{files[0]},{files[1]}]")
+
+    for split, sides in files.items():
+        if count := pairs if split == "train" else held_out_pairs:
+            sides = [
+                _copy_first_lines(file, count, out / f"{name}-{split}-{side}.txt") for side, file in enumerate(sides)
+            ]
+        overrides.append(f"data.{split}=[{sides[0]},{sides[1]}]")
     return overrides
+
+
+def _find_file(folder: Path, name: str) -> Path:
+    for suffix in ("", ".gz", ".xz"):
+        if (file := folder / f"{name}{suffix}").is_file():
+            return file
+    raise UserError(f"{folder} has no {name}, {name}.gz or {name}.xz; add it, or correct data=")
 
 
 def _copy_first_lines(file: Path, count: int, copy: Path) -> Path:

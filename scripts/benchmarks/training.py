@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.context import NMT, Context
+from benchmarks.operations import operations_per_target_token
 from benchmarks.time_slicing import TimedProcess, measure_speeds
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.neural.settings import ModelSettings
-from nmt.translation.model_info import ModelInfo
 from nmt.workflows.run_settings import settings_from_python
 
 VOCABULARY_SIZE = 8000
@@ -51,7 +51,7 @@ def _compare(context: Context, model: str) -> None:
         speeds = measure_speeds(processes, context.settings.turns)
 
     eole_speed = max(speeds[f"eole-{precision}"] for precision in precisions)
-    operations = _operations_per_target_token(preset.model, first_run)
+    operations = operations_per_target_token(preset.model, first_run)
     print(f"  {model}: {operations / 1e6:.1f} million operations per target token")
     for precision in precisions:
         limit = speeds[f"limit-{precision}"]
@@ -62,33 +62,6 @@ def _compare(context: Context, model: str) -> None:
                 f"{speed * operations / limit:4.0%} of the limit, {limit / 1e9:,.0f} GFLOPS",
                 flush=True,
             )
-
-
-def _operations_per_target_token(shape: ModelSettings, run: Path) -> float:
-    """Count the floating-point operations of training in products with weight matrices, leaving out padding.
-
-    For each input vector, a weight costs 2 operations in the forward pass and 4 in the backward pass. The whole output
-    layer counts, also where a preset samples the vocabulary and so does less.
-    """
-    from nmt.neural.model_spec import ModelSpec
-    from nmt.neural.training.encoded import open_encoded
-
-    vocabularies, pairs, *_ = open_encoded(run / "encoded")
-    sentences = len(pairs.source.lengths)
-    model = ModelSpec(ModelInfo("en", "de", "none", 0), shape, vocabularies, 1.0).build()
-
-    def input_vectors(parameter_name: str) -> int:
-        if "bridge" in parameter_name:
-            return sentences
-        reads_source = parameter_name.startswith("encoder") or ".key_value." in parameter_name
-        side = pairs.source if reads_source else pairs.target
-        return len(side.ids) + sentences  # Each sentence also has an end token.
-
-    operations = 0
-    for name, parameter in model.named_parameters():
-        if parameter.ndim == 2:
-            operations += 6 * parameter.numel() * input_vectors(name)
-    return operations / pairs.target_tokens
 
 
 def _start_matmul_loop(device: str, precision: str, folder: Path) -> TimedProcess:

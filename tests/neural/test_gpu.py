@@ -33,7 +33,6 @@ from nmt.neural.training.memory import estimate_splits
 from nmt.translation.settings import SearchSettings
 from tests.support import ARCHITECTURES, tiny_model, toy_settings
 
-needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no GPU")
 IDS = pad_lists([[4, 5, 6, 7, 8], [9], [10, 11, 12]])
 PAIRS = EncodedPairs(*[EncodedSide(np.full(3000, 5), np.full(300, 10))] * 2)
 
@@ -43,7 +42,13 @@ def make_learner(model, compute, compiled=False, **train):
     return Learner(model, objective, OptimSettings(weight_decay=0.1), 0.05, compute, compiled=compiled)
 
 
-@pytest.fixture(params=["meta", pytest.param("cuda", marks=needs_cuda)])
+@pytest.fixture(autouse=True)
+def _skip_without_a_gpu(request):
+    if request.node.get_closest_marker("cuda") and not torch.cuda.is_available():
+        pytest.skip("there is no GPU")
+
+
+@pytest.fixture(params=["meta", pytest.param("cuda", marks=pytest.mark.cuda)])
 def device(request, monkeypatch):
     optimizer = sys.modules[torch.optim.Optimizer.__module__]
     monkeypatch.setattr(optimizer, "_get_fused_kernels_supported_devices", lambda: ["meta", "cuda"])
@@ -247,7 +252,7 @@ def test_compiled_layers_give_the_same_gradient_and_a_new_dropout_compiles_nothi
         assert compiled.backward(step) != losses[1]
 
 
-@needs_cuda
+@pytest.mark.cuda
 @pytest.mark.parametrize(
     "changes", [{"precision": "auto"}, {"precision": "fp16"}, {"compile": True}, {"model": {"name": "rnn"}}]
 )
@@ -262,6 +267,7 @@ def test_a_model_trained_on_a_gpu_learns_and_moves_to_the_cpu(tmp_path, changes)
 
 @pytest.mark.parametrize("kind", ["marian", "mbart", "t5"])
 def test_a_pretrained_model_trains_and_searches_on_the_device(device, monkeypatch, tiny_pretrained, kind):
+    pytest.importorskip("transformers", minversion="5.27")
     from nmt.pretrained.train import OwnLikelihood
 
     def load():
