@@ -19,7 +19,12 @@ from nmt.runs.presets import preset_names
 
 STORED = Path(__file__).parent / "stored"
 MODELS = sorted(path.parent for path in STORED.glob("*/*/model.json") if not path.parents[1].name.endswith("-run"))
-INTERFACE = json.loads((STORED / "version-1-interface.json").read_text())
+RUNS = sorted(path.name for path in STORED.glob("version-*-*-run"))
+INTERFACES = [json.loads(path.read_text()) for path in sorted(STORED.glob("*-interface.json"))]
+
+
+def released(part):
+    return [pytest.param(name, value, id=name) for interface in INTERFACES for name, value in interface[part].items()]
 
 
 def assert_translates_as_stored(model, cases):
@@ -48,16 +53,7 @@ def test_a_stored_run_resumes_by_the_settings_that_began_it(tmp_path, monkeypatc
     assert nmt.compare(["run"], out="report").systems[0].scores["bleu"].score > 90
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "version-1-rnn-run",
-        "version-1-phrase-run",
-        "version-1-guided-run",
-        "version-2-pretrained-run",
-        "version-2-unsupervised-run",
-    ],
-)
+@pytest.mark.parametrize("name", RUNS)
 def test_an_interrupted_run_ends_as_it_did_in_its_release(tmp_path, monkeypatch, caplog, name):
     monkeypatch.chdir(shutil.copytree(STORED / name, tmp_path / "stored"))
     expected = json.loads(Path("expected.json").read_text())
@@ -67,23 +63,23 @@ def test_an_interrupted_run_ends_as_it_did_in_its_release(tmp_path, monkeypatch,
     assert_translates_as_stored("run", expected["cases"])
 
 
-@pytest.mark.parametrize("name", INTERFACE["commands"])
-def test_a_released_command_still_takes_all_its_settings(name):
+@pytest.mark.parametrize(("name", "settings"), released("commands"))
+def test_a_released_command_still_takes_all_its_settings(name, settings):
     assert name in COMMANDS
     command = importlib.import_module(f"nmt.cli.{name.replace('-', '_')}").COMMAND
     schemas = [register_command_schema(name, command.settings)] if command.settings else []
     if "model" in command.groups:
         schemas += register_training_schemas()
-    assert set(INTERFACE["commands"][name]) <= {setting for schema in schemas for setting in schema}
+    assert set(settings) <= {setting for schema in schemas for setting in schema}
 
 
-def test_the_released_presets_are_still_there():
-    for group, names in INTERFACE["presets"].items():
-        assert set(names) <= set(preset_names(group))
+@pytest.mark.parametrize(("group", "names"), released("presets"))
+def test_the_released_presets_are_still_there(group, names):
+    assert set(names) <= set(preset_names(group))
 
 
-@pytest.mark.parametrize("name", INTERFACE["python"])
-def test_a_released_function_or_class_still_takes_its_arguments(name):
+@pytest.mark.parametrize(("name", "parameters"), released("python"))
+def test_a_released_function_or_class_still_takes_its_arguments(name, parameters):
     value = nmt
     for part in name.split("."):
         value = getattr(value, part)
@@ -91,8 +87,7 @@ def test_a_released_function_or_class_still_takes_its_arguments(name):
         f"{parameter.name}:{parameter.kind.name}:{'required' if parameter.default is parameter.empty else 'optional'}"
         for parameter in inspect.signature(value).parameters.values()
     ]
-    released = INTERFACE["python"][name]
-    assert [parameter for parameter in current if parameter in released] == released
-    positional = [parameter for parameter in released if "POSITIONAL" in parameter]
+    assert [parameter for parameter in current if parameter in parameters] == parameters
+    positional = [parameter for parameter in parameters if "POSITIONAL" in parameter]
     assert current[: len(positional)] == positional
-    assert all(parameter.endswith("optional") for parameter in current if parameter not in released)
+    assert all(parameter.endswith("optional") for parameter in current if parameter not in parameters)

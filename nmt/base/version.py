@@ -1,6 +1,6 @@
 """The version of the package, and those of the packages beside it."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 
 
 def installed_version(package: str) -> str | None:
