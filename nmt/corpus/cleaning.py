@@ -1,5 +1,6 @@
 """Filters the pairs of a training corpus, and repeats or samples them by the corpus's weight."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
@@ -17,6 +18,7 @@ T = TypeVar("T")
 
 _DUPLICATE = "a duplicate"
 _EMPTY_SIDE = "an empty side"
+_HAN = re.compile("[\u3400-\u9fff\uf900-\ufaff]+")
 
 
 class Cleaner:
@@ -125,10 +127,19 @@ def chunks(items: Iterator[T], size: int = 2000) -> Iterator[list[T]]:
 def length_ratio(source: str, target: str) -> float:
     """Return the length of the longer side divided by that of the shorter side.
 
-    A length is the mean of the number of characters and of UTF-8 bytes. Characters alone would make Chinese too
-    short, and bytes alone would make Thai too long. Ten is added to each side, so that a short pair such as "No."
-    and its paraphrase is kept.
+    Ten is added to each side, so that a short pair such as "No." and its paraphrase is kept.
     """
-    source_length = (len(source) + len(source.encode())) / 2 + 10
-    target_length = (len(target) + len(target.encode())) / 2 + 10
+    source_length, target_length = _letters(source) + 10, _letters(target) + 10
     return source_length / target_length if source_length > target_length else target_length / source_length
+
+
+def _letters(text: str) -> float:
+    """Return about how many Latin letters would say as much as the text.
+
+    That is the mean of its characters and its UTF-8 bytes, since characters alone would make Korean too short, and
+    bytes alone would make Thai too long. A Chinese character counts as 5, and not as 2. The sides of the Kyoto corpus
+    are then equally long in the median.
+    """
+    if text.isascii():
+        return len(text)
+    return (len(text) + len(text.encode())) / 2 + 3 * sum(map(len, _HAN.findall(text)))

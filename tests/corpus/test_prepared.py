@@ -120,3 +120,21 @@ def test_the_summary_and_the_weights_count_only_what_stays_in_the_training_set(t
         assert corpus.characters == len("".join(sources + targets))
         assert corpus.longest_source == max(map(len, sources))
         assert corpus.seen([*corpus.sides("valid")[0], *sources]) == [False] * 40 + [True] * len(sources)
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "is_kept"),
+    [
+        (
+            "本堂（国宝）",
+            "The main hall of the temple, which the government has designated as a national treasure of Japan",
+            True,
+        ),
+        ("他昨天没有来。", "He didn't come.", True),
+        ("2006年9月25日をもって閉店した。", "OK", False),
+        ("通過", "Neither the limited express nor the rapid express trains stop at this station on weekdays.", False),
+    ],
+)
+def test_a_chinese_character_counts_as_several_letters(tmp_path, source, target, is_kept):
+    corpus = prepared(tmp_path, [*GOOD, f"{source}\t{target}"], test=GOOD[:1], wrong_language="keep")
+    assert corpus.dropped == ({} if is_kept else {"length ratio above data.max_ratio=4": 1})
