@@ -50,6 +50,18 @@ class _Hypothesis(NamedTuple):
         """The number of constraint tokens that are still to be generated. It identifies the bank."""
         return len(self.rest_of_phrase) + sum(len(phrase.tokens) for phrase in self.unmet_phrases)
 
+    @property
+    def required_next(self) -> list[int]:
+        """The tokens that would go on with a phrase, or begin one."""
+        return list(self.rest_of_phrase[:1]) or [phrase.tokens[0] for phrase in self.unmet_phrases]
+
+
+class _Options(NamedTuple):
+    """The log-probabilities of the tokens that may extend one hypothesis."""
+
+    required: dict[int, float]  # EOS and `required_next`
+    likeliest: dict[int, float]  # without EOS
+
 
 def constrained_search(
     model: StepModel[Any],
@@ -70,17 +82,19 @@ def constrained_search(
     finished: list[list[TokenHypothesis]] = [[] for _ in phrases]
     state = model.start(source)
     tokens = torch.full((len(phrases), 1), BOS, device=source.device)
+    continues_word = to_device(inside_word, source.device)
 
     for length in range(limits.max() + 1):
         allow_eos = length >= search.min_length
-        log_probs = to_host(mask_forbidden_tokens(model.step(state, tokens), allow_eos))  # [B, K, V]
+        log_probs = mask_forbidden_tokens(model.step(state, tokens), allow_eos)  # [B, K, V]
+        options = _find_options(log_probs, list(beams.values()), width // 2, continues_word)
         next_beams = {}
         parents_and_tokens = []
         for b, (sentence, beam) in enumerate(beams.items()):
             tokens_left = limits[sentence] - length
             candidates: list[_Hypothesis] = []
             for k, hypothesis in enumerate(beam):
-                candidates += _expand(hypothesis, k, log_probs[b, k], tokens_left, width, inside_word)
+                candidates += _expand(hypothesis, k, options[b][k], tokens_left)
 
             live = []
             for hypothesis in _allocate_beam(candidates, width):
@@ -117,15 +131,35 @@ def _is_done(live: list[_Hypothesis], finished: list[TokenHypothesis], length: i
     return max(hypothesis.score for hypothesis in finished) >= best_live_score
 
 
-def _expand(
-    hypothesis: _Hypothesis,
-    index: int,
-    log_probs: NDArray[np.float32],
-    tokens_left: int,
-    width: int,
-    inside_word: NDArray[np.bool_],
-) -> Iterator[_Hypothesis]:
+def _find_options(
+    log_probs: Tensor, beams: list[list[_Hypothesis]], count: int, continues_word: Tensor
+) -> list[list[_Options]]:
+    """Return the options of each hypothesis, with its `count` likeliest tokens. Only these leave the device."""
+    most_required = max(len(hypothesis.required_next) for beam in beams for hypothesis in beam)
+    required = np.full((*log_probs.shape[:2], 1 + most_required), EOS)
+    must_end_word = np.zeros((*log_probs.shape[:2], 1), bool)
+    for b, beam in enumerate(beams):
+        for k, hypothesis in enumerate(beam):
+            required[b, k, : len(hypothesis.required_next)] = hypothesis.required_next
+            must_end_word[b, k] = hypothesis.must_end_word
+
+    required_log_probs = log_probs.gather(2, to_device(required, log_probs.device))
+    allowed = log_probs.masked_fill(to_device(must_end_word, log_probs.device) & continues_word, -torch.inf)
+    allowed[:, :, EOS].fill_(-torch.inf)
+    count = min(count, allowed.shape[2] - 1)
+    # fp32 holds every token id exactly, so one copy takes it all.
+    found = to_host(torch.cat([*(part.float() for part in allowed.topk(count)), required_log_probs], dim=2))
+
+    def options(row: list[float], required_tokens: list[int]) -> _Options:
+        likeliest = zip(map(int, row[count : 2 * count]), row[:count], strict=True)
+        return _Options(dict(zip(required_tokens, row[2 * count :], strict=True)), dict(likeliest))
+
+    return [list(map(options, *sentence)) for sentence in zip(found.tolist(), required.tolist(), strict=True)]
+
+
+def _expand(hypothesis: _Hypothesis, index: int, options: _Options, tokens_left: int) -> Iterator[_Hypothesis]:
     """Yield the continuations of the hypothesis at `index` in the beam, which may grow by `tokens_left` tokens."""
+    log_probs = options.likeliest | options.required
 
     def extend(
         token: int,
@@ -133,7 +167,7 @@ def _expand(
         rest_of_phrase: tuple[int, ...] = (),
         must_end_word: bool = False,
     ) -> _Hypothesis:
-        log_prob = hypothesis.log_prob + max(float(log_probs[token]), _MIN_LOG_PROB)
+        log_prob = hypothesis.log_prob + max(log_probs[token], _MIN_LOG_PROB)
         return _Hypothesis(log_prob, (*hypothesis.tokens, token), unmet_phrases, rest_of_phrase, must_end_word, index)
 
     unmet = hypothesis.unmet_phrases
@@ -149,11 +183,8 @@ def _expand(
 
     # A token outside the phrases is allowed only while there is still room for all of them.
     if tokens_left > hypothesis.unmet_tokens:
-        allowed = np.where(inside_word, -np.inf, log_probs) if hypothesis.must_end_word else log_probs.copy()
-        allowed[EOS] = -np.inf
-        count = min(width // 2, len(allowed) - 1)
-        for token in np.argpartition(-allowed, count)[:count].tolist():
-            if allowed[token] > -np.inf:
+        for token, log_prob in options.likeliest.items():
+            if log_prob > -np.inf:
                 yield extend(token, unmet)
 
 
