@@ -19,6 +19,8 @@ from nmt.runs.presets import preset_names
 
 STORED = Path(__file__).parent / "stored"
 MODELS = sorted(path.parent for path in STORED.glob("*/*/model.json") if not path.parents[1].name.endswith("-run"))
+# The last steps of a resumed network get other batches than they did, which moves its scores by less than this.
+AFTER_OTHER_BATCHES = 0.03
 RUNS = sorted(path.name for path in STORED.glob("version-*-*-run"))
 INTERFACES = [json.loads(path.read_text()) for path in sorted(STORED.glob("*-interface.json"))]
 
@@ -27,11 +29,11 @@ def released(part):
     return [pytest.param(name, value, id=name) for interface in INTERFACES for name, value in interface[part].items()]
 
 
-def assert_translates_as_stored(model, cases):
+def assert_translates_as_stored(model, cases, tolerance=1e-3):
     for case in cases:
         translator = nmt.load(model, tgt_lang=case.get("tgt_lang"))
         [[best]] = translator.nbest([case["source"]], 1, case.get("search"))
-        assert (best.text, best.score) == (case["text"], pytest.approx(case["score"], abs=1e-3))
+        assert (best.text, best.score) == (case["text"], pytest.approx(case["score"], abs=tolerance))
 
 
 def test_every_kind_of_model_is_stored():
@@ -49,18 +51,18 @@ def test_a_stored_run_resumes_by_the_settings_that_began_it(tmp_path, monkeypatc
     expected = json.loads(Path("expected.json").read_text())
     nmt.train(**expected["settings"], out="run")
     assert "Resuming at step 280" in caplog.text
-    assert_translates_as_stored("run", expected["cases"])
+    assert_translates_as_stored("run", expected["cases"], AFTER_OTHER_BATCHES)
     assert nmt.compare(["run"], out="report").systems[0].scores["bleu"].score > 90
 
 
 @pytest.mark.parametrize("name", RUNS)
-def test_an_interrupted_run_ends_as_it_did_in_its_release(tmp_path, monkeypatch, caplog, name):
+def test_an_interrupted_run_ends_about_as_it_did_in_its_release(tmp_path, monkeypatch, caplog, name):
     monkeypatch.chdir(shutil.copytree(STORED / name, tmp_path / "stored"))
     expected = json.loads(Path("expected.json").read_text())
     getattr(nmt, expected.get("function", "train"))(**expected["settings"], out="run")
     assert expected["log"] in caplog.text
     assert "damaged" not in caplog.text
-    assert_translates_as_stored("run", expected["cases"])
+    assert_translates_as_stored("run", expected["cases"], AFTER_OTHER_BATCHES if "step" in expected["log"] else 1e-3)
 
 
 @pytest.mark.parametrize(("name", "settings"), released("commands"))

@@ -17,7 +17,6 @@ subwords:
   dropout: 0.02
   split_digits: true
 optim:
-  lr: 0.004
   weight_decay: 0.03
   muon_steps: 3
   muon_cpu_block: 64

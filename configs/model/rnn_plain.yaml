@@ -11,5 +11,3 @@ model:
   width: 256
   encoder_layers: 1
   decoder_layers: 1
-optim:
-  lr: 0.004

@@ -12,7 +12,6 @@ model:
   encoder_layers: 6
   decoder_layers: 6
 optim:
-  lr: 0.0015
   muon_steps: 3
   muon_cpu_block: 64
 train:

@@ -27,6 +27,7 @@ class Batch(NamedTuple):
     target_positions: Tensor  # [N]: the index of each target token in the flattened [B * T]
     targets: Tensor  # [N]
     links: Tensor | None = None  # [N]: the source position that each target token is aligned to, or NO_LINK
+    previous_links: Tensor | None = None  # [N]: the link of the last linked token before each, or NO_LINK
 
     def to(self, device: torch.device) -> "Batch":
         """Return the batch on `device`. A copy from pinned memory does not wait for the device."""
@@ -38,12 +39,11 @@ class Batch(NamedTuple):
 
     def without_targets(self) -> "Batch":
         """Return the batch with nothing to learn from."""
-        links = None if self.links is None else self.links[:0]
-        return self._replace(target_positions=self.target_positions[:0], targets=self.targets[:0], links=links)
+        no_targets = self._map(lambda tensor: tensor[:0])
+        return no_targets._replace(source=self.source, prev_output_tokens=self.prev_output_tokens)
 
     def _map(self, function: Callable[[Tensor], Tensor]) -> "Batch":
-        mapped = Batch(*map(function, self[:-1]))
-        return mapped if self.links is None else mapped._replace(links=function(self.links))
+        return Batch(*(function(tensor) for tensor in self if tensor is not None))
 
     def padded_targets(self) -> Tensor:
         """Return the targets as a padded matrix [B, T]."""
@@ -51,32 +51,25 @@ class Batch(NamedTuple):
         return padding.flatten().index_copy(0, self.target_positions, self.targets).view_as(padding)
 
 
-def collate(source: Ids, target: Ids, pad_to_multiple: int = 1, links: Ids | None = None) -> Batch:
-    """Build a batch from padded rows that end in EOS.
-
-    Each side gets the smallest length that holds its longest sentence and is a multiple of `pad_to_multiple`.
-    `links` has the shape of `target`.
-    """
-    target_links = None if links is None else torch.from_numpy(links[target != PAD])
-    source = _fit_padding(source, pad_to_multiple)
-    target = _fit_padding(target, pad_to_multiple)
+def collate(source: Ids, target: Ids, links: Ids | None = None) -> Batch:
+    """Build a batch from padded rows that end in EOS. `links` has the shape of `target`."""
     prev_output_tokens = np.concatenate([np.full((len(target), 1), BOS), target[:, :-1]], axis=1)
     target_positions = np.flatnonzero(target != PAD)
-    targets = target.ravel()[target_positions]
-    batch = Batch(*map(torch.from_numpy, (source, prev_output_tokens, target_positions, targets)))
-    return batch._replace(links=target_links)
+    by_position = [target] if links is None else [target, links, _previous_links(links)]
+    by_token = (matrix.ravel()[target_positions] for matrix in by_position)
+    return Batch(*map(torch.from_numpy, (source, prev_output_tokens, target_positions, *by_token)))
 
 
-def _fit_padding(rows: Ids, multiple: int) -> Ids:
-    longest = int((rows != PAD).sum(1).max())
-    return np.pad(rows[:, :longest], ((0, 0), (0, -longest % multiple)), constant_values=PAD)
+def _previous_links(links: Ids) -> Ids:
+    shifted = np.pad(links[:, :-1], ((0, 0), (1, 0)), constant_values=NO_LINK)
+    last_linked = np.maximum.accumulate(np.arange(links.shape[1]) * (shifted != NO_LINK), axis=1)
+    return np.take_along_axis(shifted, last_linked, axis=1)
 
 
 def cut_batches(order: Ids, lengths: Ids, tokens: int) -> list[Ids]:
     """Cut a list of sentence indices into batches that each hold at most `tokens` tokens, padding included.
 
-    `order` must list the sentences from the shortest to the longest. A sentence with more than `tokens` tokens is a
-    batch by itself.
+    `order` should list similar sentences together. A sentence with more than `tokens` tokens is a batch by itself.
     """
     sorted_lengths = lengths[order]
     batches = []
@@ -84,8 +77,8 @@ def cut_batches(order: Ids, lengths: Ids, tokens: int) -> list[Ids]:
     while start < len(order):
         max_sentences = tokens // sorted_lengths[start]
         next_lengths = sorted_lengths[start : start + max_sentences]
-        # If a batch ends with its i-th sentence, all i sentences are padded to the length of that one.
-        padded_sizes = next_lengths * np.arange(1, len(next_lengths) + 1)
+        # If a batch ends with its i-th sentence, all i sentences are padded to the longest of them.
+        padded_sizes = np.maximum.accumulate(next_lengths) * np.arange(1, len(next_lengths) + 1)
         count = max(1, int((padded_sizes <= tokens).sum()))
         batches.append(order[start : start + count])
         start += count

@@ -2,9 +2,10 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import torch
@@ -13,6 +14,7 @@ from torch import Tensor
 
 from nmt.base.allocator import keep_freed_memory
 from nmt.base.errors import UserError
+from nmt.base.logs import log
 from nmt.translation.settings import Precision
 
 # On a CPU, a smaller batch would not repay the time that Numba takes to load.
@@ -65,7 +67,9 @@ class Compute:
 
 
 def _best_device_name() -> str:
-    if torch.cuda.is_available():
+    if problem := _driver_problem():
+        _warn_once(f"the CPU is used, because {problem}")
+    elif torch.cuda.is_available():
         return "cuda"
     if torch.backends.mps.is_available():
         return "mps"
@@ -86,8 +90,26 @@ def choose_device(name: str, local_rank: int = 0) -> torch.device:
     gpus = torch.cuda.device_count()
     if index >= gpus:
         raise UserError(f"device={name}, but PyTorch {torch.__version__} finds {gpus} CUDA devices; use device=auto")
+    if problem := _driver_problem():
+        raise UserError(problem)
     _require_kernels(index)
     return torch.device("cuda", index)
+
+
+def _driver_problem() -> str | None:
+    """PyTorch counts GPUs by asking the driver, so it finds them even if it cannot start CUDA with that driver."""
+    with warnings.catch_warnings(action="ignore"):
+        if torch.cuda.device_count() == 0 or torch.cuda.is_available():
+            return None
+    return (
+        f"the GPU's driver cannot start CUDA {torch.version.cuda}, for which PyTorch {torch.__version__} is built; "
+        "update the driver, or install a build of PyTorch for an older CUDA"
+    )
+
+
+@cache
+def _warn_once(message: str) -> None:
+    log.warning(message)
 
 
 def _require_kernels(index: int) -> None:
@@ -127,6 +149,11 @@ def fastest_precision(device: torch.device) -> Precision:
     return "fp32"
 
 
+def type_of_cuda_products() -> torch.dtype:
+    """Return the type in which a CUDA device multiplies matrices at this point of the code."""
+    return torch.get_autocast_dtype("cuda") if torch.is_autocast_enabled("cuda") else torch.float32
+
+
 @contextmanager
 def tensor_float_32(device: torch.device) -> Iterator[None]:
     """Let a GPU use TF32, which rounds the inputs of fp32 products to 10 bits. That does not harm training."""
@@ -143,6 +170,11 @@ def is_out_of_memory(error: RuntimeError) -> bool:
     if isinstance(error, torch.OutOfMemoryError):
         return True
     return re.search("out of memory|can't allocate memory", str(error)) is not None
+
+
+def concatenated(tensors: Sequence[Tensor], dim: int = 0) -> Tensor:
+    """Return what `torch.cat` returns, but without a copy if there is only one tensor."""
+    return tensors[0] if len(tensors) == 1 else torch.cat(list(tensors), dim)
 
 
 def to_device(array: NDArray[Any], device: torch.device) -> Tensor:

@@ -87,8 +87,7 @@ class NeuralFamily(NetworkFamily[NeuralSettings]):
         *("device", "devices", "precision", "compile", "threads", "init", "subwords.model", "teacher"),
         *("train.log_every", "train.save_minutes", "train.keep_checkpoints"),
     )
-    stored_if_unset = ("optim.weight_decay", "subwords.dropout")
-    # The default learning rate is that of a small Transformer, and would ruin a large one.
+    stored_if_unset = ("optim.lr", "optim.weight_decay", "subwords.dropout")
     inherited_from_init = ("optim.name", "optim.lr")
 
     def load(self, folder: Path, settings: DecodingSettings, parts: Sequence[Translator]) -> Translator:
@@ -117,6 +116,8 @@ class NeuralFamily(NetworkFamily[NeuralSettings]):
             and architectures.model_class(settings.model.architecture).has_own_output_layer()
         ):
             unused["train.sampled_vocab"] = f"on model={settings.model.name}, which has an output layer of its own"
+        if settings.train.sampled_vocab and _asks_for_cuda(settings.device):
+            unused["train.sampled_vocab"] = "on a CUDA device, which always scores the whole vocabulary"
         if (
             settings.init
             and settings.train.copy_examples
@@ -189,6 +190,13 @@ class CTranslate2Family(Family):
         from nmt.neural.ctranslate2.translator import load_exported
 
         return load_exported(folder, settings)
+
+
+def _asks_for_cuda(device: str) -> bool:
+    """Unlike choosing the device, this does not start CUDA in the process that only checks the settings."""
+    import torch
+
+    return device.startswith("cuda") or (device == "auto" and torch.cuda.device_count() > 0)
 
 
 def _export_ctranslate2(folder: Path, out: Path, precision: ExportPrecision) -> None:

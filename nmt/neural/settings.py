@@ -1,6 +1,6 @@
 """The settings of neural models and their training. Importing this module does not import torch.
 
-A setting that is left at None follows from the corpus, by the rules in `training/recipe.py`.
+A setting that is left at None follows from the corpus or the model, by the rules in `training/recipe.py`.
 """
 
 import re
@@ -103,7 +103,7 @@ class ModelSettings(ArchitectureSettings):
 @dataclass(frozen=True)
 class OptimSettings:
     name: Literal["muon", "adamw"] = "muon"
-    lr: PositiveFloat = 6e-3
+    lr: PositiveFloat | None = None
     weight_decay: NonNegativeFloat | None = None
     clip_norm: NonNegativeFloat = 1.0
     muon_steps: PositiveInt = 5  # Muon makes each update orthogonal in this many Newton-Schulz steps.

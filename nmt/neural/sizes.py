@@ -23,29 +23,28 @@ _UNGUIDED = {
     "train.guided_alignment": 0.0,
     "train.start_from_counts": 0.0,
     "train.copy_examples": 0.0,
-    "train.sampled_vocab": None,
     "train.best_by": "loss",
 }
 
 
-def _shape(width: int, layers: int, lr: float) -> dict[str, Any]:
+def _shape(width: int, layers: int) -> dict[str, Any]:
     layer_counts = {"model.encoder_layers": layers, "model.decoder_layers": layers}
-    return {"model.width": width, **layer_counts, "optim.lr": lr, "train.batch_scale": 1.0}
+    return {"model.width": width, **layer_counts, "train.batch_scale": 1.0}
 
 
-def _transformer(width: int, layers: int, lr: float) -> dict[str, Any]:
-    return _shape(width, layers, lr) | {"model.heads": width // 64, "model.feed_forward": 4 * width}
+def _transformer(width: int, layers: int) -> dict[str, Any]:
+    return _shape(width, layers) | {"model.heads": width // 64, "model.feed_forward": 4 * width}
 
 
 # The largest size of each preset comes first.
 _SIZES = {
     "transformer": (
-        _Size(_LARGE_CORPUS, ("cuda",), _transformer(512, 6, lr=0.0015) | _UNGUIDED),
-        _Size(_MEDIUM_CORPUS, ("cuda", "mps"), _transformer(256, 4, lr=0.003)),
+        _Size(_LARGE_CORPUS, ("cuda",), _transformer(512, 6) | _UNGUIDED),
+        _Size(_MEDIUM_CORPUS, ("cuda", "mps"), _transformer(256, 4)),
     ),
     "rnn": (
-        _Size(_LARGE_CORPUS, ("cuda",), _shape(1024, 2, lr=0.001) | _UNGUIDED),
-        _Size(_MEDIUM_CORPUS, ("cuda", "mps"), _shape(512, 1, lr=0.002)),
+        _Size(_LARGE_CORPUS, ("cuda",), _shape(1024, 2) | _UNGUIDED),
+        _Size(_MEDIUM_CORPUS, ("cuda", "mps"), _shape(512, 1)),
     ),
 }
 

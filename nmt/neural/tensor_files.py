@@ -1,9 +1,12 @@
 """Safetensors files that carry JSON notes and their own checksum."""
 
+import errno
 import hashlib
 import json
+import shutil
 from collections.abc import Mapping
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import safetensors
@@ -11,7 +14,7 @@ import safetensors.torch
 import torch
 from torch import Tensor
 
-from nmt.base.atomic import write_bytes
+from nmt.base.atomic import atomic_write
 from nmt.base.errors import damaged_file_error
 
 
@@ -20,7 +23,16 @@ def save_tensors(path: Path, tensors: Mapping[str, Tensor], notes: Mapping[str, 
     stored = _without_sharing({name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()})
     notes_text = json.dumps(notes)
     metadata = {"notes": notes_text, "sha256": _checksum(stored, notes_text)}
-    write_bytes(path, safetensors.torch.save(stored, metadata))
+    # Unlike `save`, `save_file` lets other threads run. It works on a private file, for which it gets a folder here.
+    with atomic_write(path) as temporary, TemporaryDirectory(".partial", ".", path.parent) as folder:
+        written = Path(folder, path.name)
+        try:
+            safetensors.torch.save_file(stored, written, metadata)
+        except safetensors.SafetensorError as error:
+            raise OSError(errno.EIO, str(error)) from error
+        temporary.touch()
+        shutil.copymode(temporary, written)
+        written.replace(temporary)
 
 
 def load_tensors(path: Path) -> tuple[dict[str, Tensor], dict[str, Any]]:
@@ -53,5 +65,6 @@ def _checksum(tensors: Mapping[str, Tensor], notes: str) -> str:
     digest = hashlib.sha256(notes.encode())
     for name in sorted(tensors):
         as_bytes = tensors[name].reshape(-1).view(torch.uint8)
-        digest.update(name.encode() + as_bytes.numpy().tobytes())
+        digest.update(name.encode())
+        digest.update(as_bytes.numpy().data)  # This makes no copy, and lets other threads run.
     return digest.hexdigest()

@@ -38,8 +38,8 @@ class AdamSettings:
     decay_from: Rate = 0.3
     decay: Literal["linear", "cosine", "inverse_sqrt", "none"] = "linear"
 
-    def with_default_lr(self, lr: float) -> OptimSettings:
-        return build_settings(OptimSettings, asdict(self) | {"name": "adamw", "lr": self.lr or lr})
+    def as_adamw(self) -> OptimSettings:
+        return build_settings(OptimSettings, asdict(self) | {"name": "adamw"})
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class PretrainedSettings:
     teacher_search: Literal["beam", "greedy"] = "beam"
 
     def unused(self) -> Unused:
-        unused = in_group("optim", self.optim.with_default_lr(1.0).unused())
+        unused = in_group("optim", self.optim.as_adamw().unused())
         unused |= in_group("train", self.train.unused() | dict.fromkeys(_ONLY_FROM_SCRATCH, "on a pretrained model"))
         if self.model.dropout is not None:
             unused["init_epochs"] = "with a fixed model.dropout"

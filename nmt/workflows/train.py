@@ -89,7 +89,7 @@ def _train_in_folder(settings: RunSettings, train_model: TrainFunction[Any]) -> 
     tuned = apply_init(settings).settings
     warn_about_languages(replace(tuned, data=settings.data))
     with copy_pipes(tuned.data) as data:
-        settings = _with_kept_values(replace(tuned, data=data, out=settings.out or str(run.path)), run)
+        settings = with_kept_values(replace(tuned, data=data, out=settings.out or str(run.path)), run)
         settings = replace(settings, data=resolve_data(settings.data))
         input_checksums = _input_checksums(settings)
         with run.locked():
@@ -140,7 +140,7 @@ def _reuse_or_train(part: RunSettings, other_runs: Path) -> Path:
     return run_training(part).path
 
 
-def _with_kept_values(settings: RunSettings, run: RunFolder) -> RunSettings:
+def with_kept_values(settings: RunSettings, run: RunFolder) -> RunSettings:
     """Fill in the stored values that nobody typed, so that a run resumes by the command that began it."""
     if not run.exists():
         return settings

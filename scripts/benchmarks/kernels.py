@@ -11,25 +11,34 @@ from typing import TYPE_CHECKING, Any
 from unittest import mock
 
 from benchmarks.context import Context
+from nmt.neural.settings import NeuralSettings
+from nmt.neural.sizes import larger_size
 from nmt.workflows.run_settings import settings_from_python
 
 if TYPE_CHECKING:
     from torch import Tensor
 
-_MODELS = ("transformer", "transformer_textbook", "rnn")
-_VOCABULARY = 8000
-_SENTENCES = 64
-_LENGTH = 16
+# Each is a preset, and the characters of a corpus for which a GPU gets that size of it.
+_MODELS = (("transformer", 0), ("transformer", 10**8), ("transformer", 10**10), ("transformer_textbook", 0), ("rnn", 0))
+_VOCABULARY = 32_000
+_SENTENCES = 256
+_LENGTH = 32
 _WITHOUT_A_KERNEL = ("empty", "new_empty", "_unsafe_view", "lift_fresh", "is_pinned")
 
 
 def run(context: Context) -> None:
-    for model in _MODELS:
-        gradient, update = (counts.total() for counts in count_kernels(model))
-        print(f"  {model:22} {gradient + update:5,} kernels: {gradient:,} for the gradient, {update} for the update")
+    for preset, characters in _MODELS:
+        settings = settings_on_gpu(preset, characters)
+        gradient, update = (counts.total() for counts in count_kernels(settings))
+        name = f"{preset}, width {settings.model.width}"
+        print(f"  {name:32} {gradient + update:5,} kernels: {gradient:,} for the gradient, {update} for the update")
 
 
-def count_kernels(preset: str) -> tuple[Counter[str], Counter[str]]:
+def settings_on_gpu(preset: str, characters: int) -> NeuralSettings:
+    return settings_from_python({"model": preset}).with_values(larger_size(preset, characters, "cuda")).family_settings
+
+
+def count_kernels(settings: NeuralSettings) -> tuple[Counter[str], Counter[str]]:
     """Return how often each operation runs to compute the gradient of a step, and to apply it."""
     import numpy as np
     import torch
@@ -41,7 +50,6 @@ def count_kernels(preset: str) -> tuple[Counter[str], Counter[str]]:
     from nmt.neural.training.batches import StepBatches
     from nmt.neural.training.learner import Learner
 
-    settings = settings_from_python({"model": preset}).family_settings
     compute = Compute(torch.device("meta"), torch.float32)
     model = model_class(settings.model.architecture)(settings.model, None, _VOCABULARY)
     model.dropout.rate = 0.1
@@ -76,7 +84,6 @@ def _as_on_cuda() -> Iterator[None]:
 
     with (
         mock.patch("torch.nn.functional.scaled_dot_product_attention", attend),
-        mock.patch("torch.nn.functional.dropout", lambda x, rate: torch.native_dropout(x, rate, True)[0]),
         mock.patch("torch._VF.lstm_cell", lstm_cell, create=True),
         mock.patch("torch.nn.LSTM.forward", lstm),
         mock.patch("torch.nn.utils.clip_grad._has_foreach_support", return_value=True),
@@ -94,9 +101,11 @@ def _counting() -> Iterator[Counter[str]]:
     class Counting(TorchDispatchMode):
         def __torch_dispatch__(self, operation: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
             namespace, _, name = operation.name().partition(".")[0].partition("::")
-            if namespace == "aten" and not operation.is_view and not name.startswith(_WITHOUT_A_KERNEL):
+            result = operation(*args, **kwargs or {})
+            is_on_host = any(getattr(value, "is_cpu", False) for value in (result, *args[:1]))
+            if namespace == "aten" and not (operation.is_view or is_on_host or name.startswith(_WITHOUT_A_KERNEL)):
                 counts[name] += 1
-            return operation(*args, **kwargs or {})
+            return result
 
     with Counting():
         yield counts

@@ -1,3 +1,5 @@
+import warnings
+
 import pytest
 import torch
 
@@ -43,6 +45,21 @@ def test_a_missing_device_is_refused(monkeypatch, device):
     pretend(monkeypatch)
     with pytest.raises(UserError, match=f"device={device}"):
         Compute.choose(device, "auto")
+
+
+def test_a_driver_that_is_too_old_gets_one_line_with_the_remedy(monkeypatch, tmp_path, caplog):
+    pretend(monkeypatch, cuda=(9, 0))
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: warnings.warn("driver too old", stacklevel=1) or False)
+    monkeypatch.setattr(torch.cuda, "get_device_capability", None)
+    with pytest.raises(UserError, match=r"driver cannot start CUDA .*; update the driver"):
+        nmt.train(**toy_settings(tmp_path, device="cuda"))
+    assert not (tmp_path / "run").exists()
+
+    with warnings.catch_warnings(action="error"):
+        assert [Compute.choose("auto", "auto").device.type for _ in range(2)] == ["cpu", "cpu"]
+    [line] = caplog.messages
+    assert line.startswith("the CPU is used, because the GPU's driver")
+    assert "update the driver" in line
 
 
 @pytest.mark.parametrize(("capability", "build"), [((7, 0), "cu126"), ((6, 1), "cu126"), ((13, 0), "newest CUDA")])

@@ -6,8 +6,9 @@ Those have no values, so reading one back fails, and so does mixing one with a t
 import shutil
 import sys
 from contextlib import contextmanager
-from functools import partial
+from functools import partial, partialmethod
 from importlib import import_module
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -15,19 +16,20 @@ import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 import nmt
+from benchmarks.kernels import count_kernels, settings_on_gpu
 from nmt.neural.batching import collate
 from nmt.neural.device import Compute, tensor_float_32
 from nmt.neural.encoded_text import EncodedPairs, EncodedSide
+from nmt.neural.models import attention
 from nmt.neural.objectives.build import build_objective
-from nmt.neural.objectives.likelihood import batch_loss
-from nmt.neural.search import beam, mask_predict, sampling, selection
+from nmt.neural.search import beam, constrained, mask_predict, sampling, selection
 from nmt.neural.search.coverage import Coverage
 from nmt.neural.search.diverse import diverse_search
 from nmt.neural.search.wrappers import Ensemble, NgramBlocking
 from nmt.neural.settings import OptimSettings, TrainSettings
 from nmt.neural.tokens import pad_lists
 from nmt.neural.training.batches import BatchSource, StepBatches
-from nmt.neural.training.cuda_graphs import recording_graphs, with_fixed_shape
+from nmt.neural.training.cuda_graphs import recording_graphs
 from nmt.neural.training.learner import Learner
 from nmt.neural.training.memory import estimate_splits
 from nmt.translation.settings import SearchSettings
@@ -58,7 +60,8 @@ def device(request, monkeypatch):
 @contextmanager
 def never_waiting(device):
     if device.type == "meta":
-        with FakeTensorMode(allow_non_fake_inputs=True):
+        # Dropout draws its offset on the host, where even that tensor would be fake.
+        with FakeTensorMode(allow_non_fake_inputs=True), mock.patch("torch.randint", return_value=0):
             yield
         return
     torch.cuda.set_sync_debug_mode("error")
@@ -80,14 +83,14 @@ def test_the_check_catches_a_wait_and_a_stray_tensor(device, mistake):
         *((name, {}) for name in ARCHITECTURES),
         ("transformer", {"objective": "ocd"}),
         ("transformer", {"scheduled_sampling": 0.3}),
-        ("transformer-guided", {"guided_alignment": 1.0, "sampled_vocab": 2}),
-        ("mask_predict", {"guided_alignment": 1.0, "sampled_vocab": 2}),
+        ("transformer-guided", {"guided_alignment": 1.0}),
+        ("mask_predict", {"guided_alignment": 1.0}),
     ],
 )
 def test_a_training_step_never_waits_for_the_device(device, name, train):
     learner = make_learner(tiny_model(name, joint=False).train(), Compute(device, torch.float32), **train)
     learner.model.dropout.rate = 0.1
-    batch = collate(IDS, IDS, 8, links=np.zeros_like(IDS)).to(device)
+    batch = collate(IDS, IDS, links=np.zeros_like(IDS)).to(device)
     with never_waiting(device):
         learner.backward(StepBatches([batch, batch], 24), 0.5)
         learner.update(0.01, 1)
@@ -97,8 +100,8 @@ def test_a_training_step_never_waits_for_the_device(device, name, train):
 def test_a_multilingual_lexicon_is_chosen_on_the_device(device):
     model = tiny_model("transformer-guided")
     model.lexicon.divide_by_tags([4, 9, 10])
-    learner = make_learner(model.train(), Compute(device, torch.float32), sampled_vocab=2)
-    batch = collate(IDS, IDS, 8).to(device)
+    learner = make_learner(model.train(), Compute(device, torch.float32))
+    batch = collate(IDS, IDS).to(device)
     with never_waiting(device):
         assert learner.backward(StepBatches([batch], 12)).device.type == device.type
 
@@ -197,13 +200,6 @@ def test_mask_predict_waits_no_more_often_with_more_rounds(device, monkeypatch, 
     assert waits[0] == waits[1]
 
 
-@pytest.mark.parametrize("name", ARCHITECTURES)
-def test_padding_to_a_multiple_of_eight_changes_no_loss(name):
-    padded, plain, compute = collate(IDS, IDS, 8), collate(IDS, IDS), Compute.choose("cpu", "fp32")
-    assert padded.source.shape == padded.prev_output_tokens.shape == (3, 8)
-    torch.testing.assert_close(*(batch_loss(tiny_model(name), batch, 0.1, compute) for batch in (padded, plain)))
-
-
 def test_prefetched_steps_are_pinned_and_in_order(monkeypatch):
     pinned = []
     monkeypatch.setattr(torch.Tensor, "pin_memory", lambda tensor: pinned.append(tensor) or tensor)
@@ -213,7 +209,7 @@ def test_prefetched_steps_are_pinned_and_in_order(monkeypatch):
     links = np.zeros(3000, np.int32)
     steps = BatchSource(pairs, 200, 1, 1, [], links=links).from_step(15, 2, prefetch=True)
     for number, step in zip(range(15, 20), steps, strict=False):
-        torch.testing.assert_close(step, BatchSource(pairs, 200, 1, 1, [], links=links).for_step(number, 2))
+        torch.testing.assert_close(step, next(BatchSource(pairs, 200, 1, 1, [], links=links).from_step(number, 2)))
         tensors = [tensor for batch in step.batches for tensor in batch]
         assert all(any(tensor is other for other in pinned) for tensor in tensors)
 
@@ -293,9 +289,13 @@ def test_a_pretrained_model_trains_and_searches_on_the_device(device, monkeypatc
 @pytest.mark.parametrize("train", [{}, {"guided_alignment": 1.0}])
 def test_fixed_shapes_for_cuda_graphs_change_no_gradient(train):
     compute = Compute.choose("cpu", "fp32")
-    step = StepBatches([collate(IDS, IDS, links=np.zeros_like(IDS)), collate(IDS[1:], IDS[:2], links=0 * IDS[:2])], 20)
+    lengths = np.arange(1, 13)
+    pairs = EncodedPairs(*[EncodedSide(4 + np.arange(lengths.sum()) % 16, side) for side in (lengths, lengths[::-1])])
     gradients = []
     for cuda_graphs in (False, True):
+        source = BatchSource(pairs, 250, 1, 1, [], links=np.zeros(lengths.sum(), int), fixed_shapes=cuda_graphs)
+        step = next(source.from_step(0, splits=2))
+        assert all(batch.source.shape[1] % 8 == 0 for batch in step.batches) == cuda_graphs
         objective = build_objective(TrainSettings(**train), compute)
         model = tiny_model("transformer-guided")
         learner = Learner(model, objective, OptimSettings(), 0.05, compute, cuda_graphs=cuda_graphs)
@@ -305,18 +305,66 @@ def test_fixed_shapes_for_cuda_graphs_change_no_gradient(train):
     torch.testing.assert_close(*gradients)
 
 
-def test_an_epoch_has_few_fixed_shapes():
-    rng = np.random.default_rng(0)
-    target_lengths = rng.gamma(4, 5, 20_000).astype(np.int32) + 1
-    source_lengths = (target_lengths * rng.uniform(0.7, 1.3, 20_000)).astype(np.int32) + 1
-    sides = [EncodedSide(np.full(lengths.sum(), 5), lengths) for lengths in (source_lengths, target_lengths)]
-    source = BatchSource(EncodedPairs(*sides), 1024, 1, 1, [])
-    batches = [source.for_step(step).batches[0] for step in range(source.steps_per_epoch)]
-    free, fixed = (
-        {(batch.source.shape, batch.prev_output_tokens.shape) for batch in epoch}
-        for epoch in (batches, map(with_fixed_shape, batches))
+@pytest.mark.parametrize("guided", [False, True])
+def test_compiled_layers_are_whole_graphs_with_the_attention_of_a_gpu(monkeypatch, guided):
+    monkeypatch.setattr(attention, "_attend_on_cpu", attention.attend_fused)
+    monkeypatch.setattr(
+        torch.nn.Module, "compile", partialmethod(torch.nn.Module.compile, fullgraph=True, backend="eager")
     )
-    assert len(fixed) <= 40 < len(free) / 4
+    model = tiny_model("transformer-guided").train()
+    source = torch.from_numpy(IDS)
+    expected = model(source, source[:, :4])
+    model.compile_around_attention() if guided else model.compile_layers()
+    torch.compiler.reset()
+    torch.testing.assert_close(model(source, source[:, :4]), expected)
+
+
+@pytest.mark.parametrize(("characters", "most"), [(10**8, 477), (10**10, 548)])
+def test_a_step_of_a_larger_size_launches_few_kernels(characters, most):
+    gradient, update = count_kernels(settings_on_gpu("transformer", characters))
+    assert gradient.total() + update.total() <= most
+    assert gradient["native_layer_norm"] > 20
+
+
+@pytest.mark.parametrize("name", ["transformer-guided", "mask_predict", "lstm-multihead"])
+@pytest.mark.parametrize("device_name", ["cpu", pytest.param("cuda", marks=pytest.mark.cuda)])
+def test_the_branches_for_a_gpu_give_the_steps_of_the_cpu(name, device_name):
+    def train(device):
+        model = tiny_model(name, vocab=21).train()
+        learner = make_learner(model, Compute(device, torch.float32), guided_alignment=1.0)
+        losses = []
+        for step, columns in enumerate([3, 6, 4]):
+            batch = collate(IDS, IDS[:, :columns].copy(), links=np.zeros_like(IDS[:, :columns]))
+            losses.append(learner.backward(StepBatches([batch], 12)).item())
+            learner.update(0.003, step)
+        return losses, [parameter.detach().cpu() for parameter in model.parameters() if parameter.ndim == 2]
+
+    # Masks would be drawn by another generator on each device, and Muon would round in bf16.
+    with (
+        mock.patch("torch.rand", lambda size, device: torch.full(size, 0.4, device=device)),
+        mock.patch("torch.rand_like", lambda x: torch.full_like(x, 0.4)),
+        mock.patch("nmt.neural.training.optimizers.fastest_precision"),
+    ):
+        expected_losses, expected_matrices = train(torch.device("cpu"))
+        with mock.patch.object(torch.Tensor, "is_cpu", False):
+            losses, matrices = train(torch.device(device_name))
+    assert losses == pytest.approx(expected_losses, rel=1e-3)
+    torch.testing.assert_close(matrices, expected_matrices, atol=1e-3, rtol=0)
+
+
+def test_a_search_with_forced_terms_copies_only_its_candidates(device, monkeypatch):
+    def search(device):
+        model = tiny_model("transformer", vocab=500).to(device)
+        phrases = [[constrained.Constraint((7, 8), True), constrained.Constraint((9,), False)], [], []]
+        arguments = torch.from_numpy(IDS).to(device), np.array([3, 1, 2]), SearchSettings(), phrases
+        return partial(constrained.constrained_search, model, *arguments, np.arange(500) % 2 == 0)
+
+    assert replayed(monkeypatch, [constrained], device, search) <= 7
+    copied = []
+    monkeypatch.setattr(constrained, "to_host", lambda tensor: copied.append(tensor.shape[2]) or tensor.numpy())
+    with torch.no_grad():
+        search(torch.device("cpu"))()
+    assert max(copied) == 2 * 6 + 3  # the tokens and scores of half a beam, and the scores of two phrases and of EOS
 
 
 def test_graphs_are_recorded_for_training_only():

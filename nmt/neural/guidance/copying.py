@@ -1,7 +1,7 @@
 """Teaches a model to copy names and numbers, by putting words that it hardly knows into both sides of a pair.
 
 The few names of a corpus are soon learnt by heart, so they cannot teach this. Here a rare word and its translation are
-both replaced by one word that occurs only once in the corpus, drawn anew for each batch. It is akin to Fadaee et al.
+both replaced by one word that occurs only once in the corpus, drawn anew in each epoch. It is akin to Fadaee et al.
 2017, "Data Augmentation for Low-Resource Neural Machine Translation", and needs a joint vocabulary.
 """
 
@@ -20,7 +20,7 @@ from nmt.neural.tokens import Ids
 _HIGHEST_FREQUENCY = 2e-4
 # The words to put in come from at most this many tokens of each side.
 _SEARCHED_TOKENS = 1_000_000
-# A longer word, such as a checksum, would make all the sentences of its batch much longer by padding.
+# A longer word, such as a checksum, is no name, and would take long to compute.
 _MOST_PIECES = 10
 
 
@@ -53,7 +53,7 @@ class CopyExamples:
     def __call__(
         self, source: Ids, source_lengths: Ids, target: Ids, target_lengths: Ids, links: Ids, rng: np.random.Generator
     ) -> tuple[Replaced, Replaced]:
-        """Return both sides of a batch. `links` has an index into `source`, or NO_LINK, for each token of `target`."""
+        """Return both sides of pairs. `links` has an index into `source`, or NO_LINK, for each token of `target`."""
         [linked] = np.nonzero(links != NO_LINK)
         has_one_link = np.bincount(links[linked], minlength=len(source)) == 1
         is_replaceable = self._is_whole_word(source) & self._is_rare[source] & has_one_link

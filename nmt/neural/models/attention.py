@@ -3,14 +3,13 @@
 Shapes: B batch, H heads, Q queries, S keys, d width of a head.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import torch
 from torch import Tensor, nn
 
-from nmt.neural.device import FEWEST_TOKENS_FOR_KERNELS
+from nmt.neural.device import FEWEST_TOKENS_FOR_KERNELS, type_of_cuda_products
 from nmt.neural.tokens import PAD
 
 Memory = tuple[Tensor, ...]  # These are the keys and the values of the source, each [B, H, S, d].
@@ -19,28 +18,46 @@ Memory = tuple[Tensor, ...]  # These are the keys and the values of the source, 
 _FEWEST_QUERIES_FOR_KERNEL = 6
 
 
-class SourceAttention(nn.Module, ABC):
-    """The decoder's attention to the source. Fused kernels do not return their weights, so a method computes them."""
+class SourceAttention(nn.Module):
+    """The decoder's attention to the source, whose weights can be recorded."""
 
-    @abstractmethod
-    def weights(self, x: Tensor, memory: Memory, bias: Tensor, /) -> Tensor:
-        """Return the attention weights [B, H, Q, S] for the arguments of `forward`."""
+    recorded: list[Tensor] | None = None
+
+    def attend(self, query: Tensor, memory: Memory, bias: Tensor) -> Tensor:
+        """Attend from [B, H, Q, d], and return [B, Q, H * d]. Fused kernels do not return their weights."""
+        key, value = memory
+        if self.recorded is None:
+            return attend(query, key, value, bias)
+        return self.mix(dot_product_weights(query, key, bias), value)
+
+    def mix(self, weights: Tensor, value: Tensor) -> Tensor:
+        """Return the sums [B, Q, H * d] of the values by the weights [B, H, Q, S]."""
+        if (recorded := self.recorded) is not None:
+            recorded.append(weights)
+        return (weights @ value).transpose(1, 2).flatten(2)
 
 
 @contextmanager
 def record_weights(attention: SourceAttention | None) -> Iterator[list[Tensor]]:
     """Yield a list that gets the weights [B, H, Q, S] of each call of `attention` inside the block."""
-    recorded: list[Tensor] = []
     if attention is None:
-        yield recorded
+        yield []
         return
-    with attention.register_forward_pre_hook(lambda _, inputs: recorded.append(attention.weights(*inputs))):
-        yield recorded
+    attention.recorded = []
+    try:
+        yield attention.recorded
+    finally:
+        attention.recorded = None
 
 
 def padding_bias(source: Tensor) -> Tensor:
-    """Return the bias [B, 1, 1, S] to add to attention scores. It is minus infinity at padding."""
-    return torch.where(source == PAD, -torch.inf, 0.0)[:, None, None, :]
+    """Return the bias [B, 1, 1, S] to add to attention scores. It is minus infinity at padding.
+
+    Its type and its strides are those that CUDA's fused attention needs, so that no layer has to copy it.
+    """
+    sentences, length = source.shape
+    bias = source.new_zeros((sentences, 1, 1, length + -length % 8), dtype=type_of_cuda_products())[..., :length]
+    return bias.masked_fill_(source[:, None, None] == PAD, -torch.inf)
 
 
 def split_heads(x: Tensor, heads: int) -> Tensor:
@@ -89,8 +106,8 @@ def dot_product_weights(query: Tensor, key: Tensor, bias: Tensor | None) -> Tens
     scale = query.shape[-1] ** -0.5
     scores = query @ key.mT
     scores = scores * scale if bias is None else torch.add(bias.to(scores.dtype), scores, alpha=scale)
-    if query.shape[2] == 1:
-        # With a single query, the strides that the code below leaves would make each product copy row by row.
+    if query.shape[2] == 1 or not query.is_cpu:
         return scores.softmax(3)
-    # The rows are too short to vectorise a softmax along them, so it is vectorised across them.
+    # The rows are too short to vectorise a softmax along them, so it is vectorised across them. With a single query,
+    # the strides that this leaves would make each product copy row by row.
     return scores.movedim(3, 0).softmax(0).movedim(0, 3)

@@ -1,13 +1,19 @@
-"""Dropout (Srivastava et al. 2014) that is cheap on a CPU.
+"""Dropout (Srivastava et al. 2014) that draws one long mask, of which each call takes a window at a random offset.
 
-On a CPU, drawing a mask costs several times as much as the matrix product beside it. So one long mask is drawn once,
-and each call takes a window of it at a random offset. Other devices use their native kernel.
+On a CPU, drawing a mask for each call would cost several times as much as the matrix product beside it. On a GPU it
+would take a kernel of its own.
 """
 
+from typing import Any
+
+import numpy as np
 import torch
 from torch import Tensor, nn
 
+from nmt.neural.device import to_device
+
 _SHORTEST_LONG_MASK = 1 << 21
+_ALIGNMENT = 8  # A GPU reads a window fastest if it starts at a multiple of this.
 
 
 class Dropout(nn.Module):
@@ -18,7 +24,7 @@ class Dropout(nn.Module):
         self._rate = 0.0
         # Compiled code reads the rate from a tensor. Otherwise it would be compiled again for each new rate.
         self._keep_probability = nn.Buffer(torch.ones(()), persistent=False)
-        self._long_masks: dict[tuple[int, torch.dtype], Tensor] = {}
+        self._long_masks: dict[tuple[int, torch.dtype, torch.device], Tensor] = {}
 
     @property
     def rate(self) -> float:
@@ -37,19 +43,33 @@ class Dropout(nn.Module):
             return x * (kept / self._keep_probability).to(x.dtype)
         if not self.training or self._rate == 0:
             return x
-        return x * self._mask(x) if x.is_cpu else nn.functional.dropout(x, self._rate)
+        return x * self._mask(x)
 
     def add(self, residual: Tensor, x: Tensor) -> Tensor:
-        """Return `residual` plus the dropout of `x`. On a CPU this takes a single pass over memory."""
-        if self.training and x.is_cpu and not torch.compiler.is_compiling() and self._rate:
-            return torch.addcmul(residual, x, self._mask(x))
+        """Return `residual` plus the dropout of `x`, in a single pass over memory."""
+        if self.training and not torch.compiler.is_compiling() and self._rate:
+            return _MaskedSum.apply(residual, x, self._mask(x))
         return residual + self(x)
 
     def _mask(self, x: Tensor) -> Tensor:
         # A long mask depends only on its size and the rate, so a resumed run draws the same one.
         size = max(_SHORTEST_LONG_MASK, 2 << x.numel().bit_length())
-        if (size, x.dtype) not in self._long_masks:
-            kept = torch.rand(size, generator=torch.Generator().manual_seed(size)) >= self._rate
-            self._long_masks[size, x.dtype] = (kept / (1 - self._rate)).to(x.dtype)
-        offset = int(torch.randint(size - x.numel(), ()))
-        return self._long_masks[size, x.dtype][offset : offset + x.numel()].view(x.shape)
+        key = size, x.dtype, x.device
+        if key not in self._long_masks:
+            kept = np.random.default_rng(size).random(size, np.float32) >= self._rate
+            self._long_masks[key] = (to_device(kept, x.device) / (1 - self._rate)).to(x.dtype)
+        offset = _ALIGNMENT * int(torch.randint((size - x.numel()) // _ALIGNMENT, ()))
+        return self._long_masks[key][offset : offset + x.numel()].view(x.shape)
+
+
+class _MaskedSum(torch.autograd.Function):
+    """`residual + x * mask` as one kernel each way. With `out=`, mixed precision casts nothing beforehand."""
+
+    @staticmethod
+    def forward(ctx: Any, residual: Tensor, x: Tensor, mask: Tensor) -> Tensor:
+        ctx.mask = mask
+        return torch.addcmul(residual, x, mask, out=torch.empty_like(residual))
+
+    @staticmethod
+    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor, Tensor, None]:
+        return grad, torch.mul(grad, ctx.mask, out=torch.empty_like(ctx.mask)), None

@@ -17,9 +17,10 @@ class Embedding(nn.Module):
     def __init__(self, vocab: int, width: int) -> None:
         super().__init__()
         self.weight = nn.Parameter(torch.randn(vocab, width) * width**-0.5)
+        self.scale = width**0.5
 
     def forward(self, tokens: Tensor) -> Tensor:
-        return nn.functional.embedding(tokens, self.weight) * self.weight.shape[1] ** 0.5
+        return nn.functional.embedding(tokens, self.weight) * self.scale
 
 
 class Lexicon(nn.Module):
@@ -68,6 +69,6 @@ class Lexicon(nn.Module):
     def forward(self, source: Tensor, embedded: Tensor, target_embedding: Embedding) -> Tensor:
         """Return the mixed embeddings [B, S, D] for the ids [B, S] and their own embeddings [B, S, D]."""
         rows = self.rows(source)
-        translations = target_embedding(self.translations[rows])  # [B, S, L, D]
+        translations = nn.functional.embedding(self.translations[rows], target_embedding.weight)  # [B, S, L, D]
         lexical = (translations * self.weights[rows].unsqueeze(-1)).sum(-2)
-        return self.share * lexical + (1 - self.share**2) ** 0.5 * embedded
+        return torch.add((1 - self.share**2) ** 0.5 * embedded, lexical, alpha=self.share * target_embedding.scale)

@@ -63,8 +63,6 @@ class EncoderDecoder(nn.Module, ABC, Generic[State]):
     settings_class: ClassVar[type[ArchitectureSettings]] = ArchitectureSettings
     # A plug-in may give other defaults to training settings, as in {"optim": {"lr": 0.002}}.
     training_defaults: ClassVar[Mapping[str, Any]] = {}
-    # Tensor cores and fused attention run faster on such lengths. For a recurrent model, padding only adds steps.
-    pads_to_multiple_of_8: ClassVar[bool] = False
     # Only the built-in mask-predict model does not write from left to right.
     is_autoregressive: ClassVar[bool] = True
 

@@ -77,7 +77,7 @@ class MaskPredict(Transformer):
 
     def start(self, source: Tensor) -> MaskPredictState:
         encoded, bias = self.encode(source)
-        memories = [attention.project_memory(encoded) for attention in self._cross_attentions()]
+        memories = self.project_memories(encoded)
         return MaskPredictState(memories, bias, [], encoded=encoded, lengths=self.length_predictor(encoded, source))
 
     def decode(self, state: TransformerState, tokens: Tensor) -> Tensor:

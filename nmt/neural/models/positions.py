@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor, nn
 
+from nmt.neural.device import type_of_cuda_products
 from nmt.neural.models.rotary import Rotation
 
 _STORED_POSITIONS = 512
@@ -25,7 +26,9 @@ class Positions(nn.Module):
         self._encodings = nn.Buffer(encodings, persistent=False)
         if rotary_head_width:
             rotation = Rotation.at(torch.arange(_STORED_POSITIONS), rotary_head_width)
-            self._rotations = nn.Buffer(torch.stack(rotation), persistent=False)
+            self._rotations = nn.Buffer(torch.stack([rotation.cosines, rotation.signed_sines]), persistent=False)
+            self._heads = width // rotary_head_width
+            self._matrices = torch.empty(0)  # for the longest batch that a GPU has trained on
 
     def encodings(self, first: int, count: int) -> Tensor:
         """Return the encodings [count, width] of the positions from `first` on."""
@@ -37,6 +40,11 @@ class Positions(nn.Module):
         """Return the rotation of the positions from `first` on, if the model is rotary."""
         if not self._head_width:
             return None
-        if first + count <= _STORED_POSITIONS:
-            return Rotation(*self._rotations[:, first : first + count])
-        return Rotation.at(torch.arange(first, first + count, device=self._encodings.device), self._head_width)
+        if first + count > _STORED_POSITIONS:
+            return Rotation.at(torch.arange(first, first + count, device=self._encodings.device), self._head_width)
+        rotation = Rotation(*self._rotations[:, first : first + count])
+        if first > 0 or self._rotations.is_cpu or not torch.is_grad_enabled():
+            return rotation
+        if len(self._matrices) < count or self._matrices.device != self._rotations.device:
+            self._matrices = rotation.as_matrices(self._heads).to(type_of_cuda_products())
+        return rotation._replace(matrices=self._matrices[:count])

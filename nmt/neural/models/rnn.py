@@ -18,8 +18,6 @@ from nmt.base.errors import UserError
 from nmt.neural.models.attention import (
     Memory,
     SourceAttention,
-    attend,
-    dot_product_weights,
     for_many_steps,
     padding_bias,
     split_heads,
@@ -94,10 +92,7 @@ class DotAttention(SourceAttention):
 
     def forward(self, hidden: Tensor, memory: Memory, bias: Tensor) -> Tensor:
         """Return the context vectors [B, K, D] for the hidden states [B, K, D]."""
-        return attend(split_heads(self.query(hidden), self.heads), memory[0], memory[1], bias)
-
-    def weights(self, hidden: Tensor, memory: Memory, bias: Tensor) -> Tensor:
-        return dot_product_weights(split_heads(self.query(hidden), self.heads), memory[0], bias)
+        return self.attend(split_heads(self.query(hidden), self.heads), memory, bias)
 
 
 class AdditiveAttention(DotAttention):
@@ -108,11 +103,8 @@ class AdditiveAttention(DotAttention):
         self.v = nn.Parameter(torch.randn(width) * width**-0.5)
 
     def forward(self, hidden: Tensor, memory: Memory, bias: Tensor) -> Tensor:
-        return (self.weights(hidden, memory, bias) @ memory[1]).squeeze(1)
-
-    def weights(self, hidden: Tensor, memory: Memory, bias: Tensor) -> Tensor:
         scores = (self.query(hidden).unsqueeze(2) + memory[0]).tanh() @ self.v  # [B, K, S]
-        return (scores.unsqueeze(1) + bias).softmax(-1)
+        return self.mix((scores.unsqueeze(1) + bias).softmax(-1), memory[1])
 
 
 class Rnn(EncoderDecoder[RnnState]):

@@ -15,7 +15,6 @@ from nmt.neural.models.attention import (
     Memory,
     SourceAttention,
     attend,
-    dot_product_weights,
     for_many_steps,
     padding_bias,
     split_heads,
@@ -23,7 +22,7 @@ from nmt.neural.models.attention import (
 )
 from nmt.neural.models.dropout import Dropout
 from nmt.neural.models.interface import EncoderDecoder
-from nmt.neural.models.linear import Linear
+from nmt.neural.models.linear import Linear, multiply
 from nmt.neural.models.positions import Positions
 from nmt.neural.models.rotary import Rotation, neighbour_biases
 from nmt.neural.settings import ModelSettings
@@ -92,17 +91,13 @@ class SelfAttention(nn.Module):
         self, x: Tensor, rotation: Rotation | None, bias: Tensor | None = None, cache: KeyValueCache | None = None
     ) -> Tensor:
         projected = self.query_key_value(self.norm(x))
-        if rotation is None:
-            query, key, value = split_parts(projected, 3, self.heads)
-        else:
-            query_and_key, value = projected.split(2 * x.shape[2], dim=2)
-            turned = rotation.turn(query_and_key.unflatten(2, (2 * self.heads, -1)))
-            query, key = split_parts(turned.flatten(2), 2, self.heads)
-            value = split_heads(value, self.heads)
+        query, key, value = rotation.turn_parts(projected) if rotation else split_parts(projected, 3, self.heads)
         if cache is not None:
             key, value = cache.extend(key, value)
-        causal = cache is not None and x.shape[1] > 1
-        return self.output(attend(query, key, value, bias, causal))
+            # In compiled code the comparison is symbolic, and only an `if` turns it into the bool that a kernel takes.
+            if x.shape[1] > 1:
+                return self.output(attend(query, key, value, None, causal=True))
+        return self.output(attend(query, key, value, bias))
 
 
 class CrossAttention(SourceAttention):
@@ -114,22 +109,10 @@ class CrossAttention(SourceAttention):
         self.key_value = linear(width, 2 * width)
         self.output = linear(width, width)
 
-    def project_memory(self, encoded: Tensor) -> Memory:
-        """Return the keys and values of the encoded source, which every step reuses."""
-        memory = split_parts(self.key_value(encoded), 2, self.heads)
-        return memory if torch.is_grad_enabled() else for_many_steps(memory)
-
-    def _queries(self, x: Tensor, sentences: int) -> Tensor:
-        # All hypotheses of a sentence query its memory together, so the memory is never copied for each of them.
-        queries = self.query(self.norm(x)).view(sentences, -1, x.shape[-1])  # [B, K * T, D]
-        return split_heads(queries, self.heads)
-
     def forward(self, x: Tensor, memory: Memory, bias: Tensor) -> Tensor:
-        key, value = memory
-        return self.output(attend(self._queries(x, len(bias)), key, value, bias)).view_as(x)
-
-    def weights(self, x: Tensor, memory: Memory, bias: Tensor) -> Tensor:
-        return dot_product_weights(self._queries(x, len(bias)), memory[0], bias)
+        # All hypotheses of a sentence query its memory together, so the memory is never copied for each of them.
+        queries = self.query(self.norm(x)).view(bias.shape[0], -1, x.shape[-1])  # [B, K * T, D]
+        return self.output(self.attend(split_heads(queries, self.heads), memory, bias)).view_as(x)
 
 
 class FeedForward(nn.Module):
@@ -171,7 +154,6 @@ class DecoderLayer(nn.Module):
 
 class Transformer(EncoderDecoder[TransformerState]):
     settings_class = ModelSettings
-    pads_to_multiple_of_8 = True
     decoder_layer: ClassVar[type[nn.Module]] = DecoderLayer
 
     def __init__(self, settings: ModelSettings, source_vocab: int | None, target_vocab: int) -> None:
@@ -248,10 +230,17 @@ class Transformer(EncoderDecoder[TransformerState]):
             x = layer(x, rotation, bias, self.dropout)
         return self.encoder_norm(x), bias
 
+    def project_memories(self, encoded: Tensor) -> list[Memory]:
+        """Return each decoder layer's keys and values of the encoded source. One product makes them all."""
+        weight = torch.cat([attention.key_value.weight for attention in self._cross_attentions()])
+        parts = split_parts(multiply(encoded, weight), 2 * len(self.decoder), self.heads)
+        if not torch.is_grad_enabled():
+            parts = for_many_steps(parts)
+        return list(zip(parts[::2], parts[1::2], strict=True))
+
     def start(self, source: Tensor) -> TransformerState:
         encoded, bias = self.encode(source)
-        memories = [attention.project_memory(encoded) for attention in self._cross_attentions()]
-        return TransformerState(memories, bias, [KeyValueCache() for _ in self.decoder])
+        return TransformerState(self.project_memories(encoded), bias, [KeyValueCache() for _ in self.decoder])
 
     def decode(self, state: TransformerState, tokens: Tensor) -> Tensor:
         first = len(state.caches[0])

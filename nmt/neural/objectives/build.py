@@ -22,7 +22,8 @@ def build_objective(
     """
     likelihood = Likelihood(train.label_smoothing, compute)
     objective: Objective = likelihood
-    if train.sampled_vocab:
+    # On CUDA, sampling would cost more in launches of kernels than it saves in arithmetic.
+    if train.sampled_vocab and compute.device.type in ("cpu", "mps"):
         assert target_counts is not None
         objective = SampledLikelihood(likelihood, target_counts, train.sampled_vocab)
     if train.guided_alignment:

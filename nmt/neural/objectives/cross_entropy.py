@@ -17,9 +17,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from nmt.neural.device import concatenated
+
 # The logits of one chunk take this many bytes. A CPU wants them in its cache, and a GPU wants few, large kernels.
 CPU_CHUNK_BYTES = 1 << 24
-GPU_CHUNK_BYTES = 1 << 27
+GPU_CHUNK_BYTES = 1 << 30
 
 
 def smoothed_cross_entropy(
@@ -37,6 +39,18 @@ def _rows_per_chunk(vocab_size: int, dtype: torch.dtype, on_cpu: bool) -> int:
     chunk_bytes = CPU_CHUNK_BYTES if on_cpu else GPU_CHUNK_BYTES
     rows = chunk_bytes // (vocab_size * dtype.itemsize)
     return max(256, rows // 64 * 64)
+
+
+def _subtract_at(probs: Tensor, columns: Tensor, amount: float) -> Tensor:
+    """Subtract `amount` from one column of each row, and return the values [N] that stood there."""
+    if probs.is_cpu:  # There, `scatter_` copies the whole of a 16-bit tensor.
+        rows = torch.arange(len(columns))
+        values = probs[rows, columns]
+        probs[rows, columns] = values - amount
+        return values
+    values = probs.gather(1, columns.unsqueeze(1))
+    probs.scatter_(1, columns.unsqueeze(1), values - amount)
+    return values.squeeze(1)
 
 
 class _FusedCrossEntropy(torch.autograd.Function):
@@ -63,35 +77,35 @@ class _FusedCrossEntropy(torch.autograd.Function):
 
         target_probs = []
         hidden_grads = []
-        weight_grad = torch.zeros_like(weight) if ctx.needs_input_grad[1] else None
+        weight_grad = None
         chunks = zip(hidden.to(dtype).split(chunk_rows), targets.split(chunk_rows), strict=True)
         for chunk_hidden, chunk_targets in chunks:
             logits = chunk_hidden @ cast_weight.T
-            logits[:, vocab_size:].fill_(-torch.inf)
+            if len(cast_weight) > vocab_size:
+                logits[:, vocab_size:].fill_(-torch.inf)
             if offsets is not None:
                 # With mixed types, a CPU would convert all the logits there and back.
                 logits[:, :vocab_size].add_(offsets.to(dtype))
             probs = logits.softmax(1, dtype=softmax_dtype)
-            # This uses indexing because on a CPU `scatter_` copies the whole of a 16-bit tensor.
-            rows = torch.arange(len(chunk_targets), device=chunk_targets.device)
-            target_probs.append(probs[rows, chunk_targets])
-            probs[rows, chunk_targets] = target_probs[-1] - (1 - smoothing)
+            target_probs.append(_subtract_at(probs, chunk_targets, 1 - smoothing))
             logits_grad = probs.to(dtype)
             hidden_grads.append(logits_grad @ cast_weight)
-            if weight_grad is not None:
-                weight_grad += (logits_grad.T @ chunk_hidden)[:vocab_size]
+            if ctx.needs_input_grad[1]:
+                chunk_grad = (logits_grad.T @ chunk_hidden)[:vocab_size]
+                weight_grad = chunk_grad.to(weight.dtype) if weight_grad is None else weight_grad.add_(chunk_grad)
 
         hidden = hidden.to(weight.dtype)
         mean_weight = weight.mean(0)
-        hidden_grad = torch.cat(hidden_grads) - smoothing * mean_weight
+        hidden_grad = torch.sub(concatenated(hidden_grads), mean_weight, alpha=smoothing)
         if weight_grad is not None:
             weight_grad.sub_(hidden.sum(0), alpha=smoothing / vocab_size)
         ctx.save_for_backward(hidden_grad, weight_grad)
 
         # A probability that underflows is reported as 87 nats. Its gradient is still exact.
         smallest_prob = torch.finfo(weight.dtype).tiny
-        nll = -torch.cat(target_probs).to(weight.dtype).clamp_min(smallest_prob).log().sum()
-        return nll + smoothing * (hidden * (weight.index_select(0, targets) - mean_weight)).sum()
+        log_probs = concatenated(target_probs).to(weight.dtype).clamp_min(smallest_prob).log()
+        above_mean = (hidden * (weight.index_select(0, targets) - mean_weight)).sum()
+        return smoothing * above_mean - log_probs.sum()
 
     @staticmethod
     def backward(ctx: Any, loss_grad: Tensor) -> tuple[Tensor | None, ...]:

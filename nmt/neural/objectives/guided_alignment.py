@@ -17,6 +17,7 @@ import torch
 from torch import Tensor
 
 from nmt.neural.batching import NO_LINK, Batch
+from nmt.neural.device import concatenated
 from nmt.neural.models.attention import record_weights
 from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.objectives.interface import Objective
@@ -36,33 +37,25 @@ class GuidedAlignment:
 
     def __call__(self, model: EncoderDecoder[Any], batch: Batch, progress: float) -> Tensor:
         assert batch.links is not None
+        assert batch.previous_links is not None
         with (
             record_weights(model.alignment_attention()) as link_weights,
             record_weights(model.previous_link_attention()) as previous_link_weights,
         ):
             loss = self.likelihood(model, batch, progress)
-        alignment_loss = _link_loss(torch.cat(link_weights, dim=2), batch.target_positions, batch.links)
+        attentions, links = [concatenated(link_weights, dim=2).mean(1, dtype=torch.float32)], [batch.links]
         if previous_link_weights:
-            weights = torch.cat(previous_link_weights, dim=2)
-            guided_heads = weights[:, : math.ceil(weights.shape[1] / 2)]
-            previous_link_loss = _link_loss(guided_heads, batch.target_positions, previous_links(batch))
-            alignment_loss = alignment_loss + _PREVIOUS_LINK_WEIGHT * previous_link_loss
-        return loss + self.weight * max(_FINAL_SHARE, 1 - 2 * progress) * alignment_loss
+            weights = concatenated(previous_link_weights, dim=2)
+            attentions.append(weights[:, : math.ceil(weights.shape[1] / 2)].mean(1, dtype=torch.float32))
+            links.append(batch.previous_links)
+        log_likelihood = _log_likelihood(torch.stack(attentions), batch.target_positions, torch.stack(links))
+        return loss.add(log_likelihood, alpha=-self.weight * max(_FINAL_SHARE, 1 - 2 * progress))
 
 
-def previous_links(batch: Batch) -> Tensor:
-    """Return for each target token [N] the link of the last linked token before it, or NO_LINK."""
-    assert batch.links is not None
-    unlinked = torch.full_like(batch.prev_output_tokens, NO_LINK)
-    links = unlinked.flatten().index_copy(0, batch.target_positions, batch.links).view_as(unlinked)
-    shifted = torch.cat([unlinked[:, :1], links[:, :-1]], dim=1)  # [B, T]
-    columns = torch.arange(shifted.shape[1], device=shifted.device)
-    last_linked = (columns * (shifted != NO_LINK)).cummax(dim=1).values
-    return shifted.gather(1, last_linked).flatten().index_select(0, batch.target_positions)
-
-
-def _link_loss(weights: Tensor, target_positions: Tensor, links: Tensor) -> Tensor:
-    """Return the summed loss of the attention weights [B, H, T, S] for the links [N]."""
-    attention = weights.float().mean(1).flatten(0, 1).index_select(0, target_positions)  # [N, S]
-    on_link = attention.gather(1, links.clamp(min=0).unsqueeze(1)).squeeze(1)
-    return -((on_link + _SMALLEST_ATTENTION).log() * (links != NO_LINK)).sum()
+def _log_likelihood(attentions: Tensor, target_positions: Tensor, links: Tensor) -> Tensor:
+    """Return the weighted sum of the logarithms of the attentions [A, B, T, S] on their links [A, N]. A is 1 or 2."""
+    places = torch.add(links.clamp(min=0), target_positions, alpha=attentions.shape[3])
+    on_links = attentions.flatten(1).gather(1, places)
+    weights = (links != NO_LINK).float()
+    weights[1:].mul_(_PREVIOUS_LINK_WEIGHT)
+    return (on_links + _SMALLEST_ATTENTION).log().flatten().dot(weights.flatten())

@@ -66,7 +66,7 @@ class CpuTransformer:
         positions = self._model.positions
         x = self.target_embedding(tokens) + positions.encodings(position, 1)
         rotation = positions.rotation(position, 1)
-        angles = np.empty((2, 0), np.float32) if rotation is None else np.stack(rotation).reshape(2, -1)
+        angles = np.empty((2, 0), np.float32) if rotation is None else np.stack(rotation[:2]).reshape(2, -1)
         rows = x.numpy().reshape(-1, x.shape[-1])  # [R, D]
         state.target = state.target.extended()
 

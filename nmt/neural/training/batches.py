@@ -1,5 +1,8 @@
 """Makes the batches of each training step.
 
+Each epoch is shuffled and divided into pools. The pairs of a pool get their random changes first, and are then sorted
+by the lengths of both sides and cut into batches. So a batch needs little padding.
+
 The batches of a step depend only on the seed and on the number of the step, so a resumed run sees exactly the same
 data. The processes divide the sentences of each batch among them. So they have equal work, and the content of a step
 does not depend on how many they are.
@@ -8,19 +11,26 @@ does not depend on how many they are.
 import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from itertools import count
-from typing import NamedTuple
+from itertools import count, islice
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import torch
 
 from nmt.neural.batching import NO_LINK, Batch, collate, cut_batches
-from nmt.neural.encoded_text import EncodedPairs
+from nmt.neural.encoded_text import EncodedPairs, EncodedSide
 from nmt.neural.guidance.copying import CopyExamples
 from nmt.neural.guidance.links import SubwordLinks, links_after_splitting, shift_links
 from nmt.neural.tokenizers.dropout import SubwordDropout
-from nmt.neural.tokens import PAD, Ids, pad
+from nmt.neural.tokens import Ids, pad
+from nmt.neural.training.cuda_graphs import fixed_length, with_shape
 from nmt.neural.training.distributed import SINGLE_PROCESS, DistributedContext
+
+T = TypeVar("T")
+
+_TOKENS_PER_POOL = 1 << 22
+# The pairs of one band are sorted by source length. Their sizes differ by at most this factor.
+_BAND_RATIO = 1.1
 
 
 class StepBatches(NamedTuple):
@@ -30,23 +40,37 @@ class StepBatches(NamedTuple):
     tokens: int  # This counts the target tokens in the batches of all processes.
 
 
-class _PaddedPairs(NamedTuple):
-    source: Ids
-    target: Ids
-    links: Ids | None
+class _Pool(NamedTuple):
+    """Some pairs after all random changes to them."""
 
-    def collate(self, rows: Ids, pad_to_multiple: int) -> Batch:
-        links = None if self.links is None else self.links[rows]
-        return collate(self.source[rows], self.target[rows], pad_to_multiple, links)
+    pairs: EncodedPairs
+    links: Ids | None  # for each target token, a position in its source
+    tags: Ids | None
+
+    def lengths(self) -> tuple[Ids, Ids]:
+        """Return the columns that each source and each target takes."""
+        return self.pairs.source.lengths + 1 + (self.tags is not None), self.pairs.target.lengths + 1
+
+    def collate(self, rows: Ids) -> Batch:
+        source, target = (pad(*side.take(rows)) for side in self.pairs)
+        links = None
+        if self.links is not None:
+            target_lengths = self.pairs.target.lengths[rows]
+            links = pad(self.links[self.pairs.target.token_indices(rows)], target_lengths)
+            links[np.arange(len(rows)), target_lengths] = self.pairs.source.lengths[rows]  # EOS is linked to EOS.
+        if self.tags is not None:
+            source = np.column_stack([self.tags[rows], source])
+            links = None if links is None else np.where(links == NO_LINK, NO_LINK, links + 1)
+        return collate(source, target, links)
 
 
 class BatchSource:
     """Shuffles sentence pairs into batches of similar length, anew for each epoch.
 
-    `batch_tokens` is the size of a batch over all processes, and a step has `accumulate` batches. `subword_dropouts`
-    has one entry for each side, or is empty. With `links`, which has an item for each target token, batches have links.
-    `copy_examples` needs them too. Each pair's item of `tags` is put before its source. `epoch_pairs` lists the pairs
-    of an epoch, which by default has each once.
+    `batch_tokens` is the size of a batch over all processes, and a step has about `accumulate` batches.
+    `subword_dropouts` has one entry for each side, or is empty. With `links`, which has an item for each target token,
+    batches have links. `copy_examples` needs them too. Each pair's item of `tags` is put before its source.
+    `epoch_pairs` lists the pairs of an epoch, which by default has each once. `fixed_shapes` is for CUDA graphs.
     """
 
     def __init__(
@@ -57,11 +81,11 @@ class BatchSource:
         seed: int,
         subword_dropouts: list[SubwordDropout],
         context: DistributedContext = SINGLE_PROCESS,
-        pad_to_multiple: int = 1,
         links: SubwordLinks | None = None,
         copy_examples: CopyExamples | None = None,
         tags: Ids | None = None,
         epoch_pairs: Ids | None = None,
+        fixed_shapes: bool = False,
     ) -> None:
         self._tags = tags
         self._epoch_pairs = np.arange(len(pairs.source.lengths)) if epoch_pairs is None else epoch_pairs
@@ -69,81 +93,75 @@ class BatchSource:
         self._copy_examples = copy_examples
         self.batch_tokens = batch_tokens
         self._pairs = pairs
-        self._accumulate = accumulate
         self._seed = seed
         self._subword_dropouts = subword_dropouts
         self._context = context
-        self._pad_to_multiple = pad_to_multiple
-        # The size of a pair is the length of its target, unless the source is so much longer that it would fill memory.
-        self._pair_sizes = np.maximum(pairs.target.lengths, pairs.source.lengths // 2) + 1
-        self._epoch = 0
-        self._epoch_batches = self._shuffle(0)
-        # The sorted sizes are the same in every epoch, and therefore so are these two numbers.
-        self.steps_per_epoch = math.ceil(len(self._epoch_batches) / accumulate)
-        self.max_batch_sentences = max(map(len, self._epoch_batches))
+        self._fixed_shapes = fixed_shapes
+        self._pools_per_epoch = math.ceil(pairs.target.lengths[self._epoch_pairs].sum() / _TOKENS_PER_POOL)
+        # Every pool gets as many steps as the first one needs, so a step can be found without the pools before it.
+        _, batches = next(self._pools(0, fixed_shapes=False))
+        fewest_pairs = len(self._epoch_pairs) // self._pools_per_epoch
+        self._steps_per_pool = min(math.ceil(len(batches) / accumulate), fewest_pairs)
+        self.steps_per_epoch = self._pools_per_epoch * self._steps_per_pool
+        self.max_batch_sentences = max(map(len, batches))
 
-    def for_step(self, step: int, splits: int = 1) -> StepBatches:
-        """Return this process's batches for the step, each one cut into `splits` smaller batches."""
-        epoch, step_in_epoch = divmod(step, self.steps_per_epoch)
-        if epoch != self._epoch:
-            self._epoch = epoch
-            self._epoch_batches = self._shuffle(epoch)
-        rng = np.random.default_rng([self._seed, epoch, step_in_epoch + 1])
-        first = step_in_epoch * self._accumulate
-        batches = []
-        tokens = 0
-        for sentences in self._epoch_batches[first : first + self._accumulate]:
-            padded = self._load(sentences, rng)
-            tokens += int((padded.target != PAD).sum())
-            local_rows = np.arange(self._context.rank, len(sentences), self._context.world_size)
-            for rows in np.array_split(local_rows, splits):
-                if len(rows) > 0:
-                    batches.append(padded.collate(rows, self._pad_to_multiple))
-        if not batches:
-            # A process that got no sentence must still take part in the step, so it gets a batch with no targets.
-            batches.append(padded.collate(np.arange(1), 1).without_targets())
-        return StepBatches(batches, tokens)
+    def from_step(self, first: int, splits: int = 1, prefetch: bool = False) -> Iterator[StepBatches]:
+        """Yield this process's batches for step `first` and every later step, each cut into `splits` smaller ones.
 
-    def from_step(self, first: int, splits: int, prefetch: bool) -> Iterator[StepBatches]:
-        """Yield the batches of step `first` and of every later step, without end.
-
-        `prefetch` is for a GPU: a thread prepares the next step in pinned memory while the current step runs.
+        `prefetch` is for a GPU: threads prepare the next pool, and the next step in pinned memory, while a step runs.
         """
+        first_pool, skipped = divmod(first, self._steps_per_pool)
+        pools = self._pools(first_pool, self._fixed_shapes)
+        plans = (
+            (pool, step)
+            for pool, batches in (_one_ahead(pools) if prefetch else pools)
+            for step in _spread(batches, self._steps_per_pool)
+        )
+        steps = (self._step(pool, step, splits) for pool, step in islice(plans, skipped, None))
         if prefetch:
-            return self._prefetch(first, splits)
-        return (self.for_step(step, splits) for step in count(first))
+            return _one_ahead(step._replace(batches=[batch.pin_memory() for batch in step.batches]) for step in steps)
+        return steps
+
+    def first_epoch(self, splits: int = 1) -> list[Batch]:
+        """Return all of this process's batches of the first epoch."""
+        return [batch for step in islice(self.from_step(0, splits), self.steps_per_epoch) for batch in step.batches]
 
     def worst_case_batch(self, tokens: int) -> Batch:
         """Return about `tokens` tokens in copies of the longest pair, which needs the most memory per token."""
-        longest = self._pair_sizes.argmax()
-        copies = max(1, tokens // self._pair_sizes[longest])
-        padded = self._load(np.full(copies, longest), np.random.default_rng(0))
-        return padded.collate(np.arange(copies), self._pad_to_multiple)
+        sizes = _sizes(self._pairs.source.lengths + 1, self._pairs.target.lengths + 1)
+        copies = max(1, tokens // sizes.max())
+        return self._change(np.full(copies, sizes.argmax()), np.random.default_rng(0)).collate(np.arange(copies))
 
-    def _prefetch(self, first: int, splits: int) -> Iterator[StepBatches]:
-        def prepare(step: int) -> StepBatches:
-            batches, tokens = self.for_step(step, splits)
-            return StepBatches([batch.pin_memory() for batch in batches], tokens)
+    def _pools(self, first: int, fixed_shapes: bool) -> Iterator[tuple[_Pool, list[Ids]]]:
+        """Yield each pool from the number `first` on, with the rows of its batches in the order of training."""
+        first_epoch, skipped = divmod(first, self._pools_per_epoch)
+        for epoch in count(first_epoch):
+            shuffled = np.random.default_rng([self._seed, epoch, 0]).permutation(self._epoch_pairs)
+            for number in range(skipped if epoch == first_epoch else 0, self._pools_per_epoch):
+                rng = np.random.default_rng([self._seed, epoch, number + 1])
+                # In the order of the files, the pairs are read faster.
+                pool = self._change(np.sort(shuffled[number :: self._pools_per_epoch]), rng)
+                yield pool, _cut_pool(pool, self.batch_tokens, fixed_shapes, rng)
 
-        gpu = torch.cuda.current_device()
-        with ThreadPoolExecutor(1, initializer=torch.cuda.set_device, initargs=(gpu,)) as thread:
-            pending = thread.submit(prepare, first)
-            for step in count(first + 1):
-                current = pending.result()
-                pending = thread.submit(prepare, step)
-                yield current
+    def _step(self, pool: _Pool, batches: list[Ids], splits: int) -> StepBatches:
+        rank, world_size = self._context.rank, self._context.world_size
+        parts = []
+        for rows in batches:
+            for local_rows in filter(len, np.array_split(rows[rank::world_size], splits)):
+                part = pool.collate(local_rows)
+                parts.append(self._with_fixed_shape(part, world_size * splits) if self._fixed_shapes else part)
+        tokens = sum(int(pool.pairs.target.lengths[rows].sum()) + len(rows) for rows in batches)
+        # A process that got no sentence must still take part in the step, so it gets a batch with no targets.
+        return StepBatches(parts or [pool.collate(batches[0][:1]).without_targets()], tokens)
 
-    def _shuffle(self, epoch: int) -> list[Ids]:
-        """Return the sentence indices of each batch of the epoch, in the order of training."""
-        rng = np.random.default_rng([self._seed, epoch, 0])
-        # Pairs of one size are sorted by source length. Noise varies the batches by epoch, and adds a little padding.
-        noisy_source_lengths = self._pairs.source.lengths[self._epoch_pairs] + rng.uniform(0, 2, len(self._epoch_pairs))
-        order = self._epoch_pairs[np.lexsort((noisy_source_lengths, self._pair_sizes[self._epoch_pairs]))]
-        batches = cut_batches(order, self._pair_sizes, self.batch_tokens)
-        return [batches[i] for i in rng.permutation(len(batches))]
+    def _with_fixed_shape(self, part: Batch, parts: int) -> Batch:
+        """Pad one of the `parts` of a batch. Its fixed lengths decide its rows, so there are few shapes."""
+        source_length, target_length = fixed_length(np.array([part.source.shape[1], part.prev_output_tokens.shape[1]]))
+        rows = math.ceil(max(1, self.batch_tokens // int(_sizes(source_length, target_length))) / parts)
+        return with_shape(part, rows, source_length, target_length)
 
-    def _load(self, sentences: Ids, rng: np.random.Generator) -> _PaddedPairs:
-        """Return the padded sources, targets and links of these sentences, after all random changes to them."""
+    def _change(self, sentences: Ids, rng: np.random.Generator) -> _Pool:
+        """Return these pairs with examples of copying and with subword dropout."""
         source, source_lengths = self._pairs.source.take(sentences)
         target, target_lengths = self._pairs.target.take(sentences)
         links: Ids | None = None
@@ -162,13 +180,53 @@ class BatchSource:
             if links is not None:
                 links = links_after_splitting(links, source_origins, target_origins)
         if links is not None:
-            links = pad(shift_links(links, -_starts(source_lengths).repeat(target_lengths)), target_lengths)
-            links[np.arange(len(sentences)), target_lengths] = source_lengths  # The two EOS tokens are linked.
-        sources = pad(source, source_lengths)
-        if self._tags is not None:
-            sources = np.column_stack([self._tags[sentences], sources])
-            links = None if links is None else np.where(links == NO_LINK, NO_LINK, links + 1)
-        return _PaddedPairs(sources, pad(target, target_lengths), links)
+            links = shift_links(links, -_starts(source_lengths).repeat(target_lengths))
+        sides = (
+            EncodedSide(source.astype(np.int32), source_lengths),
+            EncodedSide(target.astype(np.int32), target_lengths),
+        )
+        return _Pool(EncodedPairs(*sides), links, None if self._tags is None else self._tags[sentences])
+
+
+def _sizes(source_lengths: Ids, target_lengths: Ids) -> Ids:
+    """The size of a pair is the length of its target, unless the source is so much longer that it would fill memory."""
+    return np.maximum(target_lengths, source_lengths // 2)
+
+
+def _cut_pool(pool: _Pool, tokens: int, fixed_shapes: bool, rng: np.random.Generator) -> list[Ids]:
+    """Return the rows of batches of at most `tokens` tokens, in a random order."""
+    source_lengths, target_lengths = pool.lengths()
+    if fixed_shapes:
+        sizes = bands = _sizes(fixed_length(source_lengths), fixed_length(target_lengths))
+    else:
+        sizes = _sizes(source_lengths, target_lengths)
+        bands = np.emath.logn(_BAND_RATIO, sizes).astype(np.int64)
+    # The sources grow in one band and shrink in the next, so a batch that spans two has similar sources too.
+    direction = np.unique(bands, return_inverse=True)[1] % 2 * 2 - 1
+    # Noise varies the batches by epoch, and adds a little padding.
+    order = np.lexsort((direction * (source_lengths + rng.uniform(0, 2, len(sizes))), bands))
+    batches = cut_batches(order, sizes, tokens)
+    return [batches[index] for index in rng.permutation(len(batches))]
+
+
+def _spread(batches: list[Ids], steps: int) -> list[list[Ids]]:
+    """Divide the batches evenly among the steps. If they are too few, the largest are halved."""
+    batches = list(batches)
+    while len(batches) < steps:
+        largest = max(range(len(batches)), key=lambda index: len(batches[index]))
+        batches[largest], second_half = np.array_split(batches[largest], 2)
+        batches.append(second_half)
+    return [batches[step::steps] for step in range(steps)]
+
+
+def _one_ahead(items: Iterator[T]) -> Iterator[T]:
+    """Yield the items of an endless iterator, while a thread that uses the caller's GPU makes the next one."""
+    with ThreadPoolExecutor(1, initializer=torch.cuda.set_device, initargs=(torch.cuda.current_device(),)) as thread:
+        pending = thread.submit(next, items)
+        while True:
+            current = pending.result()
+            pending = thread.submit(next, items)
+            yield current
 
 
 def _starts(lengths: Ids) -> Ids:

@@ -1,9 +1,13 @@
 """Saves and restores the checkpoints of a run, and keeps a copy of the best model in `best/`.
 
 A checkpoint is a model folder that holds the averaged weights. It has one more file, with all that resuming needs.
+Training waits only until these tensors are copied. A thread then hashes and writes them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from copy import deepcopy
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, Protocol
@@ -22,15 +26,17 @@ from nmt.neural.training.state import TrainState
 _STATE_KEY = "position"  # The notes in the file TRAINING_STATE hold the `TrainState` under this key.
 
 
-def stored_batch_tokens(run: Path) -> int | None:
-    """Return the batch size that the run began with, or None if no intact checkpoint records it."""
+def stored_state(run: Path) -> TrainState | None:
+    """Return the state of the run's oldest intact checkpoint, if it has one. It says how the run began."""
     for checkpoint in _list_checkpoints(run):
-        try:
-            _, notes = load_tensors(checkpoint / TRAINING_STATE)
-        except UserError:
-            continue
-        return notes[_STATE_KEY].get("batch_tokens")
+        with suppress(UserError):
+            return _state_in(load_tensors(checkpoint / TRAINING_STATE)[1])
     return None
+
+
+def _state_in(notes: Mapping[str, Any]) -> TrainState:
+    known_names = {field.name for field in fields(TrainState)}
+    return TrainState(**{name: value for name, value in notes[_STATE_KEY].items() if name in known_names})
 
 
 class ModelStore(Protocol):
@@ -53,22 +59,49 @@ class Checkpoints:
         self._learner = learner
         self._keep = keep
         self._context = context
+        self._thread: ThreadPoolExecutor | None = None
+        self._writing: Future[None] | None = None
+
+    @contextmanager
+    def writing_in_background(self) -> Iterator[None]:
+        """Allow `save` in the block. However the block ends, it waits until every checkpoint is written."""
+        with ThreadPoolExecutor(1) as self._thread:
+            yield
 
     def save(self, state: TrainState) -> None:
-        """Write a checkpoint of the current step, and remove all but the `keep` newest."""
+        """Begin to write a checkpoint of the current step, and then to remove all but the `keep` newest."""
         if not self._context.is_main:
             return
+        assert self._thread is not None
+        self.wait()  # Only one copy is in memory at a time.
+        tensors, scaler = self._learner.state()
+        weights = _copy_to_host(self._learner.ema_model.state_dict())
+        self._writing = self._thread.submit(self._write, deepcopy(state), weights, _copy_to_host(tensors), scaler)
+
+    def wait(self) -> None:
+        """Wait until the last checkpoint is written, and raise the error if that has failed."""
+        if self._writing:
+            self._writing.result()
+
+    def raise_if_failed(self) -> None:
+        """Raise the error of a checkpoint that could not be written, without waiting for one."""
+        if self._writing and self._writing.done():
+            self.wait()
+
+    def _write(
+        self, state: TrainState, weights: dict[str, Tensor], tensors: dict[str, Tensor], scaler: dict[str, float]
+    ) -> None:
         with atomic_write(self._folder_of(state.step)) as temporary:
-            self._store.save(temporary, self._learner.ema_model.state_dict(), {"step": state.step})
-            tensors, scaler = self._learner.state()
+            self._store.save(temporary, weights, {"step": state.step})
             save_tensors(temporary / TRAINING_STATE, tensors, {_STATE_KEY: asdict(state), "scaler": scaler})
-        self.save_if_best(state)
+        if state.best.get("step") == state.step:
+            self._store.save(self._best_folder, weights, state.best)
         for old in _list_checkpoints(self._run)[: -self._keep]:
             remove(old)
 
-    def save_if_best(self, state: TrainState) -> None:
-        """Write the averaged weights to `best/` if those of the current step are the best so far."""
-        if self._context.is_main and state.best.get("step") == state.step:
+    def replace_best(self, state: TrainState) -> None:
+        """Write the averaged weights to `best/` at once."""
+        if self._context.is_main:
             self._store.save(self._best_folder, self._learner.ema_model.state_dict(), state.best)
 
     def resume(self) -> TrainState:
@@ -106,8 +139,7 @@ class Checkpoints:
         ema_weights = self._store.load_weights(checkpoint)
         tensors, notes = load_tensors(checkpoint / TRAINING_STATE)
         self._learner.restore(ema_weights, tensors, notes["scaler"])
-        known_names = {field.name for field in fields(TrainState)}
-        return TrainState(**{name: value for name, value in notes[_STATE_KEY].items() if name in known_names})
+        return _state_in(notes)
 
     def _repair_best(self, state: TrainState) -> None:
         """Write `best/` again from its checkpoint. If both are lost, make `state` forget the best model.
@@ -129,6 +161,10 @@ class Checkpoints:
         )
         state.best = {}
         state.records = {}
+
+
+def _copy_to_host(tensors: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    return {name: tensor.detach().to("cpu", copy=True) for name, tensor in tensors.items()}
 
 
 def _list_checkpoints(run: Path) -> list[Path]:

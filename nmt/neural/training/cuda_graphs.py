@@ -7,14 +7,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 
+import numpy as np
 import torch
-from torch import Tensor
+from torch.nn.functional import pad
 
 from nmt.neural.batching import Batch
 from nmt.neural.settings import NeuralSettings
-from nmt.neural.tokens import EOS, PAD
-
-_SMALLEST_STEP = 8
+from nmt.neural.tokens import EOS, PAD, Ids
 
 
 def uses_cuda_graphs(settings: NeuralSettings, device: torch.device) -> bool:
@@ -32,23 +31,18 @@ def recording_graphs() -> Iterator[None]:
         yield
 
 
-def fixed_size(size: int) -> int:
-    """Round up to 8, 16, 24, 32, 48, 64, 96, 128 and so on."""
-    step = max(_SMALLEST_STEP, (1 << (size - 1).bit_length()) // 4)
-    return size + -size % step
+def fixed_length(lengths: Ids) -> Ids:
+    """Round up to 8, 16, 24, 32, 40, 48, 64, 80, 96, 128 and so on. Tensor cores prefer multiples of 8."""
+    octave = 2 ** np.ceil(np.log2(lengths)).astype(np.int64)
+    step = np.maximum(8, np.where(4 * lengths > 3 * octave, octave // 4, octave // 8))
+    return lengths + -lengths % step
 
 
-def with_fixed_shape(batch: Batch) -> Batch:
-    """Pad the number of sentences and both lengths to fixed sizes. An added sentence has no targets."""
+def with_shape(batch: Batch, rows: int, source_length: int, target_length: int) -> Batch:
+    """Pad the number of sentences and both lengths. An added sentence has no targets."""
     sentences, old_length = batch.prev_output_tokens.shape
-    source = _padded(batch.source)
+    source = pad(batch.source, (0, source_length - batch.source.shape[1], 0, rows - sentences), value=PAD)
     source[sentences:, 0] = EOS  # Attention needs something to attend to.
-    prev_output_tokens = _padded(batch.prev_output_tokens)
-    rows = batch.target_positions // old_length
-    target_positions = batch.target_positions + rows * (prev_output_tokens.shape[1] - old_length)
+    prev_output_tokens = pad(batch.prev_output_tokens, (0, target_length - old_length, 0, rows - sentences), value=PAD)
+    target_positions = batch.target_positions + batch.target_positions // old_length * (target_length - old_length)
     return batch._replace(source=source, prev_output_tokens=prev_output_tokens, target_positions=target_positions)
-
-
-def _padded(ids: Tensor) -> Tensor:
-    rows, columns = ids.shape
-    return torch.nn.functional.pad(ids, (0, fixed_size(columns) - columns, 0, fixed_size(rows) - rows), value=PAD)

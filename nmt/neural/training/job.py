@@ -10,7 +10,7 @@ import torch
 
 from nmt.base.errors import UserError
 from nmt.base.logs import log, mute_logs
-from nmt.neural.training.checkpoints import stored_batch_tokens
+from nmt.neural.training.checkpoints import stored_state
 from nmt.neural.training.distributed import DistributedContext
 from nmt.neural.training.schedule import Budget
 from nmt.neural.training.state import TrainState
@@ -38,6 +38,7 @@ class Job(Generic[Settings]):
     corpus_folder: Path
     batch_tokens: int  # over all processes
     threads: int | None
+    began_on_gpu: bool = False
 
 
 def train_on_devices(
@@ -62,7 +63,9 @@ def train_on_devices(
         processes = nullcontext(context)
 
     batch_tokens = tokens_per_device * world_size if tokens_per_device else job.batch_tokens
-    job = replace(job, batch_tokens=stored_batch_tokens(job.folder) or batch_tokens)
+    job = replace(job, batch_tokens=batch_tokens)
+    if stored := stored_state(job.folder):
+        job = replace(job, batch_tokens=stored.batch_tokens or batch_tokens, began_on_gpu=stored.began_on_gpu)
     with processes as main_context:
         main_context.send_from_main(job)
         state, parameter_count = run_job(job, main_context)

@@ -8,6 +8,7 @@ import copy
 import warnings
 from collections.abc import Mapping
 from contextlib import nullcontext
+from functools import reduce
 from typing import Any, NamedTuple
 
 import torch
@@ -21,7 +22,6 @@ from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.objectives.interface import Objective
 from nmt.neural.settings import OptimSettings
 from nmt.neural.training.batches import StepBatches
-from nmt.neural.training.cuda_graphs import with_fixed_shape
 from nmt.neural.training.distributed import SINGLE_PROCESS, DistributedContext
 from nmt.neural.training.loss_scaler import LossScaler
 from nmt.neural.training.optimizers import Optimizers
@@ -57,6 +57,14 @@ class StepTotals(NamedTuple):
     skipped_in_a_row: int  # This also counts steps from before the last reading.
 
 
+class _Step(NamedTuple):
+    """A step whose outcome is still on the device."""
+
+    loss: Tensor
+    tokens: int
+    skipped: Tensor
+
+
 class _ModelWithLoss(nn.Module):
     """A model and its objective as one module, because DistributedDataParallel must see every use of a parameter."""
 
@@ -73,7 +81,6 @@ class _ModelWithLoss(nn.Module):
         batch = batch.to(self._device)
         if self._cuda_graphs:
             torch.compiler.cudagraph_mark_step_begin()
-            batch = with_fixed_shape(batch)
         return self._objective(self.model, batch, progress)
 
 
@@ -120,11 +127,11 @@ class Learner:
 
         self._step_loss = torch.zeros((), device=device)
         self._step_tokens = 0
-        self._totals = torch.zeros(3, device=device)  # These are the first three fields of `StepTotals`.
-        self._skipped_in_a_row = torch.zeros((), device=device)
+        self._unread_steps: list[_Step] = []
+        self._skipped_in_a_row = 0
 
     def backward(self, step: StepBatches, progress: float = 0.0) -> Tensor:
-        """Compute the gradient of the loss per token over all processes, and return this process's part of that loss.
+        """Compute the gradient of the loss per token over all processes, and return this process's summed loss.
 
         `progress` is the share of the budget that has been spent.
         """
@@ -133,22 +140,22 @@ class Learner:
         else:
             self.model.zero_grad()
         # DistributedDataParallel takes the mean over the processes, so the world size turns that into their sum.
-        weight = self._world_size / step.tokens
-        step_loss = torch.zeros((), device=self.compute.device)
+        weight = self.loss_scaler.scale * (self._world_size / step.tokens)
+        losses = []
         for number, batch in enumerate(step.batches, 1):
             if self._ddp is None:
                 loss = self._model_with_loss(batch, progress)
-                (loss * self.loss_scaler.scale * weight).backward()
+                loss.backward(weight)
             else:
                 is_last = number == len(step.batches)
                 loss = self._distributed_backward(self._ddp, batch, progress, weight, synchronise=is_last)
-            step_loss += loss.detach()
-        self._step_loss = step_loss
+            losses.append(loss.detach())
+        self._step_loss = reduce(torch.add, losses)
         self._step_tokens = step.tokens
-        return step_loss / step.tokens
+        return self._step_loss
 
     def _distributed_backward(
-        self, ddp: DistributedDataParallel, batch: Batch, progress: float, weight: float, synchronise: bool
+        self, ddp: DistributedDataParallel, batch: Batch, progress: float, weight: Tensor, synchronise: bool
     ) -> Tensor:
         """Add the gradient of one batch and return its loss. With `synchronise`, the processes exchange gradients."""
         with nullcontext() if synchronise else ddp.no_sync():
@@ -160,7 +167,7 @@ class Learner:
                     raise MissingGradientError("a parameter of the model") from error
                 raise
             try:
-                (loss * self.loss_scaler.scale * weight).backward()
+                loss.backward(weight)
             except RuntimeError as error:
                 if synchronise and is_out_of_memory(error):
                     raise GradientSyncMemoryError from error
@@ -186,29 +193,34 @@ class Learner:
         """Clip the gradient and apply it, unless it is not finite. Then update the averaged model."""
         gradients = self._gradients()
         scale = self.loss_scaler.scale
-        norm = torch.nn.utils.get_total_norm(gradients) / scale
-        clip_factor = (self._clip_norm / (norm + 1e-6)).clamp(max=1) if self._clip_norm else 1
-        torch._foreach_mul_(gradients, clip_factor / scale)
+        scaled_norm = torch.nn.utils.get_total_norm(gradients)
+        torch._foreach_div_(gradients, scale.maximum(scaled_norm / self._clip_norm) if self._clip_norm else scale)
 
         # An `if` would wait for the device, so whether the step counts is a factor of 1 or 0.
-        is_finite = norm.isfinite()
-        applied = is_finite.float()
-        skipped = 1 - applied
+        is_finite = scaled_norm < torch.inf
+        skipped = (~is_finite).float()
         self._optimizers.step(lr, skip=skipped)
         self._average.update(step)
         self.loss_scaler.update(is_finite)
-        loss = self._step_loss.nan_to_num(0, 0, 0)
-        self._totals += torch.stack([loss * applied, self._step_tokens * applied, skipped])
-        self._skipped_in_a_row = (self._skipped_in_a_row + 1) * skipped
+        self._unread_steps.append(_Step(self._step_loss, self._step_tokens, skipped))
 
     def _gradients(self) -> list[Tensor]:
         return [parameter.grad for parameter in self._parameters.values() if parameter.grad is not None]
 
     def read_totals(self) -> StepTotals:
-        """Return the totals since the last call. This waits for the device."""
-        loss, tokens, skipped = self._totals.tolist()
-        self._totals.zero_()
-        return StepTotals(loss, round(tokens), round(skipped), round(self._skipped_in_a_row.item()))
+        """Return the totals of the steps since the last call, of which there must be one. This waits for the device."""
+        steps, self._unread_steps = self._unread_steps, []
+        outcomes = torch.stack([value for step in steps for value in (step.loss, step.skipped)]).view(-1, 2).tolist()
+        total_loss, tokens, skipped = 0.0, 0, 0
+        for step, (loss, was_skipped) in zip(steps, outcomes, strict=True):
+            if was_skipped:
+                skipped += 1
+                self._skipped_in_a_row += 1
+            else:
+                total_loss += loss
+                tokens += step.tokens
+                self._skipped_in_a_row = 0
+        return StepTotals(total_loss, tokens, skipped, self._skipped_in_a_row)
 
     def state(self) -> tuple[dict[str, Tensor], dict[str, float]]:
         """Return what resuming needs besides the averaged weights: tensors, and the state of the loss scaler."""

@@ -21,6 +21,8 @@ from nmt.neural.training.learner import GradientSyncMemoryError, Learner
 T = TypeVar("T")
 
 _PROBE_TOKENS = 1024
+# A CPU is slower with larger parts, whose tensors outgrow its cache.
+_MOST_TOKENS_ON_CPU = 4096
 # Only this share of the free memory can be used. The rest is lost to fragmentation and workspaces.
 _USABLE_SHARE = 0.8
 # After the probe, this many copies of the weights are still to be allocated: the gradients, the buckets in which the
@@ -38,11 +40,14 @@ class BatchSplitter:
         markers = run.glob("batch-splits-*")
         self.splits = max((int(marker.name.rpartition("-")[2]) for marker in markers), default=1)
 
-    def fit_to_gpu(self, learner: Learner, batches: BatchSource, tokens: int) -> None:
-        """Raise the number of parts to what a batch of `tokens` tokens is estimated to need."""
-        self.splits = max(self.splits, estimate_splits(learner, batches, tokens))
-        parts = "part" if self.splits == 1 else "parts"
-        log.info(f"Memory: each batch is taken in {self.splits} {parts}")
+    def fit_to_device(self, learner: Learner, batches: BatchSource, tokens: int) -> None:
+        """Raise the number of parts to what suits a batch of `tokens` tokens."""
+        if learner.compute.device.type == "cpu":
+            self.splits = max(self.splits, math.ceil(tokens / _MOST_TOKENS_ON_CPU))
+        elif learner.compute.device.type == "cuda":
+            self.splits = max(self.splits, estimate_splits(learner, batches, tokens))
+            parts = "part" if self.splits == 1 else "parts"
+            log.info(f"Memory: each batch is taken in {self.splits} {parts}")
 
     def run_within_memory(self, work: Callable[[int], T]) -> T:
         """Call `work` with the number of parts, and again with twice as many for as long as memory runs out."""

@@ -2,7 +2,7 @@
 
 It is from Jordan et al. 2024, "Muon: An optimizer for hidden layers in neural networks". The update is scaled to the
 typical size of AdamW's, so both can share one learning rate (Liu et al. 2025, "Muon is Scalable for LLM Training").
-Unlike `torch.optim.Muon`, this one orthogonalises all the matrices of one shape in a batch, which makes it cheap for
+Unlike `torch.optim.Muon`, this one orthogonalises many matrices in a batch, which makes it cheap for
 small models. It can also orthogonalise blocks of rows apart, which makes it cheap for wide ones (Boreiko et al. 2025,
 "Towards Understanding Orthogonalization in Muon").
 
@@ -13,6 +13,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import reduce
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -72,6 +73,21 @@ def _chunks_with_gradients(matrices: list[Tensor]) -> list[slice]:
     return [slice(start, start + size) for start in range(0, len(matrices), size)]
 
 
+class _Chunk(NamedTuple):
+    """Matrices of one shape."""
+
+    matrices: list[Tensor]
+    momentum: Tensor  # [M, S, L]
+
+
+def _batches(chunks: list[_Chunk]) -> list[list[_Chunk]]:
+    """Group the chunks that are orthogonalised together. To launch fewer kernels, a GPU takes all of one height."""
+    batches = defaultdict(list)
+    for number, chunk in enumerate(chunks):
+        batches[number if chunk.momentum.is_cpu else chunk.momentum.shape[1]].append(chunk)
+    return list(batches.values())
+
+
 class Muon(torch.optim.Optimizer):
     """An optimiser for matrices. `dtype` is the precision of the orthogonalisation, for which bf16 is enough.
 
@@ -108,30 +124,41 @@ class Muon(torch.optim.Optimizer):
         momentum_rate = (1 - MOMENTUM) * applied
         learning = [matrix for group in self.param_groups for matrix in group["params"] if matrix.grad is not None]
         if learning and first_group["weight_decay"]:
-            torch._foreach_mul_(learning, 1 - lr * first_group["weight_decay"] * applied)
+            torch._foreach_mul_(learning, torch.rsub(applied, 1, alpha=lr * first_group["weight_decay"]))
 
+        chunks = []
         for group in self.param_groups:
             matrices = group["params"]
             # The momentum of the whole group is one tensor [M, S, L], which is stored under its first matrix.
             state = self.state[matrices[0]]
             if not state:
                 state["momentum"] = matrices[0].new_zeros(len(matrices), *_as_wide(matrices[0]).shape)
-            momentum = state["momentum"]
+            chunks += [_Chunk(matrices[run], state["momentum"][run]) for run in _chunks_with_gradients(matrices)]
+        for batch in _batches(chunks):
+            self._update(batch, lr, applied, momentum_rate)
 
-            for chunk in _chunks_with_gradients(matrices):
-                self._update(matrices[chunk], momentum[chunk], lr, applied, momentum_rate)
+    def _update(self, batch: list[_Chunk], lr: float, applied: Tensor, momentum_rate: Tensor) -> None:
+        """Update matrices and their momentum in place. Shorter ones get columns of zeros, which change nothing."""
+        counts, (short_side, *_), long_sides = zip(*(chunk.momentum.shape for chunk in batch), strict=True)
+        directions = batch[0].momentum.new_zeros(sum(counts), short_side, max(long_sides))
+        for (matrices, momentum), direction, long_side in zip(batch, directions.split(counts), long_sides, strict=True):
+            grads = torch.stack([_as_wide(matrix.grad) for matrix in matrices])  # type: ignore[arg-type]
+            momentum.lerp_(grads.nan_to_num_(0, 0, 0), momentum_rate)
+            torch.lerp(grads, momentum, MOMENTUM, out=direction[:, :, :long_side])
 
-    def _update(
-        self, matrices: list[Tensor], momentum: Tensor, lr: float, applied: Tensor, momentum_rate: Tensor
-    ) -> None:
-        """Update matrices of one shape, and their stacked momentum, in place."""
-        grads = torch.stack([_as_wide(matrix.grad) for matrix in matrices])  # type: ignore[arg-type]
-        grads.nan_to_num_(0, 0, 0)
-        momentum.lerp_(grads, momentum_rate)
-        nesterov = grads.lerp_(momentum, MOMENTUM).mul_(applied)
-        _, short_side, long_side = grads.shape
-        blocks = nesterov.view(-1, _rows_per_block(short_side, self._block_rows), long_side)
-        updates = orthogonalise(blocks.to(self.dtype), self._newton_schulz_steps).to(grads.dtype).view_as(grads)
+        blocks = directions.mul_(applied).view(-1, _rows_per_block(short_side, self._block_rows), max(long_sides))
+        orthogonal = orthogonalise(blocks.to(self.dtype), self._newton_schulz_steps).view_as(directions)
+        steps = []
+        for (matrices, _), update, long_side in zip(batch, orthogonal.split(counts), long_sides, strict=True):
+            step_size = lr * _ADAMW_UPDATE_RMS * long_side**0.5
+            steps += _scaled_like(matrices, update[:, :, :long_side], step_size)
+        torch._foreach_sub_([matrix for chunk in batch for matrix in chunk.matrices], steps)
 
-        step_size = lr * _ADAMW_UPDATE_RMS * long_side**0.5
-        torch._foreach_add_([_as_wide(matrix) for matrix in matrices], updates.unbind(), alpha=-step_size)
+
+def _scaled_like(matrices: list[Tensor], updates: Tensor, scale: float) -> list[Tensor]:
+    """Return the scaled updates [M, S, L] in the layouts of their matrices. One kernel can then apply them all."""
+    by_shape = {}
+    for shape in {matrix.shape for matrix in matrices}:
+        turned = updates if shape == updates.shape[1:] else updates.mT
+        by_shape[shape] = torch.mul(turned, scale, out=matrices[0].new_empty(turned.shape))
+    return [by_shape[matrix.shape][index] for index, matrix in enumerate(matrices)]

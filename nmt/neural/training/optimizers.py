@@ -75,14 +75,14 @@ class Optimizers:
                 for group in adamw_groups
                 for scale in sorted({lr_scales[tensor] for tensor in group["params"]})
             ]
-        adamw = torch.optim.AdamW(adamw_groups, optim.lr, betas=(0.9, 0.98), fused=True)
+        adamw = torch.optim.AdamW(adamw_groups, betas=(0.9, 0.98), fused=True)
         self._optimizers: list[torch.optim.Optimizer] = [adamw]
         # On an Apple GPU, fused AdamW refuses `found_inf` before PyTorch 2.8, and ignores it before 2.13.
         self._skips_on_device = device.type != "mps"
         if optim.name == "muon" and groups.hidden_matrices:
             dtype = torch.bfloat16 if fastest_precision(device) == "bf16" else torch.float32
             block_rows = optim.muon_cpu_block if device.type == "cpu" else None
-            muon = Muon(groups.hidden_matrices, optim.lr, weight_decay, dtype, optim.muon_steps, block_rows)
+            muon = Muon(groups.hidden_matrices, 0.0, weight_decay, dtype, optim.muon_steps, block_rows)
             self._optimizers.append(muon)
 
     def step(self, lr: float, skip: Tensor) -> None:

@@ -65,12 +65,13 @@ def build_and_train(job: Job[NeuralSettings], context: DistributedContext) -> Jo
         train = replace(train, guided_alignment=0.0)
     parameter_count = sum(parameter.numel() for parameter in model.parameters())
     recipe_parameters = _parameters_to_regularise(model, parameter_count, settings.subwords.vocab_scale)
+    lr = optim.lr or recipe.learning_rate(settings.model.width, optim.name)
     if settings.init:
-        log.info(f"Fine-tuning {settings.init}, at init_rate={settings.init_rate:g} of optim.lr={optim.lr:g}")
-        optim = replace(optim, lr=optim.lr * settings.init_rate)
+        log.info(f"Fine-tuning {settings.init}, at init_rate={settings.init_rate:g} of optim.lr={lr:g}")
+        lr *= settings.init_rate
+    optim = replace(optim, lr=lr)
 
-    # Tensor cores and fused attention are fastest on multiples of 8. For an RNN, padding would only add time steps.
-    multiple = 8 if compute.device.type == "cuda" and model.pads_to_multiple_of_8 else 1
+    cuda_graphs = uses_cuda_graphs(settings, compute.device)
     dropouts = _subword_dropouts(settings.subwords.dropout, corpus, recipe_parameters)
     copy_examples = _copy_examples(train.copy_examples, corpus)
     batches = BatchSource(
@@ -80,11 +81,11 @@ def build_and_train(job: Job[NeuralSettings], context: DistributedContext) -> Jo
         settings.seed,
         dropouts,
         context,
-        multiple,
         links,
         copy_examples,
         tags_of_pairs(spec, corpus.sizes["train"]),
         pairs_of_epoch(corpus.sizes["train"], train.temperature),
+        fixed_shapes=cuda_graphs,
     )
     valid_batches = BatchSource(
         corpus.valid,
@@ -93,17 +94,18 @@ def build_and_train(job: Job[NeuralSettings], context: DistributedContext) -> Jo
         seed=0,
         subword_dropouts=[],
         context=context,
-        pad_to_multiple=multiple,
         tags=tags_of_pairs(spec, corpus.sizes["valid"]),
     )
-    budget = budget_of(train, batches.steps_per_epoch, recipe.epochs(target_tokens))
+    epochs = recipe.epochs(target_tokens)
+    if job.began_on_gpu and not settings.init:
+        epochs = recipe.epochs_on_gpu(target_tokens, parameter_count)
+    budget = budget_of(train, batches.steps_per_epoch, epochs)
 
     if optim.weight_decay is None:
         optim = replace(optim, weight_decay=recipe.weight_decay(batches.steps_per_epoch))
     target_counts = _target_counts(corpus) if train.sampled_vocab else None
     objective = build_objective(train, compute, target_counts, model.is_autoregressive)
     compiled = settings.compile and not train.guided_alignment
-    cuda_graphs = uses_cuda_graphs(settings, compute.device)
     learner = Learner(model, objective, optim, train.average, compute, context, compiled, cuda_graphs=cuda_graphs)
     if settings.compile and not compiled:
         model.compile_around_attention()

@@ -1,4 +1,4 @@
-"""The rules that choose a setting from the corpus, when the user leaves that setting out.
+"""The rules that choose a setting from the corpus and the model, when the user leaves that setting out.
 
 `target_tokens` is always the number of target tokens in the training set.
 """
@@ -12,6 +12,8 @@ _SMALLEST_SCALED_BATCH = 1024  # Below this, the optimiser takes too large a sha
 _TOKENS_PER_DEVICE = 8192
 _FEWEST_STEPS_PER_EPOCH = 200
 _LARGEST_BATCH = 65_536
+_MOST_EPOCHS = 60
+_TOKENS_PER_PARAMETER = 30
 # Of their runs of 8 words, talks, captions and articles repeat at most 2%. Interface strings and manuals repeat 7%.
 _PASSAGE_WORDS = 8
 _MOST_REPEATED_IN_FREE_TEXT = 0.03
@@ -44,7 +46,21 @@ def batch_tokens(target_tokens: int, scale: float = 1.0, gpus: int = 0) -> int:
 
 def epochs(target_tokens: int) -> int:
     """Return the number of epochs, which is smaller for a larger corpus."""
-    return min(60, max(3, round(30 * (_MULTI30K_TOKENS / target_tokens) ** 0.4)))
+    return min(_MOST_EPOCHS, max(3, round(30 * (_MULTI30K_TOKENS / target_tokens) ** 0.4)))
+
+
+def epochs_on_gpu(target_tokens: int, parameters: int) -> int:
+    """Return the number of epochs on a GPU, which has the time to show the model 30 tokens for each parameter."""
+    return max(epochs(target_tokens), min(_MOST_EPOCHS, round(_TOKENS_PER_PARAMETER * parameters / target_tokens)))
+
+
+def learning_rate(width: int, optimizer: str) -> float:
+    """Return the peak learning rate, to one digit. Above width 128 it falls, so that a step changes a layer as much.
+
+    The largest singular value of an update grows with the root of the width under Muon, and with the width under AdamW.
+    """
+    power = 0.5 if optimizer == "muon" else 1
+    return float(f"{0.006 * min(1, 128 / width) ** power:.1g}")
 
 
 def weight_decay(steps_per_epoch: int) -> float:

@@ -13,9 +13,12 @@ from nmt.neural.training.state import TrainState
 _MIN_WARMUP_STEPS = 10
 
 # These limits on validation hold unless train.valid_every is set.
-_MAX_VALIDATIONS = 12
 _MIN_STEPS_BETWEEN_VALIDATIONS = 100
-_MAX_SHARE_OF_TIME_VALIDATING = 0.03
+_USUAL_VALIDATIONS = 12
+# Once validating has taken this share of a time budget, there are only as many points as a curve needs.
+_USUAL_SHARE_OF_TIME = 0.03
+_FEWEST_VALIDATIONS = 8
+_LARGEST_SHARE_OF_TIME = 0.2
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ def budget_of(train: TrainSettings, steps_per_epoch: int, default_epochs: int) -
 
 def learning_rate(optim: OptimSettings, progress: float, step: int) -> float:
     """Return the learning rate. It rises until `optim.warmup`, stays level until `optim.decay_from`, then decays."""
+    assert optim.lr is not None
     warmup_factor = 1.0
     if optim.warmup:
         warmup_factor = min(1.0, progress / optim.warmup, (step + 1) / _MIN_WARMUP_STEPS)
@@ -72,7 +76,9 @@ def is_validation_due(state: TrainState, budget: Budget, valid_every: int | None
     if valid_every:
         return state.step % valid_every == 0
     # Without a time limit the clock must decide nothing, or resuming would not be exact.
-    if budget.seconds < math.inf and state.validating_seconds > _MAX_SHARE_OF_TIME_VALIDATING * state.seconds:
+    seconds = state.validating_seconds if budget.seconds < math.inf else 0
+    if seconds > _LARGEST_SHARE_OF_TIME * state.seconds:
         return False
-    is_new_interval = int(progress * _MAX_VALIDATIONS) > int(state.validated_at * _MAX_VALIDATIONS)
+    validations = _FEWEST_VALIDATIONS if seconds > _USUAL_SHARE_OF_TIME * state.seconds else _USUAL_VALIDATIONS
+    is_new_interval = int(progress * validations) > int(state.validated_at * validations)
     return is_new_interval and state.step - state.validated_step >= _MIN_STEPS_BETWEEN_VALIDATIONS

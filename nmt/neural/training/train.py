@@ -1,5 +1,6 @@
 """The entry point of neural training: it encodes a prepared corpus, starts the workers, and trains in all processes."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from nmt.corpus.prepared import PreparedCorpus
@@ -41,4 +42,5 @@ def train_neural(
     job = Job(
         build_and_train, settings, info, folder.resolve(), corpus.folder.resolve(), batch_tokens, settings.threads
     )
+    job = replace(job, began_on_gpu=device.type == "cuda")
     return train_on_devices(job, settings.devices, settings.train.batch_tokens, context)

@@ -63,9 +63,10 @@ class Trainer:
         self._state = checkpoints.resume()
         self._state.batch_tokens = batches.batch_tokens
         self._on_gpu = learner.compute.device.type == "cuda"
+        if self._state.step == 0:
+            self._state.began_on_gpu = self._on_gpu
         self._splitter = BatchSplitter(folder, batches.max_batch_sentences)
-        if self._on_gpu:
-            self._splitter.fit_to_gpu(learner, batches, batches.batch_tokens // context.world_size)
+        self._splitter.fit_to_device(learner, batches, batches.batch_tokens // context.world_size)
         self._reporter = Reporter(folder, self._state, batches.steps_per_epoch, learner.compute.device, context)
         self._upcoming_steps: Iterator[StepBatches] | None = None
         self._upcoming_splits = 0  # This is the number of parts that the batches of `_upcoming_steps` come in.
@@ -75,15 +76,20 @@ class Trainer:
         state = self._state
         if state.step > 0:
             log.info(f"Resuming at step {state.step:,}, with {self._progress():.0%} of the budget spent")
-        with deferred_signals() as interrupted, progress_bar("Training") as show_progress:
+        with (
+            deferred_signals() as interrupted,
+            progress_bar("Training") as show_progress,
+            self._checkpoints.writing_in_background(),
+        ):
             start_time = time.monotonic() - state.seconds
             seconds_at_last_save = state.seconds
             best_model_is_lost = state.validated_step > 0 and not state.best
             if best_model_is_lost:
                 self._validate()
-                self._checkpoints.save_if_best(state)
+                self._checkpoints.replace_best(state)
 
             while not self._is_finished():
+                self._checkpoints.raise_if_failed()
                 lr = self._take_step()
                 elapsed = time.monotonic() - start_time
                 state.seconds, must_stop = self._context.all_reduce_max(elapsed, interrupted.is_set())
@@ -101,9 +107,11 @@ class Trainer:
                     self._checkpoints.save(state)
                     seconds_at_last_save = state.seconds
                 if must_stop:
+                    self._checkpoints.wait()
                     log.info(f"Interrupted and saved at step {state.step:,}; the same command resumes")
                     break
-            self._upcoming_steps = None  # This ends the thread that prefetches batches.
+            self._upcoming_steps = None  # This ends the threads that prefetch batches.
+            self._checkpoints.wait()
             self._context.barrier()  # No worker may leave before the main process has saved.
 
         if not self._is_finished():

@@ -81,9 +81,7 @@ class Validator:
 
         No other process is involved, so this can be tried again if memory runs out.
         """
-        batches = []
-        for step in range(self._batches.steps_per_epoch):
-            batches += self._batches.for_step(step, splits).batches
+        batches = self._batches.first_epoch(splits)
         with torch.no_grad():
             losses = torch.stack(list(map(self._translator.loss, batches)))
         tokens = sum(len(batch.targets) for batch in batches)

@@ -20,7 +20,7 @@ from nmt.runs.folder import RunFolder
 from nmt.runs.settings import RunSettings
 from nmt.workflows.parts import copy_model
 from nmt.workflows.run_settings import run_settings, stored_settings, with_presets
-from nmt.workflows.train import TrainResult, check_hardware
+from nmt.workflows.train import TrainResult, check_hardware, with_kept_values
 from nmt.workflows.unsupervised.neural import run_neural_rounds
 from nmt.workflows.unsupervised.settings import DEFAULT_MINUTES, UnsupervisedSettings
 from nmt.workflows.unsupervised.stages import Stages, describe
@@ -53,6 +53,7 @@ def run_unsupervised(values: Mapping[str, Any], given: list[str]) -> TrainResult
         run_settings({name: value for name, value in values.items() if name not in names}, given), direction
     )
     folder = RunFolder(run.folder)
+    run = with_kept_values(run, folder)
     input_checksums = checksums(
         {
             "mono": settings.mono,

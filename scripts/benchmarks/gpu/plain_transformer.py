@@ -53,8 +53,8 @@ def train_plainly(corpus: EncodedCorpus, settings: NeuralSettings, compute: Comp
     optimizer = torch.optim.AdamW(model.parameters(), 1e-4, betas=(0.9, 0.98), fused=True)
     batch_tokens = recipe.batch_tokens(corpus.train.target_tokens, gpus=int(on_gpu))
     with tensor_float_32(compute.device):
-        for [batch], tokens in BatchSource(corpus.train, batch_tokens, 1, 1, []).from_step(0, 1, prefetch=on_gpu):
-            yield tokens
+        for (batch, *_), _ in BatchSource(corpus.train, batch_tokens, 1, 1, []).from_step(0, prefetch=on_gpu):
+            yield len(batch.targets)
             batch = batch.to(compute.device)
             with compute.autocast():
                 loss = model(batch.source, batch.prev_output_tokens, batch.padded_targets())

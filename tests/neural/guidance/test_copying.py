@@ -35,7 +35,7 @@ BATCHES = batches_with(0.5, [*SOURCES, "ночь GENOA"], [*TARGETS, "KOLB ANT"]
 
 @given(st.integers(0, 500))
 def test_a_name_replaces_a_word_and_its_translation_and_is_linked_piece_by_piece(step):
-    [batch] = BATCHES.for_step(step).batches
+    batch, *_ = next(BATCHES.from_step(step)).batches
     changed = [(source, target) for source, target in word_pairs(batch) if source.upper() != target or source in NAMES]
     assert set(changed) <= {("GENOA", "GENOA"), ("KOLB", "KOLB"), ("ночь", "ANT"), ("GENOA", "KOLB")}
 
@@ -48,10 +48,10 @@ def test_a_name_replaces_a_word_and_its_translation_and_is_linked_piece_by_piece
 
 
 def test_the_rate_is_the_share_of_replaced_words():
-    pairs = [pair for step in range(30) for pair in word_pairs(BATCHES.for_step(step).batches[0])]
+    pairs = [pair for step in range(30) for pair in word_pairs(next(BATCHES.from_step(step)).batches[0])]
     assert sum(source == target for source, target in pairs) / len(pairs) == pytest.approx(0.5, abs=0.05)
 
 
 def test_a_corpus_without_rare_words_is_left_as_it_is():
-    [batch] = batches_with(0.9, SOURCES, TARGETS).for_step(0).batches
+    batch, *_ = batches_with(0.9, SOURCES, TARGETS).first_epoch()
     assert all(source.islower() and source.upper() == target for source, target in word_pairs(batch))

@@ -69,8 +69,8 @@ def test_the_aligner_gets_whole_words_with_punctuation_apart():
 def test_a_batchs_links_follow_their_words_through_subword_dropout(rate, step, splits):
     pairs, vocabularies = CORPUS
     dropouts = [SubwordDropout(subwords, rate) for subwords in vocabularies]
-    batches = BatchSource(pairs, 100, 1, 0, dropouts, pad_to_multiple=8, links=LINKS)
-    for batch in batches.for_step(step, splits).batches:
+    batches = BatchSource(pairs, 100, 1, 0, dropouts, links=LINKS, fixed_shapes=step % 2)
+    for batch in next(batches.from_step(step, splits)).batches:
         rows = (batch.target_positions // batch.prev_output_tokens.shape[1]).tolist()
         columns = (batch.target_positions % batch.prev_output_tokens.shape[1]).tolist()
         targets = batch.padded_targets().tolist()

@@ -144,6 +144,6 @@ def test_each_rotary_head_starts_by_attending_to_its_neighbour():
 
 def test_positions_go_on_alike_beyond_their_tables():
     positions = Positions(16, 4)
-    stored = positions.encodings(505, 5), *positions.rotation(505, 5)
-    computed = positions.encodings(505, 50), *positions.rotation(505, 50)
+    stored = positions.encodings(505, 5), *positions.rotation(505, 5)[:2]
+    computed = positions.encodings(505, 50), *positions.rotation(505, 50)[:2]
     torch.testing.assert_close(stored, [table[:5] for table in computed], atol=1e-4, rtol=0)

@@ -14,7 +14,8 @@ from nmt.neural.training.learner import Learner
 from nmt.neural.training.loss_scaler import LossScaler
 from nmt.neural.training.muon import Muon, orthogonalise
 from nmt.neural.training.optimizers import Optimizers
-from nmt.neural.training.schedule import Budget, learning_rate
+from nmt.neural.training.schedule import Budget, is_validation_due, learning_rate
+from nmt.neural.training.state import TrainState
 from tests.support import tiny_model
 
 SENTENCES = [[4, 5, 6, 7], [8], [9, 10], [11, 12, 13]]
@@ -184,3 +185,30 @@ def test_an_apple_gpu_skips_a_bad_step_without_the_help_of_fused_adamw(monkeypat
         before = [parameter.clone() for parameter in model.parameters()]
         optimizers.step(0.1, torch.tensor(skip))
         assert list(map(torch.equal, before, model.parameters())) == [bool(skip)] * 2
+
+
+@pytest.mark.parametrize(("seconds_to_validate", "fewest", "most"), [(0.5, 12, 12), (5, 8, 10), (20, 8, 9), (90, 2, 4)])
+def test_a_curve_has_eight_points_unless_they_would_take_a_fifth_of_the_time(seconds_to_validate, fewest, most):
+    state, budget, points = TrainState(), Budget(seconds=900), 0
+    while state.validated_at < 1:
+        state.step += 1
+        state.seconds += 0.1
+        if is_validation_due(state, budget, None):
+            state.seconds += seconds_to_validate
+            state.validating_seconds += seconds_to_validate
+            state.record_validation({"loss": 1 / state.step}, budget.progress(state.step, state.seconds), "loss")
+            points += 1
+    assert fewest <= points <= most
+
+
+def test_the_learning_rate_follows_the_width():
+    widths = [64, 128, 256, 512, 1024]
+    assert [recipe.learning_rate(width, "muon") for width in widths] == [0.006, 0.006, 0.004, 0.003, 0.002]
+    assert recipe.learning_rate(256, "adamw") == 0.003
+
+
+@pytest.mark.parametrize(
+    ("tokens", "parameters", "epochs"), [(450_000, 3e6, 60), (14e6, 15.5e6, 33), (140e6, 60e6, 13), (1e9, 60e6, 3)]
+)
+def test_a_gpu_gets_more_epochs_for_a_larger_model(tokens, parameters, epochs):
+    assert recipe.epochs_on_gpu(tokens, parameters) == epochs

@@ -1,17 +1,19 @@
-import errno
 import math
 import os
 import random
 import signal
+import threading
 from contextlib import ExitStack
-from pathlib import Path
 
 import pytest
+import safetensors.torch
 import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import nmt
-from nmt.neural.tensor_files import load_tensors
+from nmt.neural.store import NeuralStore
+from nmt.neural.tensor_files import load_tensors, save_tensors
+from nmt.neural.training import recipe
 from nmt.neural.training.learner import GradientSyncMemoryError
 from nmt.neural.training.validation import Validation, Validator
 from tests.neural.support import before_each_step, interrupt
@@ -75,20 +77,55 @@ def test_a_damaged_checkpoint_falls_back_to_the_one_before(tmp_path, caplog):
 
 
 def test_a_full_disk_leaves_the_last_checkpoint_good(tmp_path, monkeypatch, caplog):
-    settings, write = toy_settings(tmp_path, train={"valid_every": 4}), Path.write_bytes
+    settings, write = toy_settings(tmp_path, train={"valid_every": 4}), safetensors.torch.save_file
 
-    def fill_up(path, content):
-        write(path, content[:100] if "step-0000008" in str(path) else content)
+    def fill_up(tensors, path, metadata):
+        write(tensors, path, metadata)
         if "step-0000008" in str(path):
-            raise OSError(errno.ENOSPC, "No space left on device")
+            os.truncate(path, 100)
+            raise safetensors.SafetensorError("Error while serializing: I/O error: No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(Path, "write_bytes", fill_up)
-        with pytest.raises(OSError, match="No space"):
+        patch.setattr(safetensors.torch, "save_file", fill_up)
+        with pytest.raises(OSError, match=r"No space.*weights.safetensors"):
             nmt.train(**settings)
     assert len(nmt.load(tmp_path / "run").translate(["ant bee"])) == 1
     nmt.train(**settings)
     assert "Resuming at step 4" in caplog.text
+    assert len({file.stat().st_mode for file in (tmp_path / "run/best").iterdir()}) == 1
+
+
+def test_training_goes_on_while_a_checkpoint_is_written_and_does_not_change_it(tmp_path, monkeypatch):
+    def train(name):
+        nmt.train(**toy_settings(tmp_path, train={"valid_every": 6}, out=tmp_path / name))
+        files = sorted((tmp_path / name).glob("checkpoints/step-0000006/*.safetensors"))
+        return [load_tensors(file)[0] for file in files]
+
+    expected = train("plain")
+    has_gone_on, save = threading.Event(), NeuralStore.save
+
+    def save_late(*arguments):
+        assert has_gone_on.wait(60)
+        save(*arguments)
+
+    monkeypatch.setattr(NeuralStore, "save", save_late)
+    before_each_step(monkeypatch, lambda step, _: has_gone_on.set() if step == 10 else None)
+    assert len(expected) == 2
+    torch.testing.assert_close(train("late"), expected, atol=0, rtol=0)
+
+
+def test_a_run_that_began_on_a_gpu_keeps_its_longer_budget_on_a_cpu(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(recipe, "epochs", lambda tokens: 1)
+    monkeypatch.setattr(recipe, "epochs_on_gpu", lambda tokens, parameters: 2)
+    settings = toy_settings(tmp_path, train={"max_steps": None, "keep_checkpoints": 1})
+    on_cpu = nmt.train(**settings | {"out": tmp_path / "cpu"})
+    interrupt(settings, 3)
+    [file] = (tmp_path / "run").glob("checkpoints/*/training.safetensors")
+    tensors, notes = load_tensors(file)
+    assert notes["position"]["began_on_gpu"] is False
+    notes["position"]["began_on_gpu"] = True
+    save_tensors(file, tensors, notes)
+    assert metrics(nmt.train(**settings).path, "valid")[-1]["step"] == 2 * metrics(on_cpu.path, "valid")[-1]["step"]
 
 
 def test_a_nan_gradient_is_skipped_and_counted(tmp_path, monkeypatch):
