@@ -5,6 +5,7 @@ import hashlib
 import json
 import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -31,7 +32,8 @@ def save_tensors(path: Path, tensors: Mapping[str, Tensor], notes: Mapping[str, 
         except safetensors.SafetensorError as error:
             raise OSError(errno.EIO, str(error)) from error
         temporary.touch()
-        shutil.copymode(temporary, written)
+        with suppress(OSError):  # Some file systems have no modes to set.
+            shutil.copymode(temporary, written)
         written.replace(temporary)
 
 

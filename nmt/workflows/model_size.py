@@ -18,7 +18,7 @@ def with_chosen_size(settings: RunSettings, corpus: "PreparedCorpus", run: RunFo
     """Return the settings to train with. From its first checkpoint on, a run keeps its size on any device."""
     if not run.checkpoints():
         chosen = _choose(settings, corpus)
-        if chosen != run.chosen_settings():
+        if chosen.get("model.width") != run.chosen_settings().get("model.width"):
             run.record_chosen(chosen, settings.with_values(chosen).nested())
     chosen = run.chosen_settings()
     if not chosen:

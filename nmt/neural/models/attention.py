@@ -55,9 +55,11 @@ def padding_bias(source: Tensor) -> Tensor:
 
     Its type and its strides are those that CUDA's fused attention needs, so that no layer has to copy it.
     """
-    sentences, length = source.shape
-    bias = source.new_zeros((sentences, 1, 1, length + -length % 8), dtype=type_of_cuda_products())[..., :length]
-    return bias.masked_fill_(source[:, None, None] == PAD, -torch.inf)
+    length = source.shape[1]
+    is_padding = nn.functional.pad(source, (0, -length % 8))[:, None, None] == PAD
+    return torch.zeros_like(is_padding, dtype=type_of_cuda_products()).masked_fill_(is_padding, -torch.inf)[
+        ..., :length
+    ]
 
 
 def split_heads(x: Tensor, heads: int) -> Tensor:

@@ -43,7 +43,8 @@ class Positions(nn.Module):
         if first + count > _STORED_POSITIONS:
             return Rotation.at(torch.arange(first, first + count, device=self._encodings.device), self._head_width)
         rotation = Rotation(*self._rotations[:, first : first + count])
-        if first > 0 or self._rotations.is_cpu or not torch.is_grad_enabled():
+        # The matrices save a CPU no time, and an Apple GPU cannot write their product with strides.
+        if first > 0 or self._rotations.is_cpu or self._rotations.is_mps or not torch.is_grad_enabled():
             return rotation
         if len(self._matrices) < count or self._matrices.device != self._rotations.device:
             self._matrices = rotation.as_matrices(self._heads).to(type_of_cuda_products())

@@ -165,6 +165,7 @@ class Transformer(EncoderDecoder[TransformerState]):
         self.encoder_norm = nn.LayerNorm(settings.width)
         self.decoder = nn.ModuleList(self.decoder_layer(settings) for _ in range(settings.decoder_layers))
         self.decoder_norm = nn.LayerNorm(settings.width)
+        self._has_compiled_decoder = False
         if self.lexicon is not None:
             self._open_lexical_path()
 
@@ -204,6 +205,7 @@ class Transformer(EncoderDecoder[TransformerState]):
 
     def compile_layers(self) -> None:
         """Compile each layer. Layers of one kind share their code, which is much quicker than the whole model."""
+        self._has_compiled_decoder = True
         for layer in (*self.encoder, *self.decoder):
             layer.compile(dynamic=True)
 
@@ -232,8 +234,12 @@ class Transformer(EncoderDecoder[TransformerState]):
 
     def project_memories(self, encoded: Tensor) -> list[Memory]:
         """Return each decoder layer's keys and values of the encoded source. One product makes them all."""
-        weight = torch.cat([attention.key_value.weight for attention in self._cross_attentions()])
-        parts = split_parts(multiply(encoded, weight), 2 * len(self.decoder), self.heads)
+        weights = [attention.key_value.weight for attention in self._cross_attentions()]
+        if self._has_compiled_decoder:
+            # A CUDA graph copies each input with its strides, and so would hold all the layers' keys for each.
+            parts = tuple(part for weight in weights for part in split_parts(multiply(encoded, weight), 2, self.heads))
+        else:
+            parts = split_parts(multiply(encoded, torch.cat(weights)), 2 * len(weights), self.heads)
         if not torch.is_grad_enabled():
             parts = for_many_steps(parts)
         return list(zip(parts[::2], parts[1::2], strict=True))

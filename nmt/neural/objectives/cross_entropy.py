@@ -104,7 +104,7 @@ class _FusedCrossEntropy(torch.autograd.Function):
         # A probability that underflows is reported as 87 nats. Its gradient is still exact.
         smallest_prob = torch.finfo(weight.dtype).tiny
         log_probs = concatenated(target_probs).to(weight.dtype).clamp_min(smallest_prob).log()
-        above_mean = (hidden * (weight.index_select(0, targets) - mean_weight)).sum()
+        above_mean = hidden.flatten().dot((weight.index_select(0, targets) - mean_weight).flatten())
         return smoothing * above_mean - log_probs.sum()
 
     @staticmethod

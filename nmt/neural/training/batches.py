@@ -130,7 +130,8 @@ class BatchSource:
         """Return about `tokens` tokens in copies of the longest pair, which needs the most memory per token."""
         sizes = _sizes(self._pairs.source.lengths + 1, self._pairs.target.lengths + 1)
         copies = max(1, tokens // sizes.max())
-        return self._change(np.full(copies, sizes.argmax()), np.random.default_rng(0)).collate(np.arange(copies))
+        pool = self._change(np.full(copies, sizes.argmax()), np.random.default_rng(0))
+        return self._collate(pool, np.arange(copies), 0)
 
     def _pools(self, first: int, fixed_shapes: bool) -> Iterator[tuple[_Pool, list[Ids]]]:
         """Yield each pool from the number `first` on, with the rows of its batches in the order of training."""
@@ -148,17 +149,18 @@ class BatchSource:
         parts = []
         for rows in batches:
             for local_rows in filter(len, np.array_split(rows[rank::world_size], splits)):
-                part = pool.collate(local_rows)
-                parts.append(self._with_fixed_shape(part, world_size * splits) if self._fixed_shapes else part)
+                parts.append(self._collate(pool, local_rows, self.batch_tokens / (world_size * splits)))
         tokens = sum(int(pool.pairs.target.lengths[rows].sum()) + len(rows) for rows in batches)
         # A process that got no sentence must still take part in the step, so it gets a batch with no targets.
-        return StepBatches(parts or [pool.collate(batches[0][:1]).without_targets()], tokens)
+        return StepBatches(parts or [self._collate(pool, batches[0][:1], 0).without_targets()], tokens)
 
-    def _with_fixed_shape(self, part: Batch, parts: int) -> Batch:
-        """Pad one of the `parts` of a batch. Its fixed lengths decide its rows, so there are few shapes."""
-        source_length, target_length = fixed_length(np.array([part.source.shape[1], part.prev_output_tokens.shape[1]]))
-        rows = math.ceil(max(1, self.batch_tokens // int(_sizes(source_length, target_length))) / parts)
-        return with_shape(part, rows, source_length, target_length)
+    def _collate(self, pool: _Pool, rows: Ids, tokens: float) -> Batch:
+        """With fixed shapes, a batch is filled up to about `tokens`. So its lengths decide its number of rows."""
+        batch = pool.collate(rows)
+        if not self._fixed_shapes:
+            return batch
+        lengths = fixed_length(np.array([batch.source.shape[1], batch.prev_output_tokens.shape[1]]))
+        return with_shape(batch, max(len(rows), math.ceil(tokens / _sizes(*lengths))), *lengths)
 
     def _change(self, sentences: Ids, rng: np.random.Generator) -> _Pool:
         """Return these pairs with examples of copying and with subword dropout."""

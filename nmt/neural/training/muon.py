@@ -81,10 +81,11 @@ class _Chunk(NamedTuple):
 
 
 def _batches(chunks: list[_Chunk]) -> list[list[_Chunk]]:
-    """Group the chunks that are orthogonalised together. To launch fewer kernels, a GPU takes all of one height."""
+    """Group the chunks that are orthogonalised together. To launch fewer kernels, CUDA takes all of one height."""
     batches = defaultdict(list)
     for number, chunk in enumerate(chunks):
-        batches[number if chunk.momentum.is_cpu else chunk.momentum.shape[1]].append(chunk)
+        is_alone = chunk.momentum.is_cpu or chunk.momentum.is_mps
+        batches[number if is_alone else chunk.momentum.shape[1]].append(chunk)
     return list(batches.values())
 
 

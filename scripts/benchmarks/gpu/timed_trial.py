@@ -32,6 +32,7 @@ from nmt.translation.settings import SearchSettings
 from nmt.workflows.run_settings import settings_from_python
 
 _STEPS_TO_GET_READY = 3
+_STEPS_TO_RECORD_GRAPHS = 400  # Each shape of a batch must come twice.
 _PROFILED_STEPS = 5
 _SHOWN_OPERATIONS = 15
 _SEARCHED_LENGTH = 30  # about the mean of the test set's references, in subwords
@@ -120,7 +121,8 @@ class Trial:
     def _stopwatch(self) -> Generator[None, int, None]:
         """Be sent the tokens of each step. Time the steps, profile a few more, and end the process."""
         operations = operations_per_target_token(self._settings.model, self._prepared)
-        for _ in range(_STEPS_TO_GET_READY):
+        records_graphs = self._settings.compile and not self._is_tiny
+        for _ in range(_STEPS_TO_RECORD_GRAPHS if records_graphs else _STEPS_TO_GET_READY):
             yield
         self._wait_for_turn()
 
