@@ -17,7 +17,8 @@ SCRIPT = Path(__file__).parents[1] / "scripts/benchmark"
 @pytest.mark.skipif(os.name != "posix", reason="the script is written for bash")
 def test_every_piece_runs_on_a_cpu_and_reports_its_figures(tmp_path, public_data):
     command = [SCRIPT, "gpu", "device=cpu", f"data={public_data}", "out=figures"]
-    environment = os.environ | {"PYTHON": sys.executable}
+    # Compiling for a CPU would take minutes, and tests/neural/test_gpu.py does that already.
+    environment = os.environ | {"PYTHON": sys.executable, "TORCH_COMPILE_DISABLE": "1"}
     result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
 

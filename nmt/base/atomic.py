@@ -9,8 +9,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from nmt.base.errors import UserError
-
 _SECONDS_BEFORE_RETRY = 0.5
 
 
@@ -53,14 +51,6 @@ def write_json(path: Path, value: Any) -> None:
     write_bytes(path, (json.dumps(value, indent=2) + "\n").encode())
 
 
-def require_new_folder(out: str) -> Path:
-    """Return the setting `out` as a path. Raise an error if it names a file, or a folder that is not empty."""
-    folder = Path(out)
-    if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
-        raise UserError(f"out={folder} is there already; choose a new or empty folder")
-    return folder
-
-
 def remove(path: Path) -> None:
     """Delete a file or a whole folder, if it exists."""
     if path.is_dir():
@@ -87,7 +77,8 @@ def _replace(temporary: Path, path: Path) -> None:
 def _sync(path: Path) -> None:
     if path.is_dir() and os.name == "nt":
         return  # Windows cannot open a folder.
-    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    # Windows syncs only a file that is open for writing. Elsewhere, the file may be read-only.
+    descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
     try:
         os.fsync(descriptor)
     finally:

@@ -75,6 +75,11 @@ def cache_key_of(folder: Path) -> str | None:
     return _read_checksum_file(folder).get("key")
 
 
+def checksums_of(folder: Path) -> dict[str, str] | None:
+    """Return the checksums that `build_cached` has stored. Two folders with the same have the same content."""
+    return _read_checksum_file(folder).get("files")
+
+
 def is_intact(folder: Path, only: str | None = None) -> bool:
     """Return whether all the folder's files, or just the file named `only`, match their checksums.
 
@@ -82,7 +87,7 @@ def is_intact(folder: Path, only: str | None = None) -> bool:
     """
     if not (folder / CHECKSUM_FILE).exists():
         return True
-    checksums = _read_checksum_file(folder).get("files")
+    checksums = checksums_of(folder)
     if not isinstance(checksums, dict):
         return False
     names = [name for name in checksums if only is None or name == only]

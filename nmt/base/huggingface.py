@@ -52,7 +52,7 @@ def import_library(name: str = "transformers") -> Any:
     return import_module(name)
 
 
-def fetch_model(name: str, check: ConfigCheck) -> ModelFiles:
+def fetch_model(name: str, check: ConfigCheck, with_weights: bool = True) -> ModelFiles:
     """Return a folder's model, or download NAME or NAME@REVISION. `check` comes before the weights are downloaded."""
     require_extra()
     path = Path(name).expanduser()
@@ -67,7 +67,10 @@ def fetch_model(name: str, check: ConfigCheck) -> ModelFiles:
     elif not name or path.is_absolute() or path.exists() or name.startswith((".", "~")):
         raise UserError(f"{PREFIX}{name} is not a folder; give the folder that holds {CONFIG}, or a name on the hub")
     else:
-        files = _download(name, check)
+        files = _download_description(name, check)
+        if not with_weights:
+            return files
+        _download_weights(name, files)
     if not files.weight_files():
         raise UserError(f"{PREFIX}{name} has no weights for PyTorch; choose a model with model.safetensors")
     return files
@@ -80,22 +83,25 @@ def _checksum(file: Path, size: int, change_time: int) -> str | None:
 
 
 @cache
-def _download(name: str, check: ConfigCheck) -> ModelFiles:
+def _download_description(name: str, check: ConfigCheck) -> ModelFiles:
     repository, _, revision = name.partition("@")
     hub = import_library("huggingface_hub")
+    with _hub_errors(name), hub.utils.disable_progress_bars():
+        folder = Path(hub.hf_hub_download(repository, CONFIG, revision=revision or None)).parent
+        check(name, _read_config(name, folder))
+        return ModelFiles(repository, folder.name, _download(repository, folder.name, _DESCRIPTION_FILES))
 
-    def download(patterns: list[str], commit: str | None) -> Path:
-        return Path(hub.snapshot_download(repository, revision=commit, allow_patterns=patterns, ignore_patterns="*/*"))
 
+def _download_weights(name: str, files: ModelFiles) -> None:
     with _hub_errors(name):
-        with hub.utils.disable_progress_bars():
-            folder = Path(hub.hf_hub_download(repository, CONFIG, revision=revision or None)).parent
-            check(name, _read_config(name, folder))
-            files = ModelFiles(repository, folder.name, download(_DESCRIPTION_FILES, folder.name))
         for pattern in _WEIGHT_FILES:
             if not _is_complete(files):
-                download([pattern], files.revision)
-    return files
+                _download(files.name, files.revision, [pattern])
+
+
+def _download(repository: str, commit: str, patterns: list[str]) -> Path:
+    hub = import_library("huggingface_hub")
+    return Path(hub.snapshot_download(repository, revision=commit, allow_patterns=patterns, ignore_patterns="*/*"))
 
 
 def _is_complete(files: ModelFiles) -> bool:

@@ -5,7 +5,6 @@ The module also holds the few kernels that many packages need: hashing and binar
 
 import hashlib
 import re
-import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -15,7 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import caching, event
 from numba.extending import is_jitted
 from numpy.typing import NDArray
 from platformdirs import user_cache_path
@@ -33,8 +32,6 @@ Records = NDArray[Any]
 # A kernel avoids that by passing such a value through `int64` first.
 int64 = cast(Callable[[Any], int], np.int64)
 
-# The threads of a search may import modules of kernels at the same time.
-_cache_folder_lock = threading.Lock()
 _SOURCE_ROOT = Path(__file__).parents[2]
 # Imports are found by a pattern because parsing each file with `ast` would slow down every start.
 _IMPORT = re.compile(r"\n[ \t]*(?:from +(?P<origin>[\w.]+) +)?import +(?P<names>\((?:#.*|[^)])*\)|(?:\\\n|.)*)")
@@ -58,19 +55,43 @@ def leaf_kernel(function: Function) -> Function:
 def _compile(function: Function, **options: Any) -> Function:
     # With fastmath, rounding would depend on how a kernel was inlined, and tuning magnifies rounding errors.
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    # Numba notices a change only in a kernel's own file, so the folder is named after all the code that it may call.
-    digest = source_digest(function.__module__, _SOURCE_ROOT)
-    with _cache_folder_lock:
-        configured_folder = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(Path(configured_folder or user_cache_path("nmt"), "kernels", digest))
-        try:
-            # If no folder can be written to, as in some containers, each process compiles the kernel anew.
-            with suppress(RuntimeError):
-                if is_jitted(compiled):  # It is not with NUMBA_DISABLE_JIT=1.
-                    compiled.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = configured_folder
+    if is_jitted(compiled):  # It is not with NUMBA_DISABLE_JIT=1.
+        vars(compiled)["_cache"] = _KernelCache(function)  # `enable_caching` would put Numba's own class here.
     return compiled
+
+
+class _KernelFolder(caching.UserProvidedCacheLocator):  # type: ignore[misc]
+    """The place of a kernel's machine code. Unlike Numba's own, it may be read-only."""
+
+    def __init__(self, function: Callable[..., Any], file: str) -> None:
+        super().__init__(function, file)
+        # Numba notices a change only in a kernel's own file, so the folder is named after all that it may call.
+        digest = source_digest(function.__module__, _SOURCE_ROOT)
+        root = numba.config.CACHE_DIR or user_cache_path("nmt")
+        self._cache_path = str(Path(root, "kernels", digest, self.get_suitable_cache_subpath(file)))
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], file: str) -> "_KernelFolder":
+        return cls(function, file)
+
+
+class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
+    """A cache that is used if it can be. A kernel that cannot be loaded is compiled, and need not be saved."""
+
+    class _impl_class(caching.CompileResultCacheImpl):  # type: ignore[misc]
+        _locator_classes = (_KernelFolder,)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Unpickling a damaged file can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, compiled)
 
 
 @cache

@@ -5,12 +5,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from nmt.base.atomic import write_json
+from nmt.base.atomic import atomic_write, write_json
+from nmt.base.cache import link_or_copy
 from nmt.base.errors import UserError
 
 # This is the newest version of any kind of folder. A kind whose layout has not changed goes on writing version 1.
 FORMAT_VERSION = 2
 MODEL_MANIFEST = "model.json"
+# These files say what a model has learnt from, and how. A run has them too, and hands them to each of its models.
+SEEN_SOURCES = "seen.npz"
+RECIPE = "recipe.json"
 
 
 def write_manifest(path: Path, content: Mapping[str, Any], version: int = 1) -> None:
@@ -31,3 +35,11 @@ def read_manifest(path: Path) -> dict[str, Any]:
             f"{FORMAT_VERSION}; upgrade nmt"
         )
     return content
+
+
+def copy_history(origin: Path, model: Path) -> None:
+    """Give a model folder the `SEEN_SOURCES` and the `RECIPE` that a run or another model has."""
+    for name in (SEEN_SOURCES, RECIPE):
+        if (origin / name).is_file():
+            with atomic_write(model / name) as temporary:
+                link_or_copy(str(origin / name), str(temporary))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 from nmt.base.errors import UserError, required
 from nmt.base.logs import log
+from nmt.base.outputs import OutputSettings
 from nmt.base.settings import PositiveInt, Rate, build_settings
 from nmt.base.unused import warn_unused
 from nmt.cli.command import Command, Invocation
@@ -20,10 +21,9 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Settings(ReadSettings):
+class Settings(OutputSettings, ReadSettings):
     src: str | None = None
     tgt: str | None = None
-    output: str | None = None
     method: Literal["combined", "length", "cognates"] = "combined"
     layout: Layout = "auto"
     min_confidence: Rate = 0.0
@@ -44,11 +44,11 @@ def run(invocation: Invocation) -> None:
     unused = unused_read_settings([src, tgt], settings, one_side=True)
     if settings.format == "json" and not settings.confidence:
         unused["confidence"] = "with format=json, which always has it"
-    warn_unused(invocation.given, unused)
+    warn_unused(invocation.given, unused | settings.unused_output_settings())
 
     from nmt.corpus.sentence_alignment.aligner import align_sentences
 
-    with open_output(settings.output, [src, tgt]) as output:
+    with open_output(settings) as output:
         beads = align_sentences(source, target, settings.method, settings.threads)
         for bead in beads:
             is_pair = bead.sources and bead.targets

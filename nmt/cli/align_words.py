@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 
 from nmt.base.errors import UserError, required
 from nmt.base.logs import log
+from nmt.base.outputs import OutputSettings
 from nmt.base.settings import NonNegativeInt, PositiveInt, build_settings
 from nmt.base.unused import Unused, warn_unused
 from nmt.cli.command import Command, Invocation
 from nmt.cli.output import Format, open_output
-from nmt.corpus.charset import decode_head
 from nmt.corpus.corpora import open_corpora
+from nmt.corpus.encoding import decode_head
 from nmt.corpus.formats.columns import is_heading
 from nmt.corpus.lines import lines_of, read_lines
 from nmt.corpus.reader import format_of, read_both
@@ -26,11 +27,10 @@ from nmt.smt.words import split_at_spaces
 
 
 @dataclass(frozen=True)
-class Settings(ReadSettings, AlignSettings):
+class Settings(OutputSettings, ReadSettings, AlignSettings):
     # This makes the fewest errors. Training has another default, because phrase extraction needs denser links.
     symmetrize: Symmetrization = "posterior"
     input: list[str] = field(default_factory=list)
-    output: str | None = None
     gold: str | None = None
     gold_encoding: str | None = None
     format: Format = "text"
@@ -38,13 +38,16 @@ class Settings(ReadSettings, AlignSettings):
     seed: NonNegativeInt = 1
     threads: PositiveInt | None = None
 
+    def joins_subwords(self) -> bool:
+        return False  # The links count the tokens as they are given.
+
 
 def run(invocation: Invocation) -> None:
     settings = build_settings(Settings, invocation.values)
     files = required(settings.input, "input=corpus.en,corpus.fr")
     if settings.format == "json":
         required(settings.gold, "gold=FILE, whose scores format=json prints")
-    warn_unused(invocation.given, _unused_settings(settings))
+    warn_unused(invocation.given, _unused_settings(settings) | settings.unused_output_settings())
 
     import numpy as np
 
@@ -71,7 +74,7 @@ def run(invocation: Invocation) -> None:
         source = source.clear_selected(too_long)
         target = target.clear_selected(too_long)
 
-    with open_output(settings.output, [*files, *filter(None, [settings.gold])]) as output:
+    with open_output(settings) as output:
         links = align(source, target, vocabularies, settings, settings.seed, settings.threads)
         if settings.output or settings.format == "text":
             for pair in range(source.size):
@@ -102,7 +105,7 @@ def _read_pairs(files: list[str], reading: ReadSettings) -> Iterator[Sequence[st
     if len(files) == 1 and not (reading.columns or reading.separator or reading.header):
         stream = open_stream(files[0])
         if format_of(stream, reading) == "text" or (stream.suffix == "tsv" and _is_two_bare_columns(stream)):
-            return _split_lines(stream, reading.encoding)
+            return _split_lines(stream, reading)
         corpora: Iterable[Corpus] = [read_both(stream, reading)]
     else:
         corpora = open_corpora(files, reading)
@@ -115,9 +118,9 @@ def _is_two_bare_columns(stream: Stream) -> bool:
     return len(cells) <= 2 and not all(map(is_heading, cells))
 
 
-def _split_lines(stream: Stream, encoding: str | None) -> Iterator[list[str]]:
+def _split_lines(stream: Stream, reading: ReadSettings) -> Iterator[list[str]]:
     """Yield a pair for every line, even a blank one, because each line gets its line of links."""
-    for number, line in enumerate(lines_of(stream, encoding, "encoding"), 1):
+    for number, line in enumerate(lines_of(stream, reading), 1):
         for separator in ("\t", " ||| "):
             sides = f" {line} ".split(separator) if line.strip() else ["", ""]
             if len(sides) == 2:

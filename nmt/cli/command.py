@@ -18,6 +18,7 @@ class Invocation:
     values: dict[str, Any]  # These are all the settings, nested, with the defaults and presets filled in.
     given: list[str]  # These are the dotted names of the settings that the user typed, or set in a file of their own.
     presets: UserPresets | None = None
+    job: str | None = None  # In a sweep, this has the overrides that set the job apart.
 
     def given_values(self) -> dict[str, Any]:
         """Return only what differs from the defaults or was typed, as a caller from Python would pass it."""

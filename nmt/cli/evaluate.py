@@ -1,20 +1,21 @@
 """`nmt evaluate` translates a test set and scores the result."""
 
-import json
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from nmt.base.errors import UserError, required
+from nmt.base.outputs import OutputSettings
 from nmt.base.settings import PositiveInt, build_settings
 from nmt.base.unused import warn_unused
 from nmt.cli.command import Command, Invocation
-from nmt.cli.output import Format, open_output
+from nmt.cli.output import Format, open_output, print_result
 from nmt.cli.score_output import scores_as_json, scores_as_text
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.testset import read_test_set
 from nmt.corpus.unused import unused_read_settings
 from nmt.evaluation.metrics import TITLES
+from nmt.evaluation.overlap import describe_overlap
 from nmt.evaluation.table_layout import text_table
 from nmt.runs.checkpoint_paths import model_info
 from nmt.translation.directions import choose_direction, direction_of, open_directions
@@ -23,14 +24,13 @@ from nmt.workflows.unused import unused_languages, with_metric_settings
 
 
 @dataclass(frozen=True)
-class Settings(ReadSettings, EvaluateSettings):
+class Settings(OutputSettings, ReadSettings, EvaluateSettings):
     glossary: str | None = None
     checkpoint: list[str] = field(default_factory=list)
     checkpoints: Literal["best", "all"] = "best"
     average: PositiveInt | None = None
     src: str | None = None
     ref: list[str] = field(default_factory=list)
-    output: str | None = None
     format: Format = "text"
 
 
@@ -54,10 +54,11 @@ def run(invocation: Invocation) -> None:
         unused["src_lang"] = "without an input file"
     if settings.average and settings.checkpoints == "best":
         unused["checkpoints"] = "with average=, which evaluates them all"
-    warn_unused(invocation.given, unused)
+    warn_unused(invocation.given, unused | settings.unused_output_settings())
 
     if every_checkpoint:
-        _print_table("Checkpoint", evaluate_run(checkpoint[0], settings.average, task), settings.format)
+        results = evaluate_run(checkpoint[0], settings.average, task)
+        print_result(_as_table("Checkpoint", results, settings.format), invocation.job)
         return
     directions = list(map(direction_of, open_directions(model_info(checkpoint[0]), settings.languages)))
     if len(directions) > 1 and not (files or settings.output):
@@ -65,13 +66,13 @@ def run(invocation: Invocation) -> None:
         for direction in directions:
             chosen = replace(settings, src_lang=direction.source, tgt_lang=direction.target)
             results[str(direction)] = evaluate_model(checkpoint, _task(chosen))
-        _print_table("Direction", results, settings.format)
+        print_result(_as_table("Direction", results, settings.format), invocation.job)
         return
-    with open_output(settings.output, files) if settings.output else nullcontext() as output:
+    with open_output(settings) if settings.output else nullcontext() as output:
         result = evaluate_model(checkpoint, task)
         if output:
             output.writelines(f"{line}\n" for line in result.translations)
-    print(json.dumps(_as_json(result), indent=2) if settings.format == "json" else _as_text(result))
+    print_result(_as_json(result) if settings.format == "json" else _as_text(result), invocation.job)
 
 
 def _task(settings: Settings) -> EvaluationTask:
@@ -83,29 +84,35 @@ def _task(settings: Settings) -> EvaluationTask:
     return EvaluationTask(settings, test_set.sources, test_set.references, settings.glossary)
 
 
-def _print_table(title: str, results: dict[str, Evaluation], output_format: Format) -> None:
+def _as_table(title: str, results: dict[str, Evaluation], output_format: Format) -> str | dict[str, Any]:
     if output_format == "json":
-        print(json.dumps({name: _as_json(result) for name, result in results.items()}, indent=2))
-        return
+        return {name: _as_json(result) for name, result in results.items()}
     first_scores = next(iter(results.values())).scores
     header = [title, *(TITLES[name] for name in first_scores)]
     rows = [[name, *(f"{score.score:.2f}" for score in result.scores.values())] for name, result in results.items()]
-    print(text_table([header, *rows]), end="\n\n")
     scores = (item for result in results.values() for item in result.scores.items())
-    print("\n".join(dict.fromkeys(f"{TITLES[name]}: {score.signature}" for name, score in scores)))
+    signatures = dict.fromkeys(f"{TITLES[name]}: {score.signature}" for name, score in scores)
+    overlaps = (f"{name}: {_overlap_as_text(result)}" for name, result in results.items() if result.seen_in_training)
+    return "\n".join([text_table([header, *rows]), "", *signatures, *overlaps])
 
 
 def _as_json(result: Evaluation) -> dict[str, Any]:
-    overlap = {"seen_in_training": result.seen_in_training, "sentences": len(result.translations)}
+    overlap: dict[str, Any] = {"seen_in_training": result.seen_in_training, "sentences": len(result.translations)}
+    if not result.training_is_known:
+        overlap["training_is_known"] = False
+    if result.unseen_scores:
+        overlap["unseen"] = scores_as_json(result.unseen_scores)
     return scores_as_json(result.scores) | {"overlap": overlap}
 
 
 def _as_text(result: Evaluation) -> str:
-    text = scores_as_text(result.scores)
-    if result.seen_in_training is not None:
-        total = len(result.translations)
-        text += f"\n{result.seen_in_training} of {total} source sentences also occur in the training data"
-    return text
+    return f"{scores_as_text(result.scores)}\n{_overlap_as_text(result)}"
+
+
+def _overlap_as_text(result: Evaluation) -> str:
+    text = describe_overlap(result.seen_in_training, result.training_is_known, len(result.translations))
+    unseen = ", ".join(f"{TITLES[name]} {score.score:.2f}" for name, score in result.unseen_scores.items())
+    return f"{text}; on the unseen ones, {unseen}" if unseen else text
 
 
 COMMAND = Command("evaluate", run, Settings, ("search",))

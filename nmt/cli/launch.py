@@ -21,7 +21,7 @@ from nmt.base.settings import changed_settings, flatten
 from nmt.cli.command import Command, Invocation
 from nmt.cli.overrides import quote_override, split_overrides
 from nmt.cli.schemas import combine_types, register_command_schema, register_training_schemas
-from nmt.cli.sweep import print_sweep_table, sweep_defaults, sweep_job
+from nmt.cli.sweep import job_label, print_sweep_table, sweep_defaults, sweep_job
 from nmt.workflows.comparing.experiment import UserPresets
 from nmt.workflows.run_settings import model_preset, plugin_names
 
@@ -93,7 +93,7 @@ def _run_with_hydra(command: Command, overrides: list[str], sweeping: bool, conf
         given = _given_names(command, values)
         if sweeping:
             with sweep_job(values, fixed) as job_values:
-                return command.run(Invocation(job_values, [*given, "out"], presets))
+                return command.run(Invocation(job_values, [*given, "out"], presets, job_label(fixed)))
         try:
             return command.run(Invocation(values, given, presets))
         except (UserError, OSError) as error:

@@ -1,15 +1,15 @@
 """Opens the standard input and the output of a command."""
 
-import os
+import json
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Literal, TextIO
+from typing import Any, Literal, TextIO
 
-from nmt.base.atomic import atomic_write
-from nmt.base.errors import UserError, required
-from nmt.corpus.streams import STDIN, require_file
+from nmt.base.errors import required
+from nmt.base.outputs import OutputSettings, require_free, writing
+from nmt.corpus.streams import STDIN
 
 Format = Literal["text", "json"]
 
@@ -20,30 +20,28 @@ def piped_input(example: str) -> str:
     return required(STDIN if is_piped else None, example)
 
 
+def print_result(result: str | dict[str, Any], job: str | None) -> None:
+    """Print a text or a JSON object. In a sweep, it says which job it is from."""
+    if isinstance(result, dict):
+        print(json.dumps(({"job": job} if job else {}) | result, indent=2))
+    else:
+        print(f"# {job}\n{result}\n" if job else result)
+
+
 @contextmanager
-def open_output(path: str | None, inputs: list[str]) -> Iterator[TextIO]:
-    """Yield standard output, or a file that appears only when it is complete. One of `inputs` is refused."""
+def open_output(settings: OutputSettings, setting: str = "output") -> Iterator[TextIO]:
+    """Yield standard output, or the file that a setting names. That appears only when it is complete."""
+    path = getattr(settings, setting)
     if path is None or path == "-":
         yield sys.stdout
         return
-    file = Path(path)
-    if file.is_dir():
-        raise UserError(f"output={path} is a folder; name a file")
-    if file.is_file() and any(os.path.samestat(file.stat(), _stat(source)) for source in inputs):
-        raise UserError(f"output={path} would overwrite the input; name another file")
+    file = Path(path).expanduser()
     is_open_stream = path in ("/dev/stdout", "/dev/stderr") or file.parent == Path("/dev/fd")
-    if is_open_stream or (file.exists() and not file.is_file()):
+    if is_open_stream or (file.exists() and not (file.is_file() or file.is_dir())):
         # A stream, a pipe or a device cannot be replaced by renaming.
         with file.open("a", encoding="utf-8") as stream:
             yield stream
         return
-    with atomic_write(file.resolve()) as temporary, temporary.open("w", encoding="utf-8") as stream:
+    require_free(file, settings, setting)
+    with writing(file) as temporary, temporary.open("w", encoding="utf-8") as stream:
         yield stream
-
-
-def _stat(path: str) -> os.stat_result:
-    if path == STDIN:
-        return os.fstat(0)
-    if Path(path).is_dir():
-        return Path(path).stat()
-    return require_file(path).stat()

@@ -11,6 +11,7 @@ from typing import Literal, TextIO
 
 from nmt.base.errors import UserError
 from nmt.base.logs import log
+from nmt.base.outputs import OutputSettings
 from nmt.base.settings import build_settings, field_names
 from nmt.base.text import normalize_spaces
 from nmt.base.unused import warn_unused
@@ -26,9 +27,8 @@ from nmt.corpus.unused import unused_clean_settings
 
 
 @dataclass(frozen=True)
-class Settings(CleanSettings):
+class Settings(OutputSettings, CleanSettings):
     input: list[str] = field(default_factory=list)
-    output: str | None = None
     dropped: str | None = None
     split: Literal["all", "train", "valid", "test"] = "all"
     format: Format = "text"
@@ -49,13 +49,13 @@ def run(invocation: Invocation) -> None:
     unused = unused_clean_settings(files, settings)
     if settings.split == "all":
         unused["held_out"] = "with split=all"
-    warn_unused(invocation.given, unused)
+    warn_unused(invocation.given, unused | ({} if settings.dropped else settings.unused_output_settings()))
 
     with ExitStack() as stack:
-        output = stack.enter_context(open_output(settings.output, files))
+        output = stack.enter_context(open_output(settings))
         on_dropped = None
         if settings.dropped:
-            report = stack.enter_context(open_output(settings.dropped, files))
+            report = stack.enter_context(open_output(settings, "dropped"))
             print("file", "line", "reason", "source", "target", sep="\t", file=report)
             on_dropped = partial(_report_dropped, file=report)
         cleaner = Cleaner(settings, on_dropped)

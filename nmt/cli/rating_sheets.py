@@ -3,13 +3,13 @@
 import re
 from dataclasses import dataclass
 
-from nmt.base.atomic import require_new_folder
 from nmt.base.errors import UserError, required
 from nmt.base.logs import log
+from nmt.base.outputs import require_new_folder
 from nmt.base.settings import build_settings
 from nmt.base.unused import warn_unused
 from nmt.cli.command import Command, Invocation
-from nmt.evaluation.human.sheets import KEY_FILE, SheetSettings, write_sheets
+from nmt.evaluation.human.sheets import SHEETS_FOLDER, SheetSettings, write_sheets
 from nmt.workflows.comparing.outputs import collect_outputs, find_test_set, unused_systems_settings
 from nmt.workflows.comparing.settings import SystemsSettings
 from nmt.workflows.comparing.systems import find_systems
@@ -33,8 +33,8 @@ def run(invocation: Invocation) -> None:
     outputs = collect_outputs(systems, test_set, settings, None)
     rows = write_sheets(out.resolve(), outputs, test_set, settings)
     sheets = ", ".join(f"{rater}.csv" for rater in raters)
-    log.info(f"Wrote {sheets} in {out}, with {rows:,} rows each")
-    log.info(f"Keep {KEY_FILE} from the raters. Put the filled sheets back, then run: nmt ratings sheets={out}")
+    log.info(f"Wrote {sheets} in {out / SHEETS_FOLDER}, with {rows:,} rows each")
+    log.info(f"Send out that folder. Put the filled sheets back into it, then run: nmt ratings sheets={out}")
 
 
 COMMAND = Command("rating-sheets", run, Settings, ("search",))

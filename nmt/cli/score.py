@@ -1,19 +1,17 @@
 """`nmt score` scores translations against references."""
 
-import json
 import sys
 from dataclasses import dataclass, field, replace
 
 from nmt.base.settings import build_settings
 from nmt.base.unused import Unused, warn_unused
 from nmt.cli.command import Command, Invocation
-from nmt.cli.output import Format, piped_input
+from nmt.cli.output import Format, piped_input, print_result
 from nmt.cli.score_output import scores_as_json, scores_as_text
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.testset import read_test_set
 from nmt.corpus.unused import unused_read_settings
 from nmt.evaluation.metrics import MetricSettings, need_sources, score_corpus
-from nmt.workflows.evaluate import warn_about_references
 from nmt.workflows.unused import unused_languages, with_metric_settings
 
 
@@ -32,20 +30,18 @@ def run(invocation: Invocation) -> None:
     test_set = read_test_set(settings.src, settings.ref, settings)
     hypotheses = test_set.read_translations(hyp, settings)
     warn_unused(invocation.given, _unused_settings(settings, hyp))
-    warn_about_references(test_set.references[0], settings)
     metric_settings = replace(settings, tgt_lang=test_set.tgt_lang)
     scores = score_corpus(hypotheses, test_set.references, metric_settings, settings.sentence_level, test_set.sources)
 
     if settings.format == "json":
-        print(json.dumps(scores_as_json(scores), indent=2))
+        print_result(scores_as_json(scores), invocation.job)
     elif settings.sentence_level:
-        print("line", *scores, sep="\t")
-        rows = zip(*(score.sentences for score in scores.values()), strict=True)
-        for line_number, row in enumerate(rows, 1):
-            print(line_number, *(f"{value:.2f}" for value in row), sep="\t")
+        rows = enumerate(zip(*(score.sentences for score in scores.values()), strict=True), 1)
+        table = [["line", *scores], *([str(line), *(f"{value:.2f}" for value in row)] for line, row in rows)]
+        print_result("\n".join(map("\t".join, table)), invocation.job)
         print(scores_as_text(scores), file=sys.stderr)
     else:
-        print(scores_as_text(scores))
+        print_result(scores_as_text(scores), invocation.job)
 
 
 def _unused_settings(settings: Settings, hyp: str) -> Unused:

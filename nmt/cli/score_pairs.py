@@ -12,6 +12,7 @@ from typing import Any
 
 from nmt.base.errors import UserError, required
 from nmt.base.logs import log
+from nmt.base.outputs import OutputSettings
 from nmt.base.settings import PositiveInt, build_settings
 from nmt.base.text import normalize_spaces
 from nmt.base.unused import warn_unused
@@ -29,11 +30,10 @@ from nmt.workflows.unused import unused_by_models, unused_languages
 
 
 @dataclass(frozen=True)
-class Settings(ReadSettings, DecodingSettings):
+class Settings(OutputSettings, ReadSettings, DecodingSettings):
     checkpoint: list[str] = field(default_factory=list)
     reverse: str | None = None
     input: list[str] = field(default_factory=list)
-    output: str | None = None
     min_score: float | None = None
     max_chars: PositiveInt = 5000  # The memory that attention needs grows with the square of this.
     format: Format = "text"
@@ -50,14 +50,14 @@ def run(invocation: Invocation) -> None:
         require_reverse_model(settings.reverse, direct.info.tgt_lang)
     unused = unused_by_models([*checkpoint, *filter(None, [settings.reverse])])
     unused |= unused_read_settings(files, settings) | unused_languages(files, settings, checkpoint)
-    warn_unused(invocation.given, unused)
+    warn_unused(invocation.given, unused | settings.unused_output_settings())
 
     corpora = open_corpora(files, settings.with_default_languages(direct.info.src_lang, direct.info.tgt_lang))
     dropped: Counter[str] = Counter()
     pairs = (pair for corpus in corpora for pair in _pairs_to_score(corpus, settings, dropped))
     scored = 0
     kept = 0
-    with open_output(settings.output, files) as output:
+    with open_output(settings) as output:
         for chunk in chunks(pairs):
             scored += len(chunk)
             for record in _score_pairs(chunk, direct, reverse):

@@ -94,6 +94,7 @@ def sweep_job(values: dict[str, Any], fixed: set[str]) -> Iterator[dict[str, Any
 
     show_logs()  # A launcher starts its processes without our log handler.
     if not values.get("out"):
+        log.info(f"Job {HydraConfig.get().job.num + 1}: {job_label(fixed)}")
         yield values
         return
     sweep_folder = Path(values["out"])
@@ -138,12 +139,19 @@ def free_device(locks: Path) -> Iterator[str]:
         return
 
 
+def job_label(fixed: set[str]) -> str:
+    """Return the overrides of the current job that are swept."""
+    return " ".join(_varying_overrides(fixed))
+
+
+def _varying_overrides(fixed: set[str]) -> list[str]:
+    overrides = (override.lstrip("+").replace("'", "") for override in HydraConfig.get().overrides.task)
+    return [override for override in overrides if override.partition("=")[0] not in fixed]
+
+
 def _job_name(fixed: set[str]) -> str:
     """Name the job after the overrides that vary, so that it finds its folder again when the sweep is repeated."""
-    config = HydraConfig.get()
-    overrides = [override.lstrip("+") for override in config.overrides.task]
-    varying = [override for override in overrides if override.partition("=")[0] not in fixed]
-    name = re.sub(r"[^\w.,=+-]+", "_", ",".join(varying).replace("'", "")) or str(config.job.num)
+    name = re.sub(r"[^\w.,=+-]+", "_", ",".join(_varying_overrides(fixed))) or str(HydraConfig.get().job.num)
     if len(name.encode()) <= _LONGEST_FILE_NAME:
         return name
     beginning = name.encode()[:_SHORTENED_NAME].decode(errors="ignore")

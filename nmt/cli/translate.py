@@ -7,6 +7,7 @@ from typing import Any
 
 from nmt.base.errors import UserError, required
 from nmt.base.logs import log
+from nmt.base.outputs import OutputSettings
 from nmt.base.settings import PositiveInt, build_settings
 from nmt.base.unused import Unused, warn_unused
 from nmt.cli.command import Command, Invocation
@@ -23,10 +24,9 @@ from nmt.workflows.unused import unused_by_models, unused_languages
 
 
 @dataclass(frozen=True)
-class Settings(GlossarySettings, ReadSettings, DecodingSettings):
+class Settings(OutputSettings, GlossarySettings, ReadSettings, DecodingSettings):
     checkpoint: list[str] = field(default_factory=list)
     input: str = STDIN
-    output: str | None = None
     nbest: PositiveInt = 1
     format: Format = "text"
     search: SearchSettings = SearchSettings()
@@ -39,9 +39,9 @@ def run(invocation: Invocation) -> None:
         raise UserError("search.align=true shows only in JSON; add format=json")
     if settings.input != STDIN:
         require_file(settings.input)
-    with open_output(settings.output, [settings.input]) as output:
+    with open_output(settings) as output:
         translator = open_model(checkpoint, settings, settings.glossary, settings.glossary_encoding, settings.languages)
-        warn_unused(invocation.given, _unused_settings(settings, translator))
+        warn_unused(invocation.given, _unused_settings(settings, translator) | settings.unused_output_settings())
         info = translator.info
         if settings.input == STDIN and sys.stdin.isatty():
             log.info(f"Translating {info.src_lang} to {info.tgt_lang}, a line at a time; Ctrl-D ends")

@@ -1,5 +1,5 @@
 """Turns users' files into clean sentence pairs. This package handles only text, and knows nothing about models.
 
-`streams`, `charset` and `lines` turn a path into bytes, text and lines. `formats/` parses each file format, and
+`streams`, `encoding` and `lines` turn a path into bytes, text and lines. `formats/` parses each file format, and
 `reader` and `corpora` choose the parser. `cleaning` filters the pairs, and `prepared` splits and stores them.
 """

@@ -9,15 +9,18 @@ from typing import TypeVar
 from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.base.text import normalize_spaces
+from nmt.corpus.encoding import BAD_BYTES, bad_bytes_error
 from nmt.corpus.fingerprints import FingerprintSet, fingerprints
-from nmt.corpus.settings import CleanSettings
-from nmt.corpus.units import UNTRANSLATED, Corpus, Pair, Unit
+from nmt.corpus.settings import CleanSettings, ReadSettings
+from nmt.corpus.units import ERROR_VALUE, UNTRANSLATED, Corpus, Pair, Unit, is_error_value
 from nmt.corpus.wrong_language import WrongLanguageFilter
 
 T = TypeVar("T")
 
 _DUPLICATE = "a duplicate"
 _EMPTY_SIDE = "an empty side"
+_UNDECODABLE = "bytes that do not decode"
+_MOST_UNDECODABLE = 0.01  # If a larger share of the pairs has such bytes, the file is in another encoding.
 _HAN = re.compile("[\u3400-\u9fff\uf900-\ufaff]+")
 
 
@@ -39,12 +42,16 @@ class Cleaner:
         dropped_before = self.dropped.copy()
         kept = 0
         language_filter = WrongLanguageFilter(corpus, self._settings)
+        undecodable: list[Unit] = []
         for units in chunks(corpus.units):
+            undecodable = undecodable or list(filter(_has_bad_bytes, units))
             pairs = self._clean_chunk(corpus.name, units, language_filter)
             kept += len(pairs)
             yield pairs
-        language_filter.report_kept_pairs()
         reasons = self.dropped - dropped_before
+        if reasons[_UNDECODABLE] > _MOST_UNDECODABLE * (kept + reasons.total()):
+            require_decoded(corpus, undecodable, self._settings)
+        language_filter.report_kept_pairs()
         # A corpus that only repeats an earlier one is no error.
         if not kept and _DUPLICATE not in reasons:
             raise _no_pairs_error(corpus.name, reasons)
@@ -71,11 +78,26 @@ class Cleaner:
         settings = self._settings
         if not source or not target:
             return _EMPTY_SIDE
+        if BAD_BYTES in source or BAD_BYTES in target:
+            return _UNDECODABLE
+        if is_error_value(source) or is_error_value(target):
+            return ERROR_VALUE
         if max(len(source), len(target)) > settings.max_chars:
             return f"longer than {settings.key('max_chars')}={settings.max_chars}"
         if length_ratio(source, target) > settings.max_ratio:
             return f"length ratio above {settings.key('max_ratio')}={settings.max_ratio:g}"
         return None
+
+
+def _has_bad_bytes(unit: Unit) -> bool:
+    return BAD_BYTES in unit.source or BAD_BYTES in unit.target or BAD_BYTES in "".join(unit.more_targets)
+
+
+def require_decoded(corpus: Corpus, units: Iterable[Unit], reading: ReadSettings) -> None:
+    """Raise the error for the first of these units of a corpus that has bytes that did not decode."""
+    for unit in filter(_has_bad_bytes, units):
+        name = corpus.side_names[BAD_BYTES not in unit.source] if corpus.side_names else corpus.name
+        raise bad_bytes_error(name, unit.line, reading)
 
 
 def _no_pairs_error(name: str, reasons: Counter[str]) -> UserError:

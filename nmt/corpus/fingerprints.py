@@ -15,6 +15,13 @@ def fingerprints(texts: Iterable[str]) -> Fingerprints:
     return np.frombuffer(digests, ">u8").astype(np.uint64)
 
 
+def distinct(keys: Fingerprints) -> Fingerprints:
+    """Return the different keys, sorted."""
+    # Since NumPy 2.3, `unique` goes through a hash table, which takes many times as long as this.
+    keys = np.sort(keys)
+    return np.delete(keys, np.flatnonzero(keys[1:] == keys[:-1]))
+
+
 class FingerprintSet:
     """A set of fingerprints that takes 8 bytes per entry.
 

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from nmt.base.text import base_language
 from nmt.corpus.settings import UNNAMED_LANGUAGES
@@ -16,8 +17,11 @@ _OPUS_VARIANTS = "pt_br|pt_pt|zh_cn|zh_tw|zh_hk|en_us|en_gb"
 _CODE_AS_EXTENSION = rf"[A-Za-z]{{2,3}}([-_][A-Z]{{2}}|[-_][A-Z][a-z]{{3}})?|{_OPUS_VARIANTS}"
 _FILE_TYPE_EXTENSIONS = ("gz", "bz2", "xz", "txt", "sgm", "sgml")
 _ROLE_EXTENSIONS = ("src", "tgt", "trg", "ref", "hyp", "out", "tok")
-# Models name one variety of these languages, and CLDR does not list it as an alias.
-_MACROLANGUAGES = {"nb": "no", "nob": "no", "pbt": "ps", "quy": "qu", "fuv": "ff", "ns": "nso"}
+# Models and LibreTranslate have these codes for a variety of a language, which CLDR does not list as aliases.
+_OWN_CODES = {
+    **{"nb": "no", "nob": "no", "pbt": "ps", "quy": "qu", "fuv": "ff", "ns": "nso"},
+    **{"pb": "pt-BR", "pob": "pt-BR", "zt": "zh-Hant"},
+}
 _FILLER_WORDS = re.compile(r"\b(source|target|src|tgt|trg|text|sentence|segment|translation|lang|language)s?\b")
 
 
@@ -31,7 +35,7 @@ def _codes_by_name(locale: str) -> dict[str, str]:
     return {name.casefold(): code for code, name in Locale(locale).languages.items() if name}
 
 
-@cache
+@lru_cache(1000)
 def base_code(code: str) -> str:
     """Return `de` for `DE`, `de-AT` or `deu`."""
     base = base_language(code)
@@ -76,50 +80,75 @@ def _is_known_code(base: str, expected_bases: list[str]) -> bool:
 
 
 def find_language(wanted: str, codes: Sequence[str | None], skip: int | None = None) -> int | None:
-    """Return the index of `wanted` in `codes`, or else of another variant of that language. Never return `skip`."""
+    """Return the index of `wanted` in `codes`, or else of a variant of it in the same script. Never return `skip`."""
     for normalize in (normalize_code, base_code):
         for index, code in enumerate(codes):
-            if code and index != skip and normalize(code) == normalize(wanted):
+            if code and index != skip and normalize(code) == normalize(wanted) and not _scripts_differ(code, wanted):
                 return index
     return None
 
 
-def closest_language(wanted: str, codes: Sequence[str]) -> str | None:
-    """Return the one of `codes` that has the language of `wanted`, and as far as possible its script and region.
+class _Variety(NamedTuple):
+    """What a code of any standard means. `zh-TW` is zh, hant and tw."""
 
-    The codes may be of any standard, such as `zho_Hant`, `zh_CN` or `zh`. A script that is asked for is never changed.
-    """
-    wanted_parts = normalize_code(wanted).split("-")
-    script = _likely_script(wanted_parts)
-    candidates = []
-    for code in codes:
-        parts = normalize_code(code).split("-")
-        if _macrolanguage(parts[0]) == _macrolanguage(wanted_parts[0]):
-            stated = _stated_script(parts)
-            if not (stated and _stated_script(wanted_parts)) or stated == script:
-                likeness = (parts == wanted_parts, _likely_script(parts) == script, base_code(code) == wanted_parts[0])
-                candidates.append((likeness, code))
-    return max(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
+    language: str
+    script: str | None  # This is the stated one, or else the usual one.
+    region: str | None
+    is_specific: bool  # The code gives a script or a region.
 
 
-def _macrolanguage(code: str) -> str:
-    """Return one code for all that models use for a language, such as `fil` for `tl` and `tgl`."""
+@lru_cache(1000)  # A server's clients can send any code.
+def _variety(code: str) -> _Variety:
     from babel.core import get_global
 
-    return base_language(_MACROLANGUAGES.get(code) or get_global("language_aliases").get(code, code))
-
-
-def _stated_script(parts: list[str]) -> str | None:
-    return next((part for part in parts[1:] if len(part) == 4), None)
-
-
-def _likely_script(parts: list[str]) -> str | None:
-    from babel.core import get_global
-
+    first, *rest = normalize_code(code).split("-")
+    alias = _OWN_CODES.get(first) or get_global("language_aliases").get(first, first)
+    language, *implied = normalize_code(alias).split("-")
+    subtags = [*rest, *implied]
+    region = next((part for part in subtags if len(part) != 4), None)
     likely = get_global("likely_subtags")
-    language = base_code(parts[0])
-    full_tag = likely.get(f"{language}_{parts[-1].upper()}") or likely.get(language, "")
-    return _stated_script(parts) or _stated_script(full_tag.lower().split("_"))
+    usual = likely.get(f"{language}_{str(region).upper()}") or likely.get(language, "")
+    script = next((part for part in [*subtags, *usual.lower().split("_")[1:]] if len(part) == 4), None)
+    return _Variety(language, script, region, bool(subtags))
+
+
+def closest_language(wanted: str, codes: Sequence[str]) -> str | None:
+    """Return the one of `codes` that has the language of `wanted`, and as far as possible its region.
+
+    The codes may be of any standard, such as `zho_Hant`, `zh_CN` or `zh`. If `wanted` gives a script, or a region that
+    implies one, a code for another script is never returned.
+    """
+    ours = _variety(wanted)
+
+    def is_usable(code: str) -> bool:
+        theirs = _variety(code)
+        is_other_script = ours.is_specific and theirs.script not in (ours.script, None)
+        return theirs.language == ours.language and not is_other_script
+
+    def likeness(code: str) -> tuple[bool, ...]:
+        theirs = _variety(code)
+        return (
+            normalize_code(code) == normalize_code(wanted),
+            theirs.script == ours.script,
+            theirs.region == ours.region,
+            base_language(code) == base_language(wanted),
+            theirs.region is None,
+            base_code(code) == base_language(wanted),
+        )
+
+    return max(filter(is_usable, codes), key=likeness, default=None)
+
+
+def needs_other_script(wanted: str | None, offered: str | None) -> bool:
+    """Return whether a model has the wanted language, but writes it in another script."""
+    return bool(wanted and offered and same_language(wanted, offered) and not closest_language(wanted, [offered]))
+
+
+def _scripts_differ(first: str, second: str) -> bool:
+    """Return whether two codes of a language imply different scripts. A bare code, such as `zh`, implies none."""
+    if base_language(first) == first.lower() or base_language(second) == second.lower():
+        return False
+    return _variety(first).script != _variety(second).script
 
 
 def english_name(code: str) -> str | None:
@@ -131,9 +160,10 @@ def english_name(code: str) -> str | None:
 
 
 def different_languages(first: str | None, second: str | None) -> bool:
-    """Return whether both languages are named, and are different."""
-    unnamed = (None, "", *UNNAMED_LANGUAGES)
-    return first not in unnamed and second not in unnamed and not same_language(first, second)
+    """Return whether both languages are named, and are different or in different scripts."""
+    if not (first and second) or {first, second}.intersection(UNNAMED_LANGUAGES):
+        return False
+    return not same_language(first, second) or _scripts_differ(first, second)
 
 
 def same_language(first: str | None, second: str | None) -> bool:

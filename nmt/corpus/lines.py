@@ -10,7 +10,8 @@ from itertools import chain
 from nmt.base.errors import UserError
 from nmt.base.text import to_single_lines
 from nmt.corpus import limits
-from nmt.corpus.charset import Decoder
+from nmt.corpus.encoding import decode_stream
+from nmt.corpus.settings import ReadSettings, SideFileSettings
 from nmt.corpus.streams import BLOCK_BYTES, ZIP_MAGIC, Stream, open_stream
 
 # These are the first bytes of zip, Zstandard, PDF, Parquet, old Microsoft Office, 7-Zip and RAR files.
@@ -20,26 +21,25 @@ _BINARY_MAGIC = (ZIP_MAGIC, b"\x28\xb5\x2f\xfd", b"%PDF-", b"PAR1\x15", b"\xd0\x
 def read_lines(path: str, encoding: str | None = None, setting: str = "encoding") -> Iterator[str]:
     """Read the lines of a plain or compressed file, or of standard input for `-`.
 
-    `setting` is the name of the setting that gives `encoding`. Warnings and errors tell the user to set it.
+    `setting` is the name of the setting that gives `encoding`. Errors tell the user to set it.
     """
-    return lines_of(open_stream(path), encoding, setting)
+    return lines_of(open_stream(path), SideFileSettings(encoding=encoding, encoding_setting=setting))
 
 
-def lines_of(stream: Stream, encoding: str | None, setting: str) -> Iterator[str]:
-    """Read the lines of an open stream. The other arguments are those of `read_lines`."""
-    return chain.from_iterable(line_blocks(stream, encoding, setting))
+def lines_of(stream: Stream, reading: ReadSettings, declaration: str | None = None) -> Iterator[str]:
+    """Read the lines of an open stream. `declaration` is as for `encoding_of`."""
+    return chain.from_iterable(line_blocks(stream, reading, declaration))
 
 
-def line_blocks(stream: Stream, encoding: str | None, setting: str) -> Iterator[list[str]]:
+def line_blocks(stream: Stream, reading: ReadSettings, declaration: str | None = None) -> Iterator[list[str]]:
     """Yield lists of lines. Each list holds all the lines that can be read without waiting for more input."""
     require_text(stream.name, stream.head)
-    decoder = Decoder(stream.name, encoding, setting)
     pending = ""  # This is the text after the last line end.
     line_end = ""  # This stays empty until the file shows which line end it uses.
     line_count = 0
-    for block in chain(stream.blocks, [b""]):
+    for block in chain(decode_stream(stream, reading, declaration), [""]):
         at_end = not block
-        unsearched = decoder.decode(block)
+        unsearched = block
         pending += unsearched
         if not line_end:
             if "\n" in unsearched:

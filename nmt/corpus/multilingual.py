@@ -13,14 +13,15 @@ from nmt.base.cache import build_cached, link_or_copy
 from nmt.base.errors import UserError
 from nmt.base.logs import mute_logs
 from nmt.corpus.corpora import group_paths, open_corpora
+from nmt.corpus.held_out import HELD_OUT_SPLITS, Ancestry
 from nmt.corpus.languages import find_language, language_in_name
-from nmt.corpus.prepared import HELD_OUT_SPLITS, PreparedCorpus, build_corpus, rewrite_corpus, summarize_directions
+from nmt.corpus.prepared import PreparedCorpus, build_corpus, rewrite_corpus, summarize_directions
 from nmt.corpus.settings import DataSettings, Direction, language_pairs, parse_direction
 from nmt.corpus.units import Pair
 
 
 def build_directions(
-    data: DataSettings, folder: Path, key: str | None, kept: Mapping[Direction, PreparedCorpus]
+    data: DataSettings, folder: Path, key: str | None, kept: Mapping[Direction, PreparedCorpus], ancestry: Ancestry
 ) -> PreparedCorpus:
     """Write the corpora of `data.directions` into `folder`, unless they are there. Those of `kept` are added."""
 
@@ -30,7 +31,7 @@ def build_directions(
         read = {}
         for direction, settings in plans.items():
             if settings:
-                read[direction] = build_corpus(settings, scratch / str(direction) / "data")
+                read[direction] = build_corpus(settings, scratch / str(direction) / "data", ancestry=ancestry)
         split_off = [split for split in HELD_OUT_SPLITS if split not in data.files()]
         held_out = {direction: _sentences_of(corpus, split_off) for direction, corpus in read.items()}
         for direction in plans:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from nmt.corpus.fingerprints import Fingerprints, fingerprints
+from nmt.corpus.fingerprints import Fingerprints, distinct, fingerprints
 from nmt.corpus.units import Pair
 
 _BUFFER_BYTES = 1 << 20
@@ -78,6 +78,4 @@ class PairWriter:
 
     def distinct_source_keys(self) -> Fingerprints:
         """Return the sorted fingerprints of the different source sentences."""
-        # Since NumPy 2.3, `unique` goes through a hash table, which takes many times as long as this.
-        keys = np.sort(np.concatenate(self._keys))
-        return np.delete(keys, np.flatnonzero(keys[1:] == keys[:-1]))
+        return distinct(np.concatenate(self._keys))

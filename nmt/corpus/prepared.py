@@ -3,7 +3,7 @@
 import json
 import shutil
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import chain, islice
@@ -17,22 +17,17 @@ from nmt.base.atomic import write_json
 from nmt.base.cache import build_cached, is_intact
 from nmt.base.errors import UserError
 from nmt.base.text import normalize_spaces
-from nmt.corpus.charset import is_unicode
 from nmt.corpus.cleaning import Cleaner, apply_weight, chunks, pair_with_weights
-from nmt.corpus.corpora import open_corpora
-from nmt.corpus.fingerprints import Fingerprints
-from nmt.corpus.pair_files import PairWriter, pair_lines, pair_of_line, source_keys
+from nmt.corpus.corpora import group_paths, open_corpora
+from nmt.corpus.held_out import HELD_OUT_SPLITS, NO_ANCESTRY, Ancestry, HeldOut, read_held_out, split_off, without_seen
+from nmt.corpus.pair_files import PairWriter, pair_lines, pair_of_line
+from nmt.corpus.seen_sources import SeenSources
 from nmt.corpus.settings import SPLITS, DataSettings, Direction
-from nmt.corpus.streams import open_stream
-from nmt.corpus.testset import TestSet, build_test_set
-from nmt.corpus.tokenized_text import warn_if_tokenized
-from nmt.corpus.units import Pair, Unit, well_formed_units
+from nmt.corpus.testset import TestSet
+from nmt.corpus.units import Corpus, Pair, Unit
 
 _SOURCE_FINGERPRINTS = "train.sources.npy"
-HELD_OUT_SPLITS = ("valid", "test")
-
-# Maps "valid" and "test" to their pairs.
-_HeldOut = dict[str, list[Pair]]
+_IN_INHERITED_SET = "in the earlier run's validation or test set (with other data.valid and data.test, these are kept)"
 
 
 class PreparedCorpus:
@@ -95,47 +90,68 @@ class PreparedCorpus:
         name = "the validation set" if split == "valid" else "the test set"
         return TestSet(name, sources, [targets, *details.get("references", [])], details.get("original_languages"))
 
-    def seen(self, sources: Iterable[str]) -> list[bool]:
-        """Return for each sentence whether it is a source in the training set, ignoring case."""
-        keys = source_keys(map(normalize_spaces, sources))
-        return np.isin(keys, np.load(self._intact_file(_SOURCE_FINGERPRINTS))).tolist()
+    def held_out_references(self) -> set[str]:
+        """Return all the references of the validation and test sets, case-folded. No model may learn from them."""
+        reference_sets = (texts for split in HELD_OUT_SPLITS for texts in self.test_set(split).references)
+        return {normalize_spaces(text).casefold() for texts in reference_sets for text in texts}
+
+    def sources(self) -> SeenSources:
+        """Return the sources of the training set.
+
+        A multilingual model also learns from the targets in each language that it translates from.
+        """
+        if not self.directions:
+            return SeenSources(np.load(self._intact_file(_SOURCE_FINGERPRINTS)))
+        languages = {direction.source for direction in self.directions}
+        targets = [part.targets() for direction, part in self.directions.items() if direction.target in languages]
+        return SeenSources.union([*(part.sources() for part in self.parts), *targets])
+
+    def targets(self) -> SeenSources:
+        """Return the targets of the training set, which are the sources of the reverse direction."""
+        return SeenSources.union(map(SeenSources.of, chunks((target for _, target in self.pairs("train")), 100_000)))
 
 
-def build_corpus(data: DataSettings, folder: Path, key: str | None = None) -> PreparedCorpus:
+def build_corpus(
+    data: DataSettings, folder: Path, key: str | None = None, ancestry: Ancestry = NO_ANCESTRY
+) -> PreparedCorpus:
     """Write the splits of `data` into `folder`, unless they are there already. `key` is passed to `build_cached`."""
-
-    def build(empty_folder: Path) -> None:
-        write_splits(data, empty_folder)
-        if data.bleu_tokenize is None:
-            lines = chain.from_iterable(pair_lines(empty_folder / f"{split}.tsv") for split in HELD_OUT_SPLITS)
-            references = [target for _, target in map(pair_of_line, lines)]
-            warn_if_tokenized(references, "data.bleu_tokenize=none in training, or tokenize=none when you evaluate")
-
-    build_cached(folder, build, key)
+    build_cached(folder, lambda empty_folder: write_splits(data, empty_folder, ancestry=ancestry), key)
     return PreparedCorpus(folder)
 
 
-def write_splits(data: DataSettings, folder: Path, cleaner: Cleaner | None = None) -> None:
+def write_splits(
+    data: DataSettings, folder: Path, cleaner: Cleaner | None = None, ancestry: Ancestry = NO_ANCESTRY
+) -> None:
     """Clean, split and weight the corpora of `data`, and write them into `folder`.
 
     The training text is streamed, so memory grows only by the fingerprints of its pairs.
     """
     files = data.files()
     cleaner = cleaner or Cleaner(data)
-    held_out = {split: _read_held_out(split, files[split], data, folder) for split in files.keys() - {"train"}}
+    held_out: HeldOut = {}
+    inherited: HeldOut = {}  # These are the sets of another run, which stay out of training as they did there.
+    for split in files.keys() - {"train"}:
+        if all(map(_is_prepared, files[split])) and not any(map(_is_prepared, files["train"])):
+            inherited[split] = [pair_of_line(line) for file in files[split] for line in pair_lines(Path(file))]
+        else:
+            held_out[split] = read_held_out(split, files[split], data, folder)
+    inherited_pairs = set(chain.from_iterable(inherited.values()))
 
     train = PairWriter(folder / "cleaned.tsv")
     ends = np.zeros(1, np.int64)  # Corpus k has the pairs from ends[k] up to ends[k + 1].
     weights = []
     for corpus, weight in pair_with_weights(open_corpora(files["train"], data), data):
+        if inherited_pairs:
+            corpus = _without(corpus, inherited_pairs.__contains__, _IN_INHERITED_SET)
         train.write(cleaner.clean(corpus))
         ends = np.append(ends, train.size)
         weights.append(weight)
 
-    missing_splits = [split for split in HELD_OUT_SPLITS if split not in held_out]
-    if missing_splits:
-        moved = _move_held_out(train, missing_splits, data, held_out)
-        ends -= np.searchsorted(moved, ends)
+    for split, pairs in inherited.items():
+        # A sentence whose translation has been corrected is learnt, and so it can no longer be a test.
+        held_out[split] = without_seen(pairs, SeenSources(train.distinct_source_keys())) or pairs
+    if len(held_out) < len(HELD_OUT_SPLITS):
+        ends -= np.searchsorted(split_off(train, held_out, data, ancestry), ends)
 
     if data.weights:
         train = _apply_weights(train, np.diff(ends), weights, folder / "train.tsv")
@@ -192,7 +208,7 @@ def summarize_directions(folder: Path, directions: Sequence[Direction]) -> None:
     write_json(folder / "summary.json", summary)
 
 
-def _finish_splits(folder: Path, train: PairWriter, held_out: _HeldOut, dropped: Mapping[str, int]) -> None:
+def _finish_splits(folder: Path, train: PairWriter, held_out: HeldOut, dropped: Mapping[str, int]) -> None:
     """Write all that a prepared corpus has besides its training pairs."""
     sizes = {"train": train.size}
     for split in HELD_OUT_SPLITS:
@@ -207,51 +223,6 @@ def _finish_splits(folder: Path, train: PairWriter, held_out: _HeldOut, dropped:
     write_json(folder / "summary.json", summary)
 
 
-def _read_held_out(split: str, files: list[str], data: DataSettings, folder: Path) -> list[Pair]:
-    """Return the pairs of a validation or test set that the user gave.
-
-    Any further references, and the sentences' original languages, are written to `folder`.
-    """
-    name = f"data.{split} ({', '.join(files)})"
-    units = list(chain.from_iterable(map(well_formed_units, open_corpora(files, data))))
-    if not any(unit.source.strip() and unit.target.strip() for unit in units):
-        raise UserError(f"{name} has no sentence pairs; leave it out")
-    test_set = build_test_set(name, units, data.tgt_lang)
-    targets, *more_references = test_set.references
-    if more_references or test_set.original_languages:
-        details = {"references": more_references, "original_languages": test_set.original_languages}
-        write_json(folder / f"{split}.json", details)
-    pairs = zip(test_set.sources or [], targets, strict=True)
-    return [(normalize_spaces(source), normalize_spaces(target)) for source, target in pairs]
-
-
-def _choose_held_out(sorted_keys: Fingerprints, splits: list[str], data: DataSettings) -> dict[int, str]:
-    """Assign the source sentences with the lowest fingerprints to `splits`.
-
-    In this way all copies of a source sentence go to the same split, and neither the seed nor the order of lines
-    matters.
-    """
-    size = data.held_out or min(1000, max(1, len(sorted_keys) // 20))
-    if size * len(splits) >= len(sorted_keys):
-        raise UserError(
-            f"the corpus has only {len(sorted_keys)} different source sentences, too few to split off {size} for "
-            f"{' and '.join(splits)}; add text, lower {data.key('held_out')}, or train with data.valid and data.test"
-        )
-    return {int(key): splits[rank // size] for rank, key in enumerate(sorted_keys[: size * len(splits)])}
-
-
-def _move_held_out(train: PairWriter, splits: list[str], data: DataSettings, held_out: _HeldOut) -> NDArray[np.int64]:
-    """Take the pairs of these splits out of `train` and put them in `held_out`. Return the indices that they had."""
-    held_out_keys = source_keys(source for source, _ in chain.from_iterable(held_out.values()))
-    candidates = np.setdiff1d(train.distinct_source_keys(), np.unique(held_out_keys), assume_unique=True)
-    split_of_key = _choose_held_out(candidates, splits, data)
-    held_out |= {split: [] for split in splits}
-    indices, pairs = train.remove(np.fromiter(split_of_key, np.uint64))
-    for pair, key in zip(pairs, source_keys(source for source, _ in pairs).tolist(), strict=True):
-        held_out[split_of_key[key]].append(pair)
-    return indices
-
-
 def _apply_weights(cleaned: PairWriter, sizes: NDArray[np.int64], weights: list[float], path: Path) -> PairWriter:
     """Write the weighted pairs to `path`, and delete the others. The corpora have `sizes`, and lie end to end."""
     weighted = PairWriter(path)
@@ -262,31 +233,30 @@ def _apply_weights(cleaned: PairWriter, sizes: NDArray[np.int64], weights: list[
     return weighted
 
 
-def _add_extra_corpora(train: PairWriter, data: DataSettings, cleaner: Cleaner, held_out: _HeldOut) -> None:
+def _add_extra_corpora(train: PairWriter, data: DataSettings, cleaner: Cleaner, held_out: HeldOut) -> None:
     """Append `data.extra` to the training set, without the pairs whose source is in the validation or test set."""
     held_out_sources = {source.casefold() for source, _ in chain.from_iterable(held_out.values())}
-
-    def mark_held_out(unit: Unit) -> Unit:
-        if normalize_spaces(unit.source).casefold() in held_out_sources:
-            return unit._replace(problem="held out from training")
-        return unit
-
-    files = data.extra or []
     # The format and the table settings describe the main corpus only.
     reading = replace(data, input_format=None, columns=None, header=None, separator=None, quoting=None, sheet=None)
-    if data.encoding and all(map(_has_known_encoding, files)):
-        reading = replace(reading, encoding=None)
-    for corpus in open_corpora(files, reading):
-        marked = corpus._replace(units=map(mark_held_out, corpus.units))
-        train.write(apply_weight(pairs, data.extra_weight) for pairs in cleaner.clean(marked))
+    for files in group_paths(data.extra or [], reading):
+        # JSON Lines, which back-translation writes, and prepared corpora are UTF-8 whatever the user's files are.
+        is_utf8 = all(file.endswith(".jsonl") or _is_prepared(file) for file in files)
+        for corpus in open_corpora(files, replace(reading, encoding=None) if is_utf8 else reading):
+            marked = _without(corpus, lambda pair: pair[0].casefold() in held_out_sources, "held out from training")
+            train.write(apply_weight(pairs, data.extra_weight) for pairs in cleaner.clean(marked))
 
 
-def _has_known_encoding(file: str) -> bool:
-    """Return whether a file of `data.extra` must be read without `data.encoding`.
+def _without(corpus: Corpus, is_unwanted: Callable[[Pair], bool], reason: str) -> Corpus:
+    """Return the corpus with some pairs marked, so that cleaning leaves them out and counts them."""
 
-    The prepared corpus of another run, and back-translation's JSON Lines, are UTF-8 whatever the user's files are.
-    """
-    if file.endswith(".jsonl"):
-        stream = open_stream(file)
-        return is_unicode(stream.head, stream.blocks)
-    return Path(file).with_name(_SOURCE_FINGERPRINTS).exists()
+    def mark(unit: Unit) -> Unit:
+        pair = normalize_spaces(unit.source), normalize_spaces(unit.target)
+        return unit._replace(problem=reason) if is_unwanted(pair) else unit
+
+    return corpus._replace(units=map(mark, corpus.units))
+
+
+def _is_prepared(file: str) -> bool:
+    """Return whether a file is a split of a prepared corpus."""
+    path = Path(file)
+    return path.name in (f"{split}.tsv" for split in SPLITS) and path.with_name(_SOURCE_FINGERPRINTS).exists()

@@ -18,6 +18,7 @@ from nmt.corpus.lines import line_blocks
 from nmt.corpus.parallel_files import join_sides
 from nmt.corpus.settings import InputFormat, ReadSettings
 from nmt.corpus.streams import Stream, corpus_members, member_blocks, open_archive, open_stream
+from nmt.corpus.tokenized_text import corpus_as_words, find_subwords, log_joining
 from nmt.corpus.units import Corpus, Side, Unit, well_formed_units
 
 _BLOCK_SENTENCES = 2000
@@ -31,19 +32,20 @@ def format_of(stream: Stream, reading: ReadSettings) -> InputFormat:
 def read_both(stream: Stream, reading: ReadSettings) -> Corpus:
     """Read a file that must hold both sides of a corpus."""
     read = FORMATS[format_of(stream, reading)].read
-    if read is None:
-        return _read_zip(stream, reading, allow_one_column=False)
-    return read(stream, reading)
+    corpus = read(stream, reading) if read else _read_zip(stream, reading, allow_one_column=False)
+    return corpus_as_words(corpus) if reading.joins_subwords() else corpus
 
 
 def read_side(stream: Stream, side: Side, reading: ReadSettings) -> Corpus:
     """Read a file of which only one side is needed. The file may hold that side or both."""
     file_format = FORMATS[format_of(stream, reading)]
     if file_format.read is None:
-        return _read_zip(stream, reading, allow_one_column=True)
-    if file_format.read_side is None:
-        return file_format.read(stream, reading)
-    return file_format.read_side(stream, side, reading)
+        corpus = _read_zip(stream, reading, allow_one_column=True)
+    elif file_format.read_side is None:
+        corpus = file_format.read(stream, reading)
+    else:
+        corpus = file_format.read_side(stream, side, reading)
+    return corpus_as_words(corpus) if reading.joins_subwords() else corpus
 
 
 def read_text(path: str, side: Side, reading: ReadSettings) -> Iterator[list[str]]:
@@ -53,7 +55,11 @@ def read_text(path: str, side: Side, reading: ReadSettings) -> Iterator[list[str
     """
     stream = open_stream(path)
     if format_of(stream, reading) == "text":
-        yield from line_blocks(stream, reading.encoding, reading.key("encoding"))
+        subwords = None
+        for lines in line_blocks(stream, reading):
+            if not subwords and (subwords := find_subwords(lines)):
+                log_joining(stream.name, subwords)
+            yield list(map(subwords.join, lines)) if subwords else lines
         return
     block = []
     for unit in well_formed_units(read_side(stream, side, reading)):

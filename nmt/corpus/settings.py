@@ -51,7 +51,7 @@ def language_pairs(directions: Iterable[Direction]) -> list[Direction]:
 
 @dataclass(frozen=True)
 class ReadSettings:
-    """How to read a file. A setting that is None is detected from the file."""
+    """How to read a file. A setting that is None is taken from the file."""
 
     src_lang: str | None = None
     tgt_lang: str | None = None
@@ -67,6 +67,14 @@ class ReadSettings:
     def key(self, name: str) -> str:
         """Return the name of a setting as the user types it, for use in messages."""
         return name
+
+    def tolerates_bad_bytes(self) -> bool:
+        """Return whether bytes that do not decode become `BAD_BYTES` in the text. Otherwise they are an error."""
+        return False
+
+    def joins_subwords(self) -> bool:
+        """Return whether text that another tool has split into subwords is read as words."""
+        return True
 
     @property
     def languages(self) -> tuple[str | None, str | None]:
@@ -101,6 +109,9 @@ class CleanSettings(ReadSettings):
     min_confidence: Rate = 0.5  # This applies to pairs that are aligned from folders of documents.
     weights: list[PositiveFloat] | None = None  # Each corpus has one weight.
     held_out: PositiveInt | None = None
+
+    def tolerates_bad_bytes(self) -> bool:
+        return True  # Cleaning leaves out those pairs, if they are few.
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.corpus.lines import unequal_lines_error
-from nmt.corpus.parallel_files import join_sides
+from nmt.corpus.parallel_files import Units, pair_by_identity, partners_of, unpaired_error
 from nmt.corpus.reader import read_side
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.streams import open_stream
-from nmt.corpus.units import Corpus, Unit, well_formed_units
+from nmt.corpus.units import Unit
 
 
 @dataclass(frozen=True)
@@ -21,30 +21,35 @@ class TestSet:
 
     name: str = field(compare=False)
     sources: list[str] | None
-    # Each reference translates the whole set. A sentence that has fewer references than the others repeats its first.
+    # Each reference translates the whole set. It is blank for a sentence that has fewer references than the others.
     references: list[list[str]]
     original_languages: list[str] | None = None
     tgt_lang: str | None = field(default=None, compare=False)
-    # This says for each source sentence in the files whether it has a reference, and therefore is in the set.
-    included: list[bool] = field(default_factory=list, compare=False)
-    ids: list[str | None] = field(default_factory=list, compare=False)  # Only the segments of SGML files have ids.
+    # If the set was read from files, these are all their units. Those that have a problem are not in the set.
+    units: Sequence[Unit] = field(default=(), compare=False)
     checksums: dict[str, str] = field(default_factory=dict, compare=False)  # These are the checksums of its files.
 
     def read_translations(self, path: str, reading: ReadSettings) -> list[str]:
         """Read a system's output, and return one translation for each sentence of the set.
 
-        The file may have a line for each sentence of the set, or a line for each source in the set's files.
+        A file that is paired by its order may have a line for each sentence of the set, or for each of `units`.
         """
         # Any other format that the user gave describes the references.
         if reading.input_format != "text":
             reading = replace(reading, input_format=None)
-        units = list(well_formed_units(read_side(open_stream(path), "hypothesis", reading)))
-        translation_by_id = {unit.id: unit.target for unit in units if unit.id}
-        if self.ids and translation_by_id.keys() >= set(self.ids):
-            return [translation_by_id[str(segment_id)] for segment_id in self.ids]
-        lines = [unit.target for unit in units]
-        if lines and len(lines) == len(self.included):
-            return [line for line, included in zip(lines, self.included, strict=True) if included]
+        output = Units.of(read_side(open_stream(path), "hypothesis", reading))
+        units = self.units or [Unit(source, "", line) for line, source in enumerate(self.sources or [], 1)]
+        lines = [unit.target for unit in output.units]
+        if pairing := pair_by_identity(Units(self.name, units, self.sources is not None), output):
+            for unit, partner in zip(units, pairing.partners, strict=True):
+                if partner is None and not unit.problem and unit.source.strip():
+                    raise unpaired_error(self.name, unit, path, pairing)
+            if surplus := pairing.surplus:
+                first = f"line {surplus[0].line} with {pairing.describe(surplus[0])}"
+                log.warning(f"{path} has {len(surplus):,} sentences that are not in the test set, the first in {first}")
+            lines = [partner.target if partner else "" for partner in pairing.partners]
+        if lines and len(lines) == len(units):
+            return [line for line, unit in zip(lines, units, strict=True) if not unit.problem]
         if len(lines) != len(self.references[0]):
             raise unequal_lines_error(self.name, len(self.references[0]), path, len(lines))
         return lines
@@ -54,28 +59,38 @@ def read_test_set(src: str | None, refs: Sequence[str], reading: ReadSettings, n
     """Read a test set from a source file and reference files. One file that holds both sides is enough."""
     if not (src or refs):
         raise UserError("ref is missing; add ref=FILE")
-    streams = [open_stream(path) for path in refs or [str(src)]]
-    name = streams[0].name
-    corpus, *more_references = [read_side(stream, "target", reading) for stream in streams]
-    if not refs and corpus.one_side:
+    corpora = [read_side(open_stream(path), "target", reading) for path in refs or [str(src)]]
+    if not refs and corpora[0].one_side:
         raise UserError("ref is missing; add ref=FILE")
-    has_sources = bool(src) or not corpus.one_side
-    if need_sources and not has_sources:
-        raise UserError("src is missing; add src=FILE")
-    tgt_lang = reading.languages[1] or corpus.languages[1]
+    references = list(map(Units.of, corpora))
+    # The first file that has sources gives the order of the sentences.
+    sentences = next((reference for reference in references if reference.has_sources), references[0])
     if src and refs:
-        corpus = join_sides(read_side(open_stream(src), "source", reading), corpus)
-    units = list(well_formed_units(corpus))
-    for reference in more_references:
-        reference_units = list(join_sides(Corpus(name, corpus.languages, iter(units)), reference).units)
-        units = [_add_references(unit, other) for unit, other in zip(units, reference_units, strict=True)]
-    return build_test_set(name, units, tgt_lang, has_sources)
+        sentences = Units.of(read_side(open_stream(src), "source", reading))._replace(has_sources=True)
+    if need_sources and not sentences.has_sources:
+        raise UserError("src is missing; add src=FILE")
+
+    columns = []
+    for reference in references:
+        columns.append(partners_of(sentences, reference))
+        if not sentences.has_ids:
+            with_ids = [unit._replace(id=other.id) for unit, other in zip(sentences.units, columns[-1], strict=True)]
+            sentences = sentences._replace(units=with_ids)
+    units = list(map(_with_references, sentences.units, *columns))
+    tgt_lang = reading.languages[1] or corpora[0].languages[1]
+    return build_test_set(corpora[0].name, units, tgt_lang, sentences.has_sources)
 
 
-def _add_references(unit: Unit, other: Unit) -> Unit:
-    if other.problem:
-        return unit
-    return unit._replace(more_targets=(*unit.more_targets, other.target, *other.more_targets))
+def _with_references(unit: Unit, *references: Unit) -> Unit:
+    usable = [reference for reference in references if not reference.problem]
+    targets = [text for reference in usable for text in (reference.target, *reference.more_targets)] or [""]
+    languages = (other.original_language for other in (unit, *references))
+    return unit._replace(
+        target=targets[0],
+        more_targets=tuple(targets[1:]),
+        problem=None if usable else references[0].problem,
+        original_language=next(filter(None, languages), None),
+    )
 
 
 def build_test_set(name: str, units: Iterable[Unit], tgt_lang: str | None, has_sources: bool = True) -> TestSet:
@@ -90,9 +105,7 @@ def build_test_set(name: str, units: Iterable[Unit], tgt_lang: str | None, has_s
         )
     references = [[unit.target for unit in kept]]
     for index in range(max(len(unit.more_targets) for unit in kept)):
-        references.append(
-            [unit.more_targets[index] if index < len(unit.more_targets) else unit.target for unit in kept]
-        )
+        references.append([unit.more_targets[index] if index < len(unit.more_targets) else "" for unit in kept])
     original_languages = [unit.original_language or "unknown" for unit in kept]
     return TestSet(
         name=name,
@@ -100,6 +113,5 @@ def build_test_set(name: str, units: Iterable[Unit], tgt_lang: str | None, has_s
         references=references,
         original_languages=None if set(original_languages) == {"unknown"} else original_languages,
         tgt_lang=tgt_lang,
-        included=[not unit.problem for unit in units],
-        ids=[unit.id for unit in kept],
+        units=units,
     )

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
+import regex
+
 from nmt.base.errors import UserError
 
 Pair = tuple[str, str]
@@ -14,6 +16,10 @@ Side = Literal["source", "target", "hypothesis"]
 # These values of `Unit.problem` are tested for in other modules.
 UNTRANSLATED = "not translated"
 ABOVE_HEADER = "above the header"
+ERROR_VALUE = "a spreadsheet's error value, such as #N/A"
+
+# These are like #N/A, #NV, #VALUE!, #¡REF!, #NAME?, #DIV/0! and LibreOffice's Err:502.
+_ERROR_VALUE = regex.compile(r"#(?:\p{Lu}/\p{Lu}|NV|YOK|GETTING_DATA|[¡¿]?\p{Lu}[\p{Lu}/0._ ]{1,20}[!?])|Err:5\d\d")
 
 
 class Unit(NamedTuple):
@@ -26,7 +32,9 @@ class Unit(NamedTuple):
     malformed: bool = False  # The problem is a fault in the file, which is an error in a test set.
     more_targets: tuple[str, ...] = ()  # These are further reference translations.
     original_language: str | None = None
-    id: str | None = None  # The files of an SGML test set are matched by this.
+    id: str | None = None  # Two files are matched by this, where their sources do not decide.
+    context: str | None = None  # This tells apart the messages of a program that have the same source.
+    date: str = ""  # This is when the translation was last changed, as in 20240131T120000Z.
 
 
 class Corpus(NamedTuple):
@@ -37,6 +45,12 @@ class Corpus(NamedTuple):
     units: Iterator[Unit]
     # If the file holds only one side, each unit has its text as both source and target, and both languages are equal.
     one_side: bool = False
+    side_names: tuple[str, str] | None = None  # These name the two files, if each side has one.
+
+
+def is_error_value(cell: str) -> bool:
+    """Return whether this is what a spreadsheet shows for a formula that has failed, in any language."""
+    return cell.startswith(("#", "Err:")) and bool(_ERROR_VALUE.fullmatch(cell))
 
 
 def empty_corpus(name: str) -> Corpus:

@@ -15,11 +15,12 @@ MAX_BYTES = 256 << 20
 class _Format(NamedTuple):
     suffixes: tuple[str, ...]
     document_class: str  # This is a module of this package and a class in it. Some need the extra `documents`.
+    is_bilingual: bool = False  # It reads `SourceFile.earlier`.
 
 
 FORMATS: dict[DocumentFormat, _Format] = {
-    "po": _Format((".po", ".pot"), "po.PoDocument"),
-    "xliff": _Format((".xlf", ".xliff"), "xliff.XliffDocument"),
+    "po": _Format((".po", ".pot"), "po.PoDocument", is_bilingual=True),
+    "xliff": _Format((".xlf", ".xliff"), "xliff.XliffDocument", is_bilingual=True),
     "subtitles": _Format((".srt", ".vtt"), "subtitles.SubtitleDocument"),
     "html": _Format((".html", ".htm", ".xhtml"), "html.HtmlDocument"),
     "markdown": _Format((".md", ".markdown"), "markdown.MarkdownDocument"),

@@ -19,7 +19,7 @@ from nmt.documents.text_file import TextFile
 from nmt.translation.edits import apply_edits
 from nmt.translation.markup.tags import VOID_ELEMENTS
 
-_CHARSET = r"""(?i)<meta[^>]*charset\s*=\s*["']?([\w-]+)"""
+_CHARSET = r"""(?i)<meta[^<>]*charset\s*=\s*["']?([\w-]+)"""
 _INLINE = frozenset(
     (
         *("a", "abbr", "acronym", "b", "bdi", "bdo", "big", "br", "cite", "code", "data", "del", "dfn", "em", "font"),

@@ -12,6 +12,10 @@ from nmt.documents.document import Code, Segment, merged, text_of
 
 # Three spaces or more separate columns.
 _LINE_END = re.compile(r"([ ]*[\t\n\r\v\f\x85\u2028\u2029]\s*|(?<![.!? ]) {3,})")
+# A longer line is cut, at the end of a sentence if it has one, so that no single line can hold up a server.
+_LONGEST_LINE = 4000
+_SENTENCE_GAP = re.compile(r"(?<=\w{4}[.!?]) +(?=\w)|(?<=[。！？])(?=\w)")
+_WORD_GAP = re.compile(r" +")
 # XML cannot hold these characters, and no text needs them.
 _CONTROL_CHARACTER = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -104,7 +108,7 @@ def _cut_into_lines(segment: Segment) -> Iterator["str | Code | _Line"]:
         for index, piece in enumerate(_LINE_END.split(part)):
             is_one_break = piece.count("\n") == 1 and "\t" not in piece.partition("\n")[0]
             parts.append(Code("break" if is_one_break else "stop", _LineEnd(piece)) if index % 2 else piece)
-    parts = merged(parts)
+    parts = merged(_with_stops(parts))
 
     start = 0
     for index, part in enumerate(parts):
@@ -113,6 +117,30 @@ def _cut_into_lines(segment: Segment) -> Iterator["str | Code | _Line"]:
             yield part
             start = index + 1
     yield from _with_edges(parts[start:])
+
+
+def _with_stops(parts: Segment) -> Iterator[str | Code]:
+    """Yield the parts with a stop wherever a line would grow too long."""
+    length = 0
+    for part in parts:
+        if isinstance(part, Code):
+            length = 0 if part.role == "stop" else length
+            yield part
+            continue
+        start = 0
+        while length + len(part) - start > _LONGEST_LINE:
+            first = start + max(0, _LONGEST_LINE // 2 - length)
+            last = first + _LONGEST_LINE // 2
+            gap = _SENTENCE_GAP.search(part, first, last)
+            if not gap and length + len(part) - start <= 2 * _LONGEST_LINE:
+                break  # The sentence may end after the next code.
+            gap = gap or _WORD_GAP.search(part, first, last)
+            gap_start, gap_end = gap.span() if gap else (min(last, len(part)),) * 2
+            yield part[start:gap_start]
+            yield Code("stop", _LineEnd(part[gap_start:gap_end]))
+            start, length = gap_end, 0
+        length += len(part) - start
+        yield part[start:]
 
 
 def _goes_on(parts: Segment, index: int) -> bool:

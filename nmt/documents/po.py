@@ -5,14 +5,16 @@ import textwrap
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import takewhile
 
 from babel import UnknownLocaleError
 from babel.messages.plurals import get_plural
 
 from nmt.base.errors import UserError
-from nmt.corpus.formats.po_syntax import CHARSET, PluralRule, PoEntry, header_language, parse_po, plural_rule, quote
+from nmt.corpus.formats.po_syntax import CHARSET, PoEntry, header_language, parse_po, plural_rule, quote
 from nmt.corpus.languages import different_languages, same_language
 from nmt.documents.document import Document, Segment, SourceFile, text_of
+from nmt.documents.plurals import forms_of
 from nmt.documents.text_file import TextFile
 from nmt.translation.edits import apply_edits
 from nmt.translation.terms import overlaps, verbatim_spans
@@ -24,10 +26,13 @@ _PRINTF_FLAG = re.compile(r"[ ,](?:c|php|python)-format")
 
 class PoDocument(Document):
     def __init__(self, file: SourceFile) -> None:
+        name = (file.earlier or file).name
         # msgfmt refuses a byte order mark.
-        self._file = replace(TextFile.of(file, CHARSET), has_byte_order_mark=False)
+        self._file = replace(TextFile.of(file.earlier or file, CHARSET), has_byte_order_mark=False)
         self._lines = self._file.text.split("\n")
-        entries = list(parse_po(file.name, self._lines, self._file.encoding))
+        if file.earlier:
+            self._lines = _with_entries_of(file, name, self._lines, self._file.encoding)
+        entries = list(parse_po(name, self._lines, self._file.encoding))
         self._header_entry = next(
             (entry for entry in entries if entry.strings.keys() == {"msgid", "msgstr"} and entry.sources == [""]), None
         )
@@ -36,20 +41,24 @@ class PoDocument(Document):
         self._empty_entries = [entry for entry in messages if not any(entry.targets)]
 
         language = header_language(header, "Language")
+        (file.earlier or file).require_script(language)
         if different_languages(language, file.tgt_lang) and len(self._empty_entries) < len(messages):
             raise UserError(
-                f"{file.name} has translations into {language}, but the model translates into {file.tgt_lang}; "
+                f"{name} has translations into {language}, but the model translates into {file.tgt_lang}; "
                 "give the template, or a catalogue of that language"
             )
         for entry in filter(None, [self._header_entry, *self._empty_entries]):
             if not self._lines[entry.target_line - 1].lstrip().startswith("msgstr"):
-                raise UserError(f"{file.name} line {entry.target_line} has msgstr after other text; run msgcat on it")
+                raise UserError(f"{name} line {entry.target_line} has msgstr after other text; run msgcat on it")
         self._header = _header_for(header, file.tgt_lang)
-        self.segments = [[source] for entry in self._empty_entries for source in entry.sources]
-
-    def write(self, translations: Sequence[Segment]) -> bytes:
         rule = plural_rule(self._header)
         assert rule is not None
+        self._forms = [forms_of(entry, rule, file.remembered) for entry in self._empty_entries]
+        forms = [form for forms in self._forms for form in forms]
+        self.segments = [[text] for form in forms for text in form.texts]
+        self.contexts = [form.context for form in forms for _ in form.texts]
+
+    def write(self, translations: Sequence[Segment]) -> bytes:
         # Each item is the text that takes the place of one line, so the numbers of the lines stay valid.
         texts = [f"{line}\n" for line in self._lines[:-1]] + [self._lines[-1]]
 
@@ -57,19 +66,47 @@ class PoDocument(Document):
             texts[entry.target_line - 1 : entry.last_line] = [new_text] + [""] * (entry.last_line - entry.target_line)
 
         translated = iter(map(text_of, translations))
-        for entry in self._empty_entries:
-            forms = [next(translated) for _ in entry.sources]
-            if entry.flags_line and _PRINTF_FLAG.search(self._lines[entry.flags_line - 1]):
-                forms = list(map(_with_escaped_percent, forms, entry.sources))
-            replace_targets(
-                entry, _plural_targets(entry, forms, rule) if len(forms) > 1 else _field("msgstr", forms[0])
-            )
+        for entry, forms in zip(self._empty_entries, self._forms, strict=True):
+            fields = []
+            for index, form in enumerate(forms):
+                target = form.translation([next(translated) for _ in form.texts])
+                if entry.flags_line and _PRINTF_FLAG.search(self._lines[entry.flags_line - 1]):
+                    target = _with_escaped_percent(target, form.source)
+                fields.append(_field(f"msgstr[{index}]" if len(entry.sources) > 1 else "msgstr", target))
+            replace_targets(entry, "".join(fields))
             _mark_fuzzy(entry, texts)
         if self._header_entry is None:
             texts.insert(0, f'msgid ""\n{_field("msgstr", self._header)}\n')
         elif self._header != self._header_entry.targets[0]:
             replace_targets(self._header_entry, _field("msgstr", self._header))
         return self._file.encode("".join(texts))
+
+
+def _with_entries_of(template: SourceFile, name: str, lines: list[str], encoding: str) -> list[str]:
+    """Return the lines of a catalogue with the messages of a template that it lacks. An obsolete one comes back."""
+
+    def key(entry: PoEntry) -> tuple[str, str]:
+        return entry.context, entry.sources[0]
+
+    present = set(map(key, parse_po(name, lines, encoding)))
+    uncommented = [line[2:].lstrip() if line.startswith("#~") and line[2:3] != "|" else "" for line in lines]
+    obsolete = {key(entry): entry for entry in parse_po(name, uncommented, encoding)}
+    template_file = TextFile.of(template, CHARSET)
+    template_lines = template_file.text.split("\n")
+    merged = lines[:-1] if not lines[-1] else list(lines)
+    start = 0
+    for entry in parse_po(template.name, template_lines, template_file.encoding):
+        if entry.sources[0] and key(entry) not in present:
+            if old := obsolete.get(key(entry)):
+                span = slice(old.first_line - 1, old.last_line)
+                merged[span] = uncommented[span]
+                for index in takewhile(lambda index: lines[index].startswith("#~|"), reversed(range(span.start))):
+                    merged[index] = lines[index].replace("~", "", 1)
+            else:
+                own_lines = template_lines[start : entry.last_line]
+                merged += ["", *(line for line in own_lines if line.strip() and not line.startswith("#~"))]
+        start = entry.last_line
+    return [*merged, ""]
 
 
 def _header_for(header: str, language: str | None) -> str:
@@ -107,19 +144,6 @@ def _with_escaped_percent(translation: str, source: str) -> str:
     if stray_signs(source):
         return translation
     return apply_edits(translation, [(offset, offset, "%") for offset in stray_signs(translation)])
-
-
-def _plural_targets(entry: PoEntry, forms: list[str], rule: PluralRule) -> str:
-    """Return the lines of all plural forms. Each has the translation of the singular or of the plural."""
-    singular, plural = forms
-    singular_form = rule.form_of(1) if rule.forms > 1 else None
-    # Russian counts 21 things as it counts one, so there "One file" must not lose the number of "%d files".
-    counts_more = any(rule.form_of(number) == singular_form for number in range(2, 200))
-    if counts_more and len(verbatim_spans(entry.sources[0])) < len(verbatim_spans(entry.sources[1])):
-        singular_form = None
-    return "".join(
-        _field(f"msgstr[{form}]", singular if form == singular_form else plural) for form in range(rule.forms)
-    )
 
 
 def _field(keyword: str, text: str) -> str:

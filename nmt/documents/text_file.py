@@ -1,11 +1,12 @@
 """Decodes a text file, and encodes its translation in UTF-8 with the same line ends."""
 
-import codecs
 from dataclasses import dataclass
 
 from nmt.base.errors import UserError
-from nmt.corpus.charset import Decoder, declared_encoding
+from nmt.corpus.encoding import decode_stream, encoding_of
 from nmt.corpus.lines import require_text
+from nmt.corpus.settings import ReadSettings
+from nmt.corpus.streams import Stream
 from nmt.documents.document import SourceFile
 
 
@@ -16,19 +17,18 @@ class TextFile:
     text: str
     line_end: str = "\n"
     has_byte_order_mark: bool = False
-    encoding: str | None = None  # This is the encoding that was given or declared, if it is not one of Unicode's.
+    encoding: str = "utf-8"  # The file was read in this.
 
     @classmethod
     def of(cls, file: SourceFile, declaration: str | None = None) -> "TextFile":
         """Decode a file. The first group of the pattern `declaration` finds the encoding that the file names."""
         require_text(file.name, file.content)
-        encoding = file.encoding or (declared_encoding(file.content, declaration) if declaration else None)
-        decoder = Decoder(file.name, encoding, "encoding")
-        text = decoder.decode(file.content) + decoder.decode(b"")
+        encoding = encoding_of(file.name, file.content, ReadSettings(encoding=file.encoding), declaration)
+        text = "".join(decode_stream(Stream(file.name, iter([file.content])), ReadSettings(encoding=encoding)))
         if "\0" in text:
             line = text.count("\n", 0, text.index("\0")) + 1
             raise UserError(f"{file.name} line {line} has a zero byte, so it is not text; save it as UTF-8 text")
-        has_mark = text.startswith("\ufeff") or file.content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        has_mark = text.startswith("\ufeff")
         line_end = "\n"
         if "\n" not in text and "\r" in text:
             line_end = "\r"

@@ -10,8 +10,9 @@ from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.base.text import language_tag
 from nmt.corpus.formats.xml_parser import separates_words
-from nmt.corpus.languages import different_languages
+from nmt.corpus.languages import different_languages, needs_other_script
 from nmt.documents.document import Code, Document, Role, Segment, SourceFile, merged, text_of
+from nmt.documents.xliff_merging import take_over_files, take_over_units
 from nmt.documents.xml_file import XML_NAMESPACE, Element, XmlFile, append_text, local_name, sibling_tag
 
 _FINISHED_STATES = ("translated", "reviewed", "signed-off", "final")
@@ -40,13 +41,22 @@ class XliffDocument(Document):
                 f"{file.name} line {root.sourceline} has <{local_name(root)}> in place of <xliff>; export it again"
             )
         self._tgt_lang = file.tgt_lang
-        self._is_version_2 = root.get("version", "").startswith("2") or "srcLang" in root.attrib
+        self.is_version_2 = root.get("version", "").startswith("2") or "srcLang" in root.attrib
         self._language_attributes = (
-            ("srcLang", "trgLang") if self._is_version_2 else ("source-language", "target-language")
+            ("srcLang", "trgLang") if self.is_version_2 else ("source-language", "target-language")
         )
-        self._scopes = self._scopes_in_languages(file, [root] if self._is_version_2 else root.findall("{*}file"))
-        self._tasks = [task for scope in self._scopes for task in self._find_tasks(scope)]
+        scopes = [root] if self.is_version_2 else root.findall("{*}file")
+        self.scopes = self._scopes_in_languages(file, scopes)
+        self.other_scopes = [scope for scope in scopes if scope not in self.scopes]
+        if file.earlier:
+            earlier = XliffDocument(file.earlier)
+            if earlier.is_version_2 != self.is_version_2:
+                raise UserError(f"{file.earlier.name} is in another version of XLIFF than {file.name}; name another")
+            take_over_units(earlier.scopes, self.scopes, _is_translated)
+            take_over_files(earlier.other_scopes, root)
+        self._tasks = [task for scope in self.scopes for task in self._find_tasks(scope)]
         self.segments = [self._segment(task) for task in self._tasks]
+        self.contexts = [_context(task.owner) for task in self._tasks]
 
     def write(self, translations: Sequence[Segment]) -> bytes:
         for task, translation in zip(self._tasks, translations, strict=True):
@@ -55,11 +65,11 @@ class XliffDocument(Document):
                 _fill(_marked_segments(target)[task.source.get("mid")], translation)
             else:
                 _fill(target, translation)
-            if self._is_version_2:
+            if self.is_version_2:
                 task.owner.attrib.update(_REVIEW_IN_VERSION_2)
             else:
                 target.attrib.update(_REVIEW_IN_VERSION_1)
-        for scope in self._scopes:
+        for scope in self.scopes:
             language = scope.get(self._language_attributes[1])
             if not language or different_languages(language, self._tgt_lang):
                 self._set_target_language(scope)
@@ -72,6 +82,8 @@ class XliffDocument(Document):
             source, target = map(scope.get, self._language_attributes)
             if different_languages(source, file.src_lang):
                 return False
+            if needs_other_script(target, file.tgt_lang):
+                return False
             if not different_languages(target, file.tgt_lang):
                 return True
             if _has_translations(scope):
@@ -83,6 +95,7 @@ class XliffDocument(Document):
 
         suitable = list(filter(suits, scopes))
         if scopes and not suitable:
+            file.require_script(scopes[0].get(self._language_attributes[1]))
             source, target = (scopes[0].get(name) or "any language" for name in self._language_attributes)
             raise UserError(
                 f"{file.name} line {scopes[0].sourceline} asks for {source} to {target}, but the model translates "
@@ -98,7 +111,7 @@ class XliffDocument(Document):
                 target.set(f"{XML_NAMESPACE}lang", language)
 
     def _find_tasks(self, scope: Element) -> Iterator[_Task]:
-        for owner in scope.iter(sibling_tag(scope, "segment" if self._is_version_2 else "trans-unit")):
+        for owner in scope.iter(sibling_tag(scope, "segment" if self.is_version_2 else "trans-unit")):
             source = _child(owner, "source")
             target = _child(owner, "target")
             state = owner.get("state") or (None if target is None else target.get("state"))
@@ -118,7 +131,7 @@ class XliffDocument(Document):
                     yield _Task(owner, source_part)
 
     def _segment(self, task: _Task) -> Segment:
-        unit = task.owner.getparent() if self._is_version_2 else task.owner
+        unit = task.owner.getparent() if self.is_version_2 else task.owner
         assert unit is not None
         original_data = {data.get("id", ""): data.text or "" for data in unit.iterfind("{*}originalData/{*}data")}
         segment = merged(_read_inline(task.source, original_data, {}))
@@ -140,6 +153,17 @@ def _text(element: Element | None) -> str:
 def _has_translations(scope: Element) -> bool:
     owners = scope.iter(sibling_tag(scope, "trans-unit"), sibling_tag(scope, "segment"))
     return any(_text(_child(owner, "target")) not in ("", _text(_child(owner, "source"))) for owner in owners)
+
+
+def _is_translated(unit: Element) -> bool:
+    """Return whether a unit holds anybody's work. A name may be right as it is, and then only the state shows that."""
+    states = (element.get("state") for element in unit.iter("{*}target", "{*}segment"))
+    is_finished = unit.get("approved") == "yes" or any(state in _FINISHED_STATES for state in states)
+    return is_finished or _has_translations(unit)
+
+
+def _context(owner: Element) -> str | None:
+    return owner.get("resname") or next((unit.get("name") for unit in owner.iterancestors("{*}unit")), None)
 
 
 def _is_locked(element: Element) -> bool:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from nmt.evaluation.outputs import Costs
+from nmt.evaluation.overlap import describe_overlap
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Estimate:
     high: float
     spread: float | None
     difference: Difference | None  # The baseline has none.
+    unseen: float | None = None  # This is the score on the sentences that no system has seen, if any has seen others.
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,9 @@ class SystemResult:
     scores: dict[str, Estimate]
     costs: Costs
     settings: dict[str, Any]  # These are the settings in which it differs from the other systems.
-    seen_in_training: int | None  # This counts the test sources that occur in its training data.
+    seen_in_training: int | None  # This counts the test sources that occur in its or its ancestors' training data.
     pretrained: str | None = None  # This names the published model that it is, or was fine-tuned from.
+    training_is_known: bool = True  # Otherwise `seen_in_training` is a lower bound, or else None.
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,17 @@ class Comparison:
             f"{' and '.join(names)} {'was' if len(names) == 1 else 'were'} pretrained on other text. If the test set "
             "is public, it may have been in that training data, and then it flatters the pretrained model."
         )
+
+    @property
+    def overlap_notes(self) -> list[str]:
+        """The sentences that say how much of the test set the systems have seen. Systems that agree share one."""
+        names_by_note: dict[str, list[str]] = {}
+        for system in self.systems:
+            note = describe_overlap(system.seen_in_training, system.training_is_known, self.sentences)
+            names_by_note.setdefault(note, []).append(system.name)
+        if len(names_by_note) == 1:
+            return list(names_by_note)
+        return [f"{note} of {', '.join(names)}" for note, names in names_by_note.items()]
 
     def __getitem__(self, name: str) -> SystemResult:
         by_name = {system.name: system for system in self.systems}

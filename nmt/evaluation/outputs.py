@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from nmt.evaluation.overlap import Overlap
+
 
 class AttentionMatrix(Protocol):
     """The attention of a neural model. `weights` has a row for each target token and a column for each source token."""
@@ -59,7 +61,7 @@ class Output:
     costs: Costs = Costs()
     curve: list[tuple[float, float]] = field(default_factory=list)  # A point is (training seconds, validation BLEU).
     samples: list[Sample] = field(default_factory=list)
-    seen: list[bool] | None = None  # This says of each source sentence whether it occurs in the training data.
+    overlap: Overlap | None = None  # A file of translations has none.
     command: str | None = None  # This command trains the run again.
     versions: dict[str, str] = field(default_factory=dict)
     checksums: dict[str, str] = field(default_factory=dict)
@@ -76,3 +78,7 @@ class SystemOutputs:
     name: str
     outputs: list[Output]
     settings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def overlap(self) -> Overlap:
+        return Overlap.of_any([output.overlap for output in self.outputs])

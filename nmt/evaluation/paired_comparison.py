@@ -16,6 +16,7 @@ from nmt.evaluation.comparison import Comparison, Difference, Estimate, SystemRe
 from nmt.evaluation.metrics import make_metrics
 from nmt.evaluation.metrics.metric import Floats, Metric
 from nmt.evaluation.outputs import Costs, Output, SystemOutputs
+from nmt.evaluation.overlap import NOTICEABLE_CHANGE, Overlap
 from nmt.evaluation.settings import SignificanceSettings
 from nmt.evaluation.significance import ALPHA
 from nmt.evaluation.verdict import describe_outcome
@@ -35,45 +36,41 @@ class PairedComparison:
         self._settings = settings
         self.metrics = make_metrics(test_set.references, settings, test_set.sources)
         self.primary_metric = settings.metrics[0]
+        self.overlap = Overlap.of_any([system.overlap for system in systems])
 
-        unsorted_statistics = {}
-        for name, metric in self.metrics.items():
-            unsorted_statistics[name] = [_system_statistics(metric, system) for system in systems]
-        ranking = _rank(self.metrics[self.primary_metric], unsorted_statistics[self.primary_metric])
+        unsorted = {
+            name: [_system_statistics(metric, system) for system in systems] for name, metric in self.metrics.items()
+        }
+        ranking = _rank(self.metrics[self.primary_metric], unsorted[self.primary_metric])
         self.systems = [systems[index] for index in ranking]
-
-        # The index of these three is [metric][system].
-        self.statistics: dict[str, list[Floats]] = {}  # [R, N, K]
-        self._run_scores: dict[str, list[Floats]] = {}  # [R]
-        self._resampled_scores: dict[str, Floats] = {}  # [D]
-        for name, metric in self.metrics.items():
-            statistics = [unsorted_statistics[name][index] for index in ranking]
-            self.statistics[name] = statistics
-            self._run_scores[name] = [metric.score(system.sum(1)) for system in statistics]
-            self._resampled_scores[name] = significance.bootstrap_scores(
-                metric, statistics, settings.resamples, settings.seed
-            )
+        # The index is [metric][system], and each item is [R, N, K].
+        self.statistics = {name: [unsorted[name][index] for index in ranking] for name in self.metrics}
 
     def comparison(self, baseline: str | None) -> Comparison:
         """Test every system against the one named `baseline`, or against the best system if that is None."""
         baseline_index = self._index_of(baseline) if baseline else BEST
         self._warn_if_too_few_draws()
-        differences = {metric: self._test_against(baseline_index, metric) for metric in self.metrics}
+        scores = {name: _Scores(metric, self.statistics[name], self._settings) for name, metric in self.metrics.items()}
+        differences = {name: scores[name].test_against(baseline_index) for name in self.metrics}
 
         # The verdict is about the best system, so it needs tests against that system too.
         from_baseline = differences[self.primary_metric]
         from_best = from_baseline
         if baseline_index != BEST:
-            from_best = self._test_against(BEST, self.primary_metric)
+            from_best = scores[self.primary_metric].test_against(BEST)
             # Both sets of tests compare the best system with the baseline, but may correct its p-value differently.
             # The larger p-value is used in both, so that the verdict agrees with the table.
             stricter = max(from_baseline[BEST], from_best[baseline_index], key=lambda difference: difference.p)
             from_baseline[BEST] = _with_outcome_of(stricter, from_baseline[BEST])
             from_best[baseline_index] = _with_outcome_of(stricter, from_best[baseline_index])
 
-        results = [self._system_result(system, differences) for system in range(len(self.systems))]
+        results = []
+        for index in range(len(self.systems)):
+            estimates = {name: scores[name].estimate(index, differences[name].get(index)) for name in self.metrics}
+            results.append(self._system_result(index, estimates))
+        verdict = describe_outcome(results, self.primary_metric, from_best, baseline_index)
         return Comparison(
-            verdict=describe_outcome(results, self.primary_metric, from_best, baseline_index),
+            verdict=verdict + self._verdict_on_unseen(results),
             baseline=self.systems[baseline_index].name,
             test_set=self.test_set.name,
             sentences=len(self.test_set.references[0]),
@@ -101,55 +98,37 @@ class PairedComparison:
     def _index_of(self, name: str) -> int:
         return [system.name for system in self.systems].index(name)
 
-    def _test_against(self, baseline: int, metric: str) -> dict[int, Difference]:
-        """Return the difference of every other system from the system `baseline`."""
-        settings = self._settings
-        statistics = self.statistics[metric]
-        run_scores = self._run_scores[metric]
-        resampled = self._resampled_scores[metric]
-        others = [system for system in range(len(self.systems)) if system != baseline]
-
-        points = {system: float(run_scores[system].mean() - run_scores[baseline].mean()) for system in others}
-        p_bootstrap = [
-            significance.bootstrap_p_value(resampled[system], resampled[baseline], points[system]) for system in others
-        ]
-        other_statistics = [statistics[system] for system in others]
-        p_randomization = significance.randomization_p_values(
-            self.metrics[metric], other_statistics, statistics[baseline], settings.trials, settings.seed
-        )
-        p_corrected = significance.holm_correction(p_bootstrap if settings.test == "bootstrap" else p_randomization)
-
-        differences = {}
-        for index, system in enumerate(others):
-            # The tests cover only the choice of sentences. The randomness of training shows between seeds.
-            seed_error = _standard_error_of_difference(run_scores[system], run_scores[baseline])
-            differences[system] = Difference(
-                points=points[system],
-                p=p_corrected[index],
-                significant=p_corrected[index] <= ALPHA and abs(points[system]) > 2 * seed_error,
-                p_bootstrap=p_bootstrap[index],
-                p_randomization=p_randomization[index],
-            )
-        return differences
-
-    def _system_result(self, system: int, differences: dict[str, dict[int, Difference]]) -> SystemResult:
-        outputs = self.systems[system].outputs
-        seen = outputs[0].seen
+    def _system_result(self, index: int, estimates: dict[str, Estimate]) -> SystemResult:
+        system = self.systems[index]
+        if unseen := self.overlap.unseen:
+            for name, metric in self.metrics.items():
+                score = significance.mean_score(metric, self.statistics[name][index][:, unseen])
+                estimates[name] = replace(estimates[name], unseen=score)
         return SystemResult(
-            name=self.systems[system].name,
-            paths=[output.path for output in outputs],
-            scores={metric: self._estimate(metric, system, differences[metric].get(system)) for metric in self.metrics},
-            costs=_mean_costs(outputs),
-            settings=self.systems[system].settings,
-            seen_in_training=None if seen is None else sum(seen),
-            pretrained=outputs[0].pretrained,
+            name=system.name,
+            paths=[output.path for output in system.outputs],
+            scores=estimates,
+            costs=_mean_costs(system.outputs),
+            settings=system.settings,
+            seen_in_training=system.overlap.count,
+            pretrained=system.outputs[0].pretrained,
+            training_is_known=system.overlap.is_complete,
         )
 
-    def _estimate(self, metric: str, system: int, difference: Difference | None) -> Estimate:
-        run_scores = self._run_scores[metric][system]
-        low, high = significance.confidence_interval(self._resampled_scores[metric][system])
-        spread = float(run_scores.std(ddof=1)) if len(run_scores) > 1 else None
-        return Estimate(float(run_scores.mean()), low, high, spread, difference)
+    def _verdict_on_unseen(self, results: Sequence[SystemResult]) -> str:
+        """Return what the verdict must add if sentences that a system was trained on change the scores."""
+        name = self.primary_metric
+        if self.overlap.seen and all(self.overlap.seen):
+            return " But every one of the sentences was seen in training, so this says nothing about new text."
+        estimates = [result.scores[name] for result in results]
+        if all(each.unseen is None or abs(each.unseen - each.score) < NOTICEABLE_CHANGE for each in estimates):
+            return ""
+        statistics = [system[:, self.overlap.unseen] for system in self.statistics[name]]
+        ranking = _rank(self.metrics[name], statistics)
+        scores = _Scores(self.metrics[name], [statistics[index] for index in ranking], self._settings)
+        ranked = [replace(results[old], scores={name: scores.estimate(new, None)}) for new, old in enumerate(ranking)]
+        outcome = describe_outcome(ranked, name, scores.test_against(BEST), BEST)
+        return f" On the {len(self.overlap.unseen):,} sentences that were not seen in training, {outcome}"
 
     def _describe_method(self) -> str:
         settings = self._settings
@@ -170,8 +149,58 @@ class PairedComparison:
             log.warning(f"no difference among {len(self.systems)} systems can be significant; raise {setting}")
 
 
+class _Scores:
+    """The scores of several systems under one metric, and the tests between them."""
+
+    def __init__(self, metric: Metric, statistics: Sequence[Floats], settings: SignificanceSettings) -> None:
+        self._metric = metric
+        self._statistics = statistics  # each [R, N, K]
+        self._settings = settings
+        self._run_scores = [metric.score(system.sum(1)) for system in statistics]  # each [R]
+        self._resampled = significance.bootstrap_scores(
+            metric, statistics, settings.resamples, settings.seed
+        )  # each [D]
+
+    def estimate(self, system: int, difference: Difference | None) -> Estimate:
+        run_scores = self._run_scores[system]
+        low, high = significance.confidence_interval(self._resampled[system])
+        spread = float(run_scores.std(ddof=1)) if len(run_scores) > 1 else None
+        return Estimate(float(run_scores.mean()), low, high, spread, difference)
+
+    def test_against(self, baseline: int) -> dict[int, Difference]:
+        """Return the difference of every other system from the system `baseline`."""
+        settings = self._settings
+        statistics = self._statistics
+        run_scores = self._run_scores
+        resampled = self._resampled
+        others = [system for system in range(len(statistics)) if system != baseline]
+
+        points = {system: float(run_scores[system].mean() - run_scores[baseline].mean()) for system in others}
+        p_bootstrap = [
+            significance.bootstrap_p_value(resampled[system], resampled[baseline], points[system]) for system in others
+        ]
+        other_statistics = [statistics[system] for system in others]
+        p_randomization = significance.randomization_p_values(
+            self._metric, other_statistics, statistics[baseline], settings.trials, settings.seed
+        )
+        p_corrected = significance.holm_correction(p_bootstrap if settings.test == "bootstrap" else p_randomization)
+
+        differences = {}
+        for index, system in enumerate(others):
+            # The tests cover only the choice of sentences. The randomness of training shows between seeds.
+            seed_error = _standard_error_of_difference(run_scores[system], run_scores[baseline])
+            differences[system] = Difference(
+                points=points[system],
+                p=p_corrected[index],
+                significant=p_corrected[index] <= ALPHA and abs(points[system]) > 2 * seed_error,
+                p_bootstrap=p_bootstrap[index],
+                p_randomization=p_randomization[index],
+            )
+        return differences
+
+
 def _system_statistics(metric: Metric, system: SystemOutputs) -> Floats:
-    return np.stack([metric.statistics(output.translations) for output in system.outputs])  # [R, N, K]
+    return np.stack([metric.measure(output.translations) for output in system.outputs])  # [R, N, K]
 
 
 def _rank(metric: Metric, systems: Sequence[Floats]) -> list[int]:

@@ -98,6 +98,10 @@ def _score_table(comparison: Comparison) -> Table:
         columns.append(["Seeds", *(str(len(system.paths)) for system in systems)])
     for index, metric in enumerate(comparison.signatures):
         columns += _metric_columns(systems, metric, label_baseline=index == 0)
+    unseen = [system.scores[next(iter(comparison.signatures))].unseen for system in systems]
+    if None not in unseen:
+        title = TITLES[next(iter(comparison.signatures))]
+        columns.append([f"{title}, unseen", *(f"{score:.2f}" for score in unseen)])
     for title, cells in cost_columns(systems).items():
         if title != "Size":  # Only the HTML report and the data files give the size.
             columns.append([title, *cells])
@@ -141,9 +145,7 @@ def _correlation_table(comparison: Comparison) -> Table:
 def _notes(comparison: Comparison) -> Iterator[str]:
     """Yield the lines that explain the tables."""
     yield f"{comparison.sentences:,} sentences of {comparison.test_set}"
-    seen_count = max(system.seen_in_training or 0 for system in comparison.systems)
-    if seen_count:
-        yield f"{seen_count:,} of their sources also occur in the training data"
+    yield from comparison.overlap_notes
     if comparison.caution:
         yield comparison.caution
     yield comparison.method

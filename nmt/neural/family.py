@@ -88,7 +88,10 @@ class NeuralFamily(NetworkFamily[NeuralSettings]):
         *("train.log_every", "train.save_minutes", "train.keep_checkpoints"),
     )
     stored_if_unset = ("optim.lr", "optim.weight_decay", "subwords.dropout")
-    inherited_from_init = ("optim.name", "optim.lr")
+    inherited_from_init = (
+        *("optim.name", "optim.lr", "optim.weight_decay", "optim.clip_norm"),
+        *("optim.muon_steps", "optim.muon_cpu_block", "train.sampled_vocab"),
+    )
 
     def load(self, folder: Path, settings: DecodingSettings, parts: Sequence[Translator]) -> Translator:
         from nmt.neural.store import load_model

@@ -17,7 +17,7 @@ from nmt.corpus.settings import UNNAMED_LANGUAGES
 from nmt.neural.folder_layout import WEIGHTS
 from nmt.pretrained.prompts import MODEL_TYPES, open_prompts
 from nmt.pretrained.settings import PRETRAINED_KIND
-from nmt.translation.model_info import ModelInfo, Origin
+from nmt.translation.model_info import NO_LANGUAGE, ModelInfo, Origin
 
 FORMAT_VERSION = 2
 DESCRIPTION = "huggingface"  # This subfolder has the configuration and the tokeniser, as they were published.
@@ -26,14 +26,16 @@ _LONGEST_SOURCE = 1000
 
 
 def reference_folder(name: str) -> Path:
-    """Return the folder that stands for `hf:NAME`. The model is downloaded if it is not in the cache."""
+    """Return the folder that stands for `hf:NAME`. The weights are downloaded only if the model can translate."""
     from platformdirs import user_cache_path
 
-    files = fetch_model(name, _check_config)
+    files = fetch_model(name, _check_config, with_weights=False)
     key = short_hash(VERSION, files.name, files.revision)
     folder = user_cache_path("nmt") / PRETRAINED_KIND / key / Path(files.name).name
     if not (folder / MODEL_MANIFEST).is_file():
         prompts = open_prompts(files.folder, PREFIX + name)
+        if prompts.targets != [NO_LANGUAGE]:
+            files = fetch_model(name, _check_config)
         origin = Origin(files.name, files.revision, sum(file.stat().st_size for file in files.weight_files()))
         info = ModelInfo(
             *UNNAMED_LANGUAGES,

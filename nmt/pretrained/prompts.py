@@ -3,18 +3,22 @@
 The ids in this module are the model's own.
 """
 
+import json
 import re
 from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from nmt.base.atomic import write_json
 from nmt.base.errors import UserError
-from nmt.base.huggingface import open_part
+from nmt.base.huggingface import CONFIG, PREFIX, open_part
 from nmt.corpus.languages import closest_language, english_name
 from nmt.corpus.settings import Direction
-from nmt.translation.model_info import ANY_LANGUAGE
+from nmt.translation.model_info import ANY_LANGUAGE, NO_LANGUAGE
 
-_T5_TASK = re.compile(r"translation_(\w+)_to_(\w+)")
+_TASKS = "task_specific_params"
+_T5_TASK = re.compile(r"translation_([\w-]+)_to_([\w-]+)")
+_TARGET_TAG = re.compile(r"<2([a-z]{2,3}(?:[-_][A-Za-z]+)*)>")
 
 
 class Prompt(NamedTuple):
@@ -43,6 +47,10 @@ class Prompts(ABC):
     @abstractmethod
     def record(self, direction: Direction, network: Any) -> None:
         """Make a direction the default of the tokeniser and the network, as far as `transformers` can store that."""
+
+    def keep_prompt(self, direction: Direction, folder: Path) -> None:
+        """Make the copy of the configuration in `folder`, which fine-tuning has made, give the same prompt."""
+        return
 
     def _code(self, language: str, codes: list[str]) -> str:
         code = closest_language(language, codes)
@@ -105,26 +113,42 @@ class TaggedPrompts(Prompts):
 
 
 class T5Prompts(Prompts):
-    """T5 is asked in English, as in "translate English to German: ". Its configuration lists what it has learnt."""
+    """T5 is asked in English, as in "translate English to German: ". Its configuration lists what it has learnt.
+
+    MADLAD-400 is a T5 that takes a tag such as <2de> instead.
+    """
 
     learns_any_language = True
 
     def __init__(self, name: str, config: Any, tokenizer: Any) -> None:
         super().__init__(name, config, tokenizer)
-        tasks = getattr(config, "task_specific_params", None) or {}
+        tasks = getattr(config, _TASKS, None) or {}
         matches = filter(None, map(_T5_TASK.fullmatch, tasks))
         self._prefixes = {Direction(*match.groups()): tasks[match[0]].get("prefix", "") for match in matches}
-        self.sources = sorted({direction.source for direction in self._prefixes}) or [ANY_LANGUAGE]
-        self.targets = sorted({direction.target for direction in self._prefixes}) or [ANY_LANGUAGE]
+        self._tags = [match[1] for match in map(_TARGET_TAG.fullmatch, tokenizer.get_vocab()) if match]
+        # A fine-tuned model that lists no task has learnt to be asked in English.
+        self._tags = sorted(self._tags) if name.startswith(PREFIX) and not self._prefixes else []
+        # Flan-T5 has learnt such requests, though the configurations of its larger sizes list none.
+        unlisted = [ANY_LANGUAGE if self._tags or "flan-t5" in name.lower() else NO_LANGUAGE]
+        self.sources = sorted({direction.source for direction in self._prefixes}) or unlisted
+        self.targets = sorted({direction.target for direction in self._prefixes}) or self._tags or unlisted
 
     def prompt(self, direction: Direction) -> Prompt:
         return Prompt(self.tokenizer.encode(self._prefix(direction).strip(), add_special_tokens=False), [])
 
     def record(self, direction: Direction, network: Any) -> None:
-        task = f"translation_{direction.source}_to_{direction.target}"
-        network.config.task_specific_params = {task: {"prefix": self._prefix(direction)}}
+        network.config.task_specific_params = self._task(direction)
+
+    def keep_prompt(self, direction: Direction, folder: Path) -> None:
+        if self._tags:
+            write_json(folder / CONFIG, json.loads((folder / CONFIG).read_bytes()) | {_TASKS: self._task(direction)})
+
+    def _task(self, direction: Direction) -> dict[str, dict[str, str]]:
+        return {f"translation_{direction.source}_to_{direction.target}": {"prefix": self._prefix(direction)}}
 
     def _prefix(self, direction: Direction) -> str:
+        if tag := closest_language(direction.target, self._tags):
+            return f"<2{tag}> "
         source = closest_language(direction.source, self.sources) or direction.source
         target = closest_language(direction.target, self.targets) or direction.target
         asked = f"translate {english_name(source) or source} to {english_name(target) or target}: "

@@ -6,6 +6,7 @@ it changed. Only the last differ between the checkpoints of a run, so the other 
 
 import shutil
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +17,7 @@ from torch import Tensor
 
 from nmt.base.atomic import atomic_write
 from nmt.base.cache import CHECKSUM_FILE, check_files, file_checksum, link_or_copy
-from nmt.base.errors import damaged_file_error
+from nmt.base.errors import UserError, damaged_file_error
 from nmt.base.huggingface import ModelFiles, import_library, open_network, open_part
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest, write_manifest
 from nmt.neural.averaging import mean_weights
@@ -104,6 +105,13 @@ class FineTunedStore:
     def save(self, folder: Path, weights: Mapping[str, Tensor], notes: Mapping[str, Any]) -> None:
         _save(folder, self.shared, self._manifest, weights, notes)
 
+    def repair_models(self, run: Path) -> None:
+        """Give the run's models the shared files again. These are hard links, so damage to one is damage to all."""
+        for manifest in [*run.glob(f"best/{MODEL_MANIFEST}"), *run.glob(f"*/[!.]*/{MODEL_MANIFEST}")]:
+            with suppress(UserError, KeyError):
+                if read_manifest(manifest)["files"] == self._manifest["files"]:
+                    _link_shared_files(manifest.parent, self.shared, self._manifest)
+
     def load_weights(self, folder: Path) -> dict[str, Tensor]:
         try:
             check_files(folder, read_manifest(folder / MODEL_MANIFEST)["files"])
@@ -123,9 +131,13 @@ def save_average(checkpoints: Sequence[Path], folder: Path) -> None:
 def _save(
     folder: Path, shared: Path, manifest: Mapping[str, Any], weights: Mapping[str, Tensor], notes: Mapping[str, Any]
 ) -> None:
+    _link_shared_files(folder, shared, manifest)
+    save_tensors(folder / WEIGHTS, weights, notes)
+    write_manifest(folder / MODEL_MANIFEST, manifest, FORMAT_VERSION)
+
+
+def _link_shared_files(folder: Path, shared: Path, manifest: Mapping[str, Any]) -> None:
     for name, checksum in manifest["files"].items():
         if file_checksum(folder / name) != checksum:
             with atomic_write(folder / name) as temporary:
                 link_or_copy(str(shared / name), str(temporary))
-    save_tensors(folder / WEIGHTS, weights, notes)
-    write_manifest(folder / MODEL_MANIFEST, manifest, FORMAT_VERSION)

@@ -41,7 +41,7 @@ from nmt.pretrained.store import FineTunedStore, copy_description, load_network,
 from nmt.pretrained.translator import PretrainedTranslator
 from nmt.translation.directions import choose_direction, direction_of
 from nmt.translation.family import WordAligner
-from nmt.translation.model_info import ModelInfo
+from nmt.translation.model_info import NO_LANGUAGE, ModelInfo
 
 _SHARED = "pretrained"  # This folder of the run has the files that all its models share.
 # These models are slow, so validating on more would take much of a CPU's budget.
@@ -72,7 +72,7 @@ def _with_languages(spec: PretrainedSpec, info: ModelInfo) -> PretrainedSpec:
     try:
         chosen = choose_direction(spec.info, languages, "data.")
     except UserError:
-        if not (spec.prompts.learns_any_language and all(languages)):
+        if not (spec.prompts.learns_any_language and (all(languages) or spec.prompts.targets == [NO_LANGUAGE])):
             raise
         log.warning(f"{spec.prompts.name} has not learnt {direction_of(info)}, so it needs more text and more time")
         chosen = info
@@ -83,6 +83,7 @@ def _with_languages(spec: PretrainedSpec, info: ModelInfo) -> PretrainedSpec:
 def _encode(corpus: PreparedCorpus, init: Path, spec: PretrainedSpec, max_length: int, folder: Path) -> None:
     """Write the run's own copy of the tokeniser, and the corpus as its ids."""
     copy_description(init, folder)
+    spec.prompts.keep_prompt(direction_of(spec.info), folder / DESCRIPTION)
     add_missing_letters(corpus, spec, folder / DESCRIPTION)
     spec = read_spec(folder / DESCRIPTION, spec.prompts.name, spec.info)
     for split in ("train", "valid"):
@@ -125,7 +126,7 @@ def _train(job: Job[PretrainedSettings], context: DistributedContext) -> JobResu
     init = folder_of_init(settings.init)
     init_spec = load_spec(init)
     description = job.folder / ENCODED / DESCRIPTION
-    spec = read_spec(description, init_spec.prompts.name, job.info)
+    spec = read_spec(description, str(description), job.info)
     compute = Compute.choose(settings.device, settings.precision, job.threads, context.local_rank)
     if settings.precision == "auto" and compute.dtype == torch.float16 and is_t5(spec.prompts.config):
         compute = replace(compute, dtype=torch.float32)
@@ -173,6 +174,8 @@ def _train(job: Job[PretrainedSettings], context: DistributedContext) -> JobResu
     corpus = PreparedCorpus(job.corpus_folder)
     validator = Validator(translator, corpus, valid_batches, context, train.best_by == "chrf", _VALIDATED_SENTENCES)
     store = FineTunedStore(job.folder / _SHARED, job.info, adapters)
+    if context.is_main:
+        store.repair_models(job.folder)
     with tensor_float_32(compute.device):
         trainer = Trainer(
             folder=job.folder,
@@ -186,5 +189,6 @@ def _train(job: Job[PretrainedSettings], context: DistributedContext) -> JobResu
             optim=optim,
             seed=settings.seed,
             context=context,
+            is_fine_tuning=True,
         )
         return JobResult(trainer.run(), parameter_count)

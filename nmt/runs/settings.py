@@ -37,6 +37,8 @@ class RunSettings:
     # These were given but are not in `family_settings`, because they belong to another family or architecture.
     set_aside: Unused = field(default_factory=dict)
     trackers: Sequence[str] = ()
+    # Runs that must share one split all keep what these models have seen out of it. They are not stored.
+    shared_ancestors: tuple[str, ...] = ()
 
     @classmethod
     def build(cls, family: TrainableFamily[Any], values: Mapping[str, Any]) -> "RunSettings":
@@ -76,7 +78,7 @@ class RunSettings:
     def with_values(self, changes: Mapping[str, Any]) -> "RunSettings":
         """Return these settings with some values changed, by their dotted names."""
         changed = RunSettings.build(self.family, unflatten(self.flat() | dict(changes)))
-        return replace(changed, given=self.given, set_aside=self.set_aside)
+        return replace(changed, given=self.given, set_aside=self.set_aside, shared_ancestors=self.shared_ancestors)
 
     def fixed_on_resume(self) -> dict[str, Any]:
         """Return the settings that must stay the same when the run is resumed, by their dotted names."""

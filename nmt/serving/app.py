@@ -20,24 +20,25 @@ from nmt.base.text import base_language
 from nmt.base.version import VERSION
 from nmt.documents.formats import SUFFIXES
 from nmt.serving.batcher import Batcher
+from nmt.serving.connections import CancelAbandoned
 from nmt.serving.downloads import Downloads
 from nmt.serving.messages import (
     Detected,
     DetectRequest,
     Failure,
     FileReply,
+    FileRequest,
     FrontendSettings,
     KeyedRequest,
     Language,
     Model,
-    ModelChoice,
     NamedLanguage,
     TranslateReply,
     TranslateRequest,
 )
 from nmt.serving.request_body import BYTES_FOR_OTHER_FIELDS, CONTENT_TYPES, read_request, read_upload
 from nmt.serving.settings import ServeSettings
-from nmt.serving.translate import answer_request, detect, translate_upload
+from nmt.serving.translate import Service, detect
 
 _MAX_BYTES_PER_CHARACTER = 12  # This is the longest escape of one character, in JSON or in a form.
 _LARGEST_FILES_KEPT = 50  # Translated files take at most as much memory as this many of the largest uploads.
@@ -45,7 +46,7 @@ _ERROR_DESCRIPTIONS = {
     400: "A bad request",
     403: "A missing or wrong API key",
     413: "Too much text, or too large a file",
-    503: "The queue is full",
+    503: "The queue is full, or the server has stopped",
 }
 
 
@@ -61,6 +62,8 @@ def make_app(
     max_bytes = _MAX_BYTES_PER_CHARACTER * settings.max_chars + BYTES_FOR_OTHER_FIELDS
     max_file_bytes = round(settings.max_file_mb * 1_000_000)
     downloads = Downloads(60 * settings.keep_files_minutes, _LARGEST_FILES_KEPT * max_file_bytes)
+    service = Service(models, batchers)
+    app.add_middleware(CancelAbandoned)
     if settings.cors_origins:
         origins = [origin.rstrip("/") for origin in settings.cors_origins]
         app.add_middleware(CORSMiddleware, allow_origins=origins, allow_methods=["GET", "POST"], allow_headers=["*"])
@@ -107,7 +110,7 @@ def make_app(
         request = await read_request(http_request, max_bytes, TranslateRequest)
         _check_api_key(request, http_request, api_key)
         _check_length(request.texts, settings.max_chars)
-        return await answer_request(request, models, batchers)
+        return await service.answer(request)
 
     @app.post("/detect", **_describe_route(DetectRequest.model_json_schema()))
     async def detect_language(http_request: Request) -> list[Detected]:
@@ -121,7 +124,7 @@ def make_app(
     async def translate_file(http_request: Request) -> FileReply:
         request, upload = await read_upload(http_request, max_file_bytes)
         _check_api_key(request, http_request, api_key)
-        translated = await translate_upload(upload, request, models, batchers)
+        translated = await service.translate_upload(upload, request)
         path = f"download_file/{downloads.add(translated)}/{quote(translated.file_name)}"
         return FileReply(translatedFileUrl=f"{http_request.base_url}{path}")
 
@@ -160,7 +163,7 @@ def _describe_route(schema: dict[str, Any], content_types: tuple[str, ...] = CON
 
 
 def _upload_schema() -> dict[str, Any]:
-    schema = ModelChoice.model_json_schema()
+    schema = FileRequest.model_json_schema()
     schema["properties"]["file"] = {"type": "string", "format": "binary"}
     return schema | {"required": ["file"]}
 

@@ -14,11 +14,16 @@ class KeyedRequest(BaseModel):
     api_key: str | None = None
 
 
-# These fields choose a model. With a file, they are the body of a request to /translate_file.
+# These fields choose a model.
 class ModelChoice(KeyedRequest):
     source: str = Field("auto", description="A language code, or `auto` to detect it")
     target: str | None = Field(None, description="A language code")
     model: str | None = Field(None, description="A name from /models; otherwise the first with these languages")
+
+
+# With a file, this is the body of a request to /translate_file.
+class FileRequest(ModelChoice):
+    encoding: str | None = Field(None, description="The file's encoding, if it is not UTF-8 and the file does not say")
 
 
 # This is the body of a request to /detect.

@@ -1,14 +1,18 @@
 """Parses a request. LibreTranslate's clients send JSON, a form or a query string, so all three work."""
 
 import json
+import math
+from collections.abc import Sequence
 from typing import Any, TypeVar
+from urllib.parse import parse_qsl
 
-import python_multipart  # noqa: F401  Without it the server must refuse to start, and not fail at the first form.
 from fastapi import HTTPException, Request
 from pydantic import BaseModel, ValidationError
+from python_multipart import create_form_parser
+from python_multipart.multipart import parse_options_header
 
 from nmt.serving.downloads import Download
-from nmt.serving.messages import ModelChoice
+from nmt.serving.messages import FileRequest
 
 CONTENT_TYPES = ("application/json", "application/x-www-form-urlencoded", "multipart/form-data")
 BYTES_FOR_OTHER_FIELDS = 10_000
@@ -24,26 +28,25 @@ async def read_request(request: Request, max_bytes: int, fields: type[Fields]) -
     # Some clients send JSON without saying so.
     if "json" in request.headers.get("content-type", "") or body.lstrip().startswith(b"{"):
         return _checked(request, _parse_json(body), fields)
-    return _checked(request, await _parse_form(request, body), fields)
+    return _checked(request, _parse_form(request, body), fields)
 
 
-async def read_upload(request: Request, max_file_bytes: int) -> tuple[ModelChoice, Download]:
+async def read_upload(request: Request, max_file_bytes: int) -> tuple[FileRequest, Download]:
     """Return the checked fields of a form, and its file."""
     too_large = f"the file has more than {max_file_bytes:,} bytes, which is the limit; split it"
-    form = await _parse_form(request, await _read_body(request, max_file_bytes + BYTES_FOR_OTHER_FIELDS, too_large))
+    form = _parse_form(request, await _read_body(request, max_file_bytes + BYTES_FOR_OTHER_FIELDS, too_large))
     upload = form.pop("file", None)
     if not isinstance(upload, Download):
         raise HTTPException(400, "file: send one file in this field, as multipart/form-data")
     if len(upload.content) > max_file_bytes:
         raise HTTPException(413, too_large)
-    return _checked(request, form, ModelChoice), upload
+    return _checked(request, form, FileRequest), upload
 
 
 def _checked(request: Request, body_fields: dict[str, Any], fields: type[Fields]) -> Fields:
     # Clients send an empty field for one that they do not set.
-    given = {
-        name: value for name, value in (dict(request.query_params) | body_fields).items() if value != "" or name == "q"
-    }
+    sent = _as_fields(_parse_urlencoded(request.scope["query_string"], "utf-8")) | body_fields
+    given = {name: value for name, value in sent.items() if value != "" or name == "q"}
     try:
         return fields.model_validate(given)
     except ValidationError as error:
@@ -78,19 +81,52 @@ def _parse_json(body: bytes) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
 
 
-async def _parse_form(request: Request, body: bytes) -> dict[str, Any]:
-    """Return the fields of a form. A field that is repeated becomes a list."""
+def _parse_form(request: Request, body: bytes) -> dict[str, Any]:
+    """Return the fields of a form. Starlette's parsers would read bytes that are not UTF-8 as Latin-1, in silence."""
+    header = request.headers.get("content-type", "")
+    content_type, options = parse_options_header(header)
+    charset = options.get(b"charset", b"utf-8").decode("latin-1")
+    if content_type != b"multipart/form-data":
+        return _as_fields(_parse_urlencoded(body, charset))
 
-    # The request's stream has been consumed, so the parser gets a copy of the request that delivers the body again.
-    async def receive_body() -> dict[str, Any]:
-        return {"type": "http.request", "body": body}
+    items: list[tuple[str, str | Download]] = []
 
-    fields: dict[str, Any] = {}
-    async with Request(request.scope, receive_body).form() as form:
-        for name in form:
-            values = [
-                value if isinstance(value, str) else Download(value.filename or "", await value.read())
-                for value in form.getlist(name)
-            ]
-            fields[name] = values if len(values) > 1 else values[0]
-    return fields
+    def on_field(field: Any) -> None:
+        items.append((_decoded(field.field_name, charset), _decoded(field.value or b"", charset)))
+
+    def on_file(file: Any) -> None:
+        # The name only labels the translation.
+        name = (file.file_name or b"").decode(errors="replace")
+        items.append((_decoded(file.field_name, charset), Download(name, file.file_object.getvalue())))
+
+    try:
+        headers = {"Content-Type": header.encode("latin-1")}
+        parser = create_form_parser(headers, on_field, on_file, {"MAX_MEMORY_FILE_SIZE": math.inf})
+        parser.write(body)
+        parser.finalize()
+    except ValueError as error:
+        raise HTTPException(400, f"the body is not a valid form: {error}") from error
+    return _as_fields(items)
+
+
+def _parse_urlencoded(content: bytes, charset: str) -> list[tuple[str, str]]:
+    # Latin-1 keeps each byte as it is, whether it was escaped or not.
+    items = parse_qsl(content.decode("latin-1"), keep_blank_values=True, encoding="latin-1")
+    return [
+        (_decoded(name.encode("latin-1"), charset), _decoded(text.encode("latin-1"), charset)) for name, text in items
+    ]
+
+
+def _decoded(content: bytes, charset: str) -> str:
+    try:
+        return content.decode(charset)
+    except (UnicodeError, LookupError) as error:
+        raise HTTPException(400, f"the request is not valid {charset.upper()}; send its text in UTF-8") from error
+
+
+def _as_fields(items: Sequence[tuple[str, Any]]) -> dict[str, Any]:
+    """A field that is repeated becomes a list."""
+    lists: dict[str, list[Any]] = {}
+    for name, value in items:
+        lists.setdefault(name, []).append(value)
+    return {name: values if len(values) > 1 else values[0] for name, values in lists.items()}

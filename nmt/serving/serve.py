@@ -7,6 +7,7 @@ from nmt.base.errors import UserError, required
 from nmt.base.logs import show_logs
 from nmt.base.settings import build_settings, given_names
 from nmt.base.unused import warn_unused
+from nmt.corpus.languages import same_language
 from nmt.runs.checkpoint_paths import Location, model_info
 from nmt.serving.settings import ServeSettings
 from nmt.workflows.load import unused_glossary_settings
@@ -25,7 +26,9 @@ def serve(checkpoint: Location | Sequence[Location], **settings: Any) -> None:
 
     unused = unused_by_models(options.checkpoint, options.search) | unused_glossary_settings(options.glossary)
     if not any(model_info(model).offers_choice for model in options.checkpoint):
-        unused |= dict.fromkeys(("src_lang", "tgt_lang"), "on models of one direction")
+        unused |= {"src_lang": "on models of one direction"}
+        if not any(same_language(options.tgt_lang, model_info(model).tgt_lang) for model in options.checkpoint):
+            unused["tgt_lang"] = "on models of one direction"
     if options.search.finds_nbest:
         unused.pop("search.beam_size", None)  # It also limits the alternatives that a request can get.
     warn_unused(given_names(settings), unused | ALIGNMENT_NOT_SHOWN)

@@ -1,4 +1,4 @@
-"""Loads the models and listens. On Ctrl-C or SIGTERM uvicorn stops listening, and answers what it has accepted."""
+"""Loads the models and listens. On Ctrl-C or SIGTERM uvicorn stops listening, and finishes what it can in time."""
 
 import ipaddress
 import os
@@ -16,6 +16,7 @@ from nmt.serving.app import make_app
 from nmt.serving.batcher import Batcher
 from nmt.serving.messages import Model
 from nmt.serving.settings import ServeSettings
+from nmt.serving.translate import detect
 from nmt.translation.directions import direction_of
 from nmt.translation.translator import Translator
 from nmt.workflows.comparing.names import short_names
@@ -40,6 +41,7 @@ def run_server(settings: ServeSettings) -> None:
             models.append(Model(name=name, kind=kind, source=source, target=target))
             batchers[name] = Batcher(translator, settings.search, settings.max_queue, thread)
 
+    detect(models, "a")  # This loads the identifier, which no request should have to wait for.
     with _listen(settings.host, settings.port) as listener:
         host, port = listener.getsockname()[:2]
         if not (api_key or ipaddress.ip_address(host).is_loopback):
@@ -47,7 +49,10 @@ def run_server(settings: ServeSettings) -> None:
         host_in_url = f"[{host}]" if ":" in host else host
         log.info(f"Serving {', '.join(batchers)} at http://{host_in_url}:{port}")
         app = make_app(models, batchers, api_key, settings)
-        uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False)).run([listener])
+        config = uvicorn.Config(
+            app, log_level="warning", access_log=False, timeout_graceful_shutdown=settings.stop_seconds
+        )
+        uvicorn.Server(config).run([listener])
 
 
 def _load(path: Path, settings: ServeSettings) -> list[Translator]:

@@ -19,6 +19,7 @@ class ServeSettings(GlossarySettings, DecodingSettings):
     api_key: str | None = None  # NMT_API_KEY sets it too, hidden from the machine's other users.
     max_chars: PositiveInt = 20_000  # This is the limit for one request.
     max_queue: PositiveInt = 128  # A model accepts at most this many requests that it has not yet answered.
+    stop_seconds: PositiveInt = 10  # After Ctrl-C or SIGTERM, the accepted requests get this long.
     max_file_mb: PositiveFloat = 10.0
     keep_files_minutes: PositiveFloat = 30.0  # A translated file can be fetched for this long.
     cors_origins: list[str] = field(default_factory=list)  # Pages of these sites may call the server from a browser.

@@ -4,10 +4,10 @@ from dataclasses import replace
 from itertools import product
 
 from nmt.base.errors import UserError, suggest
-from nmt.corpus.languages import base_code, closest_language, find_language
+from nmt.corpus.languages import base_code, closest_language, find_language, needs_other_script
 from nmt.corpus.settings import UNNAMED_LANGUAGES, Direction
 from nmt.corpus.units import Languages
-from nmt.translation.model_info import ANY_LANGUAGE, ModelInfo
+from nmt.translation.model_info import ANY_LANGUAGE, NO_LANGUAGE, ModelInfo
 
 _MOST_LISTED_LANGUAGES = 12
 
@@ -26,9 +26,11 @@ def choose_direction(info: ModelInfo, languages: Languages, prefix: str = "") ->
         chosen_source = _choose_language(languages[0], info.source_choices, f"{prefix}src_lang", UNNAMED_LANGUAGES[0])
         chosen_target = _choose_language(languages[1], info.target_choices, f"{prefix}tgt_lang", UNNAMED_LANGUAGES[1])
         return replace(info, src_lang=chosen_source, tgt_lang=chosen_target, source_choices=[], target_choices=[])
-    if not info.directions:
-        return info
     src_lang, tgt_lang = languages
+    if not info.directions:
+        # A model's bare code, such as `zh`, does not say which script it has learnt. The user may know.
+        is_more_specific = tgt_lang and tgt_lang.startswith((f"{info.tgt_lang}-", f"{info.tgt_lang}_"))
+        return replace(info, tgt_lang=str(tgt_lang)) if is_more_specific else info
     offered = f"the model translates {', '.join(str(direction_of(option)) for option in info.directions)}"
     source = _known(src_lang, [option.src_lang for option in info.directions], f"{prefix}src_lang", offered)
     target = _known(tgt_lang, [option.tgt_lang for option in info.directions], f"{prefix}tgt_lang", offered)
@@ -69,7 +71,11 @@ def _known(wanted: str | None, codes: list[str], setting: str, offered: str) -> 
 def offered_directions(info: ModelInfo, languages: Languages) -> list[ModelInfo]:
     """Return the directions that `languages` leave open, for a command that offers each of them."""
     if not info.is_reference:
-        return open_directions(replace(info, has_default_direction=False), languages) if info.directions else [info]
+        return (
+            open_directions(replace(info, has_default_direction=False), languages)
+            if info.directions
+            else [choose_direction(info, languages)]
+        )
     sides = zip(languages, (info.source_choices, info.target_choices), strict=True)
     sources, targets = ([wanted] if wanted or len(codes) == 1 else _plain_codes(codes) for wanted, codes in sides)
     if len(sources) * len(targets) > _MOST_LISTED_LANGUAGES:
@@ -79,6 +85,10 @@ def offered_directions(info: ModelInfo, languages: Languages) -> list[ModelInfo]
 
 def _choose_language(wanted: str | None, codes: list[str], setting: str, unnamed: str) -> str:
     """Return a language of a pretrained model as the user writes it, or else its only one."""
+    if codes == [NO_LANGUAGE]:
+        raise UserError(
+            "the model does not say how it is told to translate; choose one that does, or fine-tune it with init="
+        )
     if codes == [ANY_LANGUAGE]:
         return wanted or unnamed
     plain = _plain_codes(codes)
@@ -91,6 +101,8 @@ def _choose_language(wanted: str | None, codes: list[str], setting: str, unnamed
     offered = f"the model translates {side} {', '.join(plain) if is_short else f'{len(plain)} languages'}"
     if wanted is None:
         raise UserError(f"{offered}; choose one with {setting}=")
+    if any(needs_other_script(wanted, code) for code in codes):
+        raise UserError(f"{setting}={wanted}, but the model has it only in another script; choose another model")
     if is_short:
         raise UserError(f"{setting}={wanted}, but {offered}; choose {'another model' if len(plain) == 1 else 'one'}")
     raise UserError(f"{setting}={wanted}, but {offered}, and that is not among them; {suggest(wanted, plain)}")

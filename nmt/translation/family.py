@@ -87,7 +87,7 @@ class TrainableFamily(Family, Generic[Settings]):
     stored_if_unset: tuple[str, ...] = ()
     # These name text in the target language, so a model of the reverse direction does not take them.
     target_text_settings: tuple[str, ...] = ()
-    # With `init=`, these come from the run that trained that model, unless the user gives them.
+    # With `init=`, these are the ones that trained that model, unless the user gives them.
     inherited_from_init: tuple[str, ...] = ()
     # With this, `init=` adds the training pairs to a model of this family, and nothing is trained.
     init_adds = False

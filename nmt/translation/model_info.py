@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 ANY_LANGUAGE = "*"  # A pretrained model that does not list its languages has this as its only choice.
+NO_LANGUAGE = "?"  # One whose prompt is not known has this. It translates only after fine-tuning.
 
 
 @dataclass(frozen=True)

@@ -51,6 +51,11 @@ class Sentence:
         return all(mark.text.startswith("<") and mark.name and known.knows(mark.name) for mark in self.marks)
 
 
+def protects(search: SearchSettings, info: ModelInfo) -> bool:
+    """Return whether a line is adapted to the model, and the translation mended."""
+    return search.protect and info.habits.has_letters
+
+
 @dataclass(frozen=True)
 class LineReader:
     """Reads lines for one model and one search."""
@@ -64,8 +69,7 @@ class LineReader:
 
     @property
     def protects(self) -> bool:
-        """Whether the line is adapted to the model, and the translation mended."""
-        return self.search.protect and self.info.habits.has_letters
+        return protects(self.search, self.info)
 
     def sentences(self, line: str) -> list[Sentence]:
         """Return the sentences of a line that has single spaces."""

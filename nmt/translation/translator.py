@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from types import MappingProxyType
 from typing import Self
 
@@ -16,7 +17,7 @@ from nmt.translation.known_words import KnownWords
 from nmt.translation.masking import MaskedSource
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.searches import Searches
-from nmt.translation.sentence import LineReader, Sentence
+from nmt.translation.sentence import LineReader, Sentence, protects
 from nmt.translation.settings import Search, SearchSettings, search_settings
 from nmt.translation.terms import Term, append_missing_terms, missing_terms
 from nmt.translation.word_alignment import TokenLinks
@@ -58,7 +59,28 @@ class Translator(ABC):
         if isinstance(search, Mapping):
             self._warn_once(given_names({"search": search}), self.unused_search_settings(settings))
 
-        return self._translate_lines([_clean(sentence) for sentence in sentences], settings, n)
+        lines = self.read_lines(sentences, settings)
+        found = iter(self.translate_sentences([sentence for line in lines for sentence in line], settings, n))
+        return [join_nbest_lists(list(islice(found, len(line))), n) for line in lines]
+
+    def read_lines(self, lines: Iterable[str], search: SearchSettings) -> list[list[Sentence]]:
+        """Return the sentences of each line. This is the first step of `nbest`, for a caller that works in turns."""
+        knows_paragraphs = self.info.habits.paragraph_share >= self.least_paragraph_share
+        reader = LineReader(self.info, self.known_words, self.glossary, self.memory, search, knows_paragraphs)
+        return [reader.sentences(_clean(line)) for line in lines]
+
+    def translate_sentences(
+        self, sentences: list[Sentence], search: SearchSettings, n: int
+    ) -> list[TranslatedSentence]:
+        """Translate sentences of any lines. `join_nbest_lists` then joins those of one line."""
+        translate = self._search_and_finish if protects(search, self.info) else self._search_or_mbr
+        found = iter(translate([sentence for sentence in sentences if sentence.result is None], search, n))
+
+        def with_nbest(sentence: Sentence) -> TranslatedSentence:
+            nbest = next(found) if sentence.result is None else [_without_model(sentence, sentence.result, search)]
+            return TranslatedSentence(sentence.written, nbest, sentence.touches_previous)
+
+        return list(map(with_nbest, sentences))
 
     def score_pairs(self, sources: Sequence[str], targets: Sequence[str]) -> list[PairScore]:
         """Return how likely the model finds each target as the translation of its source."""
@@ -117,20 +139,6 @@ class Translator(ABC):
         new = {name: unused[name] for name in given if name in unused and (name, unused[name]) not in self._warned}
         self._warned = self._warned.union(new.items())
         warn_unused(given, new)
-
-    def _translate_lines(self, lines: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
-        knows_paragraphs = self.info.habits.paragraph_share >= self.least_paragraph_share
-        reader = LineReader(self.info, self.known_words, self.glossary, self.memory, search, knows_paragraphs)
-        sentence_lists = [reader.sentences(line) for line in lines]
-        to_translate = [sentence for sentences in sentence_lists for sentence in sentences if sentence.result is None]
-        translate = self._search_and_finish if reader.protects else self._search_or_mbr
-        found = iter(translate(to_translate, search, n))
-
-        def with_nbest(sentence: Sentence) -> TranslatedSentence:
-            nbest = next(found) if sentence.result is None else [_without_model(sentence, sentence.result, search)]
-            return TranslatedSentence(sentence.written, nbest, sentence.touches_previous)
-
-        return [join_nbest_lists(list(map(with_nbest, sentences)), n) for sentences in sentence_lists]
 
     def _search_and_finish(self, sentences: list[Sentence], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
         from nmt.translation.finishing import Finisher  # It needs NumPy, which `import nmt` must not wait for.

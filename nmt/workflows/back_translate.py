@@ -16,6 +16,7 @@ from nmt.base.cache import file_checksum, short_hash
 from nmt.base.errors import UserError, required
 from nmt.base.logs import log, show_logs
 from nmt.base.manifest import MODEL_MANIFEST
+from nmt.base.outputs import refuse_writing_over
 from nmt.base.settings import build_settings, field_names, given_names
 from nmt.base.text import normalize_spaces
 from nmt.base.unused import Unused, warn_unused
@@ -34,6 +35,7 @@ from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, given_in_training, unused_
 if TYPE_CHECKING:
     from nmt.corpus.prepared import PreparedCorpus
 
+_SYNTHETIC = "synthetic.jsonl"
 _PART_SIZE = 2000  # This many sentences are translated and saved at a time.
 
 
@@ -66,6 +68,9 @@ def run_back_translation(values: Mapping[str, Any], given: list[str]) -> TrainRe
     out = Path(run.out or f"runs/{run.data.name}-back-translation").expanduser()
     if RunFolder(out).exists():
         raise UserError(f"out={out} is a single run; choose a new folder, and give a reverse model as reverse=")
+    if (out / _SYNTHETIC).exists() and not any(out.glob(".corpus-*")):
+        raise UserError(f"{out / _SYNTHETIC} would be overwritten, and is not from this command; choose another out=")
+    refuse_writing_over([out / _SYNTHETIC], [*settings.mono, *chain(*run.data.files().values())], "out")
     if run.data.extra or run.get("replay"):
         raise UserError("the synthetic pairs take the place of data.extra and replay; name other corpora in data.train")
     if run.data.directions or run.get("teacher"):
@@ -89,7 +94,7 @@ def run_back_translation(values: Mapping[str, Any], given: list[str]) -> TrainRe
         if settings.mono_encoding:
             inputs.append(settings.mono_encoding)
         parts = _translate_in_parts(settings, run, corpus, reverse, out / f".parts-{short_hash(*inputs)}")
-        synthetic = out / "synthetic.jsonl"
+        synthetic = out / _SYNTHETIC
         _write_synthetic_pairs(parts, settings.tag, synthetic)
         log.info("\nTraining on the real and the synthetic pairs")
         return run_training(replace(run, data=replace(run.data, extra=[str(synthetic)])))
@@ -167,7 +172,7 @@ def _monolingual_sentences(
     settings: BackTranslationSettings, data: DataSettings, corpus: "PreparedCorpus"
 ) -> Iterator[str]:
     """Yield the sentences of `mono`, except references of the validation and test sets, which would raise scores."""
-    references = {target.casefold() for split in ("valid", "test") for _, target in corpus.pairs(split)}
+    references = corpus.held_out_references()
     reading = SideFileSettings(data.src_lang, data.tgt_lang, settings.mono_encoding, encoding_setting="mono_encoding")
     for path in settings.mono:
         for line in map(normalize_spaces, chain.from_iterable(read_text(path, "target", reading))):

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from nmt.base.atomic import atomic_write, remove, write_json
 from nmt.base.cache import link_or_copy
@@ -17,22 +16,16 @@ from nmt.runs.settings import RunSettings
 from nmt.workflows.load import can_be_opened, require_one_direction
 from nmt.workflows.parts import copy_model, plan_parts
 
-if TYPE_CHECKING:
-    from nmt.corpus.prepared import PreparedCorpus
-
 _SECONDS_FILE = "parts.json"  # It has the training time of each part that has been collected.
 
 
-def collect_parts(
-    settings: RunSettings, run: RunFolder, corpus: "PreparedCorpus", train: Callable[[RunSettings], Path]
-) -> float:
+def collect_parts(settings: RunSettings, run: RunFolder, train: Callable[[RunSettings], Path]) -> float:
     """Make sure that the run's model folder has its parts, and return the seconds that their training took."""
     parts = plan_parts(settings)
     for name, part in parts.items():
         if isinstance(part, Path):
             require_one_direction(f"model.{name}", part)
             _require_same_languages(name, part, settings.data)
-            _warn_about_seen_text(name, part, corpus)
 
     seconds = _read_seconds(run)
     for name, part in parts.items():
@@ -57,22 +50,6 @@ def _require_same_languages(name: str, model: Path, data: DataSettings) -> None:
             f"model.{name}={model} translates from {info.src_lang} to {info.tgt_lang}, but the corpus is from "
             f"{data.src_lang} to {data.tgt_lang}; give a model of that direction"
         )
-
-
-def _warn_about_seen_text(name: str, model: Path, corpus: "PreparedCorpus") -> None:
-    """Warn if a given model has trained on held-out sentences that the training set of `corpus` does not have."""
-    from nmt.corpus.prepared import PreparedCorpus
-
-    if not (run := run_of(model)):
-        return
-    for split, title in (("valid", "validation"), ("test", "test")):
-        sources, _ = corpus.sides(split)
-        flags = zip(PreparedCorpus(run.data).seen(sources), corpus.seen(sources), strict=True)
-        if count := sum(by_model and not by_corpus for by_model, by_corpus in flags):
-            log.warning(
-                f"model.{name}={model} has trained on {count:,} of the {len(sources):,} {title} sentences, so its "
-                f"scores on them are too high; give data.{split}= text that it has not seen"
-            )
 
 
 def _read_seconds(run: RunFolder) -> dict[str, float]:

@@ -1,22 +1,27 @@
 """Scores given translations, and evaluates a model or all the checkpoints of a run."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, cast
 
 from nmt.base.errors import UserError
+from nmt.base.logs import log
+from nmt.base.manifest import copy_history
 from nmt.base.settings import build_settings, given_names
 from nmt.base.unused import Unused, warn_unused
 from nmt.corpus.settings import ReadSettings
-from nmt.corpus.tokenized_text import warn_if_tokenized
+from nmt.corpus.tokenized_text import looks_tokenized
 from nmt.corpus.units import Languages
-from nmt.evaluation.metrics import MetricSettings, Score, check_sentence_counts, score_corpus
+from nmt.evaluation.metrics import MetricSettings, Score, check_sentence_counts, choose_tokenizer, score_corpus
+from nmt.evaluation.overlap import NOTICEABLE_CHANGE, Overlap
 from nmt.runs.checkpoint_paths import Location, as_list, model_info, run_of
+from nmt.runs.history import seen_by
 from nmt.translation.directions import choose_direction, direction_of
 from nmt.translation.settings import DecodingSettings, Precision, Search, SearchSettings
 from nmt.workflows.load import GlossarySource, open_model, unused_glossary_settings
 from nmt.workflows.run_settings import stored_settings
+from nmt.workflows.swapped_sides import refuse_swapped_test_set
 from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, unused_by_models
 
 References = Sequence[str] | Sequence[Sequence[str]]
@@ -34,12 +39,16 @@ class EvaluateSettings(DecodingSettings, MetricSettings):
 class Evaluation:
     """A model's scores and translations.
 
-    `seen_in_training` counts the sources that the model was trained on. It is None for a model without its run.
+    `seen_in_training` counts the sources that the model or its ancestors were trained on. If not all of that text is
+    known, as with a pretrained model, `training_is_known` is false, and the count is a lower bound or else None.
+    `unseen_scores` are the scores on the other sentences, if the seen ones change any score.
     """
 
     scores: dict[str, Score]
     translations: list[str]
     seen_in_training: int | None
+    training_is_known: bool = True
+    unseen_scores: dict[str, Score] = field(default_factory=dict)
 
 
 class EvaluationTask(NamedTuple):
@@ -70,7 +79,6 @@ class EvaluationTask(NamedTuple):
 class _TestData(NamedTuple):
     sources: Sequence[str]
     references: Sequence[Sequence[str]]
-    seen_in_training: int | None
 
 
 def score(
@@ -90,16 +98,13 @@ def score(
         raise UserError(f"there are {len(hypotheses)} sentences but {len(sources)} sources; the counts must be equal")
     metric_settings = build_settings(MetricSettings, settings)
     warn_unused(given_names(settings), metric_settings.unused_metric_settings())
-    warn_about_references(reference_sets[0], metric_settings)
     return score_corpus(hypotheses, reference_sets, metric_settings, sentence_level, sources)
 
 
-def warn_about_references(
-    references: Sequence[str], settings: MetricSettings, model_tokenizer: str | None = None
-) -> None:
-    """Warn if a metric will tokenise references that are already tokenised, although the user did not ask for it."""
-    if settings.tokenize is None and model_tokenizer != "none" and "tokenize" not in settings.unused_metric_settings():
-        warn_if_tokenized(references)
+def warn_about_stored_tokenizer(references: Sequence[str], tokenizer: str) -> None:
+    """Warn if a run scores its tokenised references with the tokeniser for raw text, which it was stored with."""
+    if tokenizer == "13a" and looks_tokenized(references):
+        log.warning("the references are already tokenised, but the run scores with 13a; tokenize=none changes that")
 
 
 def evaluate(
@@ -151,8 +156,8 @@ def _test_data(checkpoint: Location, task: EvaluationTask) -> _TestData:
     references = task.references
     run = run_of(checkpoint)
     info = choose_direction(model_info(checkpoint), task.languages)
-    corpus = PreparedCorpus(run.data).of_direction(direction_of(info)) if run else None
     if sources is None and references is None:
+        corpus = PreparedCorpus(run.data).of_direction(direction_of(info)) if run else None
         if run and corpus is None:
             raise UserError(f"{checkpoint} has no test set for {direction_of(info)}; give src= and ref=")
         if corpus is None:
@@ -160,11 +165,11 @@ def _test_data(checkpoint: Location, task: EvaluationTask) -> _TestData:
         test_set = corpus.test_set(task.settings.split)
         sources = test_set.sources
         references = test_set.references
+        if not task.settings.tokenize:
+            warn_about_stored_tokenizer(references[0], info.bleu_tokenize)
     if sources is None or references is None:
         raise UserError("sources and references go together; give both src= and ref=, or neither")
-    reference_sets = _as_reference_sets(sources, references)
-    warn_about_references(reference_sets[0], task.settings, info.bleu_tokenize)
-    return _TestData(sources, reference_sets, sum(corpus.seen(sources)) if corpus else None)
+    return _TestData(sources, _as_reference_sets(sources, references))
 
 
 def _translate_and_score(
@@ -173,13 +178,28 @@ def _translate_and_score(
     settings = task.settings
     translator = open_model(checkpoint, settings, task.glossary, settings.glossary_encoding, task.languages)
     translations = translator.translate(data.sources, settings.search)
-    settings = replace(
-        settings,
-        tokenize=settings.tokenize or translator.info.bleu_tokenize or None,
-        tgt_lang=settings.tgt_lang or translator.info.tgt_lang,
-    )
+    if task.sources is not None:
+        refuse_swapped_test_set(translator, data.sources, data.references[0], translations)
+    tokenize = choose_tokenizer(data.references[0], settings.tokenize or translator.info.bleu_tokenize or None)
+    settings = replace(settings, tokenize=tokenize, tgt_lang=settings.tgt_lang or translator.info.tgt_lang)
     scores = score_corpus(translations, data.references, settings, sources=data.sources)
-    return Evaluation(scores, translations, data.seen_in_training)
+
+    overlap = overlap_with(as_list(checkpoint), data.sources)
+    unseen = [index for index in overlap.unseen if any(texts[index].strip() for texts in data.references)]
+    unseen_scores = {}
+    if unseen:
+        hypotheses, sources, *references = (
+            [texts[index] for index in unseen] for texts in (translations, data.sources, *data.references)
+        )
+        unseen_scores = score_corpus(hypotheses, references, settings, sources=sources)
+    if all(abs(score.score - scores[name].score) < NOTICEABLE_CHANGE for name, score in unseen_scores.items()):
+        unseen_scores = {}
+    return Evaluation(scores, translations, overlap.count, overlap.is_complete, unseen_scores)
+
+
+def overlap_with(models: Sequence[Location], sources: Sequence[str]) -> Overlap:
+    """Return which of the sources any of the models has learnt from."""
+    return Overlap.of_any([Overlap(seen.among(sources), seen.is_complete) for seen in map(seen_by, models)])
 
 
 def evaluate_run(checkpoint: Location, average: int | None, task: EvaluationTask) -> dict[str, Evaluation]:
@@ -198,6 +218,7 @@ def evaluate_run(checkpoint: Location, average: int | None, task: EvaluationTask
         mean = run.path / "averages" / f"{len(to_average)}-from-{_step(to_average[0])}-to-{_step(to_average[-1])}"
         if not mean.exists():
             stored_settings(run).family.average(to_average, mean)
+            copy_history(run.path, mean)
         checkpoints = [*checkpoints, mean]
     data = _test_data(checkpoint, task)
     return {folder.relative_to(run.path).as_posix(): _translate_and_score(folder, task, data) for folder in checkpoints}

@@ -4,13 +4,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from nmt.base.atomic import atomic_write, require_new_folder
+from nmt.base.atomic import atomic_write
 from nmt.base.errors import UserError, required, suggest
 from nmt.base.logs import log, show_logs
+from nmt.base.manifest import MODEL_MANIFEST
+from nmt.base.outputs import require_new_folder
 from nmt.base.settings import build_settings, given_names
 from nmt.base.unused import warn_unused
 from nmt.families import FAMILIES, family_of_model
 from nmt.runs.checkpoint_paths import Location, model_folder
+from nmt.runs.history import seen_by
 from nmt.translation.family import ExportPrecision
 
 
@@ -44,5 +47,7 @@ def export(checkpoint: Location | None, **settings: Any) -> Path:
     with atomic_write(out.resolve()) as temporary:
         temporary.mkdir()
         exporter.write(model, temporary, options.precision)
+        if (temporary / MODEL_MANIFEST).exists():
+            seen_by(model).save(temporary)
     log.info(f"Wrote {', '.join(map(str, sorted(out.iterdir())))}")
     return out

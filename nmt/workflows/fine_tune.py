@@ -19,9 +19,11 @@ from nmt.corpus.settings import UNNAMED_LANGUAGES, DataSettings
 from nmt.families import family_of_model
 from nmt.runs.checkpoint_paths import is_pretrained_name, model_folder, model_info, run_of
 from nmt.runs.folder import RunFolder
+from nmt.runs.history import recipe_of
 from nmt.runs.settings import RunSettings
 from nmt.translation.directions import choose_direction, direction_of
 from nmt.translation.family import TrainableFamily
+from nmt.translation.model_info import NO_LANGUAGE
 from nmt.workflows.additions import plan_additions
 from nmt.workflows.run_settings import (
     default_settings,
@@ -73,12 +75,11 @@ def apply_init(settings: RunSettings) -> FineTuning:
         elif isinstance(family, TrainableFamily) and (family.only_fine_tunes or settings.family.only_fine_tunes):
             remedy = "leave model= out"
         raise UserError(f"init={init} is a {family.kind} model; {remedy}")
+    inherited = _inherited_settings(settings, folder, shape["model.name"])
     if not shape.get("model.lexical_share"):
         settings = without_guided_recipe(settings)
     shape["model.dropout"] = settings.get("model.dropout")
-    inherited, unused = _inherited_settings(settings, folder, shape["model.name"])
-    inherited |= _chosen_for_its_size(settings, folder)
-    unused |= _overruled_shape(settings, shape)
+    unused = _overruled_shape(settings, shape)
     values = {name: value for name, value in settings.flat().items() if not name.startswith("model.")}
     values |= shape | inherited | {"init": str(folder)}
     tuned = RunSettings.build(settings.family, unflatten(values))
@@ -133,43 +134,29 @@ def _overruled_shape(settings: RunSettings, shape: dict[str, Any]) -> Unused:
     return unused
 
 
-def _inherited_settings(settings: RunSettings, folder: Path, preset: str) -> tuple[dict[str, Any], Unused]:
-    """Return the values that come from the training of the model in `folder`, and the given ones that they overrule."""
-    old_run = run_of(folder)
-    # A part of a hybrid lies in the hybrid's run, which does not have the part's settings.
-    if old_run and stored_settings(old_run).family is settings.family:
-        old = stored_settings(old_run).flat()
-    elif preset in model_names():
-        old = settings_from_python({"model": preset}).flat()
-    else:
-        return {}, {}
-    defaults = default_settings(settings.get("model.architecture")).flat()
+def _inherited_settings(settings: RunSettings, folder: Path, preset: str) -> dict[str, Any]:
+    """Return the values that come from the training of the model in `folder`. A resumed run keeps its own."""
     this_run = RunFolder(settings.folder)
-    begun_with = stored_settings(this_run).flat() if this_run.exists() else {}
-    inherited = {}
-    unused = {}
-    for name in settings.family.inherited_from_init:
-        if name not in old or settings.get(name) != defaults[name] or old[name] == defaults[name]:
-            continue
+    values = stored_settings(this_run).flat() if this_run.exists() else _recipe(settings, folder, preset)
+    users_own = set_by_user(settings)
+    return {
+        name: values[name]
+        for name in settings.family.inherited_from_init
         # In Python, optim="adamw" is short for optim={"name": "adamw"}.
-        if not {name, name.removesuffix(".name")} & set(settings.given):
-            inherited[name] = old[name]
-        elif begun_with.get(name) == old[name]:
-            # Format version 1 holds runs in which a given default counted as unset. They resume as they began.
-            inherited[name] = old[name]
-            unused[name] = f"on {this_run.path}, which began with {format_value(old[name])}"
-    return inherited, unused
+        if name in values and users_own.isdisjoint((name, name.removesuffix(".name")))
+    }
 
 
-def _chosen_for_its_size(settings: RunSettings, folder: Path) -> dict[str, Any]:
-    """Return the inherited values that were chosen when the model in `folder` grew, unless the user has set them."""
-    old_run = run_of(folder)
-    if not old_run:
-        return {}
-    part_run = RunFolder(old_run.path / settings.family.kind)
-    chosen = (part_run if part_run.exists() else old_run).chosen_settings()
-    names = chosen.keys() & set(settings.family.inherited_from_init)
-    return {name: chosen[name] for name in names if name not in set_by_user(settings)}
+def _recipe(settings: RunSettings, folder: Path, preset: str) -> dict[str, Any]:
+    """Return the settings that trained a model. If it does not hold them, they are its run's, or its preset's."""
+    if recipe := recipe_of(folder, settings.family.kind):
+        return recipe
+    if old_run := run_of(folder):
+        # A hybrid's run does not have its part's settings, but it may hold the part's run.
+        for run in (old_run, RunFolder(old_run.path / settings.family.kind)):
+            if run.exists() and stored_settings(run).family is settings.family:
+                return stored_settings(run).flat() | run.chosen_settings()
+    return settings_from_python({"model": preset}).flat() if preset in model_names() else {}
 
 
 def _data_settings(settings: RunSettings, folder: Path) -> DataSettings:
@@ -177,7 +164,11 @@ def _data_settings(settings: RunSettings, folder: Path) -> DataSettings:
     if info.directions and not settings.data.directions:
         direction = direction_of(choose_direction(info, settings.data.languages, "data."))
         settings = replace(settings, data=replace(settings.data, directions=[str(direction)]))
-    if info.is_reference and len(info.source_choices) == len(info.target_choices) == 1:
+    if (
+        info.is_reference
+        and len(info.source_choices) == len(info.target_choices) == 1
+        and info.target_choices != [NO_LANGUAGE]
+    ):
         info = choose_direction(info, (None, None))
     languages = [None if code in UNNAMED_LANGUAGES else code for code in (info.src_lang, info.tgt_lang)]
     data = settings.data.with_default_languages(*languages)

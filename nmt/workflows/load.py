@@ -1,23 +1,23 @@
 """Opens a stored model, or an ensemble of several, as a `Translator`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import fspath
 from pathlib import Path
 
 from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.base.settings import build_settings, given_names
-from nmt.base.text import normalize_spaces
 from nmt.base.unused import Unused, warn_unused
 from nmt.corpus.corpora import open_corpora
 from nmt.corpus.languages import different_languages
 from nmt.corpus.settings import ReadSettings, SideFileSettings
-from nmt.corpus.units import Languages, Pair, well_formed_units
+from nmt.corpus.units import Languages, Unit, well_formed_units
 from nmt.families import family_of_model
 from nmt.runs.checkpoint_paths import Location, as_list, model_folder, model_info
 from nmt.translation.directions import choose_direction, direction_of, offered_directions
 from nmt.translation.glossary import Glossary
+from nmt.translation.memory import Memory
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings, Precision
 from nmt.translation.translator import Translator
@@ -100,6 +100,8 @@ def _ready_to_use(
         if translator.info.directions and direction_of(info) not in map(direction_of, translator.info.directions):
             log.warning(f"the model was not trained from {info.src_lang} to {info.tgt_lang}, so expect poor results")
         translator = translator.for_direction(info)
+    else:
+        translator.info = replace(translator.info, tgt_lang=info.tgt_lang)
     if isinstance(glossary, Mapping):
         translator.glossary = Glossary(glossary.items())
     elif glossary is not None:
@@ -107,11 +109,10 @@ def _ready_to_use(
     return translator
 
 
-def read_memory(path: Location, encoding: str | None, info: ModelInfo) -> dict[str, str]:
-    """Return the finished translations of a corpus in any format. Of several for one source, the last is taken."""
-    pairs = (map(normalize_spaces, pair) for pair in _read_pairs(path, encoding, "memory_encoding", info))
-    memory = {source: target for source, target in pairs if source and target}
-    if not memory:
+def read_memory(path: Location, encoding: str | None, info: ModelInfo) -> Memory:
+    """Return the finished translations of a corpus in any format."""
+    memory = Memory(_read_units(path, encoding, "memory_encoding", info))
+    if not memory.translations:
         raise UserError(f"memory={path} has no translations from {info.src_lang} to {info.tgt_lang}; leave it out")
     return memory
 
@@ -162,15 +163,15 @@ def _open_ensemble(folders: list[Path], settings: DecodingSettings) -> Translato
     raise UserError(f"{folders[odd]} is a {families[odd].kind} model, which cannot join this ensemble; leave it out")
 
 
-def _read_pairs(path: Location, encoding: str | None, encoding_setting: str, info: ModelInfo) -> Iterator[Pair]:
+def _read_units(path: Location, encoding: str | None, encoding_setting: str, info: ModelInfo) -> Iterator[Unit]:
     reading = SideFileSettings(info.src_lang, info.tgt_lang, encoding, encoding_setting=encoding_setting)
     corpora = open_corpora([fspath(Path(path).expanduser())], reading)
     units = (unit for corpus in corpora for unit in well_formed_units(corpus))
-    return ((unit.source, unit.target) for unit in units if not unit.problem)
+    return (unit for unit in units if not unit.problem)
 
 
 def _read_glossary(path: Location, encoding: str | None, info: ModelInfo) -> Glossary:
-    glossary = Glossary(_read_pairs(path, encoding, "glossary_encoding", info))
+    glossary = Glossary((unit.source, unit.target) for unit in _read_units(path, encoding, "glossary_encoding", info))
     if not glossary:
         raise UserError(f"glossary={path} has no terms; write a term, a tab and its translation on each line")
     return glossary

@@ -6,12 +6,14 @@ from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 
+from nmt.base.cache import checksums_of
 from nmt.base.errors import UserError, suggest
 from nmt.base.manifest import MODEL_MANIFEST
 from nmt.base.settings import merge, unflatten
 from nmt.families import FAMILIES, family_of_architecture, family_of_model
 from nmt.runs.checkpoint_paths import Location, model_folder
 from nmt.runs.folder import Checksums, RunFolder
+from nmt.runs.history import seen_by
 from nmt.runs.presets import preset_names
 from nmt.runs.settings import RunSettings
 from nmt.workflows.run_settings import model_names, model_preset, run_settings, stored_settings
@@ -47,11 +49,12 @@ def _kind_of_preset(preset: str) -> str:
     return family_of_architecture(model_preset(preset)["model"].get("architecture")).kind
 
 
-def find_finished_run(part: RunSettings, checksums: Checksums, folder: Path) -> Path | None:
-    """Return a finished run that has the settings and the input files of `part`, if there is one.
+def find_finished_run(part: RunSettings, checksums: Checksums, whole: RunFolder) -> Path | None:
+    """Return a finished run that has the settings and the input files of `part`, and the corpus of `whole`.
 
-    It is one of the runs in `folder`, or the run of a part inside one of those.
+    It is one of the runs beside `whole`, or the run of a part inside one of those.
     """
+    folder = whole.path.parent
     for path in sorted([*folder.glob("*"), *folder.glob(f"*/{part.folder.name}")]):
         run = RunFolder(path)
         with suppress(UserError, OSError):  # A run that cannot be read is of no use here.
@@ -59,6 +62,7 @@ def find_finished_run(part: RunSettings, checksums: Checksums, folder: Path) -> 
             if (
                 is_candidate
                 and run.manifest()["data_sha256"] == checksums
+                and checksums_of(run.data) == checksums_of(whole.data)
                 and stored_settings(run).behind_result() == part.behind_result()
             ):
                 return path
@@ -70,3 +74,4 @@ def copy_model(checkpoint: Location, target: Path, copy_file: Callable[[str, str
     source = model_folder(checkpoint)
     left_out = shutil.ignore_patterns(*family_of_model(source).training_only_files)
     shutil.copytree(source, target, ignore=left_out, copy_function=copy_file)
+    seen_by(checkpoint).save(target)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from nmt.base.cache import is_intact
 from nmt.base.logs import log, show_logs
+from nmt.base.manifest import copy_history
 from nmt.base.progress import format_duration
 from nmt.corpus.sources import checksums, copy_pipes, resolve_data
 from nmt.runs.checkpoint_paths import model_folder
@@ -14,6 +15,7 @@ from nmt.runs.folder import Checksums, RunFolder
 from nmt.runs.settings import RunSettings
 from nmt.translation.family import TrainFunction
 from nmt.workflows.additions import with_family_of_init
+from nmt.workflows.ancestors import ancestors_of, record_history
 from nmt.workflows.collect_parts import collect_parts
 from nmt.workflows.distillation import distilled_corpus
 from nmt.workflows.fine_tune import apply_init, warn_about_languages
@@ -30,6 +32,7 @@ from nmt.workflows.run_corpus import (
     require_one_direction_or_multilingual,
 )
 from nmt.workflows.run_settings import settings_from_python, stored_settings, with_older_behaviour
+from nmt.workflows.swapped_sides import refuse_swapped_corpus
 from nmt.workflows.teacher import teacher_files, with_teacher_as_init
 from nmt.workflows.tracking.follower import tracked
 from nmt.workflows.unused import warn_about_training
@@ -62,7 +65,7 @@ def train(**settings: Any) -> TrainResult:
 def run_training(settings: RunSettings) -> TrainResult:
     """Train or resume a run, for a caller that has already warned about unused settings."""
     show_logs()
-    settings = with_teacher_as_init(with_family_of_init(settings))
+    settings = replace(with_teacher_as_init(with_family_of_init(settings)), shared_ancestors=settings.shared_ancestors)
     require_one_direction_or_multilingual(settings)
     return settings.family.launch(partial(_train_in_folder, settings))
 
@@ -86,7 +89,7 @@ def check_hardware(settings: RunSettings) -> None:
 
 def _train_in_folder(settings: RunSettings, train_model: TrainFunction[Any]) -> TrainResult:
     run = RunFolder(settings.folder)
-    tuned = apply_init(settings).settings
+    tuned = replace(apply_init(settings).settings, shared_ancestors=settings.shared_ancestors)
     warn_about_languages(replace(tuned, data=settings.data))
     with copy_pipes(tuned.data) as data:
         settings = with_kept_values(replace(tuned, data=data, out=settings.out or str(run.path)), run)
@@ -111,29 +114,34 @@ def _train_in_folder(settings: RunSettings, train_model: TrainFunction[Any]) -> 
                         f"the model in {run.best} is missing or damaged, so it is made again from what the run has kept"
                     )
                 check_hardware(settings)
+                if not run.data.exists():
+                    refuse_swapped_corpus(settings)
                 corpus = build_run_corpus(settings, run.data, input_checksums)
                 log_corpus(settings, corpus)
                 settings = with_chosen_size(settings, corpus, run)
-                train_part = partial(_reuse_or_train, other_runs=run.path.parent)
-                seconds_of_parts = collect_parts(settings, run, corpus, train_part)
+                record_history(settings, corpus, run)
+                train_part = partial(_reuse_or_train, whole=settings)
+                seconds_of_parts = collect_parts(settings, run, train_part)
                 aligner = partial(align_words, threads=settings.get("threads"))
                 if settings.data.markup == "strip":
                     corpus = plain_corpus(corpus, run.plain_data)
-                info = describe_model(settings, corpus)
+                info = describe_model(settings, corpus, run)
                 if settings.get("teacher"):
                     corpus = distilled_corpus(settings, corpus, run, input_checksums["teacher"])
                 with tracked(settings.trackers, run, settings.fixed_on_resume()):
                     result = train_model(settings.family_settings, corpus, info, run.path, aligner)
                     result["seconds"] += seconds_of_parts
+                    copy_history(run.path, run.best)
                     _record_result(settings, run, result)
     duration = format_duration(result["seconds"])
     log.info(f"Trained for {duration}; validation BLEU {result['valid_bleu']:.2f}; model in {run.best}")
     return TrainResult(run.path, result["valid_bleu"], result["seconds"])
 
 
-def _reuse_or_train(part: RunSettings, other_runs: Path) -> Path:
-    """Return a finished run with these settings. It is trained unless the folder `other_runs` has one."""
-    finished = find_finished_run(part, _input_checksums(part), other_runs)
+def _reuse_or_train(part: RunSettings, whole: RunSettings) -> Path:
+    """Return a finished run with the settings of a part. It is trained unless there is one beside the whole."""
+    part = replace(part, shared_ancestors=(*whole.shared_ancestors, *ancestors_of(whole)))
+    finished = find_finished_run(part, _input_checksums(part), RunFolder(whole.folder))
     if finished and can_be_opened(finished):
         log.info(f"Reusing {finished}")
         return finished

@@ -1,23 +1,29 @@
 """Translates a document, or a folder of them, into another of the same format."""
 
+import os
 import shutil
-from collections.abc import Sequence
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from filecmp import cmp
 from os import fspath
 from pathlib import Path
 from typing import Any
 
-from nmt.base.atomic import atomic_write, write_bytes
 from nmt.base.errors import UserError, describe_error, required
 from nmt.base.logs import log, show_logs
+from nmt.base.outputs import OutputSettings, holds_something, inputs_of, refuse_writing_over, require_free, writing
 from nmt.base.progress import progress_bar
 from nmt.base.settings import build_settings, given_names
 from nmt.base.unused import Unused, warn_unused
 from nmt.corpus.settings import ReadSettings
-from nmt.documents.document import SourceFile
-from nmt.documents.formats import MAX_BYTES, SUFFIXES, DocumentFormat, format_of, open_document
+from nmt.documents.document import Document, Segment, SourceFile
+from nmt.documents.folders import FolderContent, is_for_programs, list_folder
+from nmt.documents.formats import FORMATS, MAX_BYTES, SUFFIXES, DocumentFormat, format_of, open_document
 from nmt.documents.lines import DocumentLines
 from nmt.runs.checkpoint_paths import Location
+from nmt.translation.markup.plain_text import without_markup
+from nmt.translation.memory import Memory
 from nmt.translation.settings import DecodingSettings, SearchSettings
 from nmt.translation.translator import Translator
 from nmt.workflows.load import GlossarySettings, open_model, read_memory, unused_glossary_settings
@@ -27,10 +33,9 @@ _LINES_AT_ONCE = 256  # Progress is shown after this many.
 
 
 @dataclass(frozen=True)
-class TranslateFileSettings(GlossarySettings, DecodingSettings):
+class TranslateFileSettings(OutputSettings, GlossarySettings, DecodingSettings):
     checkpoint: list[str] = field(default_factory=list)
     input: str | None = None
-    output: str | None = None
     input_format: DocumentFormat | None = None  # Without it, the extension of each file decides.
     encoding: str | None = None
     memory: str | None = None
@@ -54,48 +59,42 @@ def translate_file(
     source = Path(required(options.input, "input=FILE")).expanduser()
     target = Path(required(options.output, "output=FILE")).expanduser()
     show_logs()
-    destinations = _plan_folder(source, target) if source.is_dir() else _plan_file(source, target, options)
-    _refuse_overwriting(destinations, [options.memory, options.glossary])
+    content = _plan_folder(source, target, options) if source.is_dir() else None
+    if content is None:
+        target = _plan_file(source, target, options)
 
     reading = ReadSettings(options.src_lang, options.tgt_lang)
     translator = open_model(options.checkpoint, options, options.glossary, options.glossary_encoding, reading.languages)
     unused = _unused_settings(options, translator) | unused_languages([], reading, options.checkpoint)
     warn_unused(given_names(settings), unused)
-    if options.memory:
-        given_memory = read_memory(options.memory, options.memory_encoding, translator.info)
-        translator.memory = {**translator.memory, **given_memory}
-    files = _FileTranslator(translator, options)
-    if source.is_dir():
-        return _translate_folder(files, destinations, source)
-    [(file, destination)] = destinations.items()
-    files.translate(file, destination)
-    return [destination]
+    memory = read_memory(options.memory, options.memory_encoding, translator.info) if options.memory else Memory([])
+    files = _FileTranslator(translator, memory, options)
+    if content:
+        return _translate_folder(files, content, source, target, options)
+    files.translate(source, target)
+    return [target]
 
 
 class _FileTranslator:
     """Translates files, and remembers each line, so that none is translated twice."""
 
-    def __init__(self, translator: Translator, settings: TranslateFileSettings) -> None:
+    def __init__(self, translator: Translator, memory: Memory, settings: TranslateFileSettings) -> None:
         self._translator = translator
+        self._memory = memory
         self._settings = settings
         self._search = replace(settings.search, protect=True, align=False)
         if translator.searches:
             translator.searches.require(self._search)
+        self._remembered = translator.memory = {**translator.memory, **memory.translations}
         self._translations: dict[str, str] = {}
 
-    def format_of(self, file: Path) -> DocumentFormat | None:
-        return self._settings.input_format or format_of(file.name)
-
     def translate(self, file: Path, destination: Path) -> None:
-        if file.stat().st_size > MAX_BYTES:
-            raise UserError(f"{file} has more than {MAX_BYTES >> 20} MB, which is the limit; split it")
-        info = self._translator.info
-        languages = ReadSettings(info.src_lang, info.tgt_lang).languages
-        document_format = self.format_of(file)
+        document_format = _format_of(file, self._settings)
         assert document_format is not None
-        document = open_document(
-            SourceFile(str(file), file.read_bytes(), *languages, self._settings.encoding), document_format
-        )
+        source = self._read(file, self._settings.encoding)
+        if merges := holds_something(destination) and not self._settings.overwrite:
+            source = replace(source, earlier=self._read(destination, None))
+        document = open_document(source, document_format)
         lines = DocumentLines(document.segments)
         new_lines = [line for line in lines.lines if line not in self._translations]
         with progress_bar(file.name) as show_progress:
@@ -103,75 +102,140 @@ class _FileTranslator:
                 show_progress(start / len(new_lines), f"{start:,} of {len(new_lines):,} segments")
                 block = new_lines[start : start + _LINES_AT_ONCE]
                 self._translations.update(zip(block, self._translator.translate(block, self._search), strict=True))
-        write_bytes(destination, document.write(lines.translated(self._translations)))
-        log.info(f"Wrote {destination}; segments translated: {len(lines.lines):,}")
+        content = document.write(self._in_their_contexts(document, lines.translated(self._translations)))
+        with writing(destination, like=file) as temporary:
+            temporary.write_bytes(content)
+        log.info(f"{'Merged into' if merges else 'Wrote'} {destination}; segments translated: {len(lines.lines):,}")
+
+    def _read(self, file: Path, encoding: str | None) -> SourceFile:
+        if file.stat().st_size > MAX_BYTES:
+            raise UserError(f"{file} has more than {MAX_BYTES >> 20} MB, which is the limit; split it")
+        info = self._translator.info
+        languages = ReadSettings(info.src_lang, info.tgt_lang).languages
+        return SourceFile(str(file), file.read_bytes(), *languages, encoding, remembered=self._remembered)
+
+    def _in_their_contexts(self, document: Document, translations: list[Segment]) -> list[Segment]:
+        """Translate those segments again for whose context the memory has translations of its own."""
+        indices_by_context: dict[str | None, list[int]] = {}
+        for index, context in enumerate(document.contexts):
+            indices_by_context.setdefault(context, []).append(index)
+        for context, indices in indices_by_context.items():
+            if own := self._memory.in_context(context):
+                lines = DocumentLines([document.segments[index] for index in indices])
+                for index, segment in zip(indices, lines.translated(self._with_memory(lines.lines, own)), strict=True):
+                    translations[index] = segment
+        return translations
+
+    def _with_memory(self, lines: list[str], preferred: Mapping[str, str]) -> Mapping[str, str]:
+        matched = [line for line in lines if line in preferred or without_markup(line, lambda *_: True) in preferred]
+        self._translator.memory = preferred
+        try:
+            translations = self._translator.translate(matched, self._search)
+        finally:
+            self._translator.memory = self._remembered
+        return ChainMap(dict(zip(matched, translations, strict=True)), self._translations)
 
 
-def _plan_file(source: Path, target: Path, settings: TranslateFileSettings) -> dict[Path, Path]:
+def _format_of(file: Path, settings: TranslateFileSettings) -> DocumentFormat | None:
+    return settings.input_format or format_of(file.name)
+
+
+def _would_lose_work(file: Path, destination: Path, settings: TranslateFileSettings) -> bool:
+    """Return whether the destination holds something that can be neither merged nor replaced."""
+    document_format = _format_of(file, settings)
+    can_merge = document_format and FORMATS[document_format].is_bilingual
+    return holds_something(destination) and not (can_merge or settings.overwrite)
+
+
+def _plan_file(source: Path, target: Path, settings: TranslateFileSettings) -> Path:
+    """Return the file to write."""
     if not source.is_file():
         raise UserError(f"input={source} is not a file or a folder; check its path")
-    if not (settings.input_format or format_of(source.name)):
+    if not _format_of(source, settings):
         raise UserError(
             f"input={source} has none of the extensions {' '.join(SUFFIXES)}; convert it, or set input_format="
         )
     if target.exists() and not (target.is_file() or target.is_dir()):
         raise UserError(f"output={target} is not a regular file; name a file")
-    return {source: target / source.name if target.is_dir() else target}
+    destination = target / source.name if target.is_dir() else target
+    require_free(destination, replace(settings, overwrite=not _would_lose_work(source, destination, settings)))
+    return destination
 
 
-def _plan_folder(source: Path, target: Path) -> dict[Path, Path]:
-    """Return where each file goes. Hidden files are left out, and so is an output folder inside the input folder."""
+def _plan_folder(source: Path, target: Path, settings: TranslateFileSettings) -> FolderContent:
     if target.is_file():
         raise UserError(f"input={source} is a folder but output={target} is a file; name a folder")
-    is_inside = source.resolve() in target.resolve().parents
-    destinations = {}
-    for file in sorted(source.rglob("*")):
-        relative = file.relative_to(source)
-        is_hidden = any(part.startswith((".", "~$")) for part in relative.parts)
-        if file.is_file() and not is_hidden and not (is_inside and target.resolve() in file.resolve().parents):
-            destinations[file] = target / relative
-    return destinations
-
-
-def _refuse_overwriting(destinations: dict[Path, Path], other_inputs: list[str | None]) -> None:
-    def identity(path: Path) -> tuple[int, int]:
-        status = path.stat()
-        return status.st_dev, status.st_ino
-
-    inputs = [*destinations, *(Path(path).expanduser() for path in other_inputs if path)]
-    identities = {identity(path) for path in inputs if path.exists()}
-    for destination in destinations.values():
-        if destination.exists() and identity(destination) in identities:
-            raise UserError(f"writing {destination} would overwrite an input; choose another output=")
-
-
-def _translate_folder(files: _FileTranslator, destinations: dict[Path, Path], folder: Path) -> list[Path]:
-    documents = [file for file in destinations if files.format_of(file)]
-    if not documents:
+    content = list_folder(source, target)
+    if not any(_format_of(file, settings) for file in content.files):
         raise UserError(
-            f"input={folder} has no file with one of the extensions {' '.join(SUFFIXES)}; set input_format="
+            f"input={source} has no file with one of the extensions {' '.join(SUFFIXES)}; set input_format="
         )
-    written = []
+    inputs = [*(source / file for file in content.files), *inputs_of(replace(settings, input=None))]
+    refuse_writing_over((target / file for file in content.files), inputs, "output")
+    for path in (*content.folders, *content.files):
+        if not Path(os.path.realpath(target / path)).is_relative_to(target.resolve()):
+            raise UserError(f"{target / path} is a link out of output={target}; remove it, or choose another output=")
+    return content
+
+
+def _translate_folder(
+    files: _FileTranslator, content: FolderContent, source: Path, target: Path, settings: TranslateFileSettings
+) -> list[Path]:
+    for folder in (Path(), *content.folders):
+        # Files must still be written into the copy of a read-only folder.
+        (target / folder).mkdir((source / folder).stat().st_mode & 0o777 | 0o700, parents=True, exist_ok=True)
+    written, copied, for_programs, occupied = [], [], [], []
     failures = 0
-    for file, destination in destinations.items():
+    for file in content.files:
+        original, destination = source / file, target / file
         try:
-            if files.format_of(file):
-                files.translate(file, destination)
-                written.append(destination)
+            if not settings.input_format and is_for_programs(source, file):
+                for_programs.append(file)
+            elif _format_of(file, settings):
+                if _would_lose_work(file, destination, settings):
+                    occupied.append(destination)
+                else:
+                    files.translate(original, destination)
+                    written.append(destination)
+                continue
+            # Pages need their pictures and style sheets.
+            if holds_something(destination) and not settings.overwrite and not cmp(original, destination, False):
+                occupied.append(destination)
             else:
-                # Pages need their pictures and style sheets.
-                with atomic_write(destination) as temporary:
-                    shutil.copyfile(file, temporary)
+                with writing(destination, like=original) as temporary:
+                    shutil.copyfile(original, temporary)
+                copied.append(file)
         except (UserError, OSError) as error:
             log.warning(describe_error(error))
             failures += 1
-    if len(documents) < len(destinations):
-        log.info(f"Other files, copied unchanged: {len(destinations) - len(documents):,}")
-    if failures:
-        raise UserError(
-            f"{failures:,} of the {len(destinations):,} files in {folder} failed, as named; the others are written"
-        )
+    left_out = content.left_out | _make_links(content.links, target)
+
+    if copied:
+        log.info(f"Other files, copied unchanged: {len(copied):,}")
+    if for_programs:
+        log.info(f"Not translated, as they are for programs: {', '.join(map(str, for_programs))}")
+    if left_out:
+        log.info(f"Left out: {', '.join(f'{path} ({reason})' for path, reason in left_out.items())}")
+    problems = [f"{failures:,} of the {len(content.files):,} files in {source} failed, as named"] if failures else []
+    if occupied:
+        more = f" and {len(occupied) - 1:,} more were" if len(occupied) > 1 else " was"
+        problems.append(f"{occupied[0]}{more} there already, and only overwrite=true replaces a file")
+    if problems:
+        raise UserError("; ".join([*problems, "the others are written"]))
     return written
+
+
+def _make_links(links: Mapping[Path, Path], target: Path) -> dict[Path, str]:
+    """Let each link lead to the translation of what it led to. Return those that cannot be made, with the reason."""
+    failed = {}
+    for link, destination in links.items():
+        relative = Path(os.path.relpath(destination, link.parent))
+        try:
+            if not ((target / link).is_symlink() and (target / link).readlink() == relative):
+                (target / link).symlink_to(relative, (target / destination).is_dir())
+        except OSError as error:
+            failed[link] = f"a link: {error.strerror}"
+    return failed
 
 
 def _unused_settings(settings: TranslateFileSettings, translator: Translator) -> Unused:

@@ -6,9 +6,10 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from nmt.base.atomic import atomic_write, require_new_folder
+from nmt.base.atomic import atomic_write
 from nmt.base.errors import UserError, required
 from nmt.base.logs import log, show_logs
+from nmt.base.outputs import require_new_folder
 from nmt.base.settings import NonNegativeInt, PositiveInt, build_settings, given_names
 from nmt.base.text import normalize_spaces
 from nmt.base.unused import warn_unused
@@ -19,6 +20,7 @@ from nmt.corpus.testset import TestSet, read_test_set
 from nmt.corpus.unused import unused_read_settings
 from nmt.families import family_of_model
 from nmt.runs.checkpoint_paths import Location, model_folder, model_info, run_of
+from nmt.runs.history import seen_by
 from nmt.translation.settings import DecodingSettings
 from nmt.workflows.load import open_model, require_one_direction, require_reverse_model
 from nmt.workflows.parts import copy_model
@@ -63,10 +65,11 @@ def tune_reranker(checkpoint: Location | None, **settings: Any) -> Path:
     warn_unused(given_names(settings), unused)
 
     from nmt.combination.reranker_training import train_reranker
+    from nmt.corpus.seen_sources import SeenSources
 
     reading = options.with_default_languages(info.src_lang, info.tgt_lang)
     tuning_set = _tuning_set(corpus, options.src, options.ref, reading)
-    lm_text = _language_model_text(corpus, options.lm, reading)
+    lm_text = _language_model_text(corpus, options.lm, reading, tuning_set)
     direct_model = open_model(direct, options)
     reverse_model = open_model(reverse, options)
     with atomic_write(out.resolve()) as folder:
@@ -75,6 +78,10 @@ def tune_reranker(checkpoint: Location | None, **settings: Any) -> Path:
         train_reranker(
             folder, direct_model, reverse_model, lm_text, tuning_set, options.candidates, options.seed, options.threads
         )
+        # The reverse model's targets are this model's sources.
+        reverse_corpus = _corpus_of(reverse)
+        seen_in_reverse = reverse_corpus.targets() if reverse_corpus else SeenSources.unknown()
+        SeenSources.union([seen_by(direct), seen_in_reverse]).save(folder)
     log.info(f"Wrote {out}; use it as checkpoint={out}")
     return out
 
@@ -92,7 +99,13 @@ def _tuning_set(corpus: "PreparedCorpus | None", src: str | None, refs: list[str
     return read_test_set(src, refs, reading, need_sources=True)
 
 
-def _language_model_text(corpus: "PreparedCorpus | None", paths: list[str], reading: ReadSettings) -> Iterator[str]:
+def _language_model_text(
+    corpus: "PreparedCorpus | None", paths: list[str], reading: ReadSettings, tuning_set: TestSet
+) -> Iterator[str]:
+    """Yield the run's targets, and the lines of `paths` that are no references. Those would raise the scores."""
+    references = {normalize_spaces(text).casefold() for texts in tuning_set.references for text in texts}
+    references |= corpus.held_out_references() if corpus else set()
     corpus_targets = (target for _, target in corpus.pairs("train")) if corpus else ()
     blocks = (block for path in paths for block in read_text(path, "target", reading))
-    return filter(None, map(normalize_spaces, chain(corpus_targets, chain.from_iterable(blocks))))
+    lines = filter(None, map(normalize_spaces, chain.from_iterable(blocks)))
+    return chain(corpus_targets, (line for line in lines if line.casefold() not in references))

@@ -1,13 +1,17 @@
-"""Measures the throughput of `nmt serve` with 1 and with 32 clients, which send one sentence at a time."""
+"""Measures the throughput of `nmt serve` with 1 and with 32 clients, and how long a sentence waits beside long work."""
 
 import json
 import re
 import subprocess
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
 from http.client import HTTPConnection
+from itertools import cycle, islice
+from select import select
+from statistics import median
 
 import nmt
 from benchmarks.context import NMT, Context
@@ -15,6 +19,7 @@ from nmt.base.errors import UserError
 from nmt.corpus.prepared import PreparedCorpus
 
 _SENTENCES = 480
+_LONGEST_WATCH_SECONDS = 30  # The client of a long request then goes away.
 
 
 def run(context: Context) -> None:
@@ -24,7 +29,8 @@ def run(context: Context) -> None:
     command = [*NMT, "serve", f"checkpoint={context.checkpoint}", "port=0"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:
-            run_client = partial(_run_client, _wait_for_port(server), model.info.tgt_lang, expected)
+            port = _wait_for_port(server)
+            run_client = partial(_run_client, port, model.info.tgt_lang, expected)
             speeds = []
             for clients in (1, 32):
                 shares = [sources[client::clients] for client in range(clients)]
@@ -36,8 +42,59 @@ def run(context: Context) -> None:
                     f"  {clients:2} at once: {speeds[-1]:4.0f} sentences/s  {speeds[-1] / speeds[0]:.1f} x one client  "
                     f"{correct} of {len(sources)} answers are those of nmt translate"
                 )
+            for name, (path, content_type, body) in _long_requests(sources).items():
+                sentence_waits, health_waits = _waits_beside(port, path, content_type, body, run_client, sources)
+                print(
+                    f"  beside {name:27} a sentence takes {median(sentence_waits):.2f} s, at most "
+                    f"{max(sentence_waits):.2f} s, and /health at most {max(health_waits):.2f} s "
+                    f"({len(sentence_waits)} tries)"
+                )
         finally:
             server.terminate()
+
+
+def _long_requests(sources: list[str]) -> dict[str, tuple[str, str, bytes]]:
+    """Return the path, the content type and the body of each kind of request that is as long as the server allows."""
+    # The numbers keep the server from translating a repeated line only once.
+    lines = [f"{number} {source}" for number, source in enumerate(islice(cycle(sources), 400_000))]
+
+    def upload(name: str, text: str) -> tuple[str, str, bytes]:
+        content = text.encode()[:9_999_000].decode(errors="ignore")
+        heading = f'Content-Disposition: form-data; name="file"; filename="{name}"'
+        body = f"--cut\r\n{heading}\r\n\r\n{content}\r\n--cut--\r\n"
+        return "/translate_file", "multipart/form-data; boundary=cut", body.encode()
+
+    line = " ".join(lines[:2000])[:20_000]
+    return {
+        "20,000 characters in a line": ("/translate", "application/json", json.dumps({"q": line}).encode()),
+        "10 MB of HTML": upload("page.html", "".join(f"<p>{line}</p>\n" for line in lines)),
+        "10 MB in one paragraph": upload("text.txt", " ".join(lines)),
+    }
+
+
+def _waits_beside(
+    port: int, path: str, content_type: str, body: bytes, run_client: Callable[[list[str]], int], sentences: list[str]
+) -> tuple[list[float], list[float]]:
+    """Send a long request. Until it is answered, time one sentence after another, and /health between them."""
+    sentence_waits, health_waits = [], []
+    with closing(HTTPConnection("127.0.0.1", port)) as long, closing(HTTPConnection("127.0.0.1", port)) as health:
+        long.request("POST", path, body, {"Content-Type": content_type})
+        end_time = time.monotonic() + _LONGEST_WATCH_SECONDS
+        for sentence in cycle(sentences):
+            start_time = time.monotonic()
+            run_client([sentence])
+            sentence_waits.append(time.monotonic() - start_time)
+            start_time = time.monotonic()
+            health.request("GET", "/health")
+            health.getresponse().read()
+            health_waits.append(time.monotonic() - start_time)
+            if select([long.sock], [], [], 0.05)[0]:
+                if (response := long.getresponse()).status != 200:
+                    raise UserError(f"the server refused the long request: {response.read().decode()}")
+                break
+            if time.monotonic() > end_time:
+                break
+    return sentence_waits, health_waits
 
 
 def _wait_for_port(server: "subprocess.Popen[str]") -> int:

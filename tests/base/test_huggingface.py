@@ -77,9 +77,9 @@ def hub(folder, tmp_path, monkeypatch):
     template = address + "/{repo_id}/resolve/{revision}/{filename}"
     monkeypatch.setattr(huggingface_hub.constants, "HUGGINGFACE_CO_URL_TEMPLATE", template)
     monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_CACHE", str(tmp_path / "hub"))
-    huggingface._download.cache_clear()
+    huggingface._download_description.cache_clear()
     yield server
-    huggingface._download.cache_clear()
+    huggingface._download_description.cache_clear()
     server.shutdown()
     server.server_close()
 
@@ -95,7 +95,7 @@ def test_a_run_records_its_revision_and_resumes_with_it_when_the_hub_has_moved_o
     assert f"init: hf:org/model@{OLD}" in (run / "config.yaml").read_text()
     assert nmt.load(run).info.origin.revision == OLD
     hub.head = NEW
-    huggingface._download.cache_clear()
+    huggingface._download_description.cache_clear()
     assert nmt.load("hf:org/model").info.origin.revision == NEW
     shutil.rmtree(run / "best")
     assert nmt.load(nmt.train(**settings).path).info.origin.revision == OLD
@@ -103,7 +103,7 @@ def test_a_run_records_its_revision_and_resumes_with_it_when_the_hub_has_moved_o
 
 def test_without_a_network_the_cache_serves(hub, monkeypatch):
     nmt.load("hf:org/model")
-    huggingface._download.cache_clear()
+    huggingface._download_description.cache_clear()
     monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_OFFLINE", True)
     assert nmt.load("hf:org/model").info.tgt_lang == "de"
     with pytest.raises(nmt.UserError, match="hf:org/other is not in the cache, and the hub cannot be reached"):
@@ -130,6 +130,16 @@ def test_an_unsupported_model_is_refused_before_its_weights_are_downloaded(hub, 
     with pytest.raises(nmt.UserError, match="of the type llama, which is not supported; choose a Marian"):
         nmt.load("hf:org/model")
     assert set(hub.sent) == {"config.json"}
+
+
+def test_a_model_whose_prompt_is_not_known_is_refused_before_its_weights_are_downloaded(hub, folder, tiny_pretrained):
+    shutil.rmtree(folder)
+    shutil.copytree(tiny_pretrained("t5").removeprefix("hf:"), folder)
+    edit_config(folder, task_specific_params=None)
+    hub.head = "c" * 40  # The other tests have left references to their commits in the cache.
+    with pytest.raises(nmt.UserError, match="does not say how"):
+        nmt.load("hf:org/model", src_lang="en", tgt_lang="de")
+    assert ("tokenizer.json" in hub.sent, "model.safetensors" in hub.sent) == (True, False)
 
 
 def test_code_that_comes_with_a_model_is_never_run(folder, tmp_path):

@@ -1,3 +1,4 @@
+import errno
 import os
 import shutil
 import subprocess
@@ -58,15 +59,29 @@ def test_kernels_of_a_read_only_install_compile_once_into_the_users_cache(tmp_pa
     assert not list(package.rglob("__pycache__"))
 
 
-def test_a_kernel_runs_where_no_cache_can_be_written(monkeypatch):
-    def refuse(_):
-        raise PermissionError
-
-    monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", refuse)
+def doubler():
+    """Return a kernel as a new process would make it, after its first call."""
 
     @kernel
     def double(number):
         return 2 * number
 
     assert double(2) == 4
-    assert double.stats.cache_path is None
+    return double
+
+
+def test_the_cache_is_used_if_it_can_be_and_is_never_needed(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    assert not doubler().stats.cache_hits
+    for pattern in ("*.nbi", "*.nbc"):
+        next(tmp_path.rglob(pattern)).write_bytes(b"")
+        assert (bool(doubler().stats.cache_hits), bool(doubler().stats.cache_hits)) == (False, True)
+
+    monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", refuse)
+    monkeypatch.setattr("numba.core.caching.IndexDataCacheFile._open_for_write", refuse)
+    assert doubler().stats.cache_hits
+    next(tmp_path.rglob("*.nbi")).write_bytes(b"")
+    assert not doubler().stats.cache_hits

@@ -120,3 +120,13 @@ def test_a_slurm_job_goes_back_into_the_queue():
 
 def test_a_sweep_cannot_also_print_its_settings():
     assert "leave one of them out" in refused("train", "--multirun", "--cfg", "job")
+
+
+def test_jobs_with_different_validation_sets_are_named_and_ranked_apart(tmp_path):
+    toy_corpus(tmp_path / "a.tsv")
+    toy_corpus(tmp_path / "b.tsv", reverse=True)
+    arguments = ["data.train=a.tsv,b.tsv", "seed=1,2", "model.width=8", "train.max_steps=1"]
+    header, *rows = run("train", "--multirun", *arguments, cwd=tmp_path).stdout.splitlines()
+    assert header.split()[:4] == ["Validation", "set", "Rank", "data.train"]
+    cells = [row.split()[:3] for row in rows if ".tsv" in row]
+    assert cells == [["1", "1", "a.tsv"], ["1", "2", "a.tsv"], ["2", "1", "b.tsv"], ["2", "2", "b.tsv"]]

@@ -70,6 +70,6 @@ def test_evaluate_agrees_with_score_and_counts_overlap(trained, tmp_path):
     evaluated = json.loads(
         run("evaluate", f"checkpoint={trained}", "src=src", "output=hyp", *files, cwd=tmp_path).stdout
     )
-    assert evaluated.pop("overlap") == {"seen_in_training": 1, "sentences": 2}
+    assert evaluated.pop("overlap").items() >= {"seen_in_training": 1, "sentences": 2}.items()
     assert evaluated == json.loads(run("score", "hyp=hyp", *files, cwd=tmp_path).stdout)
     assert evaluated["chrf"]["signature"].startswith("nrefs:2")

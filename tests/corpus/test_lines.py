@@ -28,9 +28,8 @@ SAVED = {
     "cr": TEXT.replace("\n", "\r").encode(),
     "utf-8 with a mark": TEXT.encode("utf-8-sig"),
     "utf-16": TEXT.encode("utf-16"),
-    "utf-16 big-endian, no mark": TEXT.encode("utf-16-be"),
+    "utf-16 big-endian": f"\ufeff{TEXT}".encode("utf-16-be"),
     "utf-32": TEXT.encode("utf-32"),
-    "windows-1252": TEXT.encode("cp1252"),
     "decomposed": unicodedata.normalize("NFD", TEXT).encode(),
     "gzip": gzip.compress(TEXT.encode(), mtime=0),
     "bzip2": bz2.compress(TEXT.encode()),
@@ -48,42 +47,35 @@ def test_a_stray_break_does_not_end_a_line(tmp_path, inside):
     assert read(tmp_path, f"a{inside}b\nc\n".encode()) == ["a b", "c"]
 
 
-def test_a_guessed_encoding_is_named_and_can_be_set(tmp_path, caplog):
-    czech = "příliš žluťoučký kůň"
-    read(tmp_path, czech.encode("cp1250"))
-    assert "Windows-1252" in caplog.text
-    assert "encoding=NAME" in caplog.text
-    assert read(tmp_path, czech.encode("cp1250"), encoding="cp1250") == [czech]
-
-
-def test_a_legacy_encoding_of_another_script_is_detected(tmp_path):
-    russian = ["Мальчик читает книгу в саду, а его сестра играет с собакой.", "Сегодня хорошая погода."] * 5
-    assert read(tmp_path, "\n".join(russian).encode("cp1251")) == russian
-
-
-def test_one_bad_byte_does_not_change_the_rest_of_the_file(tmp_path, caplog):
-    assert read(tmp_path, "Größe\n".encode() + b"caf\xe9\n" + "süß\n".encode()) == ["Größe", "café", "süß"]
-    assert "line 2" in caplog.text
-
-
-def test_concatenated_encodings_are_each_read_right(tmp_path):
-    assert read(tmp_path, "schön\n".encode() + "Größe für\n".encode("cp1252")) == ["schön", "Größe für"]
-
-
-def test_a_bad_byte_long_before_the_first_accent_does_not_either(tmp_path):
-    lines = read(tmp_path, b"caf\xe9\n" + b"plain text\n" * 50_000 + "süß\n".encode())
-    assert (lines[0], lines[-1]) == ("café", "süß")
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("Proszę zamknąć okno.", "cp1250"),
+        ("Işığı aç.", "cp1254"),
+        ("窓を閉めて。", "shift_jis"),
+        ("Größe", "utf-16-be"),
+    ],
+)
+def test_an_encoding_is_never_guessed(tmp_path, text, encoding):
+    with pytest.raises(UserError, match=r"file line 1 .* encoding="):
+        read(tmp_path, text.encode(encoding))
+    assert read(tmp_path, text.encode(encoding), encoding=encoding) == [text]
+    assert read(tmp_path, text.encode("utf-8-sig"), encoding=encoding) == [text]
 
 
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
         (gzip.compress(TEXT.encode() * 100, mtime=0)[:-20], {}, "cut short"),
-        (b"ok\n\xff\n", {"encoding": "utf-8"}, "not valid utf-8 near line 2"),
+        (b"ok\n\xff\n", {}, "line 2 is not valid UTF-8.* encoding=cp1252"),
+        (b"ok\rok\r\xff\r", {}, "line 3 is not valid"),
+        (b"plain text\n" * 50_000 + b"caf\xe9", {}, "line 50001 is not valid"),
+        ("plain\n".encode("utf-16-le"), {}, "encoding=utf-16-le"),
         (b"ok", {"encoding": "klingon"}, "unknown encoding"),
         (b"PK\x03\x04....", {}, "damaged"),
         (b"%PDF-1.7", {}, "a document"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_an_unreadable_file_is_refused(tmp_path, content, options, message):
     with pytest.raises(UserError, match=message):

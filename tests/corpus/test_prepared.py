@@ -33,7 +33,7 @@ def test_cleaning_is_counted_by_reason_and_spares_the_test_set(tmp_path, caplog)
     log_dropped(corpus.dropped)
     assert "left out 2: an empty side" in caplog.text
     assert corpus.sizes == {"train": 96, "valid": 4, "test": 5}
-    assert corpus.seen(corpus.sides("test")[0]) == [False] * 4 + [True]
+    assert corpus.sources().among(corpus.sides("test")[0]) == [False] * 4 + [True]
 
 
 def test_no_source_is_on_both_sides_of_a_split_whatever_the_order(tmp_path):
@@ -119,7 +119,7 @@ def test_the_summary_and_the_weights_count_only_what_stays_in_the_training_set(t
         assert (len(set(sources)), corpus.sizes["train"]) == (40, len(sources))
         assert corpus.characters == len("".join(sources + targets))
         assert corpus.longest_source == max(map(len, sources))
-        assert corpus.seen([*corpus.sides("valid")[0], *sources]) == [False] * 40 + [True] * len(sources)
+        assert corpus.sources().among([*corpus.sides("valid")[0], *sources]) == [False] * 40 + [True] * len(sources)
 
 
 @pytest.mark.parametrize(

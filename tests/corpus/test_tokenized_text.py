@@ -1,11 +1,12 @@
 import pytest
 
 import nmt
+from nmt.corpus.reader import read_text
+from nmt.corpus.settings import ReadSettings
 from nmt.corpus.tokenized_text import looks_tokenized
-from tests.support import run, toy_sentences, toy_settings, write_lines
+from tests.support import noisy_copies, read_pairs, toy_sentences, toy_settings, write_lines
 
 TOKENIZED = [f"{sentence} , it &apos;s ." for sentence in toy_sentences(200)]
-WARNING = "already tokenised"
 
 
 @pytest.mark.parametrize(
@@ -16,21 +17,41 @@ def test_only_a_space_before_a_full_stop_or_comma_counts(ending, expected):
     assert looks_tokenized([sentence + ending for sentence in toy_sentences(50)]) is expected
 
 
-def test_scoring_warns_once_and_names_our_setting(tmp_path):
-    path = write_lines(tmp_path / "text.txt", TOKENIZED)
-    [warning] = run("score", f"hyp={path}", f"ref={path}").stderr.splitlines()
-    assert (WARNING in warning, "tokenize=none" in warning) == (True, True)
-    assert run("compare", f"systems={path}", f"ref={path}").stderr.count(WARNING) == 1
-    for choice in ("tokenize=none", "tokenize=13a", "metrics=chrf"):
-        assert run("score", f"hyp={path}", f"ref={path}", choice).stderr == ""
+def test_tokenised_references_are_scored_as_they_are():
+    hypotheses = noisy_copies(TOKENIZED, 0.2, 0)
+    bleu = nmt.score(hypotheses, TOKENIZED)["bleu"]
+    assert bleu == nmt.score(hypotheses, TOKENIZED, tokenize="none")["bleu"]
+    assert bleu.score != nmt.score(hypotheses, TOKENIZED, tokenize="13a")["bleu"].score
 
 
-@pytest.mark.parametrize(("bleu_tokenize", "warnings"), [(None, 1), ("none", 0)])
-def test_training_and_evaluating_each_warn_once(tmp_path, caplog, bleu_tokenize, warnings):
+@pytest.mark.parametrize(("given", "used"), [(None, "none"), ("13a", "13a")])
+def test_a_run_keeps_its_tokeniser(tmp_path, given, used):
     corpus = write_lines(tmp_path / "corpus.tsv", (f"{line}\t{line}" for line in TOKENIZED))
-    data = {"train": corpus, "valid": corpus, "test": corpus, "bleu_tokenize": bleu_tokenize}
-    folder = nmt.train(**toy_settings(tmp_path, data=data, train={"max_steps": 2, "valid_every": 1})).path
-    assert (caplog.text.count(WARNING), "force" in caplog.text) == (warnings, False)
-    caplog.clear()
-    nmt.evaluate_checkpoints(folder, TOKENIZED[:20], TOKENIZED[:20], search={"name": "greedy", "max_length": 2})
-    assert caplog.text.count(WARNING) == warnings
+    data = {"train": corpus, "bleu_tokenize": given}
+    folder = nmt.train(**toy_settings(tmp_path, data=data, train={"max_steps": 1})).path
+    assert f"tok:{used}|" in nmt.evaluate(folder, search="greedy").scores["bleu"].signature
+
+
+WORDS = ["The unbelievable dogs run", "Birds are flying", "We sing"]
+
+
+@pytest.mark.parametrize(
+    "split",
+    [
+        ["The un@@ believ@@ able dogs run", "Bir@@ ds are fly@@ ing", "We sing"],
+        ["▁The ▁un believ able ▁dogs ▁run", "▁Bir ds ▁are ▁fly ing", "▁We ▁sing"],
+        ["The un ##believ ##able dogs run", "Bir ##ds are fly ##ing", "We sing"],
+    ],
+)
+def test_subwords_of_other_tools_are_joined(tmp_path, caplog, split):
+    files = write_lines(tmp_path / "split", split), write_lines(tmp_path / "words", WORDS)
+    assert read_pairs(*files) == list(zip(WORDS, WORDS, strict=True))
+    assert "split is split into subwords" in caplog.text
+    assert list(read_text(str(files[0]), "source", ReadSettings())) == [WORDS]
+    assert nmt.score(split, WORDS)["bleu"].score == nmt.score(WORDS, split)["bleu"].score == pytest.approx(100)
+
+
+def test_a_lone_mark_stays_text(tmp_path):
+    lines = ["@@", "@@ -1,2 +1,3 @@ def run", "## A heading", "@@", "mail me@@ home", *WORDS]
+    file = write_lines(tmp_path / "text", lines)
+    assert [source for source, _ in read_pairs(file, file)] == lines

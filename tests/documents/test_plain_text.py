@@ -1,6 +1,7 @@
 import pytest
 
 from nmt import UserError
+from nmt.documents.lines import DocumentLines
 from tests.documents.support import translated
 
 WRAPPED = """The dog
@@ -67,3 +68,11 @@ def test_hyphens_fields_and_columns(text, sources):
     seen = []
     translated("a.txt", text, seen=seen)
     assert seen == sources
+
+
+@pytest.mark.parametrize("sentence", ["The dog sees books. ", "dog ", "犬が走る。", "x"])
+def test_an_endless_paragraph_is_cut_into_lines_and_loses_nothing(sentence):
+    text = (sentence * 20_000).strip()
+    lines = DocumentLines([[text]])
+    assert max(map(len, lines.lines)) <= 8000
+    assert lines.translated({line: line.upper() for line in lines.lines}) == [[text.upper()]]

@@ -97,3 +97,24 @@ def test_a_percent_sign_that_the_model_adds_is_no_placeholder(tmp_path):
     text = translated("a.pot", '#, c-format\nmsgid "all of %s"\nmsgstr ""\n', {"all": "100 %"})
     assert polib.pofile(text)[0].msgstr == "100 %% of %s"
     check_with_msgfmt(text, tmp_path)
+
+
+def test_each_plural_form_is_translated_with_a_number_that_takes_it():
+    script = {"21 files": "21 файл", "22 files": "22 файла", "25 files": "двадцать пять", "%d files": "%d файлов"}
+    template = 'msgid "One file"\nmsgid_plural "%d files"\nmsgstr[0] ""\nmsgstr[1] ""\n'
+    [entry] = polib.pofile(translated("a.pot", template, script, tgt_lang="ru"))
+    assert entry.msgstr_plural == {0: "%d файл", 1: "%d файла", 2: "%d файлов"}
+
+
+@pytest.mark.parametrize("model_language", ["zh-CN", "zh"])
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.po", 'msgid ""\nmsgstr "Language: zh_TW\\n"\n\nmsgid "dog"\nmsgstr ""\n'),
+        ("a.xlf", '<xliff version="2.0" srcLang="en" trgLang="zh-TW"><file/></xliff>'),
+    ],
+    ids=["po", "xliff"],
+)
+def test_a_file_that_asks_for_another_script_is_refused(name, content, model_language):
+    with pytest.raises(UserError, match=r"asks for zh.TW.* another script"):
+        translated(name, content, tgt_lang=model_language)

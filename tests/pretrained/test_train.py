@@ -142,3 +142,39 @@ def test_t5_gains_the_letters_that_it_lacks_and_so_does_its_export(tiny_pretrain
     assert target.decode(target.encode(["Der Øre"])[0]) == "Der Øre"
     tokenizer, _ = open_plainly(nmt.export(folder, format="huggingface", out=tmp_path / "plain"))
     assert tokenizer.decode(tokenizer.encode("Der Øre"), skip_special_tokens=True) == "Der Øre"
+
+
+def test_damage_to_the_weights_that_all_checkpoints_share_is_repaired(tiny_pretrained, tmp_path):
+    settings = tuning_settings(tmp_path, tiny_pretrained("t5"))
+    folder = nmt.train(**settings).path
+    before = log_probability(nmt.load(folder))
+    with (folder / "best/frozen.safetensors").open("r+b") as file:
+        file.truncate(100)
+    nmt.train(**settings)
+    assert log_probability(nmt.load(folder)) == before
+    assert all(map(nmt.load, folder.glob("checkpoints/*")))
+
+
+def t5_without_tasks(tiny_pretrained, folder, tags):
+    shutil.copytree(tiny_pretrained("t5").removeprefix("hf:"), folder)
+    config = json.loads((folder / "config.json").read_text())
+    (folder / "config.json").write_text(json.dumps(config | {"task_specific_params": None}))
+    tokenizer, _ = open_plainly(folder)
+    tokenizer.add_tokens(tags)
+    tokenizer.save_pretrained(folder)
+    return f"hf:{folder}", tokenizer
+
+
+def test_madlad_gets_the_tag_of_its_target_also_after_fine_tuning(tiny_pretrained, tmp_path):
+    name, tokenizer = t5_without_tasks(tiny_pretrained, tmp_path / "madlad", ["<2de>", "<2zh>", "<2zh_Hant>"])
+    tuned = nmt.train(**tuning_settings(tmp_path, name)).path
+    models = [nmt.load(name, tgt_lang="de"), nmt.load(tuned), nmt.load(name, tgt_lang="zh-TW")]
+    prompts = [tokenizer.convert_ids_to_tokens(model.spec.prompt.source) for model in models]
+    assert prompts == [["<2de>"], ["<2de>"], ["<2zh_Hant>"]]
+
+
+def test_a_t5_whose_prompt_is_not_known_translates_only_after_fine_tuning(tiny_pretrained, tmp_path):
+    name, _ = t5_without_tasks(tiny_pretrained, tmp_path / "plain", [])
+    with pytest.raises(nmt.UserError, match="does not say how it is told to translate"):
+        nmt.load(name, src_lang="en", tgt_lang="de")
+    assert len(nmt.load(nmt.train(**tuning_settings(tmp_path, name)).path).translate(ENGLISH[:2], GREEDY)) == 2

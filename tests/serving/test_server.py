@@ -1,5 +1,6 @@
 import asyncio
 import json
+import socket
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +10,7 @@ from urllib.request import Request, urlopen
 import pytest
 from libretranslatepy import LibreTranslateAPI
 from playwright.sync_api import expect
+from starlette.exceptions import HTTPException
 
 import nmt
 from nmt.corpus.prepared import PreparedCorpus
@@ -18,7 +20,7 @@ from nmt.serving.translate import choose_model
 from nmt.translation.hypothesis import Hypothesis
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import SearchSettings
-from tests.support import API_KEY, refused, serving, wait_for
+from tests.support import API_KEY, refused, scripted, serving, wait_for
 
 SENTENCE = "The man sees the dog."
 
@@ -141,10 +143,15 @@ def test_only_the_named_origins_may_call_from_a_browser(url):
     assert [allowed_origin(url, f"https://{name}.example") for name in "ab"] == ["https://a.example", None]
 
 
-def upload(url, name, content, key=API_KEY):
-    fields = [('name="api_key"', key), (f'name="file"; filename="{name}"', content)]
+def upload(url, name, content, key=API_KEY, encoding=""):
+    fields = [('name="api_key"', key), ('name="encoding"', encoding), (f'name="file"; filename="{name}"', content)]
     body = "".join(f"--cut\r\nContent-Disposition: form-data; {field}\r\n\r\n{value}\r\n" for field, value in fields)
-    return ask(url, f"{body}--cut--\r\n".encode(), "/translate_file", "multipart/form-data; boundary=cut")
+    return ask(
+        url,
+        f"{body}--cut--\r\n".encode(errors="surrogateescape"),
+        "/translate_file",
+        "multipart/form-data; boundary=cut",
+    )
 
 
 @pytest.mark.parametrize(
@@ -154,8 +161,9 @@ def upload(url, name, content, key=API_KEY):
         ("a.txt", "a" * 10_001, API_KEY, 413, "10,000 bytes"),
         ("a.pdf", "dog", API_KEY, 400, "none of the extensions"),
         ("a.po", "dog", API_KEY, 400, "a.po line 1"),
+        ("a.txt", "\udce9", API_KEY, 400, "a.txt line 1 is not valid UTF-8"),
     ],
-    ids=["key", "size", "format", "broken"],
+    ids=["key", "size", "format", "broken", "encoding"],
 )
 def test_a_bad_upload_is_refused_with_its_reason(url, name, content, key, status, message):
     actual_status, reply = upload(url, name, content, key)
@@ -200,7 +208,7 @@ def test_a_full_queue_is_refused_and_what_was_accepted_is_finished_before_stoppi
         serving(f"checkpoint={trained}", "max_queue=1", "search.min_length=250") as (url, process),
         ThreadPoolExecutor(1) as pool,
     ):
-        slow = pool.submit(ask, url, {"q": [SENTENCE] * 20})
+        slow = pool.submit(ask, url, {"q": [f"{SENTENCE} {n}" for n in range(20)]})
         wait_for(lambda: ask(url, path="/health")[1]["waiting"])
         assert ask(url, {"q": "a"})[0] == 503
         process.terminate()
@@ -228,7 +236,7 @@ def test_waiting_requests_make_one_batch_and_a_fault_stays_with_its_own():
     batches, threads, go = [], set(), threading.Event()
     a, bad, b, last = asyncio.run(requests())
     assert threads == {"model_0"}
-    assert (batches[0], a[0][0].text, b[0][0].text, type(bad), type(last)) == (
+    assert (batches[0], a[0][0], b[0][0], type(bad), type(last)) == (
         ["a", "bad", "b"],
         "A",
         "B",
@@ -262,3 +270,87 @@ def test_the_page_takes_a_file_and_gives_it_back_translated(page, url, trained, 
 
 def test_a_port_in_use_is_one_line(url, phrase_run):
     assert "choose another" in refused("serve", f"checkpoint={phrase_run}", f"port={url.rpartition(':')[2]}")
+
+
+FORM = "application/x-www-form-urlencoded"
+
+
+@pytest.mark.parametrize("text", ["€ 😀".encode(), b"%E2%82%AC+%F0%9F%98%80"])
+def test_a_form_is_read_as_utf8(url, text):
+    assert ask(url, b"api_key=sesame&q=" + text, content_type=FORM)[1]["translatedText"] == "€ 😀"
+
+
+@pytest.mark.parametrize(
+    ("body", "path", "content_type"),
+    [
+        (b"q=\xf6", "/translate", FORM),
+        (b"q=%F6", "/translate", FORM),
+        (b"", "/translate?q=%F6", FORM),
+        (b'{"q": "\xf6"}', "/translate", "application/json"),
+        (
+            b'--c\r\nContent-Disposition: form-data; name="q"\r\n\r\n\xf6\r\n--c--\r\n',
+            "/translate",
+            "multipart/form-data; boundary=c",
+        ),
+    ],
+    ids=["raw", "escaped", "query", "json", "multipart"],
+)
+def test_what_is_not_utf8_is_refused(url, body, path, content_type):
+    status, reply = ask(url, body, path, content_type)
+    assert (status, "utf-8" in reply["error"].lower()) == (400, True)
+
+
+def test_an_upload_takes_an_encoding(url):
+    with urlopen(upload(url, "a.txt", "\udc80 5", encoding="cp1252")[1]["translatedFileUrl"]) as response:
+        assert response.read().decode() == "€ 5"
+
+
+def test_libretranslates_own_codes_are_understood_and_another_script_is_refused():
+    models = [Model(name=code, kind="", source="en", target=code) for code in ("zh-CN", "zh-TW", "pt", "pt-BR", "no")]
+    chosen = [choose_model(models, ModelChoice(target=code), "").name for code in ("zt", "zh", "pb", "pt", "nb")]
+    assert chosen == ["zh-TW", "zh-CN", "pt-BR", "pt", "no"]
+    with pytest.raises(HTTPException, match="no model suits"):
+        choose_model(models[:1], ModelChoice(target="zh-TW"), "")
+
+
+def test_a_short_request_goes_ahead_of_a_long_one_and_a_cancelled_one_is_dropped():
+    sentences = [f"This is sentence {number} of many." for number in range(600)]
+    model = scripted({"This": "Dies", "Short": "Kurz"})
+
+    async def requests():
+        batcher = Batcher(model, SearchSettings(), 9, ThreadPoolExecutor(1))
+        long = asyncio.create_task(batcher.nbest([" ".join(sentences)], 1))
+        await asyncio.sleep(0)
+        assert await batcher.nbest(["Short"], 1) == [["Kurz"]]
+        assert len(model.seen) < 100
+        assert await long == [[" ".join(sentences).replace("This", "Dies")]]
+
+        model.seen.clear()
+        long = asyncio.create_task(batcher.nbest([" ".join(sentences)] * 20, 1))
+        await batcher.nbest(["Short"], 1)
+        long.cancel()
+        await batcher.nbest(["Short"], 1)
+        assert (len(model.seen) < 1200, batcher.pending_count) == (True, 0)
+
+    asyncio.run(requests())
+
+
+def test_a_client_that_goes_leaves_no_work_and_half_a_body_does_not_keep_the_server_running(trained):
+    with serving(f"checkpoint={trained}", "search.min_length=250", "stop_seconds=1", key="") as (url, process):
+
+        def send(body, length):
+            client = socket.create_connection(("127.0.0.1", int(url.rpartition(":")[2])))
+            client.sendall(f"POST /translate HTTP/1.1\r\nHost: a\r\nContent-Length: {length}\r\n\r\n{body}".encode())
+            return client
+
+        body = json.dumps({"q": [f"Dog {number}" for number in range(2000)]})
+        with send(body, len(body)):
+            wait_for(lambda: ask(url, path="/health")[1]["waiting"])
+        wait_for(lambda: not ask(url, path="/health")[1]["waiting"], seconds=10)
+
+        send("{", 99).close()
+        with send("{", 99) as stalled:
+            ask(url, path="/health")
+            process.terminate()
+            assert b"503" in stalled.recv(100)
+        assert len(process.stderr.readlines()) <= 2

@@ -1,8 +1,12 @@
+import json
+import shutil
+
 import pytest
 
 import nmt
 from nmt.corpus.prepared import PreparedCorpus
-from tests.support import metrics, refused, run, toy_corpus
+from nmt.neural.training.state import TrainState
+from tests.support import metrics, refused, run, toy_corpus, toy_settings
 
 
 def test_fine_tuning_starts_afresh_from_the_old_model_and_replay_keeps_what_it_knew(trained, tmp_path):
@@ -48,13 +52,32 @@ def test_a_given_rate_counts_even_where_it_equals_the_default(trained_rnn, tmp_p
     assert max(record["lr"] for record in metrics(tmp_path / "run", "train")) == pytest.approx(0.3 * 0.006)
 
 
-def test_a_run_that_began_with_the_inherited_rate_resumes_with_it(trained_rnn, tmp_path, caplog):
-    """The first release took a given default for unset, and its runs must resume by the command that began them."""
-    settings = {"init": trained_rnn, "data": {"train": toy_corpus(tmp_path / "new.tsv")}, "out": tmp_path / "run"}
-    nmt.train(**settings, train={"max_steps": 2})
-    nmt.train(**settings, train={"max_steps": 2}, optim={"lr": 0.006})
-    assert "which began with 0.015" in caplog.text
-    assert "already finished" in caplog.text
+@pytest.mark.parametrize("preset", ["transformer", "transformer_textbook"])
+def test_a_model_without_its_run_is_fine_tuned_as_it_was_trained(tmp_path, preset):
+    settings = toy_settings(tmp_path, model={"name": preset}, optim={"lr": 0.002, "clip_norm": 0.5})
+    old = nmt.train(**settings).path
+    moved = shutil.move(next(old.glob("checkpoints/*")), tmp_path / "moved")
+    trained_with = json.loads((old / "run.json").read_text())["settings"]["optim"]
+    shutil.rmtree(old)
+    new = nmt.train(init=moved, data=settings["data"], train={"max_steps": 1}, out=tmp_path / "new").path
+    assert json.loads((new / "run.json").read_text())["settings"]["optim"] == trained_with
+    assert (trained_with["lr"], trained_with["muon_steps"]) == (0.002, 3)
+
+
+def test_the_starting_model_is_the_result_if_nothing_beats_it(trained, tmp_path, caplog):
+    result = nmt.train(init=trained, optim={"lr": 1}, train={"max_steps": 12}, precision="fp32", out=tmp_path / "run")
+    start, end = metrics(result.path, "valid")
+    assert (start["step"], start["bleu"]) == (0, result.valid_bleu)
+    assert end["bleu"] < start["bleu"] / 2
+    assert "the best so far" not in caplog.text
+    assert nmt.evaluate(result.path).translations == nmt.evaluate(trained).translations
+
+
+def test_training_that_is_worse_than_its_start_on_the_way_keeps_its_patience():
+    state = TrainState()
+    for state.step, loss in enumerate([1.0, 3.0, 2.0, 1.5]):
+        state.record_validation({"loss": loss}, 0.1, "loss")
+    assert (state.stale, state.best["step"]) == (0, 0)
 
 
 def test_another_language_is_named(trained, tmp_path, caplog):

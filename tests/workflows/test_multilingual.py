@@ -92,7 +92,7 @@ def test_each_direction_gets_its_own_text(tmp_path, layout):
 def test_the_reverse_direction_does_not_train_on_its_test_sources(tmp_path):
     pairs = [f"{article} {source}\t{target}" for source, target in rows(["en", "de"]) for article in ("a", "the")]
     _, backward = prepare(tmp_path, ["en-de", "de-en"], [write_lines(tmp_path / "both.tsv", pairs)]).parts
-    assert not any(backward.seen(backward.sides("test")[0]))
+    assert not any(backward.sources().among(backward.sides("test")[0]))
 
 
 def test_corpora_that_do_not_fit_the_directions_are_refused(tmp_path):

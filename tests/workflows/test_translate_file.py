@@ -1,8 +1,13 @@
+import shutil
+import subprocess
+
+import polib
 import pytest
+from lxml import etree
 
 import nmt
 from nmt.workflows import translate_file
-from tests.support import refused, run, scripted
+from tests.support import refused, run, scripted, write_lines
 
 SENTENCE = "The man sees the dog."
 
@@ -39,7 +44,7 @@ def test_a_folder_goes_on_after_a_broken_file_and_translates_a_segment_once(mode
         (tmp_path / name).write_text(content)
     for _ in range(2):  # The second time, the output is inside the input.
         with pytest.raises(nmt.UserError, match="1 of the 4 files"):
-            nmt.translate_file(trained, tmp_path, tmp_path / "de")
+            nmt.translate_file(trained, tmp_path, tmp_path / "de", overwrite=True)
     written = {file.relative_to(tmp_path / "de").as_posix(): file.read_text() for file in tmp_path.glob("de/**/*.*")}
     assert written == {"b.txt": "Hund\n\nHund\n", "sub/c.html": "<p>Hund</p>", "sub/d.png": "dog"}
     assert model.seen == ["dog"] * 2
@@ -54,7 +59,7 @@ def test_an_interruption_leaves_the_old_output(model, trained, tmp_path):
     (tmp_path / "in.txt").write_text("dog")
     (tmp_path / "out.txt").write_text("old")
     with pytest.raises(KeyboardInterrupt):
-        nmt.translate_file(trained, tmp_path / "in.txt", tmp_path / "out.txt")
+        nmt.translate_file(trained, tmp_path / "in.txt", tmp_path / "out.txt", overwrite=True)
     assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {"in.txt": "dog", "out.txt": "old"}
 
 
@@ -77,3 +82,122 @@ def test_a_mistake_is_one_line_and_changes_nothing(trained, tmp_path, arguments,
     (tmp_path / "link.txt").symlink_to("a.txt")
     assert message in refused("translate-file", f"checkpoint={trained}", *arguments.split(), cwd=tmp_path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["dog"] * 3
+
+
+REVIEWED = r"""msgid ""
+msgstr "Language: de\nContent-Type: text/plain; charset=ISO-8859-1\n"
+
+# Ask the client.
+msgid "dog"
+msgstr "Köter"
+
+msgid "gone"
+msgstr "fort"
+
+msgid "a dog"
+msgstr ""
+
+#~| msgid "older dog"
+#~ msgid "old dog"
+#~ msgstr "alter Köter"
+"""
+
+
+def test_a_reviewed_catalogue_is_merged_and_filled(model, trained, tmp_path):
+    sources = ["dog", "a dog", "old dog", "new dog"]
+    template = write_lines(tmp_path / "app.pot", (f'#: app.c:1\nmsgid "{text}"\nmsgstr ""\n' for text in sources))
+    output = tmp_path / "de.po"
+    output.write_bytes(REVIEWED.encode("latin-1"))
+    nmt.translate_file(trained, template, output)
+    merged = output.read_bytes()
+    assert {entry.msgid: (entry.msgstr, entry.fuzzy, entry.tcomment) for entry in polib.pofile(str(output))} == {
+        "dog": ("Köter", False, "Ask the client."),
+        "gone": ("fort", False, ""),
+        "a dog": ("a Hund", True, ""),
+        "old dog": ("alter Köter", False, ""),
+        "new dog": ("new Hund", True, ""),
+    }
+    if shutil.which("msgfmt"):
+        subprocess.run(["msgfmt", "-o", tmp_path / "de.mo", output], check=True)
+    nmt.translate_file(trained, template, output)
+    assert output.read_bytes() == merged
+    nmt.translate_file(trained, template, output, overwrite=True)
+    assert "Köter" not in output.read_text()
+
+
+def xliff(version, units):
+    targets = [f"<target>{target}</target>" if target else "" for _, _, target in units]
+    parts = [(name, f"<source>{source}</source>{tag}") for (name, source, _), tag in zip(units, targets, strict=True)]
+    if version == 2:
+        body = "".join(f'<unit id="{name}"><segment>{text}</segment></unit>' for name, text in parts)
+        return f'<xliff version="2.0" srcLang="en" trgLang="de"><file id="f">{body}</file></xliff>'
+    body = "".join(f'<trans-unit id="{name}">{text}</trans-unit>' for name, text in parts)
+    return f'<xliff version="1.2"><file source-language="en" target-language="de"><body>{body}</body></file></xliff>'
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_reviewed_xliff_file_keeps_each_translation_with_its_source(model, trained, tmp_path, version):
+    new = [("1", "new dog", None), ("2", "dog", None), ("3", "no dog", None)]
+    old = [("1", "dog", "Köter"), ("3", "one dog", "ein Köter"), ("4", "gone", "fort")]
+    (tmp_path / "en.xlf").write_text(xliff(version, new))
+    (tmp_path / "de.xlf").write_text(xliff(version, old))
+    for _ in range(2):
+        nmt.translate_file(trained, tmp_path / "en.xlf", tmp_path / "de.xlf")
+    units = etree.parse(tmp_path / "de.xlf").iter("unit", "trans-unit")
+    assert [(unit.get("id"), *(unit.findtext(f".//{tag}") for tag in ("target", "note"))) for unit in units] == [
+        ("1", "new Hund", None),
+        ("2", "Köter", None),
+        ("3", "no Hund", "Earlier source: one dog\nIts translation: ein Köter"),
+        ("4", "fort", None),
+    ]
+
+
+def test_the_memory_chooses_by_context_count_and_age_and_gives_the_segments_marks(model, trained, tmp_path):
+    def entry(context, source, target):
+        return (f'msgctxt "{context}"\n' if context else "") + f'msgid "{source}"\nmsgstr "{target}"\n'
+
+    memory = [
+        *[("a", "Contents", "Inhalt"), ("b", "Contents", "Inhalt"), ("notes", "Contents", "Kommentare")],
+        *[("a", "Top", "Oben"), ("b", "Top", "Spitze")],
+        *[("a", "Add", "_Hinzufügen"), ("a", "_Remove", "Ent_fernen"), ("a", "user_name", "user_name")],
+    ]
+    expected = [
+        *[("", "Contents", "Inhalt"), ("notes", "Contents", "Kommentare"), ("notes", "_Contents", "_Kommentare")],
+        *[("", "Top", "Spitze"), ("a", "Top", "Oben"), ("", "Add", "Hinzufügen"), ("", "user_name", "user_name")],
+        *[("", "Remove", "Entfernen"), ("", "_Remove", "Ent_fernen"), ("", "&Remove", "&Entfernen")],
+    ]
+    write_lines(tmp_path / "memory.po", (entry(*fields) for fields in memory))
+    write_lines(tmp_path / "app.pot", (entry(context, source, "") for context, source, _ in expected))
+    nmt.translate_file(trained, tmp_path / "app.pot", tmp_path / "de.po", memory=tmp_path / "memory.po")
+    assert [(found.msgctxt or "", found.msgid, found.msgstr) for found in polib.pofile(tmp_path / "de.po")] == expected
+
+
+def test_the_newest_in_a_memory_is_the_one_with_the_latest_date(model, trained, tmp_path):
+    unit = '<tu changedate="{}"><tuv lang="en"><seg>Top</seg></tuv><tuv lang="de"><seg>{}</seg></tuv></tu>'
+    units = [unit.format("20240101T000000Z", "Oben"), unit.format("20190101T000000Z", "Spitze")]
+    memory = write_lines(tmp_path / "memory.tmx", ["<tmx>", *units, "</tmx>"])
+    nmt.translate_file(trained, write_lines(tmp_path / "in.txt", ["Top"]), tmp_path / "out.txt", memory=memory)
+    assert (tmp_path / "out.txt").read_text() == "Oben\n"
+
+
+def test_a_folder_keeps_files_for_programs_modes_and_inner_links(model, trained, tmp_path, caplog):
+    site, out = tmp_path / "site", tmp_path / "out"
+    (site / "docs").mkdir(parents=True, mode=0o700)
+    for_programs = {"robots.txt": "Allow: dog", "requirements-dev.txt": "dog", "urls.txt": "a.org/dog dog b.org/"}
+    for name, content in (for_programs | {"docs/private.txt": "dog", "../secret.txt": "dog"}).items():
+        (site / name).write_text(content)
+    (site / "docs/private.txt").chmod(0o600)
+    for name, destination in {"latest": site / "docs", "outside.txt": "../secret.txt", "up": ".."}.items():
+        (site / name).symlink_to(destination)
+    assert nmt.translate_file(trained, site, out) == [out / "docs/private.txt"]
+    assert {name: (out / name).read_text() for name in for_programs} == for_programs
+    assert [(out / name).stat().st_mode & 0o777 for name in ("docs", "docs/private.txt")] == [0o700, 0o600]
+    assert (out / "latest/private.txt").read_text() == "Hund"
+    assert {path.name for path in out.iterdir()} == {*for_programs, "docs", "latest"}
+    assert "outside.txt (a link out of the folder), up (a link" in caplog.text
+
+    (out / "docs/private.txt").write_text("Köter")
+    (site / "new.txt").write_text("dog")
+    with pytest.raises(nmt.UserError, match=r"^\S*private.txt was there already.*overwrite=true"):
+        nmt.translate_file(trained, site, out)
+    assert [(out / name).read_text() for name in ("docs/private.txt", "new.txt")] == ["Köter", "Hund"]

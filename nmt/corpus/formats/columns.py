@@ -12,13 +12,16 @@ from nmt.corpus.direction import choose_languages, language_settings, matches_on
 from nmt.corpus.formats.delimited import HEAD_ROWS, Row, has_letters
 from nmt.corpus.languages import find_language, language_of, same_language
 from nmt.corpus.settings import ReadSettings
-from nmt.corpus.units import ABOVE_HEADER, Corpus, Languages, Unit, empty_corpus
+from nmt.corpus.units import ABOVE_HEADER, ERROR_VALUE, Corpus, Languages, Unit, empty_corpus, is_error_value
 
 # The header is looked for in this many rows, because a title may stand above it.
 _HEADER_SEARCH_ROWS = 10
 _HEADING_END = r"([ _-]?(text|sentence|segment|string))?( ?\(.*\))?"
 _SOURCE_HEADING = re.compile(rf"(source|src|original|msgid|input){_HEADING_END}")
 _TARGET_HEADING = re.compile(rf"(target|tgt|trg|translation|translated|reference|ref|msgstr|output){_HEADING_END}")
+
+_ID_HEADING = re.compile(r"((segment|seg|sentence|string|unit)[ _-]?)?id|key")
+_KEY = re.compile(r"[!-~]*?(\d|[A-Za-z][._][A-Za-z])[!-~]*")  # such as menu.open, MSG_12 or doc3-17
 
 
 class _Layout(NamedTuple):
@@ -54,15 +57,19 @@ def read_table(
         )
     layout = _LayoutFinder(name, head, width, reading).find(allow_one_column)
     title = []
+    id_column = None
     if layout.header_row is not None:
+        id_column = _find_heading(_ID_HEADING, head[layout.header_row].cells)
         width = max(width, len(head[layout.header_row].cells))
         title = [Unit(" ".join(row.cells), "", row.line, ABOVE_HEADER) for row in head[: layout.header_row]]
         head = head[layout.header_row + 1 :]
-    units = _rows_to_units(chain(head, rows), layout, width, ragged)
+    units = _rows_to_units(chain(head, rows), layout, width, ragged, None if id_column in layout[:2] else id_column)
     return Corpus(name, layout.languages, chain(title, units), one_side=layout.source == layout.target)
 
 
-def _rows_to_units(rows: Iterable[Row], layout: _Layout, width: int, ragged: bool) -> Iterator[Unit]:
+def _rows_to_units(
+    rows: Iterable[Row], layout: _Layout, width: int, ragged: bool, id_column: int | None
+) -> Iterator[Unit]:
     source = layout.source
     target = layout.target
     # Under a header, a row may leave out the empty cells at its end.
@@ -70,12 +77,12 @@ def _rows_to_units(rows: Iterable[Row], layout: _Layout, width: int, ragged: boo
     for line, cells in rows:
         if not cells:
             yield Unit("", "", line, "not a JSON object", malformed=True)
-        elif ragged:
+        elif ragged or len(cells) == width or (len(cells) >= min_width and not "".join(cells[width:]).strip()):
             source_text = cells[source] if source < len(cells) else ""
             target_text = cells[target] if target < len(cells) else ""
-            yield Unit(source_text, target_text, line)
-        elif len(cells) == width or (len(cells) >= min_width and not "".join(cells[width:]).strip()):
-            yield Unit(cells[source], cells[target], line)
+            problem = ERROR_VALUE if is_error_value(source_text) or is_error_value(target_text) else None
+            unit_id = cells[id_column].strip() if id_column is not None and id_column < len(cells) else None
+            yield Unit(source_text, target_text, line, problem, id=unit_id)
         else:
             yield Unit(cells[0], " ".join(cells[1:]), line, "wrong number of columns", malformed=True)
 
@@ -97,12 +104,15 @@ class _LayoutFinder:
         body = rows[self._first_index + 1 :] or rows
         self._numeric_columns: list[int] = []
         self._text_columns: list[int] = []
+        self._key_columns: list[int] = []
         for column in range(width):
             filled = [cells[column] for cells in body if cells[column]]
             if sum(map(has_letters, filled)) < len(filled) / 2:
                 self._numeric_columns.append(column)
             elif filled:
                 self._text_columns.append(column)
+                if sum(len(cell) < 200 and bool(_KEY.fullmatch(cell)) for cell in filled) >= 0.9 * len(filled):
+                    self._key_columns.append(column)
 
     def find(self, allow_one_column: bool) -> _Layout:
         """Use the columns that the user gave, or else those that a header names, or else the first with text."""
@@ -119,7 +129,9 @@ class _LayoutFinder:
             if column is not None:
                 return self._detect_other_header(_Layout(column, column))
 
-        columns = self._text_columns if len(self._text_columns) > 1 else list(range(self._width))
+        prose_columns = [column for column in self._text_columns if column not in self._key_columns]
+        choices = (prose_columns, self._text_columns, list(range(self._width)))
+        columns = next(columns for columns in choices if len(columns) > 1)
         source, target = columns[:2]
         has_numbers = source in self._numeric_columns or target in self._numeric_columns
         if len(columns) > 2 or has_numbers:
@@ -151,7 +163,9 @@ class _LayoutFinder:
 
     def _first_row_looks_like_header(self, layout: _Layout) -> bool:
         cells = self._first_row
-        # A word above a column of numbers is a heading.
+        # A word above a column of numbers or of keys is a heading.
+        if any(_ID_HEADING.fullmatch(cells[column].casefold()) for column in self._key_columns):
+            return True
         for column in self._numeric_columns:
             if column not in (layout.source, layout.target) and has_letters(cells[column]):
                 return True

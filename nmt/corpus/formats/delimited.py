@@ -37,7 +37,7 @@ class Row(NamedTuple):
 
 def read_rows(stream: Stream, reading: ReadSettings) -> Iterator[Row]:
     """Read the rows of a TSV or CSV file, from its first line that is not blank."""
-    numbered_lines = enumerate(lines_of(stream, reading.encoding, reading.key("encoding")), 1)
+    numbered_lines = enumerate(lines_of(stream, reading), 1)
     head = list(islice(dropwhile(lambda numbered: not numbered[1].strip(), numbered_lines), HEAD_ROWS))
     separator = _SEPARATOR_NAMES.get(str(reading.separator), reading.separator)
     hint = _EXCEL_HINT.fullmatch(head[0][1]) if head else None

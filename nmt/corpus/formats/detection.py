@@ -3,7 +3,7 @@
 import json
 import re
 
-from nmt.corpus.charset import decode_head
+from nmt.corpus.encoding import decode_head
 from nmt.corpus.formats.delimited import find_separator
 from nmt.corpus.formats.json_array import JSON_ARRAY_START
 from nmt.corpus.formats.registry import FORMATS

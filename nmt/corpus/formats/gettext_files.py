@@ -10,9 +10,9 @@ from typing import NamedTuple
 from nmt.base.errors import UserError
 from nmt.base.text import to_single_line
 from nmt.corpus import limits
-from nmt.corpus.charset import check_encoding, declared_encoding
 from nmt.corpus.direction import apply_direction
-from nmt.corpus.formats.po_syntax import CHARSET, PoEntry, header_language, parse_po, plural_rule
+from nmt.corpus.encoding import bad_bytes_error, encoding_of, error_handler
+from nmt.corpus.formats.po_syntax import CHARSET, PoEntry, context_key, header_language, parse_po, plural_rule
 from nmt.corpus.lines import lines_of
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.streams import Stream
@@ -29,19 +29,18 @@ class _Entry(NamedTuple):
     sources: list[str]  # This holds the singular, and then the plural if there is one.
     targets: list[str]  # This holds one translation for each plural form.
     line: int
+    context: str = ""
     fuzzy: bool = False
 
 
 def read_po(stream: Stream, reading: ReadSettings) -> Corpus:
-    encoding = reading.encoding or declared_encoding(stream.head, CHARSET)
-    lines = lines_of(stream, encoding, reading.key("encoding"))
+    encoding = encoding_of(stream.name, stream.head, reading, CHARSET)
+    lines = lines_of(stream, reading, CHARSET)
     return _entries_to_corpus(stream.name, map(_from_po, parse_po(stream.name, lines, encoding)), reading)
 
 
 def read_mo(stream: Stream, reading: ReadSettings) -> Corpus:
-    if reading.encoding:
-        check_encoding(reading.encoding, reading.key("encoding"))
-    return _entries_to_corpus(stream.name, _parse_mo(stream, reading.encoding), reading)
+    return _entries_to_corpus(stream.name, _parse_mo(stream, reading), reading)
 
 
 def _entries_to_corpus(name: str, entries: Iterator[_Entry], reading: ReadSettings) -> Corpus:
@@ -64,7 +63,7 @@ def _singular_form(header: str) -> int:
 
 
 def _entries_to_units(entries: Iterable[_Entry], singular_form: int) -> Iterator[Unit]:
-    for sources, targets, line, fuzzy in entries:
+    for sources, targets, line, context, fuzzy in entries:
         if not sources[0]:
             continue
         if len(targets) == 1:
@@ -72,30 +71,34 @@ def _entries_to_units(entries: Iterable[_Entry], singular_form: int) -> Iterator
             pairs = [(source, targets[0]) for source in sources]
         else:
             pairs = [(sources[0 if form == singular_form else -1], target) for form, target in enumerate(targets)]
-        for source, target in pairs:
+        for form, (source, target) in enumerate(pairs):
             problem = None
             if not target.strip():
                 problem = UNTRANSLATED
             elif fuzzy:
                 problem = "fuzzy"
-            yield Unit(to_single_line(source), to_single_line(target), line, problem)
+            key = context_key(context, form if len(sources) > 1 and len(targets) > 1 else None)
+            yield Unit(to_single_line(source), to_single_line(target), line, problem, id=key, context=key)
 
 
 def _from_po(entry: PoEntry) -> _Entry:
-    return _Entry(entry.sources, entry.targets, entry.first_line, entry.is_fuzzy)
+    return _Entry(entry.sources, entry.targets, entry.first_line, entry.context, entry.is_fuzzy)
 
 
-def _parse_mo(stream: Stream, encoding: str | None) -> Iterator[_Entry]:
+def _parse_mo(stream: Stream, reading: ReadSettings) -> Iterator[_Entry]:
     """Yield the entries of an MO file. It has no lines, so an entry's number stands for its line."""
+    encoding = ""
     try:
-        for number, (raw_source, raw_target) in enumerate(_mo_messages(stream), 1):
-            if not raw_source and not encoding:
-                # The added byte is not valid UTF-8, so the header's declaration is always believed.
-                encoding = declared_encoding(raw_target + b"\xff    ", CHARSET)
-            source = raw_source.decode(encoding or "utf-8", "replace")
-            target = raw_target.decode(encoding or "utf-8", "replace")
+        for number, raw_texts in enumerate(_mo_messages(stream), 1):
+            # The first entry is the header.
+            encoding = encoding or encoding_of(stream.name, raw_texts[1], reading, CHARSET)
+            try:
+                source, target = (raw.decode(encoding, error_handler(reading)) for raw in raw_texts)
+            except UnicodeError as error:
+                raise bad_bytes_error(stream.name, number, reading, encoding) from error
             # The byte 4 ends a message's context, and the byte 0 separates its plural forms.
-            yield _Entry(source.rpartition("\x04")[2].split("\0"), target.split("\0"), number)
+            context, _, source = source.rpartition("\x04")
+            yield _Entry(source.split("\0"), target.split("\0"), number, context)
     except UserError:
         raise
     except (struct.error, ValueError, LookupError) as error:

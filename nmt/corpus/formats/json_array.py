@@ -8,7 +8,7 @@ from typing import Any
 
 from nmt.base.errors import UserError
 from nmt.corpus import limits
-from nmt.corpus.charset import Decoder
+from nmt.corpus.encoding import decode_stream
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.streams import Stream
 
@@ -19,14 +19,13 @@ _OPENING = re.compile(r"[\s\ufeff]*\[")
 
 def array_items(stream: Stream, reading: ReadSettings) -> Iterator[tuple[int, Any]]:
     """Yield each item with the number of the line on which it begins."""
-    decoder = Decoder(stream.name, reading.encoding, reading.key("encoding"))
     parser = json.JSONDecoder(strict=False)
     text = ""
     line = 1  # This is the line on which `text[position]` is.
     position = 0
     has_begun = False
-    for block in chain(stream.blocks, [b""]):
-        text = text[position:] + decoder.decode(block)
+    for block in chain(decode_stream(stream, reading), [""]):
+        text = text[position:] + block
         position = 0
         if not has_begun and (opening := _OPENING.match(text)):
             has_begun = True

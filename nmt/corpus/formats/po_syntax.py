@@ -13,7 +13,7 @@ from typing import NamedTuple
 from nmt.base.errors import UserError
 from nmt.corpus import limits
 
-CHARSET = r"charset=([\w-]+)"
+CHARSET = r"(?i)Content-Type: .{0,40}?charset=([\w-]+)"
 _STRING = re.compile(r'"((?:[^"\\]++|\\.)*+)"')
 # A keyword is followed by any number of strings, on its own line and on the next ones. A comment may end a line.
 _ITEM = re.compile(rf"\s*+(?:(msgctxt|msgid_plural|msgid|msgstr(?:\s*\[\s*\d+\s*\])?)(?!\w)|{_STRING.pattern}|#.*)")
@@ -34,6 +34,10 @@ class PoEntry:
     is_fuzzy: bool = False
 
     @property
+    def context(self) -> str:
+        return self.strings.get("msgctxt", "")
+
+    @property
     def sources(self) -> list[str]:
         """The singular, and then the plural if there is one."""
         return [text for keyword, text in self.strings.items() if keyword.startswith("msgid")] or [""]
@@ -51,8 +55,8 @@ class PluralRule(NamedTuple):
     form_of: Callable[[int], int]
 
 
-def parse_po(name: str, lines: Iterable[str], encoding: str | None) -> Iterator[PoEntry]:
-    """Yield the entries that are not obsolete. Escaped bytes are read in `encoding`, or else in UTF-8."""
+def parse_po(name: str, lines: Iterable[str], encoding: str) -> Iterator[PoEntry]:
+    """Yield the entries that are not obsolete. Escaped bytes are read in `encoding`."""
     entry = PoEntry()
     parts: dict[str, list[str]] = {}
     keyword = ""
@@ -60,7 +64,12 @@ def parse_po(name: str, lines: Iterable[str], encoding: str | None) -> Iterator[
     # A comment is added after the last line, so that the last entry ends as the others do.
     for number, line in enumerate(chain(map(str.strip, lines), ["#"]), 1):
         if line.startswith(("#", "msgctxt", "msgid")) and keyword.startswith("msgstr"):
-            entry.strings = {keyword: _unescape(strings, encoding) for keyword, strings in parts.items()}
+            try:
+                entry.strings = {keyword: _unescape(strings, encoding) for keyword, strings in parts.items()}
+            except UnicodeError as error:
+                raise UserError(
+                    f"{name} line {entry.first_line} has escaped bytes that are not {encoding}; correct its charset"
+                ) from error
             yield entry
             entry = PoEntry()
             parts = {}
@@ -88,6 +97,11 @@ def parse_po(name: str, lines: Iterable[str], encoding: str | None) -> Iterator[
         raise UserError(f"{name} line {entry.first_line} has a msgid with no msgstr; the file may be cut short")
 
 
+def context_key(context: str, form: int | None) -> str:
+    """Return what tells a translation from others of its source: the entry's context, and the plural form."""
+    return context if form is None else f"{context}[{form}]"
+
+
 def quote(text: str) -> str:
     """Return a text as one string of a PO file."""
     return f'"{text.translate(_ESCAPES)}"'
@@ -95,8 +109,8 @@ def quote(text: str) -> str:
 
 def header_language(header: str, name: str) -> str | None:
     """Return the language code in a field of the header."""
-    match = re.search(rf"^{name}: *(\w[\w-]*)", header, re.MULTILINE)
-    return match[1] if match else None
+    match = re.search(rf"^{name}: *(\w[\w-]*)(@latin|@cyrillic)?", header, re.MULTILINE)
+    return match[1] + {"@latin": "_Latn", "@cyrillic": "_Cyrl", None: ""}[match[2]] if match else None
 
 
 def plural_rule(header: str) -> PluralRule | None:
@@ -128,7 +142,7 @@ def _syntax_error(name: str, line: int) -> UserError:
     return UserError(f'{name} line {line} is not valid PO; it should be like msgstr "text", with \\" for a quote')
 
 
-def _unescape(strings: list[str], encoding: str | None) -> str:
+def _unescape(strings: list[str], encoding: str) -> str:
     """Join strings and resolve their escapes. The escaped bytes of one character may be in two strings."""
     if not any("\\" in string for string in strings):
         return "".join(strings)
@@ -141,6 +155,6 @@ def _unescape(strings: list[str], encoding: str | None) -> str:
         return bytes(values).decode("ascii", "surrogateescape")
 
     def decode(match: re.Match[str]) -> str:
-        return match[0].encode("ascii", "surrogateescape").decode(encoding or "utf-8", "replace")
+        return match[0].encode("ascii", "surrogateescape").decode(encoding)
 
     return re.sub("[\udc80-\udcff]+", decode, "".join(_ESCAPE.sub(resolve, string) for string in strings))

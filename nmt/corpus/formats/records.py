@@ -13,7 +13,7 @@ from typing import Any
 from nmt.base.errors import UserError
 from nmt.base.text import to_single_line
 from nmt.corpus import limits
-from nmt.corpus.charset import decode_head
+from nmt.corpus.encoding import decode_head
 from nmt.corpus.formats.columns import read_table
 from nmt.corpus.formats.delimited import HEAD_ROWS, Row
 from nmt.corpus.formats.json_array import JSON_ARRAY_START, array_items
@@ -54,7 +54,7 @@ def _json_records(stream: Stream, reading: ReadSettings) -> _Records:
     if JSON_ARRAY_START.match(decode_head(stream.head)):
         yield from array_items(stream, reading)
         return
-    for number, line in enumerate(lines_of(stream, reading.encoding, reading.key("encoding")), 1):
+    for number, line in enumerate(lines_of(stream, reading), 1):
         if line.strip():
             try:
                 record = json.loads(line, strict=False)

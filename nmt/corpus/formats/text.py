@@ -12,7 +12,7 @@ from nmt.corpus.units import Corpus, Side, Unit
 
 def read_plain_side(stream: Stream, side: Side, reading: ReadSettings) -> Corpus:
     """Read each line as one sentence."""
-    lines = lines_of(stream, reading.encoding, reading.key("encoding"))
+    lines = lines_of(stream, reading)
     units = (Unit(line, line, number) for number, line in enumerate(lines, 1))
     language = language_in_name(stream.name)
     return Corpus(stream.name, (language, language), units, one_side=True)

@@ -15,6 +15,9 @@ from nmt.corpus.settings import ReadSettings
 from nmt.corpus.streams import Stream
 from nmt.corpus.units import UNTRANSLATED, Corpus, Languages, Unit
 
+# TMX leaves it to each tool to name the property that holds a message's context.
+_CONTEXT_TYPES = ("x-context", "x-msgctxt", "context", "id")
+
 
 def read_tmx(stream: Stream, reading: ReadSettings) -> Corpus:
     """Read the pairs in the user's languages. A language that is not given is chosen from the first units."""
@@ -103,7 +106,10 @@ def _read_units(
         source_index, target_index = find_sides(tuple(by_language))
         source = "" if source_index is None else texts[source_index]
         target = "" if target_index is None else texts[target_index]
-        yield Unit(source, target, line, None if source and target else UNTRANSLATED)
+        problem = None if source and target else UNTRANSLATED
+        dates = (part.get(name, "") for part in (element, *element) for name in ("changedate", "creationdate"))
+        context = next((prop.text for prop in element.iterfind("prop") if prop.get("type") in _CONTEXT_TYPES), None)
+        yield Unit(source, target, line, problem, id=element.get("tuid"), context=context, date=max(dates))
     if len(seen_codes) > 1 and None in find_sides(tuple(seen_codes)):
         raise UserError(
             f"{name} has no translations from {src_lang} to {tgt_lang}; "

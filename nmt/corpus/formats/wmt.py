@@ -59,8 +59,8 @@ def _xml_units(documents: Iterable[ParsedElement], target_tag: str) -> Iterator[
                 targets = [segments[segment_id] for segments in translations if segments.get(segment_id)]
                 target, *more_targets = targets or [""]
                 problem = None if target or allow_empty else UNTRANSLATED
-                origin = document.get("origlang")
-                yield Unit(source, target, line, problem, more_targets=tuple(more_targets), original_language=origin)
+                unit_id = f"{document.get('id')} segment {segment_id}"
+                yield Unit(source, target, line, problem, False, tuple(more_targets), document.get("origlang"), unit_id)
 
 
 def _segments_by_id(element: Element) -> dict[str, str]:
@@ -98,7 +98,7 @@ def _sgml_segments(stream: Stream, reading: ReadSettings) -> Iterator[tuple[int,
     segment_lines: list[str] | None = None  # This is None outside a segment.
     first_line = 0
     size = 0
-    for number, line in enumerate(lines_of(stream, reading.encoding, reading.key("encoding")), 1):
+    for number, line in enumerate(lines_of(stream, reading), 1):
         text_start = 0
         for match in _SGML_TAG.finditer(line):
             is_end_tag = bool(match[1])

@@ -94,7 +94,9 @@ def _segment_units(parsed: ParsedElement) -> Iterator[Unit]:
             problem = "marked as not to be translated"
         elif not target or state == "needs-translation" or is_untouched_copy:
             problem = UNTRANSLATED
-        yield Unit(source, target, parsed.line, problem)
+        attributes = parsed.element.attrib
+        context = attributes.get("resname", attributes.get("name"))
+        yield Unit(source, target, parsed.line, problem, id=attributes.get("id"), context=context)
 
 
 def _segment_text(element: Element | None, has_phrase_tags: bool, original_data: Mapping[str, str]) -> str:

@@ -12,7 +12,7 @@ from xml.parsers import expat
 from nmt.base.errors import UserError
 from nmt.base.text import normalize_spaces, to_single_line
 from nmt.corpus import limits
-from nmt.corpus.charset import Decoder, declared_encoding
+from nmt.corpus.encoding import decode_stream
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.streams import Stream
 
@@ -43,22 +43,11 @@ class ParsedElement(NamedTuple):
 
 def read_elements(stream: Stream, reading: ReadSettings, tags: Collection[str]) -> Iterator[ParsedElement]:
     """Yield the outermost elements that have one of `tags`."""
-    return _parse(stream, tags, reading.encoding, reading.key("encoding"))
-
-
-def check_limits(stream: Stream, unit_tags: Collection[str]) -> None:
-    """Refuse XML that exceeds a limit, before a library parses it. No setting gives the encoding of such XML."""
-    for _ in _parse(stream, unit_tags, encoding=None, setting=None):
-        pass
-
-
-def _parse(stream: Stream, tags: Collection[str], encoding: str | None, setting: str | None) -> Iterator[ParsedElement]:
-    decoder = Decoder(stream.name, encoding or declared_encoding(stream.head, ENCODING_DECLARATION), setting)
     parser = _Parser(stream.name, tags)
     carried_over = ""
     has_started = False
-    for block in chain(stream.blocks, [b""]):
-        text = carried_over + decoder.decode(block)
+    for block in chain(decode_stream(stream, reading, ENCODING_DECLARATION), [""]):
+        text = carried_over + block
         carried_over = ""
         # A reference such as `&#x1e;` may be cut by the end of the block, so it waits for the next block.
         reference_start = text.rfind("&", max(0, len(text) - _MAX_REFERENCE_LENGTH))
@@ -69,6 +58,12 @@ def _parse(stream: Stream, tags: Collection[str], encoding: str | None, setting:
             text = text.lstrip("\ufeff \t\r\n")
             has_started = bool(text)
         yield from parser.feed(_CONTROL_CHARACTER.sub(" ", text), is_last=not block)
+
+
+def check_limits(stream: Stream, unit_tags: Collection[str]) -> None:
+    """Refuse XML that exceeds a limit, before a library parses it."""
+    for _ in read_elements(stream, ReadSettings(), unit_tags):
+        pass
 
 
 def inline_text(element: Element, original_data: Mapping[str, str] | None = None) -> str:

@@ -12,7 +12,7 @@ from nmt.base.manifest import read_manifest
 from nmt.corpus.formats.delimited import Row
 from nmt.corpus.reader import read_rows
 from nmt.corpus.settings import ReadSettings, SideFileSettings
-from nmt.evaluation.human.sheets import KEY_FILE, QUESTIONS
+from nmt.evaluation.human.sheets import KEY_FILE, QUESTIONS, SHEETS_FOLDER
 
 _SHEET_SUFFIXES = (".csv", ".tsv", ".xlsx")
 # This maps what a rater may write under "better" to the value of the rating.
@@ -38,6 +38,11 @@ class Ratings:
     answers: dict[str, list[Rating]]  # The key is the question.
 
 
+class _SheetReading(SideFileSettings):
+    def tolerates_bad_bytes(self) -> bool:
+        return True  # Only ids and answers are read. They are ASCII, in whichever code page a rater has saved them.
+
+
 class _AnswerCell(NamedTuple):
     location: str  # This is the file and the line, for error messages.
     row_id: str
@@ -48,14 +53,16 @@ class _AnswerCell(NamedTuple):
 def read_ratings(folder: Path, encoding: str | None = None, encoding_setting: str = "encoding") -> Ratings:
     """Read every sheet in a folder that `write_sheets` made.
 
-    `encoding_setting` is the name under which the user can give the encoding, for warnings and errors.
+    `encoding_setting` is the name under which the user can give the encoding, for errors.
     """
+    if folder.resolve().name == SHEETS_FOLDER and not (folder / KEY_FILE).is_file():
+        folder = folder.resolve().parent
     if not (folder / KEY_FILE).is_file():
         raise UserError(
             f"{folder} has no {KEY_FILE}; give the out= folder of nmt rating-sheets, with the filled sheets in it"
         )
     key = read_manifest(folder / KEY_FILE)
-    reading = SideFileSettings(encoding=encoding, quoting=True, encoding_setting=encoding_setting)
+    reading = _SheetReading(encoding=encoding, quoting=True, encoding_setting=encoding_setting)
 
     # The key of both dictionaries is a question and the id of a row.
     values: dict[tuple[str, str], float] = {}
@@ -90,7 +97,7 @@ def _find_sheets(folder: Path) -> list[Path]:
     # Spreadsheet programs leave lock files whose names begin with a dot or a tilde.
     return [
         file
-        for file in sorted(folder.iterdir())
+        for file in sorted([*folder.iterdir(), *folder.glob(f"{SHEETS_FOLDER}/*")])
         if file.suffix.lower() in _SHEET_SUFFIXES and not file.name.startswith((".", "~"))
     ]
 

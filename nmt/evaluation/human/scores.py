@@ -9,10 +9,9 @@ from typing import NamedTuple
 from nmt.base.errors import UserError, suggest
 from nmt.base.logs import log
 from nmt.corpus.formats.delimited import Row
-from nmt.corpus.lines import lines_of
+from nmt.corpus.lines import read_lines
 from nmt.corpus.reader import read_rows
 from nmt.corpus.settings import SideFileSettings
-from nmt.corpus.streams import open_stream
 from nmt.evaluation.human.averaging import SentenceScores, average_ratings, average_scores, standardise
 from nmt.evaluation.human.ratings import read_ratings
 
@@ -125,7 +124,7 @@ def _read_nonempty_rows(path: str, encoding: str | None) -> list[Row]:
     """Read a table and strip its cells. If the file has no other separator, spaces separate the cells."""
     lines = []
     if not path.lower().endswith(".xlsx"):
-        lines = list(lines_of(open_stream(path), encoding, _ENCODING_SETTING))
+        lines = list(read_lines(path, encoding, _ENCODING_SETTING))
     has_separator = any(_SEPARATOR.search(line) for line in lines)
     if lines and not has_separator and " " in lines[0].strip():
         rows = [Row(number, line.split()) for number, line in enumerate(lines, 1)]

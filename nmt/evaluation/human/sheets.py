@@ -16,6 +16,7 @@ from nmt.evaluation.escaping import csv_bytes
 from nmt.evaluation.outputs import SystemOutputs
 
 KEY_FILE = "key.json"
+SHEETS_FOLDER = "for-raters"  # This is sent out, so the key lies beside it and not in it.
 # For each task, this maps its questions to the titles of their columns.
 QUESTIONS = {
     "direct": {"adequacy": "adequacy (0-100)", "fluency": "fluency (0-100)"},
@@ -66,7 +67,7 @@ def write_sheets(out: Path, systems: Sequence[SystemOutputs], test_set: TestSet,
 
     key_rows: dict[str, Any] = {}
     with atomic_write(out) as folder:
-        folder.mkdir()
+        (folder / SHEETS_FOLDER).mkdir(parents=True)
         for rater in settings.raters:
             rows = [header]
             for item in rng.sample(items, len(items)):
@@ -75,7 +76,7 @@ def write_sheets(out: Path, systems: Sequence[SystemOutputs], test_set: TestSet,
                 key_rows[row_id] = {"rater": rater, "sentence": sentence, "systems": authors}
                 context = [column[sentence] for column in context_columns.values()]
                 rows.append([row_id, *context, *translations, *blank_answers])
-            (folder / f"{rater}.csv").write_bytes(csv_bytes(rows))
+            (folder / SHEETS_FOLDER / f"{rater}.csv").write_bytes(csv_bytes(rows))
         names = [system.name for system in systems]
         key = {"task": settings.task, "systems": names, "sentences": test_set_size, "rows": key_rows}
         write_manifest(folder / KEY_FILE, key)

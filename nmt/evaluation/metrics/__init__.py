@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from nmt.base.errors import UserError
+from nmt.corpus.tokenized_text import as_words
 from nmt.evaluation.metrics.classes import TITLES, metric_class
 from nmt.evaluation.metrics.score import Score
 from nmt.evaluation.metrics.settings import MetricSettings
@@ -31,14 +32,24 @@ __all__ = [
 def make_metrics(
     references: "ReferenceSets", settings: MetricSettings, sources: Sequence[str] | None = None
 ) -> dict[str, "Metric"]:
-    """Return the chosen metrics by name, each ready to score translations against `references`."""
-    settings = replace(settings, tokenize=choose_tokenizer(references[0], settings.tokenize))
+    """Return the chosen metrics by name, each ready to score against `references`. A blank one is a missing one."""
+    references = [as_words(texts, "a reference") for texts in references]
+    by_sentence = [[text if text.strip() else "" for text in texts] for texts in zip(*references, strict=True)]
+    firsts = [next(filter(None, texts), "") for texts in by_sentence]
+    if not any(firsts):
+        raise UserError("every reference is blank, so there is nothing to score; give references with text")
+    with_blanks = list(zip(*by_sentence, strict=True))
+    filled = [[text or first for text, first in zip(texts, firsts, strict=True)] for texts in with_blanks]
+
+    settings = replace(settings, tokenize=choose_tokenizer(firsts, settings.tokenize))
     metrics = {}
     for name in settings.metrics:
-        if metric_class(name).needs_sources and sources is None:
+        cls = metric_class(name)
+        if cls.needs_sources and sources is None:
             raise UserError(f"the metric {name} also reads the source sentences; add src=FILE, or sources= in Python")
-        metrics[name] = metric_class(name)(references, settings)
+        metrics[name] = cls(with_blanks if cls.skips_blank_references else filled, settings)
         metrics[name].sources = sources or []
+        metrics[name].unreferenced = [index for index, first in enumerate(firsts) if not first]
     return metrics
 
 
@@ -54,9 +65,10 @@ def score_corpus(
     sources: Sequence[str] | None = None,
 ) -> dict[str, Score]:
     """Return the score of `hypotheses` under each chosen metric, by the metric's name."""
+    hypotheses = as_words(hypotheses, "the translation")
     scores = {}
     for name, metric in make_metrics(references, settings, sources).items():
-        statistics = metric.statistics(hypotheses)
+        statistics = metric.measure(hypotheses)
         sentence_scores = metric.sentence_scores(statistics).tolist() if sentence_level else []
         totals = statistics.sum(0)
         scores[name] = Score(float(metric.score(totals)), metric.signature, metric.details(totals), sentence_scores)

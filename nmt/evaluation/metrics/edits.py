@@ -24,6 +24,7 @@ class Wer(Metric):
     """
 
     direction = -1
+    skips_blank_references = True
 
     def __init__(self, references: ReferenceSets, settings: MetricSettings) -> None:
         tokenizer_name, self._split = self._tokenizer(settings)

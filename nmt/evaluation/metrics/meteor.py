@@ -40,6 +40,8 @@ _STEMMERS = {
 class Meteor(SentenceMetric):
     """The METEOR score. It ignores case."""
 
+    skips_blank_references = True
+
     def __init__(self, references: ReferenceSets, settings: MetricSettings) -> None:
         self._split = word_splitter(str(settings.tokenize), lowercase=True)
         self._references = [list(map(self._split, texts)) for texts in zip(*references, strict=True)]

@@ -31,6 +31,9 @@ class Metric(ABC):
     # With this, `sources` is set after the metric is created and before it scores anything.
     needs_sources: ClassVar[bool] = False
     sources: Sequence[str]
+    unreferenced: Sequence[int] = ()  # All the references of these sentences are blank.
+    # Without this, another reference of the sentence stands in for each blank one.
+    skips_blank_references: ClassVar[bool] = False
     title: ClassVar[str | None] = None  # This heads a plug-in's column in tables.
 
     @abstractmethod
@@ -44,6 +47,12 @@ class Metric(ABC):
     @abstractmethod
     def score(self, totals: Floats) -> Floats:
         """Turn sums of statistics [..., K] into scores [...]. A significance test passes thousands of sums at once."""
+
+    def measure(self, hypotheses: Sequence[str]) -> Floats:
+        """Return `statistics`, with zeros for each sentence that has no reference, so that it does not count."""
+        statistics = self.statistics(hypotheses)
+        statistics[list(self.unreferenced)] = 0
+        return statistics
 
     def sentence_scores(self, statistics: Floats) -> Floats:
         """Turn the statistics of single sentences [N, K] into their scores [N]."""
@@ -83,5 +92,11 @@ def error_rate(edits: Floats, length: Floats) -> Floats:
 def make_signature(references: ReferenceSets, lowercase: bool, **other_fields: object) -> str:
     """Return a signature in sacrebleu's format, for a metric that sacrebleu does not have."""
     case = "lc" if lowercase else "mixed"
-    fields = {"nrefs": len(references), "case": case, **other_fields, "nmt": _DEFINITIONS_VERSION}
+    counts = {sum(map(bool, texts)) for texts in zip(*references, strict=True)}
+    fields = {
+        "nrefs": counts.pop() if len(counts) == 1 else "var",
+        "case": case,
+        **other_fields,
+        "nmt": _DEFINITIONS_VERSION,
+    }
     return "|".join(f"{key}:{value}" for key, value in fields.items())

@@ -38,6 +38,8 @@ class Nist(Metric):
     mean length of the references.
     """
 
+    skips_blank_references = True
+
     def __init__(self, references: ReferenceSets, settings: MetricSettings) -> None:
         self._split = word_splitter(str(settings.tokenize), settings.lowercase)
         self._corpus_counts: Counter[Ngram] = Counter()

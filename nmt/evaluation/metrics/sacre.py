@@ -27,12 +27,20 @@ _STANDARD_BLEU_ORDER = 4
 class _SacreWrapper(Metric):
     """A metric that takes its statistics and signature from sacrebleu, which has no public method for the former."""
 
+    skips_blank_references = True
+
     def _wrap(self, metric: SacreMetric) -> None:
         self._metric = metric
         self.signature = str(metric.get_signature())
 
     def statistics(self, hypotheses: Sequence[str]) -> Floats:
         return np.array(self._metric._extract_corpus_statistics(hypotheses, None), float)
+
+
+def _without_blanks(references: ReferenceSets) -> Any:
+    """Put None, which sacrebleu skips, for each blank reference. It needs at least one text for each sentence."""
+    by_sentence = [[text or None for text in texts] if any(texts) else texts for texts in zip(*references, strict=True)]
+    return list(zip(*by_sentence, strict=True))
 
 
 class Bleu(_SacreWrapper):
@@ -45,11 +53,11 @@ class Bleu(_SacreWrapper):
     def __init__(self, references: ReferenceSets, settings: MetricSettings) -> None:
         bleu = BLEU(
             lowercase=settings.lowercase,
-            # The workflows warn about tokenised text. sacrebleu's own warning names a parameter that nmt lacks.
+            # sacrebleu's warning about tokenised text names a parameter that nmt lacks.
             force=True,
             tokenize=settings.tokenize,
             max_ngram_order=settings.bleu_order,
-            references=references,
+            references=_without_blanks(references),
         )
         self._wrap(bleu)
         if settings.bleu_order != _STANDARD_BLEU_ORDER:
@@ -93,7 +101,7 @@ class Chrf(_SacreWrapper):
     """
 
     def __init__(self, references: ReferenceSets, settings: MetricSettings) -> None:
-        self._wrap(CHRF(lowercase=settings.lowercase, references=references))
+        self._wrap(CHRF(lowercase=settings.lowercase, references=_without_blanks(references)))
 
     def score(self, totals: Floats) -> Floats:
         hypothesis_ngrams = totals[..., 0::3]
@@ -116,7 +124,7 @@ class Ter(_SacreWrapper):
 
     def __init__(self, references: ReferenceSets, settings: MetricSettings) -> None:
         lacks_spaces = settings.tokenize in ("zh", "char", "ja-mecab")
-        self._wrap(TER(normalized=lacks_spaces, asian_support=lacks_spaces, references=references))
+        self._wrap(TER(normalized=lacks_spaces, asian_support=lacks_spaces, references=_without_blanks(references)))
 
     def score(self, totals: Floats) -> Floats:
         return error_rate(edits=totals[..., 0], length=totals[..., 1])

@@ -14,7 +14,7 @@ class MetricSettings:
     """Which metrics to compute, and how they treat the text."""
 
     metrics: list[str] = field(default_factory=lambda: ["bleu", "chrf"])
-    tokenize: str | None = None  # None chooses a tokeniser that suits the script of the references.
+    tokenize: str | None = None  # None chooses a tokeniser that suits the references.
     lowercase: bool = False
     bleu_order: PositiveInt = 4
     tgt_lang: str | None = None  # This chooses METEOR's stemmer.

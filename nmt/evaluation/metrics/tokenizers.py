@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 
 from nmt.base.errors import UserError, suggest
+from nmt.corpus.tokenized_text import looks_tokenized
 
 # sacrebleu's other tokenisers are left out, because they download a model.
 TOKENIZERS = ("13a", "none", "intl", "char", "zh", "ja-mecab", "ko-mecab")
@@ -15,12 +16,13 @@ _CHARACTER_SCRIPTS = re.compile("[\u3040-\u30ff\uac00-\ud7af\u0e00-\u0eff\u1000-
 
 
 def choose_tokenizer(references: Sequence[str], requested: str | None = None, setting: str = "tokenize") -> str:
-    """Check and return the requested tokeniser. If there is none, return one that suits the references' script.
+    """Check and return the requested tokeniser. If there is none, return one that suits the references.
 
     `setting` is the name under which the user gave the tokeniser, for error messages.
     """
     if requested is None:
-        return _tokenizer_for_script("".join(references[:_SAMPLE_SENTENCES]))
+        by_script = _tokenizer_for_script("".join(references[:_SAMPLE_SENTENCES]))
+        return "none" if by_script == "13a" and looks_tokenized(references) else by_script
     if requested not in TOKENIZERS:
         raise UserError(f"unknown value {setting}={requested}; {suggest(requested, TOKENIZERS)}")
     if requested.endswith("mecab"):

@@ -45,7 +45,7 @@ def make_panels(paired: PairedComparison, split: Splitter, training_words: Count
         )
         panels.append(sentence_panel("Original language", caption, breakdowns.score_by_label(paired, labels)))
 
-    seen = _seen_by_any_system(paired)
+    seen = paired.overlap.seen
     if any(seen):
         labels = ["seen" if is_seen else "new" for is_seen in seen]
         caption = f"{metric_title} by whether the source occurs in the training data."
@@ -63,9 +63,3 @@ def _frequency_panel(paired: PairedComparison, split: Splitter, training_words: 
     breakdown = breakdowns.score_by_frequency(paired, frequencies, split)
     caption = f"F1 of words, by how often they occur in the {counted_text}."
     return Panel("Word frequency", caption, "words", breakdown, heat_map_shades(breakdown.scores, direction=1))
-
-
-def _seen_by_any_system(paired: PairedComparison) -> list[bool]:
-    """Say of each source whether any system was trained on it. The list is empty if no training data is known."""
-    seen_by_system = [system.outputs[0].seen for system in paired.systems if system.outputs[0].seen]
-    return [any(flags) for flags in zip(*seen_by_system, strict=True)]

@@ -17,6 +17,7 @@ from torch import Tensor
 from nmt.base.atomic import atomic_write, remove
 from nmt.base.errors import UserError
 from nmt.base.logs import log
+from nmt.base.manifest import copy_history
 from nmt.neural.folder_layout import TRAINING_STATE, WEIGHTS
 from nmt.neural.tensor_files import load_tensors, save_tensors
 from nmt.neural.training.distributed import DistributedContext
@@ -92,17 +93,21 @@ class Checkpoints:
         self, state: TrainState, weights: dict[str, Tensor], tensors: dict[str, Tensor], scaler: dict[str, float]
     ) -> None:
         with atomic_write(self._folder_of(state.step)) as temporary:
-            self._store.save(temporary, weights, {"step": state.step})
+            self._save_model(temporary, weights, {"step": state.step})
             save_tensors(temporary / TRAINING_STATE, tensors, {_STATE_KEY: asdict(state), "scaler": scaler})
         if state.best.get("step") == state.step:
-            self._store.save(self._best_folder, weights, state.best)
+            self._save_model(self._best_folder, weights, state.best)
         for old in _list_checkpoints(self._run)[: -self._keep]:
             remove(old)
+
+    def _save_model(self, folder: Path, weights: Mapping[str, Tensor], notes: Mapping[str, Any]) -> None:
+        copy_history(self._run, folder)
+        self._store.save(folder, weights, notes)
 
     def replace_best(self, state: TrainState) -> None:
         """Write the averaged weights to `best/` at once."""
         if self._context.is_main:
-            self._store.save(self._best_folder, self._learner.ema_model.state_dict(), state.best)
+            self._save_model(self._best_folder, self._learner.ema_model.state_dict(), state.best)
 
     def resume(self) -> TrainState:
         """Load the newest intact checkpoint into the learner, and return its state. A new run starts at step 0."""
@@ -154,7 +159,7 @@ class Checkpoints:
             except UserError:
                 continue
             if folder != self._best_folder:
-                self._store.save(self._best_folder, weights, state.best)
+                self._save_model(self._best_folder, weights, state.best)
             return
         log.warning(
             f"{self._best_folder / WEIGHTS} is damaged and its checkpoint is gone, so the newest takes its place"

@@ -18,9 +18,9 @@ class MetricsWriter:
 
     def __init__(self, run: Path, step: int) -> None:
         self._path = run / METRICS_LOG
-        self._tensorboard = TensorBoardWriter(run, step + 1)
+        self._tensorboard = TensorBoardWriter(run, step + 1 if step else 0)
         if self._path.exists():
-            lines = [json.dumps(record) + "\n" for record in read_metrics_log(run) if record["step"] <= step]
+            lines = [json.dumps(record) + "\n" for record in read_metrics_log(run) if step and record["step"] <= step]
             write_bytes(self._path, "".join(lines).encode())
 
     def add(self, split: str, step: int, values: Mapping[str, float]) -> None:

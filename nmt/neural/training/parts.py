@@ -138,6 +138,7 @@ def build_and_train(job: Job[NeuralSettings], context: DistributedContext) -> Jo
             optim=optim,
             seed=settings.seed,
             context=context,
+            is_fine_tuning=bool(settings.init),
         )
         return JobResult(trainer.run(), parameter_count)
 

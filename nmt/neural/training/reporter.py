@@ -73,7 +73,9 @@ class Reporter:
             message += f" ({', '.join(f'{name} {bleu:.2f}' for name, bleu in validation.bleu_by_direction.items())})"
         if validation.chrf is not None:
             message += f", chrF {validation.chrf:.2f}"
-        if is_best:
+        if state.step == 0:
+            message += ", the starting model"
+        elif is_best:
             message += ", the best so far"
         log.info(message)
 

@@ -28,20 +28,24 @@ class TrainState:
 
     def record_validation(self, measures: Mapping[str, float], progress: float, best_by: str) -> bool:
         """Record the loss and the scores of the current step, and return whether its model is the best so far."""
-        improved = {name: value for name, value in measures.items() if self._beats_record(name, value)}
-        self.stale = 0 if improved else self.stale + 1
-        self.validated_at = progress
-        self.validated_step = self.step
-
-        is_best = best_by in improved
-        if not is_best and measures[best_by] == self.records[best_by]:
-            is_best = measures["loss"] < self.best["loss"]  # The loss breaks a tie.
-        self.records = self.records | improved
+        is_best = not self.best or _rank(measures, best_by) > _rank(self.best, best_by)
         if is_best:
             self.best = {"step": self.step, **measures}
+        # The starting model sets no record, because training that will beat it is often worse on the way.
+        if self.step > 0:
+            improved = {name: value for name, value in measures.items() if self._beats_record(name, value)}
+            self.stale = 0 if improved else self.stale + 1
+            self.records = self.records | improved
+        self.validated_at = progress
+        self.validated_step = self.step
         return is_best
 
     def _beats_record(self, name: str, value: float) -> bool:
         if name not in self.records:
             return True
         return value < self.records[name] if name == "loss" else value > self.records[name]
+
+
+def _rank(measures: Mapping[str, float], best_by: str) -> tuple[float, float]:
+    """Return a key that is higher for a better model. The loss breaks a tie."""
+    return 0 if best_by == "loss" else measures[best_by], -measures["loss"]

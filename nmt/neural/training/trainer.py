@@ -48,6 +48,7 @@ class Trainer:
         optim: OptimSettings,
         seed: int,
         context: DistributedContext,
+        is_fine_tuning: bool = False,
     ) -> None:
         self._learner = learner
         self._batches = batches
@@ -59,6 +60,7 @@ class Trainer:
         self._optim = optim
         self._seed = seed
         self._context = context
+        self._is_fine_tuning = is_fine_tuning
 
         self._state = checkpoints.resume()
         self._state.batch_tokens = batches.batch_tokens
@@ -81,6 +83,10 @@ class Trainer:
             progress_bar("Training") as show_progress,
             self._checkpoints.writing_in_background(),
         ):
+            if self._is_fine_tuning and state.step == 0:
+                self._validate()
+                self._checkpoints.replace_best(state)
+                state.validating_seconds = 0  # The budget's clock has not started yet.
             start_time = time.monotonic() - state.seconds
             seconds_at_last_save = state.seconds
             best_model_is_lost = state.validated_step > 0 and not state.best
@@ -119,6 +125,8 @@ class Trainer:
             raise KeyboardInterrupt
         if state.validated_at < 1:
             log.info(f"Stopped early: no gain in the last train.patience={self._train.patience} validations")
+        if state.best["step"] == 0:
+            log.info("No step has beaten the starting model, so that is the result; a lower init_rate may do better")
         return state
 
     def _progress(self) -> float:

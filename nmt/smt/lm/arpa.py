@@ -13,8 +13,7 @@ import numpy as np
 
 from nmt.base.errors import UserError
 from nmt.base.jit import Ints
-from nmt.corpus.lines import lines_of
-from nmt.corpus.streams import open_stream
+from nmt.corpus.lines import read_lines
 from nmt.smt.lm.ngrams import NgramModel, find_nodes
 from nmt.smt.sentences import RESERVED, Vocabulary
 from nmt.smt.words import split_at_spaces
@@ -66,7 +65,7 @@ def arpa_lines(model: NgramModel, vocabulary: Vocabulary) -> Iterator[str]:
 
 def read_arpa(path: str, encoding: str | None = None) -> tuple[NgramModel, Vocabulary]:
     """Read a plain or compressed ARPA file. `encoding` is the value of the setting `lm.encoding`."""
-    vocabulary, sections = _parse(lines_of(open_stream(path), encoding, "lm.encoding"), path)
+    vocabulary, sections = _parse(read_lines(path, encoding, "lm.encoding"), path)
     vocabulary_size = len(vocabulary)
     keys = np.arange(-1, vocabulary_size)
     starts = [1, 1 + vocabulary_size]

@@ -59,19 +59,24 @@ def train_corpus_models(
     return models
 
 
-def read_external_models(settings: LmSettings, target: Language, src_lang: str, tgt_lang: str) -> list[SequenceModel]:
+def read_external_models(
+    settings: LmSettings, target: Language, src_lang: str, tgt_lang: str, references: set[str]
+) -> list[SequenceModel]:
     """Return a language model for each file of `lm.text` and of `lm.arpa`.
 
-    The language codes choose the target side of a file that holds several languages.
+    The language codes choose the target side of a file that holds several languages. Lines that are among the
+    case-folded `references` are left out, because they would raise the scores.
     """
     read_settings = SideFileSettings(src_lang, tgt_lang, settings.encoding, encoding_setting="lm.encoding")
     models = []
     for number, path in enumerate(settings.text, 1):
         lines = map(normalize_spaces, chain.from_iterable(read_text(path, "target", read_settings)))
         vocabulary = Vocabulary()
-        sentences = vocabulary.encode(target.tokenizer.split(line) for line in lines if line)
+        sentences = vocabulary.encode(
+            target.tokenizer.split(line) for line in lines if line and line.casefold() not in references
+        )
         if not sentences.size:
-            raise UserError(f"{path} has no text; leave it out of lm.text")
+            raise UserError(f"{path} has no text besides the references; leave it out of lm.text")
         ngrams = estimate_kneser_ney(sentences, len(vocabulary), settings.order)
         models.append(external_language_model(f"lm_text{number}", ngrams, vocabulary, target.vocabulary))
     for number, path in enumerate(settings.arpa, 1):

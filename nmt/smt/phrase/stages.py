@@ -100,7 +100,9 @@ class Stages:
         ngrams_folder = self.model / store.NGRAMS
         external_models = []
         if not (ngrams_folder.exists() and is_intact(ngrams_folder)):
-            external_models = read_external_models(settings.lm, languages[1], self._info.src_lang, self._info.tgt_lang)
+            external_models = read_external_models(
+                settings.lm, languages[1], self._info.src_lang, self._info.tgt_lang, self._corpus.held_out_references()
+            )
 
         def build_alignment(folder: Path) -> None:
             vocabularies = (languages[0].vocabulary, languages[1].vocabulary)

@@ -5,6 +5,7 @@ The imports inside functions keep NumPy out of `import nmt`.
 
 import json
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, replace
 from os import PathLike
@@ -13,17 +14,18 @@ from typing import TYPE_CHECKING, Any
 
 from nmt.base.errors import UserError, suggest
 from nmt.base.logs import log, show_logs
+from nmt.base.outputs import inputs_of, refuse_writing_over
 from nmt.base.settings import build_settings, changed_settings, command_line, given_names
 from nmt.base.unused import Unused, warn_unused
 from nmt.corpus.settings import Direction
 from nmt.corpus.testset import TestSet
 from nmt.evaluation.comparison import Comparison
 from nmt.evaluation.metrics import choose_tokenizer
-from nmt.runs.checkpoint_paths import model_info
+from nmt.runs.checkpoint_paths import Location, model_info
 from nmt.translation.directions import choose_direction, direction_of, open_directions
 from nmt.workflows.comparing.settings import CompareSettings
 from nmt.workflows.comparing.systems import SystemSet, find_systems
-from nmt.workflows.evaluate import warn_about_references
+from nmt.workflows.evaluate import warn_about_stored_tokenizer
 from nmt.workflows.unused import with_metric_settings
 
 if TYPE_CHECKING:
@@ -49,16 +51,11 @@ def compare(systems: list[str | PathLike[str]] | str | PathLike[str], **settings
     system_set = find_systems(options.systems, options.names)
     warn_unused(given_names(settings), _unused_settings(system_set, options))
     command = command_line("compare", changed_settings(asdict(options), asdict(CompareSettings())))
-    return compare_systems(system_set, options, command, check_references=True)
+    return compare_systems(system_set, options, command)
 
 
-def compare_systems(
-    systems: SystemSet, settings: CompareSettings, command: str, check_references: bool = False
-) -> Comparison:
-    """Compare systems that have been found. The report shows `command` as the way to make it again.
-
-    With `check_references`, tokenised references get a warning. An experiment gives it when it reads the corpus.
-    """
+def compare_systems(systems: SystemSet, settings: CompareSettings, command: str) -> Comparison:
+    """Compare systems that have been found. The report shows `command` as the way to make it again."""
     directions = _directions_to_compare(systems, settings)
     if len(directions) > 1 and (settings.src or settings.ref):
         raise UserError(f"the models translate {', '.join(map(str, directions))}; choose one with tgt_lang=")
@@ -67,9 +64,9 @@ def compare_systems(
         chosen = replace(settings, src_lang=direction.source, tgt_lang=direction.target)
         if settings.out and len(directions) > 1:
             chosen = replace(chosen, out=str(Path(settings.out, str(direction))))
-        by_direction[str(direction)] = _compare_one_direction(systems, chosen, command, check_references)
+        by_direction[str(direction)] = _compare_one_direction(systems, chosen, command)
     if not by_direction:
-        return _compare_one_direction(systems, settings, command, check_references)
+        return _compare_one_direction(systems, settings, command)
     first = next(iter(by_direction.values()))
     return replace(first, by_direction=by_direction) if len(by_direction) > 1 else first
 
@@ -92,20 +89,18 @@ def _directions_to_compare(systems: SystemSet, settings: CompareSettings) -> lis
     return directions
 
 
-def _compare_one_direction(
-    systems: SystemSet, settings: CompareSettings, command: str, check_references: bool
-) -> Comparison:
+def _compare_one_direction(systems: SystemSet, settings: CompareSettings, command: str) -> Comparison:
     from nmt.evaluation.paired_comparison import PairedComparison
     from nmt.workflows.comparing.outputs import collect_outputs, find_test_set
 
     out = Path(settings.out).expanduser() if settings.out else None
     if out:
-        refuse_to_overwrite(out)
+        refuse_to_overwrite(out, inputs_of(settings))
     baseline = _baseline_name(systems, settings.baseline)
     test_set = find_test_set(systems, settings)
     with_defaults = _with_metric_defaults(settings, systems, test_set)
-    if check_references:
-        warn_about_references(test_set.references[0], settings, with_defaults.tokenize)
+    if not (settings.tokenize or settings.src or settings.ref):
+        warn_about_stored_tokenizer(test_set.references[0], str(with_defaults.tokenize))
     settings = with_defaults
     human_scores = None
     if settings.human:
@@ -135,10 +130,11 @@ def _compare_one_direction(
     return comparison
 
 
-def refuse_to_overwrite(out: Path) -> None:
+def refuse_to_overwrite(out: Path, inputs: Iterable[Location] = ()) -> None:
     """Refuse a folder in which the report would replace anything other than an earlier comparison."""
     if out.exists() and not out.is_dir():
         raise UserError(f"out={out} is a file; choose a folder")
+    refuse_writing_over((out / name for name in _REPORT_FILES), inputs, "out")
     with suppress(OSError, ValueError, TypeError):
         if "verdict" in json.loads((out / _RESULT_FILE).read_bytes()):
             return

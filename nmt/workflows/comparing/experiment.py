@@ -18,6 +18,7 @@ from nmt.runs.checkpoint_paths import model_info
 from nmt.runs.folder import RunFolder
 from nmt.runs.presets import preset_names
 from nmt.translation.directions import choose_direction
+from nmt.workflows.ancestors import ancestors_of
 from nmt.workflows.comparing.compare import REPORT_SETTINGS, compare_systems, refuse_to_overwrite
 from nmt.workflows.comparing.experiment_plan import Plan, PresetLookup, plan_runs, untouched_systems, warn_about_plan
 from nmt.workflows.comparing.settings import CompareSettings, ExperimentSettings
@@ -65,6 +66,9 @@ def run_experiment(values: Mapping[str, Any], given: list[str], presets: UserPre
         if "seed" in given:
             seed = settings.seed
             log.info(f"seed={seed} is for the significance tests; to train with it, write 'seeds=[{seed}]'")
+        # All the systems must have one test set, which none of them may have seen.
+        ancestors = tuple(model for runs in plan.values() for model in ancestors_of(runs[0]))
+        plan = {name: [replace(run, shared_ancestors=ancestors) for run in runs] for name, runs in plan.items()}
         first_run = next(iter(plan.values()))[0]
         prepare_shared_corpus(first_run, out / ".corpus")
         systems = _with_untouched(_train_all(plan), untouched_systems(settings.systems))

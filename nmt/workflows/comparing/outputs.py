@@ -14,6 +14,7 @@ from nmt.base.errors import UserError
 from nmt.base.huggingface import PREFIX
 from nmt.base.logs import log
 from nmt.base.metrics_log import read_metrics_log
+from nmt.base.outputs import refuse_writing_over
 from nmt.base.settings import command_line
 from nmt.base.unused import Unused
 from nmt.corpus.download import sha256
@@ -28,8 +29,10 @@ from nmt.translation.directions import choose_direction, direction_of
 from nmt.translation.hypothesis import Attention, Segment
 from nmt.workflows.comparing.settings import SystemsSettings
 from nmt.workflows.comparing.systems import SystemSet, is_model
+from nmt.workflows.evaluate import overlap_with
 from nmt.workflows.load import open_model
 from nmt.workflows.run_settings import overrides_of, stored_settings
+from nmt.workflows.swapped_sides import refuse_swapped_test_set
 from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, unused_by_models, unused_languages
 
 # The report shows the attention or the phrases of this many sentences, as near as possible to a length that reads well.
@@ -90,7 +93,8 @@ def collect_outputs(
         for number, path in enumerate(system.paths, 1):
             if path not in outputs:
                 cache_file = cache_folder / _cache_file_name(system.name, number) if cache_folder else None
-                outputs[path] = _model_output(path, test_set.sources or [], settings, cache_file)
+                refuse_writing_over(filter(None, [cache_file]), systems.paths(), "out")
+                outputs[path] = _model_output(path, test_set, settings, cache_file)
     return [
         SystemOutputs(system.name, [outputs[path] for path in system.paths], system.settings)
         for system in systems.systems
@@ -111,7 +115,8 @@ def _checksums(files: list[str | None]) -> dict[str, str]:
     return {file: sha256(Path(file)) for file in files if file and Path(file).is_file()}
 
 
-def _model_output(path: Path, sources: list[str], settings: SystemsSettings, cache_file: Path | None) -> Output:
+def _model_output(path: Path, test_set: TestSet, settings: SystemsSettings, cache_file: Path | None) -> Output:
+    sources = test_set.sources or []
     model = model_folder(path)
     file_stats = [file.stat() for file in model.rglob("*") if file.is_file()]
     model_state = sorted((stat.st_size, stat.st_mtime_ns) for stat in file_stats)
@@ -125,7 +130,7 @@ def _model_output(path: Path, sources: list[str], settings: SystemsSettings, cac
             record = json.loads(cache_file.with_suffix(".json").read_bytes())
     if record.get("key") != key:
         log.info(f"Translating {len(sources):,} sentences with {path}")
-        record = {"key": key} | _translate(path, sources, settings)
+        record = {"key": key} | _translate(path, sources, test_set.references[0], settings)
     if cache_file:
         write_json(cache_file.with_suffix(".json"), record)
         write_bytes(cache_file, "".join(f"{line}\n" for line in record["translations"]).encode())
@@ -139,17 +144,26 @@ def _model_output(path: Path, sources: list[str], settings: SystemsSettings, cac
         size = max(size, info.origin.weight_bytes)
     costs = Costs(megabytes=size / 1e6, sentences_per_second=len(sources) / record["seconds"])
     pretrained = PREFIX + info.origin.pinned_name if info.origin else None
-    output = Output(str(path), record["translations"], costs, samples=samples, pretrained=pretrained)
+    output = Output(
+        str(path),
+        record["translations"],
+        costs,
+        samples=samples,
+        overlap=overlap_with([path], sources),
+        pretrained=pretrained,
+    )
     run = run_of(path)
-    return _add_training_facts(output, run, sources, model, settings.languages) if run else output
+    return _add_training_facts(output, run, model, settings.languages) if run else output
 
 
-def _translate(path: Path, sources: list[str], settings: SystemsSettings) -> dict[str, Any]:
+def _translate(path: Path, sources: list[str], references: list[str], settings: SystemsSettings) -> dict[str, Any]:
     translator = open_model(path, settings, languages=settings.languages)
     translator.translate(sources[:1], settings.search)  # This loads the kernels, which must not count as decoding.
     start = time.perf_counter()
     translations = translator.translate(sources, settings.search)
     seconds = time.perf_counter() - start
+    if settings.src or settings.ref:
+        refuse_swapped_test_set(translator, sources, references, translations)
 
     indices = _sample_indices(sources)
     nbest_lists = translator.nbest([sources[index] for index in indices], 1, replace(settings.search, align=True))
@@ -163,9 +177,7 @@ def _sample_indices(sources: list[str]) -> list[int]:
     return sorted(by_fitness[:_SAMPLES])
 
 
-def _add_training_facts(
-    output: Output, run: RunFolder, sources: list[str], model: Path, languages: Languages
-) -> Output:
+def _add_training_facts(output: Output, run: RunFolder, model: Path, languages: Languages) -> Output:
     manifest = run.manifest()
     settings = stored_settings(run)
     result = run.result() or {}
@@ -177,14 +189,12 @@ def _add_training_facts(
         labels = corpus_files.get(setting) or [f"{setting} {number}" for number in range(1, len(values) + 1)]
         checksums.update(zip(labels, values, strict=False))
 
-    corpus = corpus_of(model, languages)
     direction = direction_of(choose_direction(model_info(model), languages))
     validations = [record for record in read_metrics_log(run.path) if "bleu" in record]
     return replace(
         output,
         costs=replace(output.costs, parameters=result.get("parameters"), training_seconds=seconds),
         curve=[(record["seconds"], record.get(f"bleu_{direction}", record["bleu"])) for record in validations],
-        seen=corpus.seen(sources) if corpus else None,
         command=command_line("train", overrides_of(settings)),
         versions=manifest["versions"],
         checksums=checksums,

@@ -3,6 +3,7 @@
 import signal
 import sys
 import traceback
+from dataclasses import replace
 
 from nmt.base.errors import UserError, describe_error
 from nmt.base.processes import child_process, receive_task
@@ -13,7 +14,7 @@ from nmt.workflows.train import run_training
 
 def train_in_subprocess(settings: RunSettings) -> str | None:
     """Train or resume a run. Return the reason if it fails, and None if it finishes."""
-    with child_process(__name__, [settings.nested(), settings.given]) as process:
+    with child_process(__name__, [settings.nested(), settings.given, settings.shared_ancestors]) as process:
         assert process.stdout
         reason = process.stdout.read().decode(errors="replace").strip()
         status = process.wait()
@@ -30,8 +31,8 @@ def train_in_subprocess(settings: RunSettings) -> str | None:
 def main() -> None:
     """Run in the child process. A failure's reason goes to standard output, where the parent reads it."""
     try:
-        values, given = receive_task(signal.SIGTERM)
-        run_training(run_settings(values, given))
+        values, given, ancestors = receive_task(signal.SIGTERM)
+        run_training(replace(run_settings(values, given), shared_ancestors=tuple(ancestors)))
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)
     except Exception as error:

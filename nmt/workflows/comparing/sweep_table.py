@@ -1,7 +1,9 @@
 """Lists the jobs of a sweep with their settings, scores and times. It reads what the runs have stored."""
 
+from collections import Counter
 from pathlib import Path
 
+from nmt.base.cache import checksums_of, short_hash
 from nmt.base.progress import format_duration
 from nmt.base.settings import format_value
 from nmt.evaluation.table_layout import Table
@@ -11,25 +13,45 @@ from nmt.workflows.run_settings import stored_settings
 
 
 def sweep_table(folder: Path) -> Table | None:
-    """Return a row for each run in the folder, with the best first. Return None if there is no run."""
+    """Return a row for each run in the folder, with the best first. Return None if there is no run.
+
+    Only runs that were scored alike on the same validation set are ranked together.
+    """
     runs = [run for run in map(RunFolder, sorted(folder.glob("*"))) if run.exists()]
     if not runs:
         return None
-    runs.sort(key=lambda run: -(run.result() or {}).get("valid_bleu", -1))
+    yardsticks = {run: _yardstick(run) for run in runs}
+    sets = list(dict.fromkeys(filter(None, yardsticks.values())))
+    set_numbers = {
+        run: sets.index(yardstick) + 1 if yardstick else len(sets) + 1 for run, yardstick in yardsticks.items()
+    }
+    runs.sort(key=lambda run: (set_numbers[run], -(run.result() or {}).get("valid_bleu", -1)))
     settings = differing_settings([run.path for run in runs])
     seeds = [stored_settings(run).get("seed") for run in runs]
     if len(set(seeds)) > 1:
         settings = [values | {"seed": seed} for values, seed in zip(settings, seeds, strict=True)]
     names = list(dict.fromkeys(name for values in settings for name in values))
 
-    table = [["Rank", *names, "Validation BLEU", "Time"]]
-    for rank, (run, values) in enumerate(zip(runs, settings, strict=True), 1):
+    table = [["Validation set", "Rank", *names, "Validation BLEU", "Time"]]
+    ranks: Counter[int] = Counter()
+    for run, values in zip(runs, settings, strict=True):
         cells = [_format(values[name]) if name in values else "" for name in names]
         if result := run.result():
-            table.append([str(rank), *cells, f"{result['valid_bleu']:.2f}", format_duration(result["seconds"])])
+            number = set_numbers[run]
+            ranks[number] += 1
+            figures = [f"{result['valid_bleu']:.2f}", format_duration(result["seconds"])]
+            table.append([str(number), str(ranks[number]), *cells, *figures])
         else:
-            table.append(["", *cells, "unfinished", ""])
-    return table
+            table.append(["", "", *cells, "unfinished", ""])
+    return table if len(sets) > 1 else [row[1:] for row in table]
+
+
+def _yardstick(run: RunFolder) -> str | None:
+    """Return what stands for the validation set and the tokeniser of a finished run."""
+    if not run.result():
+        return None
+    files = {name: checksum for name, checksum in (checksums_of(run.data) or {}).items() if name.endswith("valid.tsv")}
+    return short_hash(files, stored_settings(run).data.bleu_tokenize)
 
 
 def _format(value: object) -> str:

@@ -132,5 +132,14 @@ def differing_settings(paths: list[Path]) -> list[dict[str, Any]]:
         return len({str(values[name]) for values in values_by_path.values() if name in values}) > 1
 
     differing = list(filter(differs, overridden))
+    # Files are told apart by their content, and shown by their names.
+    runs = {path: RunFolder(path).manifest() for path in values_by_path}
+    for name in dict.fromkeys(name for manifest in runs.values() for name in manifest["data_sha256"]):
+        if len({str(manifest["data_sha256"].get(name)) for manifest in runs.values()}) > 1 and name not in differing:
+            for path, values in values_by_path.items():
+                files = stored_settings(RunFolder(path)).get(name)
+                if files:
+                    values[name] = files[0] if isinstance(files, list) and len(files) == 1 else files
+            differing.append(name)
     every_run = [values_by_path.get(path, {}) for path in paths]
     return [{name: values[name] for name in differing if name in values} for values in every_run]

@@ -33,6 +33,8 @@ _HELD_OUT_PAIRS = 12
 _SEARCH = {"max_length": 12}
 # A result may differ from the CPU's by this share. GPUs train in TF32, and fp16 skips its first steps.
 _TOLERANCES = {"fp32": 0.03, "bf16": 0.05, "fp16": 0.15}
+# A Transformer's loss is much steadier: on a CPU bf16 moves it by 0.02%, and the lack of all self-attention by 1.2%.
+_TIGHTER_FOR_LOSS = {("transformer", "fp32"): 0.006, ("transformer", "bf16"): 0.006}
 _RESUMING_TOLERANCE = 0.02
 _REPORT_IT = "please report this, with the output of nmt doctor format=json"
 
@@ -68,7 +70,7 @@ class Trial:
             model={"name": self.architecture, "dropout": 0.0},
             optim={"muon_cpu_block": None},  # Only the CPU would use blocks.
             data={"train": _write_corpus(self.folder), "held_out": _HELD_OUT_PAIRS},
-            train=budget,
+            train=budget | {"sampled_vocab": None},  # CUDA would not sample.
             device=self.device,
             precision=self.precision,
             devices=self.devices,
@@ -102,7 +104,8 @@ def check_architecture(trial: Trial) -> tuple[str, int]:
     if not loss < trial.losses()[0]:
         raise _MismatchError(f"training does not lower the loss, which ends at {loss:.3f}")
     tolerance = _TOLERANCES[trial.precision]
-    _require_near("the loss", loss, trial.reference.losses()[-1], tolerance)
+    loss_tolerance = _TIGHTER_FOR_LOSS.get((trial.architecture, trial.precision), tolerance)
+    _require_near("the loss", loss, trial.reference.losses()[-1], loss_tolerance)
 
     shutil.rmtree(trial.run.best)
     shutil.rmtree(trial.run.checkpoints()[-1])
@@ -134,7 +137,7 @@ def check_ctranslate2(trial: Trial) -> tuple[str, None]:
 
 def _require_near(name: str, value: float, expected: float, tolerance: float) -> None:
     if not abs(value - expected) <= tolerance * abs(expected):
-        raise _MismatchError(f"{name} is {value:.3f}, but should be within {tolerance:.0%} of {expected:.3f}")
+        raise _MismatchError(f"{name} is {value:.3f}, but should be within {tolerance:.1%} of {expected:.3f}")
 
 
 def trials_on(folder: Path, device: str, devices: int) -> Iterator[Finding]:

@@ -6,7 +6,7 @@ import pytest
 import nmt
 from nmt.corpus.prepared import PreparedCorpus
 from tests.neural.support import interrupt
-from tests.support import run, toy_corpus, toy_settings, write_lines
+from tests.support import run, toy_corpus, toy_settings
 
 
 def toy_hybrid(folder, **changes):
@@ -112,13 +112,6 @@ def test_a_run_in_another_precision_is_not_reused(tmp_path, caplog):
     second = nmt.train(**toy_hybrid(tmp_path, train={"max_steps": 1}, precision="bf16", out=tmp_path / "bf16")).path
     assert f"Reusing {first / 'phrase'}" in caplog.text
     assert [manifest.parent.name for manifest in second.glob("*/run.json")] == ["neural"]
-
-
-def test_held_out_text_that_a_given_part_has_trained_on_is_named(trained, phrase_run, tmp_path, caplog):
-    rows = (trained / "data/train.tsv").read_text().splitlines()
-    data = {"train": write_lines(tmp_path / "seen.tsv", rows[-60:]), "held_out": 10}
-    nmt.train(model={"name": "hybrid", "neural": trained, "phrase": phrase_run}, data=data, out=tmp_path / "run")
-    assert "has trained on 10 of the 10 test sentences" in caplog.text
 
 
 def test_what_takes_only_a_network_is_pointed_to_that_part(hybrid_run, tmp_path):

@@ -219,3 +219,17 @@ def test_a_json_array_longer_than_a_block_is_read_as_json_lines_are(tmp_path, in
     assert read_pairs(write_lines(tmp_path / "a.json", [text])) == pairs
     with pytest.raises(UserError, match=r"b\.json line \d+ is not valid JSON"):
         read_pairs(write_lines(tmp_path / "b.json", [text[:-20]]))
+
+
+@pytest.mark.parametrize(
+    "value", ["#N/A", "#VALUE!", "#REF!", "#DIV/0!", "#NAME?", "#NV", "#¡VALOR!", "#Н/Д", "Err:502"]
+)
+def test_a_spreadsheets_error_value_is_no_translation(tmp_path, value):
+    table = write_lines(tmp_path / "a.csv", ["en,de", "One,Eins", f"Two,{value}", "#1,#Eins"])
+    assert read_pairs(table) == [("One", "Eins"), ("#1", "#Eins")]
+
+
+def test_a_column_of_keys_is_not_taken_for_the_source(tmp_path, caplog):
+    table = write_lines(tmp_path / "a.tsv", ["menu.open\tOpen\tÖffnen", "MSG_2\tSave all\tAlles speichern"])
+    assert read_pairs(table) == [("Open", "Öffnen"), ("Save all", "Alles speichern")]
+    assert not caplog.text

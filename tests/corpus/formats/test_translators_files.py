@@ -1,6 +1,5 @@
 """TMX, XLIFF, gettext and WMT's test sets."""
 
-from dataclasses import replace
 from xml.sax.saxutils import escape
 
 import pytest
@@ -199,7 +198,7 @@ def test_sgml_output_is_matched_by_its_ids_and_an_empty_one_is_refused(tmp_path)
     test_set = read_test_set(None, [str(reference)], ReadSettings())
     assert test_set.read_translations(str(output), ReadSettings()) == ["a", "b"]
     with pytest.raises(UserError, match="has 0"):
-        replace(test_set, included=[]).read_translations(str(write_lines(tmp_path / "empty", [])), ReadSettings())
+        test_set.read_translations(str(write_lines(tmp_path / "empty", [])), ReadSettings())
 
 
 @pytest.mark.parametrize(

@@ -39,15 +39,15 @@ def fill(sheet, answer, **dialect):
 
 def test_direct_assessment_is_blind_and_evens_out_strict_raters(folder):
     run("rating-sheets", SYSTEMS, "ref=ref", "raters=[strict,kind]", "sentences=60", "out=sheets", cwd=folder)
-    assert not any(name in (folder / "sheets/kind.csv").read_text() for name in ("poor", "good", "twin"))
+    assert not any(name in (folder / "sheets/for-raters/kind.csv").read_text() for name in ("poor", "good", "twin"))
     strict = fill(
-        folder / "sheets/strict.csv",
+        folder / "sheets/for-raters/strict.csv",
         lambda row: [*row[:3], f"{30 * quality(row[2]):.1f}".replace(".", ","), ""],
         delimiter=";",
     )
     # The kind rater gets to the worst translations only, whose raw scores would then look the best.
     kind = fill(
-        folder / "sheets/kind.csv",
+        folder / "sheets/for-raters/kind.csv",
         lambda row: [*row[:3], 90 + 10 * quality(row[2]) if quality(row[2]) < 0.7 else "", ""],
     )
     assert [row[2] for row in strict] != [row[2] for row in kind]
@@ -67,7 +67,7 @@ def test_direct_assessment_is_blind_and_evens_out_strict_raters(folder):
 def test_pairwise_ranking_shuffles_the_sides(folder):
     run("rating-sheets", SYSTEMS, "ref=ref", "task=pairwise", "out=sheets", cwd=folder)
     rows = fill(
-        folder / "sheets/rater1.csv",
+        folder / "sheets/for-raters/rater1.csv",
         lambda row: [
             *row[:4],
             ["tie", "a", "B"][(quality(row[2]) > quality(row[3])) - (quality(row[2]) < quality(row[3]))],
@@ -83,7 +83,7 @@ def test_a_bad_answer_is_named_and_filled_sheets_are_never_replaced(folder):
     command = ["rating-sheets", SYSTEMS, "ref=ref", "out=sheets"]
     run(*command, cwd=folder)
     assert "no sheet in sheets is filled in" in refused("ratings", "sheets=sheets", cwd=folder)
-    fill(folder / "sheets/rater1.csv", lambda row: [*row[:3], "50", "150"])
+    fill(folder / "sheets/for-raters/rater1.csv", lambda row: [*row[:3], "50", "150"])
     assert "rater1.csv line 2 has 150 under fluency" in refused("ratings", "sheets=sheets", cwd=folder)
     assert "is there already" in refused(*command, cwd=folder)
 
@@ -119,27 +119,24 @@ def test_a_few_large_gaps_do_not_turn_a_significant_result():
 
 
 @pytest.mark.parametrize("separator", [",", " "])
-def test_a_table_of_human_scores_is_read_in_the_given_encoding(tmp_path, caplog, separator):
+def test_a_table_of_human_scores_is_read_in_the_given_encoding(tmp_path, separator):
     table = tmp_path / "human.txt"
     table.write_text(f"řeč{separator}-1\nother{separator}-2\n", encoding="cp1250")
     arguments = (str(table), None, ["řeč", "other"], 10)
     assert read_human_scores(*arguments, encoding="cp1250").systems == {"řeč": -1, "other": -2}
-    with pytest.raises(nmt.UserError, match="human_encoding=NAME"):
-        read_human_scores(*arguments, encoding="utf-8")
+    with pytest.raises(nmt.UserError, match="human_encoding=cp1252"):
+        read_human_scores(*arguments)
     with pytest.raises(nmt.UserError, match="unknown encoding human_encoding=nonsense"):
         read_human_scores(*arguments, encoding="nonsense")
-    read_human_scores(*arguments)
-    assert "set human_encoding=NAME" in caplog.text
-    assert "set encoding=" not in caplog.text
 
 
-def test_each_command_names_its_own_setting_for_the_encoding_of_sheets(tmp_path):
+def test_the_sheets_lie_apart_from_the_key_and_are_also_found_beside_it(tmp_path):
     sheets = tmp_path / "sheets"
     systems = [SystemOutputs(name, [Output(name, [text])]) for name, text in (("a", "schön"), ("b", "übel"))]
     write_sheets(sheets, systems, TestSet("toy", None, [["gut"]]), SheetSettings())
-    fill(sheets / "rater1.csv", lambda row: [*row[:3], 90 if row[2] == "schön" else 10, ""])
-    assert read_human_scores(str(sheets), None, ["a", "b"], 1, encoding="cp1252").systems == {"a": 1, "b": -1}
-    with pytest.raises(nmt.UserError, match="with human_encoding=NAME"):
-        read_human_scores(str(sheets), None, ["a", "b"], 1, encoding="utf-8")
-    with pytest.raises(nmt.UserError, match="with encoding=NAME"):
-        read_ratings(sheets, encoding="utf-8")
+    [sheet] = (sheets / "for-raters").iterdir()
+    fill(sheet, lambda row: [*row[:3], 90 if row[2] == "schön" else 10, ""])
+    assert read_ratings(sheet.parent) == read_ratings(sheets)
+    sheet.rename(sheets / sheet.name)
+    sheet.parent.rmdir()
+    assert read_human_scores(str(sheets), None, ["a", "b"], 1).systems == {"a": 1, "b": -1}

@@ -159,3 +159,14 @@ def test_all_wmt21_systems_get_the_organisers_scores_with_both_references(wmt21,
     metrics = make_metrics([texts["A"], texts["B"]], MetricSettings())
     for (system, name), expected in wmt21_published_scores["all"].items():
         assert metrics[name].score(metrics[name].statistics(texts[system]).sum(0)) == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("metric", ["bleu", "chrf", "ter", "wer", "nist", "meteor", "word_edits", "char_edits"])
+def test_a_blank_reference_is_a_missing_one(metric):
+    references = toy_sentences(20)
+    hypotheses = [" ".join(line.split()[:3]) for line in references]
+    expected = pytest.approx(score_with(metric, hypotheses, references).score)
+    odd, even = ([line if index % 2 == rest else " " for index, line in enumerate(references)] for rest in (1, 0))
+    assert score_with(metric, hypotheses, [references, [""] * 20]).score == expected
+    assert score_with(metric, hypotheses, [odd, even]).score == expected
+    assert score_with(metric, [*hypotheses, "ant bee"], [*references, ""]).score == expected

@@ -88,7 +88,7 @@ def test_models_add_their_costs_curves_attention_and_phrases(page, trained, phra
     expect(page.locator(".curves polyline")).to_have_count(2)
     expect(page.locator("details[open] .attention")).to_be_visible()
     expect(page.locator("details[open] .phrases")).to_contain_text("Buch")
-    expect(page.locator("#overlap")).to_contain_text("of the 2 sources")
+    expect(page.locator("#overlap")).to_contain_text("of 2 source sentences")
     expect(page.locator("#reproduce")).to_contain_text("model.width=48")
     expect(page.locator("#reproduce")).to_contain_text(
         json.loads((trained / "run.json").read_text())["data_sha256"]["data.train"][0]

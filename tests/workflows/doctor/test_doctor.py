@@ -9,6 +9,7 @@ import torch
 from nmt.neural.architectures import BUILT_IN
 from nmt.neural.models import transformer
 from nmt.neural.training.learner import Learner
+from nmt.neural.training.optimizers import Optimizers
 from nmt.workflows.doctor import examination, installation, trials
 from nmt.workflows.doctor.trials import Trial, check_architecture
 from tests.support import run
@@ -46,7 +47,7 @@ def attend_to_nothing(query, key, value, bias, causal=False):
 @pytest.mark.parametrize(
     ("owner", "name", "fault", "message"),
     [
-        (Learner, "update", lambda *_: None, "does not lower the loss"),
+        (Optimizers, "step", lambda *_, skip: None, "does not lower the loss"),
         (Learner, "restore", lambda *_: None, "the loss after resuming is"),
         (transformer, "attend", attend_to_nothing, "the loss is"),
         (Learner, "backward", lambda *_: 1 / 0, "ZeroDivisionError"),

@@ -1,0 +1,50 @@
+"""The source sentences that a model and its ancestors have learnt from, as hashes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from zipfile import BadZipFile
+
+import numpy as np
+
+from nmt.base.atomic import atomic_write
+from nmt.base.manifest import SEEN_SOURCES
+from nmt.base.text import normalize_spaces
+from nmt.corpus.fingerprints import Fingerprints, distinct
+from nmt.corpus.pair_files import source_keys
+
+
+@dataclass(frozen=True)
+class SeenSources:
+    keys: Fingerprints
+    is_complete: bool = True  # Otherwise the model has also learnt from text that is not known.
+
+    @classmethod
+    def of(cls, sentences: Iterable[str]) -> "SeenSources":
+        return cls(distinct(source_keys(sentences)))
+
+    @classmethod
+    def unknown(cls) -> "SeenSources":
+        return cls(source_keys([]), is_complete=False)
+
+    @classmethod
+    def union(cls, parts: Iterable["SeenSources"]) -> "SeenSources":
+        parts = [cls.of([]), *parts]
+        return cls(distinct(np.concatenate([part.keys for part in parts])), all(part.is_complete for part in parts))
+
+    @classmethod
+    def open(cls, folder: Path) -> "SeenSources | None":
+        """Return what a model folder or a run folder has stored, or None if that is missing or damaged."""
+        try:
+            with (folder / SEEN_SOURCES).open("rb") as file, np.load(file) as arrays:
+                return cls(arrays["keys"], bool(arrays["is_complete"]))
+        except (OSError, ValueError, KeyError, EOFError, BadZipFile):
+            return None
+
+    def save(self, folder: Path) -> None:
+        with atomic_write(folder / SEEN_SOURCES) as temporary, temporary.open("wb") as file:
+            np.savez(file, keys=self.keys, is_complete=self.is_complete)
+
+    def among(self, sources: Iterable[str]) -> list[bool]:
+        """Return for each sentence whether it is known to have been seen, ignoring case."""
+        return np.isin(source_keys(map(normalize_spaces, sources)), self.keys).tolist()
