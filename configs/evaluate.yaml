@@ -10,6 +10,6 @@ hydra:
       Translate a run's test set, or your own, and score the result.
 
         nmt evaluate checkpoint=runs/mine
-        nmt evaluate checkpoint=runs/mine src=test.en 'ref=[a.de,b.de]' output=out.de format=json
+        nmt evaluate checkpoint=runs/mine src=test.en 'ref=[a.de,b.de]' output=mine.de format=json
 
       search=  beam, greedy, mbr; sample, diverse (neural); stack, astar (phrase-based)

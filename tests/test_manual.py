@@ -196,7 +196,7 @@ class User:
     def fill_sheets(self):
         if not Path("sheets").exists():
             self.nmt("", "rating-sheets", "systems=[runs/p,runs/t]", "out=sheets")
-        for sheet in Path("sheets").glob("*.csv"):
+        for sheet in Path("sheets").glob("for-raters/*.csv"):
             header, *rows = csv.reader(io.StringIO(sheet.read_text(encoding="utf-8-sig")))
             answers = [[cell or len(row[-3]) % 100 for cell in row] for row in rows]
             with sheet.open("w", encoding="utf-8", newline="") as file:

@@ -34,10 +34,10 @@ class Ancestry(NamedTuple):
     """What is known of the models that a run starts from, learns from or is made of."""
 
     seen: SeenSources
-    held_out: Callable[[Direction, str], list[Pair]]  # It returns a split of their runs, or nothing if those are gone.
+    held_out: Callable[[Direction], list[HeldOut]]  # the sets of each of their runs that is still there
 
 
-NO_ANCESTRY = Ancestry(SeenSources.of([]), lambda direction, split: [])
+NO_ANCESTRY = Ancestry(SeenSources.of([]), lambda direction: [])
 
 
 def read_held_out(split: str, files: list[str], data: DataSettings, folder: Path) -> list[Pair]:
@@ -106,11 +106,15 @@ def _lowest_unseen(sorted_keys: Fingerprints, count: int, seen: SeenSources) -> 
 
 
 def _inherited_sets(splits: list[str], data: DataSettings, ancestry: Ancestry) -> HeldOut:
-    direction = Direction(str(data.src_lang), str(data.tgt_lang))
-    inherited = {split: without_seen(ancestry.held_out(direction, split), ancestry.seen) for split in splits}
+    """Return the sets of the ancestor that has most unseen sentences in them. One may have learnt another's sets."""
+    choices = [
+        {split: without_seen(sets[split], ancestry.seen) for split in splits}
+        for sets in ancestry.held_out(Direction(str(data.src_lang), str(data.tgt_lang)))
+    ]
+    inherited = max(choices, key=lambda sets: min(map(len, sets.values())), default=None)
     cause = "the model that this run builds on has trained on nearly all of data.train"
     settings = " and ".join(data.key(split) for split in splits)
-    if not all(inherited.values()):
+    if not inherited or not all(inherited.values()):
         raise UserError(f"{cause}, so no unseen text can be split off; give {settings}")
     log.info(f"{cause.capitalize()}, so its own sets serve as {settings}")
     return inherited

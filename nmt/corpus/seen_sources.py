@@ -8,6 +8,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from nmt.base.atomic import atomic_write
+from nmt.base.errors import UserError
 from nmt.base.manifest import SEEN_SOURCES
 from nmt.base.text import normalize_spaces
 from nmt.corpus.fingerprints import Fingerprints, distinct
@@ -34,12 +35,15 @@ class SeenSources:
 
     @classmethod
     def open(cls, folder: Path) -> "SeenSources | None":
-        """Return what a model folder or a run folder has stored, or None if that is missing or damaged."""
-        try:
-            with (folder / SEEN_SOURCES).open("rb") as file, np.load(file) as arrays:
-                return cls(arrays["keys"], bool(arrays["is_complete"]))
-        except (OSError, ValueError, KeyError, EOFError, BadZipFile):
+        """Return what a model folder or a run folder has stored, or None if it has not."""
+        path = folder / SEEN_SOURCES
+        if not path.is_file():
             return None
+        try:
+            with path.open("rb") as file, np.load(file) as arrays:
+                return cls(arrays["keys"], bool(arrays["is_complete"]))
+        except (ValueError, KeyError, EOFError, BadZipFile) as error:
+            raise UserError(f"{path} is damaged; restore it from a copy, or delete it") from error
 
     def save(self, folder: Path) -> None:
         with atomic_write(folder / SEEN_SOURCES) as temporary, temporary.open("wb") as file:

@@ -1,11 +1,9 @@
 """What a model has learnt from, and how it was trained. A model folder holds both, so they outlast its run."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from nmt.base.errors import UserError
 from nmt.base.manifest import RECIPE, read_manifest, write_manifest
 from nmt.runs.checkpoint_paths import Location, model_folder, run_of
 
@@ -40,7 +38,7 @@ def save_recipe(folder: Path, kind: str, settings: Mapping[str, Any]) -> None:
 
 def recipe_of(model: Path, kind: str) -> dict[str, Any] | None:
     """Return what `save_recipe` has stored, if the model has that and is of this kind."""
-    with suppress(OSError, UserError, KeyError):
-        recipe = read_manifest(model / RECIPE)
-        return dict(recipe["settings"]) if recipe["kind"] == kind else None
-    return None
+    if not (model / RECIPE).is_file():
+        return None
+    recipe = read_manifest(model / RECIPE)
+    return dict(recipe["settings"]) if recipe["kind"] == kind else None

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 from nmt.base.logs import log
 from nmt.corpus.languages import different_languages
 from nmt.corpus.settings import Direction
-from nmt.corpus.units import Pair
 from nmt.runs.checkpoint_paths import model_info, run_of
 from nmt.runs.folder import RunFolder
 from nmt.runs.history import save_recipe, seen_by
@@ -30,19 +29,20 @@ def ancestors_of(settings: RunSettings) -> list[str]:
 
 def ancestry_for_split(settings: RunSettings) -> "Ancestry":
     """Return what must be known to split the run's corpus."""
-    from nmt.corpus.held_out import Ancestry
+    from nmt.corpus.held_out import HELD_OUT_SPLITS, Ancestry, HeldOut
     from nmt.corpus.prepared import PreparedCorpus
     from nmt.corpus.seen_sources import SeenSources
 
     models = list(dict.fromkeys([*settings.shared_ancestors, *ancestors_of(settings)]))
 
-    def held_out(direction: Direction, split: str) -> list[Pair]:
+    def held_out(direction: Direction) -> list[HeldOut]:
+        sets = []
         for model in models:
             run = run_of(model)
             corpus = PreparedCorpus(run.data).of_direction(direction) if run else None
             if corpus and (corpus.folder.name == str(direction) or _translates(model, direction)):
-                return list(corpus.pairs(split))
-        return []
+                sets.append({split: list(corpus.pairs(split)) for split in HELD_OUT_SPLITS})
+        return sets
 
     return Ancestry(SeenSources.union(map(seen_by, models)), held_out)
 

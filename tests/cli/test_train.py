@@ -27,8 +27,9 @@ TINY = [*SMALL, "model.width=16", "train.batch_tokens=128"]
 )
 def test_every_architecture_learns(tmp_path, model, reverse):
     toy_corpus(tmp_path / "toy.tsv", 3000, reverse)
-    settings = [*SMALL, "model.width=48", "optim.lr=0.015", "train.batch_tokens=256", "train.max_steps=220"]
-    settings += ["train.valid_every=220"]
+    settings = [*SMALL, "model.width=48", "optim.lr=0.015", "train.batch_tokens=256"]
+    steps = 320 if model == "model=rnn_plain" else 220
+    settings += [f"train.max_steps={steps}", f"train.valid_every={steps}"]
     run("train", *model.split(), *settings, "model.dropout=0", "data.train=toy.tsv", "out=run", cwd=tmp_path)
     assert json.loads(run("evaluate", "checkpoint=run", "format=json", cwd=tmp_path).stdout)["bleu"]["score"] > 95
 

@@ -75,7 +75,8 @@ def generate_plainly(kind, tokenizer, network, sentence, tokens):
 def tuning_settings(folder, init, **changes):
     """Return `nmt.train` settings for fine-tuning for a second or two."""
     data = {"train": write_lines(folder / "part.tsv", ROWS[:300]), "src_lang": "en", "tgt_lang": "de"}
-    train = {"max_steps": 6, "batch_tokens": 128} | changes.pop("train", {})
+    # The chrF of a random model is noise, by which the starting model may stay the best.
+    train = {"max_steps": 6, "batch_tokens": 128, "best_by": "loss"} | changes.pop("train", {})
     return {"init": init, "data": data, "train": train, "precision": "fp32", "out": folder / "run"} | changes
 
 

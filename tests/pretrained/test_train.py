@@ -82,7 +82,7 @@ def test_a_fine_tuned_model_is_fine_tuned_again_and_a_damaged_file_is_named(tiny
     assert log_probability(nmt.load(second)) > log_probability(nmt.load(first))
     assert nmt.load(second).info.origin == nmt.load(first).info.origin
     model = shutil.copytree(second / "best", tmp_path / "model")
-    for file in model.rglob("*.*"):
+    for file in set(model.rglob("*.*")) - {model / "seen.npz", model / "recipe.json"}:
         intact = file.read_bytes()
         file.write_bytes(intact[: len(intact) // 2])
         with pytest.raises(nmt.UserError, match=file.name):

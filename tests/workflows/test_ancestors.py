@@ -55,6 +55,16 @@ def test_where_every_pair_was_seen_the_ancestors_sets_serve_or_else_the_run_is_r
         nmt.train(init=alone, data=data, **ONE_STEP, out=tmp_path / "elsewhere/refused")
 
 
+@pytest.mark.parametrize("name", ["seen.npz", "recipe.json"])
+@pytest.mark.parametrize("damage", [lambda b: b[: len(b) // 2], lambda b: b[:-99] + bytes(9) + b[-90:]])
+def test_a_damaged_history_is_named_where_it_is_needed(trained, tmp_path, name, damage):
+    model = shutil.copytree(trained / "best", tmp_path / "model")
+    (model / name).write_bytes(damage((model / name).read_bytes()))
+    assert nmt.load(model).translate(["The man sees."]) == nmt.load(trained).translate(["The man sees."])
+    with pytest.raises(nmt.UserError, match=f"{name} is damaged"):
+        nmt.train(init=model, **ONE_STEP, out=tmp_path / "child")
+
+
 def test_exports_averages_and_ensembles_know_it_too(trained, tmp_path):
     toy = nmt.train(**toy_settings(tmp_path, train={"valid_every": 6})).path
     lines = rows(toy, "train")[:3] + rows(toy, "test")[:2]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import nmt
+from nmt.corpus.held_out import NO_ANCESTRY
 from nmt.corpus.multilingual import build_directions
 from nmt.corpus.settings import DataSettings, parse_direction
 from nmt.neural.training.directions import pairs_of_epoch
@@ -32,7 +33,7 @@ def table(path, languages, **options):
 
 def prepare(folder, directions, train, **settings):
     data = DataSettings(directions=directions, train=list(map(str, train)), wrong_language="keep", **settings)
-    return build_directions(data, folder / "data", None, {})
+    return build_directions(data, folder / "data", None, {}, NO_ANCESTRY)
 
 
 @pytest.fixture(scope="module")

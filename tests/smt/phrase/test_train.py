@@ -119,7 +119,8 @@ def test_lm_encoding_decides_how_a_language_model_is_read(tmp_path, caplog, sett
     target = Language(WordTokenizer(tokenizes=False), Vocabulary(["Tür"]))
 
     def knows_the_word(encoding):
-        [model] = read_external_models(LmSettings(**{setting: [str(file)]}, encoding=encoding), target, "en", "de")
+        settings = LmSettings(**{setting: [str(file)]}, encoding=encoding)
+        [model] = read_external_models(settings, target, "en", "de", references=set())
         return model.target_tokens[-1] != UNKNOWN
 
     file.write_bytes(text.encode("cp850"))
@@ -128,9 +129,8 @@ def test_lm_encoding_decides_how_a_language_model_is_read(tmp_path, caplog, sett
     with pytest.raises(nmt.UserError, match=r"unknown encoding lm\.encoding=klingon"):
         knows_the_word("klingon")
 
-    file.write_bytes(text.encode("cp1252"))
-    assert knows_the_word(None)
-    assert "lm.encoding=NAME" in caplog.text
+    with pytest.raises(nmt.UserError, match=r"not valid UTF-8.*lm\.encoding="):
+        knows_the_word(None)
 
 
 def test_lm_encoding_reaches_the_training(tmp_path):
