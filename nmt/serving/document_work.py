@@ -51,11 +51,14 @@ class DocumentWork:
         program = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import main; main()"
         pipe = asyncio.subprocess.PIPE
         async with self._slots:
-            # In a session of its own, the process finishes its work after Ctrl-C, as the server does.
+            # In a group of its own, the process finishes its work after Ctrl-C, as the server does. In a session of
+            # its own, Linux would give it half of a core whatever its priority.
             process = await asyncio.create_subprocess_exec(
-                sys.executable, "-c", program, stdin=pipe, stdout=pipe, start_new_session=True
+                sys.executable, "-c", program, stdin=pipe, stdout=pipe, process_group=0
             )
             try:
+                if hasattr(os, "setpriority"):
+                    os.setpriority(os.PRIO_PROCESS, process.pid, 19)  # The models come first.
                 reply, _ = await process.communicate(pickle.dumps((function, sources, *arguments)))
             finally:
                 with suppress(ProcessLookupError):
@@ -71,8 +74,6 @@ class DocumentWork:
 def main() -> None:
     """Run in the child process."""
     collect_less_often()
-    if hasattr(os, "nice"):
-        os.nice(19)  # The models come first.
     function, *arguments = pickle.load(sys.stdin.buffer)
     try:
         result = function(*arguments)
