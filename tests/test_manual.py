@@ -110,7 +110,7 @@ def made_tiny(arguments):
     arguments = [argument for argument in arguments if not argument.startswith(replaced)]
     additions = ["train.max_steps=2", "precision=fp32"]
     if arguments[0] == "unsupervised":
-        additions += ["phrase_rounds=1"]
+        additions += ["phrase_rounds=1", "rounds=1"]
     elif "data.train=" not in text:
         additions += ["data.train=memory.tmx"]
     if arguments[0] != "unsupervised" and "init=" not in text:

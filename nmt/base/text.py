@@ -7,6 +7,8 @@ import unicodedata
 _LINE_ENDS = "\0\n\r\v\f\x1c\x1d\x1e\x85\u2028\u2029"
 # UTF-8 cannot encode surrogates.
 _LINE_BREAKERS = re.compile(f"[{_LINE_ENDS}\ud800-\udfff]")
+# The longer ones are Moses' escapes.
+_TYPOGRAPHY = {"": " \t", "'": [*'"‘’‚“”„«»', "&apos;", "&quot;"], "-": [*"‐–—", "@-@"], "&": ["&amp;"]}
 _BLANKS = re.compile("[ \t]{2,}|\t")
 
 # Thai, Lao, Burmese, Khmer, kana and Han are written without spaces. These ranges go inside a regex character class.
@@ -37,6 +39,16 @@ def normalize_spaces(line: str) -> str:
     if "  " in line or "\t" in line:
         line = _BLANKS.sub(" ", line)
     return line.strip()
+
+
+def bare(text: str) -> str:
+    """Return what stays of a text however it is cased, tokenised or typeset. Line ends stay too."""
+    text = unicodedata.normalize("NFKC", text).casefold()
+    # Stored models hold hashes of the result, so this must not change.
+    for plain, variants in _TYPOGRAPHY.items():
+        for variant in variants:
+            text = text.replace(variant, plain)
+    return text
 
 
 def base_language(code: str) -> str:

@@ -11,7 +11,7 @@ from nmt.cli.score_output import scores_as_json, scores_as_text
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.testset import read_test_set
 from nmt.corpus.unused import unused_read_settings
-from nmt.evaluation.metrics import MetricSettings, need_sources, score_corpus
+from nmt.evaluation.metrics import MetricSettings, score_corpus
 from nmt.workflows.unused import unused_languages, with_metric_settings
 
 
@@ -46,8 +46,6 @@ def run(invocation: Invocation) -> None:
 
 def _unused_settings(settings: Settings, hyp: str) -> Unused:
     unused = unused_read_settings([hyp, *filter(None, [settings.src]), *settings.ref], settings, one_side=True)
-    if settings.src and not need_sources(settings):
-        unused["src"] = "with metrics that read only the references"
     return with_metric_settings(unused | unused_languages(settings.ref, settings, []), settings)
 
 

@@ -26,8 +26,16 @@ def encoding_of(name: str, head: bytes, reading: ReadSettings, declaration: str 
     setting = reading.key("encoding")
     if reading.encoding and not _is_text_encoding(reading.encoding):
         raise UserError(f"unknown encoding {setting}={reading.encoding}; use a name such as utf-8 or cp1252")
-    if stated := _marked_encoding(head) or reading.encoding:
-        return stated
+    if marked := _marked_encoding(head):
+        return marked
+    if reading.encoding:
+        # The setting holds for all the files of a command, and is often meant for only one of them.
+        if not codecs.lookup(reading.encoding).name.startswith("utf") and _has_utf8_letters(head):
+            raise UserError(
+                f"{name} is UTF-8, which {setting}={reading.encoding} would garble; leave that out, and save any "
+                "file that needs it as UTF-8"
+            )
+        return reading.encoding
     if head.count(0) > 2 + len(head) / 32:
         # UTF-16 can be valid UTF-8 too, so decoding would not fail.
         raise UserError(f"{name} line 1 has zero bytes, as UTF-16 has; save it as UTF-8, or add {setting}=utf-16-le")
@@ -39,7 +47,7 @@ def encoding_of(name: str, head: bytes, reading: ReadSettings, declaration: str 
     encoding = codecs.lookup(declared[1]).name
     if encoding.startswith(("utf", "ascii")):
         return "utf-8"  # The declaration could not have been read if it were in UTF-16.
-    if not head.isascii() and "\ufffd" not in text[:-1]:
+    if _has_utf8_letters(head):
         # Editors save a file as UTF-8, and leave its declaration as it was.
         line = text.count("\n", 0, declared.start(1)) + 1
         raise UserError(
@@ -82,6 +90,12 @@ def bad_bytes_error(name: str, line: int, reading: ReadSettings, encoding: str |
 def decode_head(head: bytes) -> str:
     """Decode the start of a file well enough to read the ASCII characters by which its format is known."""
     return head.decode(_marked_encoding(head) or "utf-8", "replace").lstrip("\ufeff").replace("\0", "")
+
+
+def _has_utf8_letters(head: bytes) -> bool:
+    """Return whether the bytes are valid UTF-8 and not only ASCII. They may end within a character."""
+    text = head.decode(errors="replace").removesuffix("\ufffd")
+    return not text.isascii() and "\ufffd" not in text
 
 
 def _marked_encoding(head: bytes) -> str | None:

@@ -1,5 +1,6 @@
 """Makes a run's validation and test sets, from the user's files or by splitting them off the training text."""
 
+from collections import Counter
 from collections.abc import Callable
 from itertools import chain
 from pathlib import Path
@@ -14,7 +15,7 @@ from nmt.base.logs import log
 from nmt.base.text import normalize_spaces
 from nmt.corpus.cleaning import require_decoded
 from nmt.corpus.corpora import open_corpora
-from nmt.corpus.fingerprints import Fingerprints
+from nmt.corpus.fingerprints import Fingerprints, distinct
 from nmt.corpus.pair_files import PairWriter, source_keys
 from nmt.corpus.seen_sources import SeenSources
 from nmt.corpus.settings import DataSettings, Direction
@@ -22,6 +23,7 @@ from nmt.corpus.testset import build_test_set
 from nmt.corpus.units import Pair, Unit, well_formed_units
 
 HELD_OUT_SPLITS = ("valid", "test")
+HELD_OUT_SOURCE = "held out from training"
 # For want of unseen sentences, a set may shrink to this size, and take this share of the ones that would be learnt.
 _SMALLEST_SET = 10
 _SPARE_SHARE = 0.2
@@ -61,32 +63,42 @@ def read_held_out(split: str, files: list[str], data: DataSettings, folder: Path
     return [(normalize_spaces(source), normalize_spaces(target)) for source, target in pairs]
 
 
-def split_off(train: PairWriter, held_out: HeldOut, data: DataSettings, ancestry: Ancestry) -> NDArray[np.int64]:
+def split_off(
+    train: PairWriter, held_out: HeldOut, data: DataSettings, ancestry: Ancestry, dropped: Counter[str]
+) -> NDArray[np.int64]:
     """Move pairs from `train` to the splits that `held_out` lacks, and return the indices that they had.
 
-    The sources with the lowest fingerprints are taken. In this way all copies of a source sentence go to the same
-    split, and neither the seed nor the order of lines matters.
+    The sources with the lowest ranks are taken. In this way all copies of a source sentence go to the same split, and
+    neither the seed nor the order of lines matters. A copy that is spaced or typeset otherwise goes to no split.
     """
     splits = [split for split in HELD_OUT_SPLITS if split not in held_out]
-    candidates = np.setdiff1d(train.distinct_source_keys(), np.unique(_keys_of(held_out)), assume_unique=True)
+    keys, ranks = train.keys_and_ranks()
+    candidates = distinct(ranks[~np.isin(keys, _keys_of(held_out))])
     usual_size = data.held_out or min(1000, max(1, len(candidates) // 20))
     if usual_size * len(splits) >= len(candidates):
         raise UserError(
             f"the corpus has only {len(candidates)} different source sentences, too few to split off {usual_size} for "
             f"{' and '.join(splits)}; add text, lower {data.key('held_out')}, or train with data.valid and data.test"
         )
-    keys = _lowest_unseen(candidates, usual_size * len(splits), ancestry.seen)
-    size = len(keys) // len(splits)
+    seen = distinct(ranks[np.isin(keys, ancestry.seen.keys)])
+    chosen = _lowest_unseen(candidates, usual_size * len(splits), seen)
+    size = len(chosen) // len(splits)
     if size < min(usual_size, _SMALLEST_SET):
         inherited = _inherited_sets(splits, data, ancestry)
         held_out |= inherited
-        return train.remove(_keys_of(inherited))[0]
+        indices, _ = train.remove(_keys_of(inherited))
+        dropped.update([HELD_OUT_SOURCE] * len(indices))
+        return indices
 
-    split_of_key = {key: splits[rank // size] for rank, key in enumerate(keys[: size * len(splits)].tolist())}
+    chosen = chosen[: size * len(splits)]
+    split_of_rank = {rank: splits[place // size] for place, rank in enumerate(chosen.tolist())}
     held_out |= {split: [] for split in splits}
-    indices, pairs = train.remove(np.fromiter(split_of_key, np.uint64))
-    for pair, key in zip(pairs, source_keys(source for source, _ in pairs).tolist(), strict=True):
-        held_out[split_of_key[key]].append(pair)
+    indices, pairs = train.remove(keys[np.isin(ranks, chosen)])
+    for pair, rank in zip(pairs, ranks[indices].tolist(), strict=True):
+        if rank in split_of_rank:
+            held_out[split_of_rank[rank]].append(pair)
+        else:
+            dropped[HELD_OUT_SOURCE] += 1
     return indices
 
 
@@ -99,9 +111,9 @@ def _keys_of(held_out: HeldOut) -> Fingerprints:
     return source_keys(source for source, _ in chain.from_iterable(held_out.values()))
 
 
-def _lowest_unseen(sorted_keys: Fingerprints, count: int, seen: SeenSources) -> Fingerprints:
-    """Return the unseen ones of the first `count` keys, filled up from the rest. Most new text is left to be learnt."""
-    usual, rest = (np.setdiff1d(keys, seen.keys, assume_unique=True) for keys in np.split(sorted_keys, [count]))
+def _lowest_unseen(sorted_ranks: Fingerprints, count: int, seen: Fingerprints) -> Fingerprints:
+    """Return the unseen ones of the first `count`, filled up from the rest. Most new text is left to be learnt."""
+    usual, rest = (np.setdiff1d(ranks, seen, assume_unique=True) for ranks in np.split(sorted_ranks, [count]))
     return np.append(usual, rest[: min(count - len(usual), int(_SPARE_SHARE * len(rest)))])
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from nmt.base.cache import build_cached, link_or_copy
 from nmt.base.errors import UserError
 from nmt.base.logs import mute_logs
+from nmt.base.text import bare
 from nmt.corpus.corpora import group_paths, open_corpora
 from nmt.corpus.held_out import HELD_OUT_SPLITS, Ancestry
 from nmt.corpus.languages import find_language, language_in_name
@@ -109,13 +110,13 @@ def _names_its_languages(paths: list[str], data: DataSettings, direction: Direct
 
 
 def _sentences_of(corpus: PreparedCorpus, splits: Iterable[str]) -> set[str]:
-    return {sentence.casefold() for split in splits for pair in corpus.pairs(split) for sentence in pair}
+    return {bare(sentence) for split in splits for pair in corpus.pairs(split) for sentence in pair}
 
 
 def _copy_direction(corpus: PreparedCorpus, reverse: bool, forbidden: set[str], folder: Path) -> None:
     def rewrite(part: PreparedCorpus, split: str) -> Iterator[Pair]:
         for source, target in part.pairs(split):
-            if split != "train" or forbidden.isdisjoint((source.casefold(), target.casefold())):
+            if split != "train" or forbidden.isdisjoint((bare(source), bare(target))):
                 yield (target, source) if reverse else (source, target)
 
     copy = rewrite_corpus(corpus, rewrite, folder, None, keeps_references=not reverse)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from nmt.base.text import bare
 from nmt.corpus.fingerprints import Fingerprints, distinct, fingerprints
 from nmt.corpus.units import Pair
 
@@ -14,7 +15,14 @@ _BUFFER_BYTES = 1 << 20
 
 
 def source_keys(sources: Iterable[str]) -> Fingerprints:
-    """Return the fingerprints of source sentences, ignoring case."""
+    """Return the fingerprints by which sentences count as the same: those of their `bare` text."""
+    # One long text is much quicker than many short ones.
+    text = "".join(source.replace("\n", "") + "\n" for source in sources)
+    return fingerprints(bare(text).split("\n")[:-1])
+
+
+def source_ranks(sources: Iterable[str]) -> Fingerprints:
+    """Return the numbers by which sentences are drawn for a set. Every release must draw the same ones."""
     return fingerprints(map(str.casefold, sources))
 
 
@@ -38,6 +46,7 @@ class PairWriter:
         self.characters = 0  # Both sides count, but not the tab and the line end.
         # These have an item for each pair, in chunks.
         self._keys = [source_keys([])]
+        self._ranks = [source_ranks([])]
         self._source_lengths = [np.zeros(0, np.int32)]
 
     @property
@@ -53,6 +62,7 @@ class PairWriter:
                 print(text, file=file)
                 sources = [source for source, _ in pairs]
                 self._keys.append(source_keys(sources))
+                self._ranks.append(source_ranks(sources))
                 self._source_lengths.append(np.fromiter(map(len, sources), np.int32))
                 self.size += len(pairs)
                 self.characters += len(text) + 1 - 2 * len(pairs)
@@ -71,10 +81,16 @@ class PairWriter:
             new.writelines(old)
         old_path.unlink()
         self._keys = [np.delete(all_keys, indices)]
+        self._ranks = [np.delete(np.concatenate(self._ranks), indices)]
         self._source_lengths = [np.delete(np.concatenate(self._source_lengths), indices)]
         self.size -= len(removed)
         self.characters -= sum(len(source) + len(target) for source, target in removed)
         return indices, removed
+
+    def keys_and_ranks(self) -> tuple[Fingerprints, Fingerprints]:
+        """Return the `source_keys` and the `source_ranks` of all the pairs."""
+        self._keys, self._ranks = [np.concatenate(self._keys)], [np.concatenate(self._ranks)]
+        return self._keys[0], self._ranks[0]
 
     def distinct_source_keys(self) -> Fingerprints:
         """Return the sorted fingerprints of the different source sentences."""

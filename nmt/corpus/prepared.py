@@ -16,10 +16,19 @@ from nmt.base.arrays import save_array
 from nmt.base.atomic import write_json
 from nmt.base.cache import build_cached, is_intact
 from nmt.base.errors import UserError
-from nmt.base.text import normalize_spaces
+from nmt.base.text import bare, normalize_spaces
 from nmt.corpus.cleaning import Cleaner, apply_weight, chunks, pair_with_weights
 from nmt.corpus.corpora import group_paths, open_corpora
-from nmt.corpus.held_out import HELD_OUT_SPLITS, NO_ANCESTRY, Ancestry, HeldOut, read_held_out, split_off, without_seen
+from nmt.corpus.held_out import (
+    HELD_OUT_SOURCE,
+    HELD_OUT_SPLITS,
+    NO_ANCESTRY,
+    Ancestry,
+    HeldOut,
+    read_held_out,
+    split_off,
+    without_seen,
+)
 from nmt.corpus.pair_files import PairWriter, pair_lines, pair_of_line
 from nmt.corpus.seen_sources import SeenSources
 from nmt.corpus.settings import SPLITS, DataSettings, Direction
@@ -43,6 +52,7 @@ class PreparedCorpus:
         self.dropped: dict[str, int] = summary["dropped"]
         self.longest_source: int = summary["longest_source"]
         self.characters: int = summary["characters"]
+        self._has_source_keys = summary.get("bare_sources", False)
         directions = [Direction(*languages) for languages in summary.get("directions", [])]
         self.directions = {direction: PreparedCorpus(folder / str(direction)) for direction in directions}
 
@@ -91,24 +101,29 @@ class PreparedCorpus:
         return TestSet(name, sources, [targets, *details.get("references", [])], details.get("original_languages"))
 
     def held_out_references(self) -> set[str]:
-        """Return all the references of the validation and test sets, case-folded. No model may learn from them."""
+        """Return the `bare` references of the validation and test sets. No model may learn from them."""
         reference_sets = (texts for split in HELD_OUT_SPLITS for texts in self.test_set(split).references)
-        return {normalize_spaces(text).casefold() for texts in reference_sets for text in texts}
+        return {bare(text.strip()) for texts in reference_sets for text in texts}
 
     def sources(self) -> SeenSources:
         """Return the sources of the training set.
 
         A multilingual model also learns from the targets in each language that it translates from.
         """
-        if not self.directions:
+        if self._has_source_keys:
             return SeenSources(np.load(self._intact_file(_SOURCE_FINGERPRINTS)))
+        if not self.directions:
+            return self._hash_side(0)
         languages = {direction.source for direction in self.directions}
         targets = [part.targets() for direction, part in self.directions.items() if direction.target in languages]
         return SeenSources.union([*(part.sources() for part in self.parts), *targets])
 
     def targets(self) -> SeenSources:
         """Return the targets of the training set, which are the sources of the reverse direction."""
-        return SeenSources.union(map(SeenSources.of, chunks((target for _, target in self.pairs("train")), 100_000)))
+        return self._hash_side(1)
+
+    def _hash_side(self, side: int) -> SeenSources:
+        return SeenSources.union(map(SeenSources.of, chunks((pair[side] for pair in self.pairs("train")), 100_000)))
 
 
 def build_corpus(
@@ -135,14 +150,14 @@ def write_splits(
             inherited[split] = [pair_of_line(line) for file in files[split] for line in pair_lines(Path(file))]
         else:
             held_out[split] = read_held_out(split, files[split], data, folder)
-    inherited_pairs = set(chain.from_iterable(inherited.values()))
+    inherited_pairs = {bare("\n".join(pair)) for pair in chain.from_iterable(inherited.values())}
 
     train = PairWriter(folder / "cleaned.tsv")
     ends = np.zeros(1, np.int64)  # Corpus k has the pairs from ends[k] up to ends[k + 1].
     weights = []
     for corpus, weight in pair_with_weights(open_corpora(files["train"], data), data):
         if inherited_pairs:
-            corpus = _without(corpus, inherited_pairs.__contains__, _IN_INHERITED_SET)
+            corpus = _without(corpus, lambda pair: bare("\n".join(pair)) in inherited_pairs, _IN_INHERITED_SET)
         train.write(cleaner.clean(corpus))
         ends = np.append(ends, train.size)
         weights.append(weight)
@@ -151,7 +166,7 @@ def write_splits(
         # A sentence whose translation has been corrected is learnt, and so it can no longer be a test.
         held_out[split] = without_seen(pairs, SeenSources(train.distinct_source_keys())) or pairs
     if len(held_out) < len(HELD_OUT_SPLITS):
-        ends -= np.searchsorted(split_off(train, held_out, data, ancestry), ends)
+        ends -= np.searchsorted(split_off(train, held_out, data, ancestry, cleaner.dropped), ends)
 
     if data.weights:
         train = _apply_weights(train, np.diff(ends), weights, folder / "train.tsv")
@@ -219,6 +234,7 @@ def _finish_splits(folder: Path, train: PairWriter, held_out: HeldOut, dropped: 
         "dropped": dropped,
         "longest_source": train.longest_source,
         "characters": train.characters,
+        "bare_sources": True,  # Without this, the stored fingerprints are `source_ranks`.
     }
     write_json(folder / "summary.json", summary)
 
@@ -235,15 +251,21 @@ def _apply_weights(cleaned: PairWriter, sizes: NDArray[np.int64], weights: list[
 
 def _add_extra_corpora(train: PairWriter, data: DataSettings, cleaner: Cleaner, held_out: HeldOut) -> None:
     """Append `data.extra` to the training set, without the pairs whose source is in the validation or test set."""
-    held_out_sources = {source.casefold() for source, _ in chain.from_iterable(held_out.values())}
+    held_out_sources = {bare(source) for source, _ in chain.from_iterable(held_out.values())}
+    for files, reading in extra_corpora(data):
+        for corpus in open_corpora(files, reading):
+            marked = _without(corpus, lambda pair: bare(pair[0]) in held_out_sources, HELD_OUT_SOURCE)
+            train.write(apply_weight(pairs, data.extra_weight) for pairs in cleaner.clean(marked))
+
+
+def extra_corpora(data: DataSettings) -> Iterator[tuple[list[str], DataSettings]]:
+    """Yield the files of each corpus of `data.extra`, and the settings that read them."""
     # The format and the table settings describe the main corpus only.
     reading = replace(data, input_format=None, columns=None, header=None, separator=None, quoting=None, sheet=None)
     for files in group_paths(data.extra or [], reading):
         # JSON Lines, which back-translation writes, and prepared corpora are UTF-8 whatever the user's files are.
         is_utf8 = all(file.endswith(".jsonl") or _is_prepared(file) for file in files)
-        for corpus in open_corpora(files, replace(reading, encoding=None) if is_utf8 else reading):
-            marked = _without(corpus, lambda pair: pair[0].casefold() in held_out_sources, "held out from training")
-            train.write(apply_weight(pairs, data.extra_weight) for pairs in cleaner.clean(marked))
+        yield files, replace(reading, encoding=None) if is_utf8 else reading
 
 
 def _without(corpus: Corpus, is_unwanted: Callable[[Pair], bool], reason: str) -> Corpus:

@@ -10,7 +10,6 @@ import numpy as np
 from nmt.base.atomic import atomic_write
 from nmt.base.errors import UserError
 from nmt.base.manifest import SEEN_SOURCES
-from nmt.base.text import normalize_spaces
 from nmt.corpus.fingerprints import Fingerprints, distinct
 from nmt.corpus.pair_files import source_keys
 
@@ -50,5 +49,5 @@ class SeenSources:
             np.savez(file, keys=self.keys, is_complete=self.is_complete)
 
     def among(self, sources: Iterable[str]) -> list[bool]:
-        """Return for each sentence whether it is known to have been seen, ignoring case."""
-        return np.isin(source_keys(map(normalize_spaces, sources)), self.keys).tolist()
+        """Return for each sentence whether it is known to have been seen, however it is cased or typeset."""
+        return np.isin(source_keys(map(str.strip, sources)), self.keys).tolist()

@@ -10,7 +10,7 @@ from nmt.corpus.parallel_files import Units, pair_by_identity, partners_of, unpa
 from nmt.corpus.reader import read_side
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.streams import open_stream
-from nmt.corpus.units import Unit
+from nmt.corpus.units import ERROR_VALUE, Unit, is_error_value
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,8 @@ class TestSet:
                 first = f"line {surplus[0].line} with {pairing.describe(surplus[0])}"
                 log.warning(f"{path} has {len(surplus):,} sentences that are not in the test set, the first in {first}")
             lines = [partner.target if partner else "" for partner in pairing.partners]
+        elif lines and {line.rpartition("\t")[0] for line in lines} <= set(self.sources or []) - {""}:
+            raise UserError(f"{path} has a source and a tab before each translation; give it the extension .tsv")
         if lines and len(lines) == len(units):
             return [line for line, unit in zip(lines, units, strict=True) if not unit.problem]
         if len(lines) != len(self.references[0]):
@@ -82,6 +84,7 @@ def read_test_set(src: str | None, refs: Sequence[str], reading: ReadSettings, n
 
 
 def _with_references(unit: Unit, *references: Unit) -> Unit:
+    references = tuple(map(_without_error_value, references))
     usable = [reference for reference in references if not reference.problem]
     targets = [text for reference in usable for text in (reference.target, *reference.more_targets)] or [""]
     languages = (other.original_language for other in (unit, *references))
@@ -93,9 +96,13 @@ def _with_references(unit: Unit, *references: Unit) -> Unit:
     )
 
 
+def _without_error_value(unit: Unit) -> Unit:
+    return unit._replace(problem=ERROR_VALUE) if is_error_value(unit.target.strip()) else unit
+
+
 def build_test_set(name: str, units: Iterable[Unit], tgt_lang: str | None, has_sources: bool = True) -> TestSet:
     """Make a test set of the units that have a translation, and warn of the others."""
-    units = list(units)
+    units = list(map(_without_error_value, units))
     kept = [unit for unit in units if not unit.problem]
     if not kept:
         raise UserError(f"{name} has no translations, so there is nothing to score; give a file with references")

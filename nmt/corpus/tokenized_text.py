@@ -37,9 +37,24 @@ _SUBWORDS = (
 def looks_tokenized(sentences: Sequence[str]) -> bool:
     """Return whether far more sentences have a space before a full stop or comma than have none."""
     sample = sentences[:_SAMPLE_SENTENCES]
-    separated = sum(bool(_SEPARATED_PUNCTUATION.search(sentence)) for sentence in sample)
-    attached = sum(bool(_ATTACHED_PUNCTUATION.search(sentence)) for sentence in sample)
+    separated, attached = _count_punctuation(sample)
     return separated >= max(_LEAST_SENTENCES, len(sample) / 4) and separated > 4 * attached
+
+
+def differ_in_tokenization(first: Sequence[str], second: Sequence[str]) -> bool:
+    """Return whether one text is tokenised, while the other mostly attaches its full stops and commas to words."""
+
+    def looks_raw(sentences: Sequence[str]) -> bool:
+        separated, attached = _count_punctuation(sentences[:_SAMPLE_SENTENCES])
+        return attached > separated
+
+    return (looks_tokenized(first) and looks_raw(second)) or (looks_raw(first) and looks_tokenized(second))
+
+
+def _count_punctuation(sentences: Sequence[str]) -> tuple[int, int]:
+    separated = sum(bool(_SEPARATED_PUNCTUATION.search(sentence)) for sentence in sentences)
+    attached = sum(bool(_ATTACHED_PUNCTUATION.search(sentence)) for sentence in sentences)
+    return separated, attached
 
 
 def find_subwords(sentences: Sequence[str]) -> Subwords | None:

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import takewhile
+from itertools import starmap, takewhile
 
 from babel import UnknownLocaleError
 from babel.messages.plurals import get_plural
@@ -31,7 +31,12 @@ class PoDocument(Document):
         self._file = replace(TextFile.of(file.earlier or file, CHARSET), has_byte_order_mark=False)
         self._lines = self._file.text.split("\n")
         if file.earlier:
-            self._lines = _with_entries_of(file, name, self._lines, self._file.encoding)
+            PoDocument(replace(file, earlier=None))  # Its translations must be in the model's language too.
+            template = TextFile.of(file, CHARSET)
+            template_lines = template.text.split("\n")
+            new_entries = list(parse_po(file.name, template_lines, template.encoding))
+            self._lines = _with_entries_of(new_entries, template_lines, name, self._lines, self._file.encoding)
+            self._lines = _updated_by(new_entries, list(parse_po(name, self._lines, self._file.encoding)), self._lines)
         entries = list(parse_po(name, self._lines, self._file.encoding))
         self._header_entry = next(
             (entry for entry in entries if entry.strings.keys() == {"msgid", "msgstr"} and entry.sources == [""]), None
@@ -42,9 +47,9 @@ class PoDocument(Document):
 
         language = header_language(header, "Language")
         (file.earlier or file).require_script(language)
-        if different_languages(language, file.tgt_lang) and len(self._empty_entries) < len(messages):
+        if different_languages(language, file.tgt_lang) and (file.earlier or len(self._empty_entries) < len(messages)):
             raise UserError(
-                f"{name} has translations into {language}, but the model translates into {file.tgt_lang}; "
+                f"{name} is for translations into {language}, but the model translates into {file.tgt_lang}; "
                 "give the template, or a catalogue of that language"
             )
         for entry in filter(None, [self._header_entry, *self._empty_entries]):
@@ -59,11 +64,10 @@ class PoDocument(Document):
         self.contexts = [form.context for form in forms for _ in form.texts]
 
     def write(self, translations: Sequence[Segment]) -> bytes:
-        # Each item is the text that takes the place of one line, so the numbers of the lines stay valid.
-        texts = [f"{line}\n" for line in self._lines[:-1]] + [self._lines[-1]]
+        texts = _with_line_ends(self._lines)
 
         def replace_targets(entry: PoEntry, new_text: str) -> None:
-            texts[entry.target_line - 1 : entry.last_line] = [new_text] + [""] * (entry.last_line - entry.target_line)
+            _replace_lines(texts, entry.target_line, entry.last_line, new_text)
 
         translated = iter(map(text_of, translations))
         for entry, forms in zip(self._empty_entries, self._forms, strict=True):
@@ -72,7 +76,7 @@ class PoDocument(Document):
                 target = form.translation([next(translated) for _ in form.texts])
                 if entry.flags_line and _PRINTF_FLAG.search(self._lines[entry.flags_line - 1]):
                     target = _with_escaped_percent(target, form.source)
-                fields.append(_field(f"msgstr[{index}]" if len(entry.sources) > 1 else "msgstr", target))
+                fields.append(_field(_target_keyword(entry, index), target))
             replace_targets(entry, "".join(fields))
             _mark_fuzzy(entry, texts)
         if self._header_entry is None:
@@ -82,22 +86,31 @@ class PoDocument(Document):
         return self._file.encode("".join(texts))
 
 
-def _with_entries_of(template: SourceFile, name: str, lines: list[str], encoding: str) -> list[str]:
+def _with_line_ends(lines: list[str]) -> list[str]:
+    return [f"{line}\n" for line in lines[:-1]] + [lines[-1]]
+
+
+def _replace_lines(texts: list[str], first: int, last: int, new_text: str) -> None:
+    """Each of `texts` takes the place of one line, so the numbers of the lines stay valid."""
+    texts[first - 1 : last] = [new_text] + [""] * (last - first)
+
+
+def _key(entry: PoEntry) -> tuple[str, str]:
+    return entry.context, entry.sources[0]
+
+
+def _with_entries_of(
+    template: list[PoEntry], template_lines: list[str], name: str, lines: list[str], encoding: str
+) -> list[str]:
     """Return the lines of a catalogue with the messages of a template that it lacks. An obsolete one comes back."""
-
-    def key(entry: PoEntry) -> tuple[str, str]:
-        return entry.context, entry.sources[0]
-
-    present = set(map(key, parse_po(name, lines, encoding)))
+    present = set(map(_key, parse_po(name, lines, encoding)))
     uncommented = [line[2:].lstrip() if line.startswith("#~") and line[2:3] != "|" else "" for line in lines]
-    obsolete = {key(entry): entry for entry in parse_po(name, uncommented, encoding)}
-    template_file = TextFile.of(template, CHARSET)
-    template_lines = template_file.text.split("\n")
+    obsolete = {_key(entry): entry for entry in parse_po(name, uncommented, encoding)}
     merged = lines[:-1] if not lines[-1] else list(lines)
     start = 0
-    for entry in parse_po(template.name, template_lines, template_file.encoding):
-        if entry.sources[0] and key(entry) not in present:
-            if old := obsolete.get(key(entry)):
+    for entry in template:
+        if entry.sources[0] and _key(entry) not in present:
+            if old := obsolete.get(_key(entry)):
                 span = slice(old.first_line - 1, old.last_line)
                 merged[span] = uncommented[span]
                 for index in takewhile(lambda index: lines[index].startswith("#~|"), reversed(range(span.start))):
@@ -107,6 +120,45 @@ def _with_entries_of(template: SourceFile, name: str, lines: list[str], encoding
                 merged += ["", *(line for line in own_lines if line.strip() and not line.startswith("#~"))]
         start = entry.last_line
     return [*merged, ""]
+
+
+def _updated_by(template: list[PoEntry], entries: list[PoEntry], lines: list[str]) -> list[str]:
+    """Return the lines of a catalogue with the template's plurals, and its translations where they are further on."""
+
+    def progress(entry: PoEntry) -> int:
+        return 0 if not any(entry.targets) else 1 if entry.is_fuzzy else 2
+
+    by_key = {_key(entry): entry for entry in template if entry.sources[0]}
+    header = next((entry.targets[0] for entry in entries if _key(entry) == ("", "")), "")
+    rule = plural_rule(header) or plural_rule(_header_for(header, header_language(header, "Language")))
+    assert rule is not None
+    texts = _with_line_ends(lines)
+    for old in entries:
+        new = by_key.get(_key(old))
+        if new is None or (progress(new) <= progress(old) and new.sources == old.sources):
+            continue
+        if progress(new) >= progress(old):
+            targets, is_fuzzy = new.targets, new.is_fuzzy
+        else:
+            # As msgmerge does, this spreads the translation over the new forms, and asks for a review.
+            targets = (old.targets + old.targets[-1:] * rule.forms)[: rule.forms if len(new.sources) > 1 else 1]
+            is_fuzzy = True
+        fields = {keyword: text for keyword, text in new.strings.items() if not keyword.startswith("msgstr")}
+        fields |= {_target_keyword(new, index): target for index, target in enumerate(targets)}
+        _replace_lines(texts, old.first_line, old.last_line, "".join(starmap(_field, fields.items())))
+        if is_fuzzy:
+            _mark_fuzzy(old, texts)
+        elif old.flags_line:
+            flags = re.sub(r",\s*fuzzy", "", texts[old.flags_line - 1])
+            texts[old.flags_line - 1] = "" if flags.strip() == "#" else flags
+        for lost in reversed([target for target in old.targets if target and target not in targets]):
+            top = (old.flags_line or old.first_line) - 1
+            texts[top] = f"# Earlier translation: {quote(lost)}\n{texts[top]}"
+    return "".join(texts).split("\n")
+
+
+def _target_keyword(entry: PoEntry, form: int) -> str:
+    return f"msgstr[{form}]" if len(entry.sources) > 1 else "msgstr"
 
 
 def _header_for(header: str, language: str | None) -> str:

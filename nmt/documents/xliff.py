@@ -12,7 +12,7 @@ from nmt.base.text import language_tag
 from nmt.corpus.formats.xml_parser import separates_words
 from nmt.corpus.languages import different_languages, needs_other_script
 from nmt.documents.document import Code, Document, Role, Segment, SourceFile, merged, text_of
-from nmt.documents.xliff_merging import take_over_files, take_over_units
+from nmt.documents.xliff_merging import take_over_files, take_over_headers, take_over_units
 from nmt.documents.xml_file import XML_NAMESPACE, Element, XmlFile, append_text, local_name, sibling_tag
 
 _FINISHED_STATES = ("translated", "reviewed", "signed-off", "final")
@@ -33,7 +33,8 @@ class _Task(NamedTuple):
 
 
 class XliffDocument(Document):
-    def __init__(self, file: SourceFile) -> None:
+    def __init__(self, file: SourceFile, keeps_language: bool = False) -> None:
+        """Unless it `keeps_language`, a file without translations may become one for the model's language."""
         self._xml = XmlFile(file)
         root = self._xml.root
         if local_name(root) != "xliff":
@@ -46,13 +47,14 @@ class XliffDocument(Document):
             ("srcLang", "trgLang") if self.is_version_2 else ("source-language", "target-language")
         )
         scopes = [root] if self.is_version_2 else root.findall("{*}file")
-        self.scopes = self._scopes_in_languages(file, scopes)
+        self.scopes = self._scopes_in_languages(file, scopes, keeps_language)
         self.other_scopes = [scope for scope in scopes if scope not in self.scopes]
         if file.earlier:
-            earlier = XliffDocument(file.earlier)
+            earlier = XliffDocument(file.earlier, keeps_language=True)
             if earlier.is_version_2 != self.is_version_2:
                 raise UserError(f"{file.earlier.name} is in another version of XLIFF than {file.name}; name another")
-            take_over_units(earlier.scopes, self.scopes, _is_translated)
+            take_over_units(earlier.scopes, self.scopes, _progress)
+            take_over_headers(earlier.scopes, self.scopes)
             take_over_files(earlier.other_scopes, root)
         self._tasks = [task for scope in self.scopes for task in self._find_tasks(scope)]
         self.segments = [self._segment(task) for task in self._tasks]
@@ -75,7 +77,7 @@ class XliffDocument(Document):
                 self._set_target_language(scope)
         return self._xml.encode()
 
-    def _scopes_in_languages(self, file: SourceFile, scopes: list[Element]) -> list[Element]:
+    def _scopes_in_languages(self, file: SourceFile, scopes: list[Element], keeps_language: bool) -> list[Element]:
         """Return the elements whose languages are the model's. Others are an error only if there is nothing else."""
 
         def suits(scope: Element) -> bool:
@@ -86,7 +88,7 @@ class XliffDocument(Document):
                 return False
             if not different_languages(target, file.tgt_lang):
                 return True
-            if _has_translations(scope):
+            if keeps_language or _has_translations(scope):
                 return False
             log.warning(
                 f"{file.name} asks for {target} but has no translations yet; it becomes a file for {file.tgt_lang}"
@@ -155,11 +157,17 @@ def _has_translations(scope: Element) -> bool:
     return any(_text(_child(owner, "target")) not in ("", _text(_child(owner, "source"))) for owner in owners)
 
 
-def _is_translated(unit: Element) -> bool:
-    """Return whether a unit holds anybody's work. A name may be right as it is, and then only the state shows that."""
-    states = (element.get("state") for element in unit.iter("{*}target", "{*}segment"))
-    is_finished = unit.get("approved") == "yes" or any(state in _FINISHED_STATES for state in states)
-    return is_finished or _has_translations(unit)
+def _progress(unit: Element) -> int:
+    """Return 0 for a unit that is not translated, 1 for our own unreviewed suggestion, and 2 for anybody's work."""
+    if unit.get("approved") == "yes":
+        return 2
+    stated = [element for element in unit.iter("{*}target", "{*}segment") if element.get("state")]
+    reviews = (_REVIEW_IN_VERSION_1.items(), _REVIEW_IN_VERSION_2.items())
+    if stated and all(any(review <= set(element.items()) for review in reviews) for element in stated):
+        return 1
+    # A name may be right as it is, and then only the state shows the work.
+    is_finished = any(element.get("state") in _FINISHED_STATES for element in stated)
+    return 2 if is_finished or _has_translations(unit) else 0
 
 
 def _context(owner: Element) -> str | None:

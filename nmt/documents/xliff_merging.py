@@ -6,10 +6,11 @@ from collections.abc import Callable, Hashable, Iterator
 from nmt.documents.xml_file import Element, local_name, sibling_tag
 
 
-def take_over_units(earlier: list[Element], scopes: list[Element], is_translated: Callable[[Element], bool]) -> None:
+def take_over_units(earlier: list[Element], scopes: list[Element], progress: Callable[[Element], int]) -> None:
     """Put each unit of `earlier` in the place of the one in `scopes` that has its source, and if possible its id.
 
     A translation whose source is gone is kept at the end. If its id now has another source, it becomes a note there.
+    So does one that the new unit has made more `progress` on, which is 0 for a unit without a translation.
     """
     old_units = list(_units(earlier))
     new_units = list(_units(scopes))
@@ -27,10 +28,18 @@ def take_over_units(earlier: list[Element], scopes: list[Element], is_translated
                 partners[new] = queue.popleft()
 
     taken = set(partners.values())
-    left_over = {old: _place(old) for old in old_units if old not in taken and is_translated(old)}
+    left_over = {old: _place(old) for old in old_units if old not in taken and progress(old)}
     for new, old in partners.items():
-        if is_translated(old) or not is_translated(new):
+        if progress(old) >= progress(new):
             _replace(new, old)
+            continue
+        notes = [note.text for note in old.iter("{*}note")]
+        if progress(old) and _text(old, "target") != _text(new, "target"):
+            notes.append(f"Earlier translation: {_text(old, 'target')}")
+        present = {note.text for note in new.iter("{*}note")}
+        for text in notes:
+            if text and text not in present:
+                _add_note(new, text)
     by_place = {_place(unit): unit for unit in _units(scopes)}
     for old, place in left_over.items():
         if place in by_place:
@@ -39,6 +48,28 @@ def take_over_units(earlier: list[Element], scopes: list[Element], is_translated
         elif last_file is not None:
             body = last_file.find("{*}body")
             (last_file if body is None else body).append(old)
+
+
+def take_over_headers(earlier: list[Element], scopes: list[Element]) -> None:
+    """Give each <file> what its namesake had above its units: notes, the phases of the work, and the like."""
+    files = {_name(file): file for scope in scopes for file in scope.iter("{*}file")}
+    for old_file in (file for scope in earlier for file in scope.iter("{*}file")):
+        file = files.get(_name(old_file), next(iter(files.values()), None))
+        old = next(old_file.iterchildren("{*}header", "{*}notes"), None)
+        if file is None or old is None:
+            continue
+        new = file.find(str(old.tag))
+        if new is None:
+            file.insert(len(file.findall("{*}skeleton")), old)
+            continue
+        present = {(child.tag, child.text) for child in new}
+        for child in list(old):
+            if (child.tag, child.text) in present or local_name(child) == "skl":
+                continue
+            if local_name(child) != "phase-group":
+                new.append(child)
+            elif new.find("{*}phase-group") is None:
+                new.insert(len(new.findall("{*}skl")), child)
 
 
 def take_over_files(earlier: list[Element], root: Element) -> None:
@@ -56,10 +87,14 @@ def _units(scopes: list[Element]) -> Iterator[Element]:
 
 
 def _place(unit: Element) -> tuple[str | None, str | None]:
-    """Return what identifies a unit. An id is unique only within its <file>, whose name counts if there are several."""
-    file = next(unit.iterancestors("{*}file"), unit)
+    """Return what identifies a unit. An id is unique only within its <file>."""
+    return _name(next(unit.iterancestors("{*}file"), unit)), unit.get("id")
+
+
+def _name(file: Element) -> str | None:
+    """The name of a <file> counts only if there are several."""
     is_only_file = all(next(file.itersiblings("{*}file", preceding=side), None) is None for side in (True, False))
-    return None if is_only_file else file.get("id", file.get("original")), unit.get("id")
+    return None if is_only_file else file.get("id", file.get("original"))
 
 
 def _parts(unit: Element, name: str) -> list[Element]:

@@ -33,8 +33,7 @@ class DetectRequest(KeyedRequest):
     @property
     def texts(self) -> list[str]:
         """The texts, as a list even if `q` is a single text."""
-        # JSON can hold half of a surrogate pair, which is not valid text. Encoding replaces it with a question mark.
-        return [text.encode(errors="replace").decode() for text in ([self.q] if isinstance(self.q, str) else self.q)]
+        return [self.q] if isinstance(self.q, str) else self.q
 
 
 # This is the body of a request to /translate.

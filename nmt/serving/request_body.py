@@ -27,7 +27,7 @@ async def read_request(request: Request, max_bytes: int, fields: type[Fields]) -
     )
     # Some clients send JSON without saying so.
     if "json" in request.headers.get("content-type", "") or body.lstrip().startswith(b"{"):
-        return _checked(request, _parse_json(body), fields)
+        return _checked(request, _parse_json(_decoded(body, _charset(request)).removeprefix("\ufeff")), fields)
     return _checked(request, _parse_form(request, body), fields)
 
 
@@ -70,10 +70,17 @@ async def _read_body(request: Request, max_bytes: int, refusal: str) -> bytes:
     return bytes(body)
 
 
-def _parse_json(body: bytes) -> dict[str, Any]:
+def _charset(request: Request) -> str:
+    _, options = parse_options_header(request.headers.get("content-type", ""))
+    return options.get(b"charset", b"utf-8").decode("latin-1")
+
+
+def _parse_json(body: str) -> dict[str, Any]:
     """Return the fields of a JSON object. A field that is null counts as missing."""
     try:
         fields = json.loads(body)
+        # An escape can give half of a surrogate pair, which is no text.
+        json.dumps(fields, ensure_ascii=False).encode()
     except (ValueError, RecursionError) as error:
         raise HTTPException(400, f"the body is not valid JSON: {error}") from error
     if not isinstance(fields, dict):
@@ -84,8 +91,8 @@ def _parse_json(body: bytes) -> dict[str, Any]:
 def _parse_form(request: Request, body: bytes) -> dict[str, Any]:
     """Return the fields of a form. Starlette's parsers would read bytes that are not UTF-8 as Latin-1, in silence."""
     header = request.headers.get("content-type", "")
-    content_type, options = parse_options_header(header)
-    charset = options.get(b"charset", b"utf-8").decode("latin-1")
+    content_type, _ = parse_options_header(header)
+    charset = _charset(request)
     if content_type != b"multipart/form-data":
         return _as_fields(_parse_urlencoded(body, charset))
 

@@ -49,9 +49,13 @@ def _entry(source: str, target: str) -> _Entry:
     def is_one_word(other_side: str, before: str, after: str) -> bool:
         return after.islower() and f"{before}_{after}" not in other_side
 
+    in_source = find_accelerator(source, [], partial(is_one_word, target))
+    in_target = find_accelerator(target, [], partial(is_one_word, source))
     labels = []
-    for text, other_side in ((source, target), (target, source)):
-        found = find_accelerator(text, [], partial(is_one_word, other_side))
+    for text, found in ((source, in_source), (target, in_target)):
+        # An underscore within a word is text, as in `Lehrer_innen`, unless the other side has an accelerator too.
+        if found and not (in_source and in_target) and text[found.start] == "_" and text[: found.start][-1:].isalnum():
+            found = None
         labels.append(_Label(text, text[: found.start] + text[found.end :] if found else text, found))
     return _Entry(*labels)
 

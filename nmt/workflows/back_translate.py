@@ -18,7 +18,7 @@ from nmt.base.logs import log, show_logs
 from nmt.base.manifest import MODEL_MANIFEST
 from nmt.base.outputs import refuse_writing_over
 from nmt.base.settings import build_settings, field_names, given_names
-from nmt.base.text import normalize_spaces
+from nmt.base.text import bare, normalize_spaces
 from nmt.base.unused import Unused, warn_unused
 from nmt.corpus.reader import read_text
 from nmt.corpus.settings import SPLITS, UNNAMED_LANGUAGES, DataSettings, SideFileSettings
@@ -176,7 +176,7 @@ def _monolingual_sentences(
     reading = SideFileSettings(data.src_lang, data.tgt_lang, settings.mono_encoding, encoding_setting="mono_encoding")
     for path in settings.mono:
         for line in map(normalize_spaces, chain.from_iterable(read_text(path, "target", reading))):
-            if 0 < len(line) <= data.max_chars and line.casefold() not in references:
+            if 0 < len(line) <= data.max_chars and bare(line) not in references:
                 yield line
 
 

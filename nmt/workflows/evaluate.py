@@ -11,7 +11,7 @@ from nmt.base.manifest import copy_history
 from nmt.base.settings import build_settings, given_names
 from nmt.base.unused import Unused, warn_unused
 from nmt.corpus.settings import ReadSettings
-from nmt.corpus.tokenized_text import looks_tokenized
+from nmt.corpus.tokenized_text import as_words, looks_tokenized
 from nmt.corpus.units import Languages
 from nmt.evaluation.metrics import MetricSettings, Score, check_sentence_counts, choose_tokenizer, score_corpus
 from nmt.evaluation.overlap import NOTICEABLE_CHANGE, Overlap
@@ -169,7 +169,10 @@ def _test_data(checkpoint: Location, task: EvaluationTask) -> _TestData:
             warn_about_stored_tokenizer(references[0], info.bleu_tokenize)
     if sources is None or references is None:
         raise UserError("sources and references go together; give both src= and ref=, or neither")
-    return _TestData(sources, _as_reference_sets(sources, references))
+    reference_sets = _as_reference_sets(sources, references)
+    if task.sources is None:
+        return _TestData(sources, reference_sets)
+    return _TestData(as_words(sources, "the source"), [as_words(texts, "a reference") for texts in reference_sets])
 
 
 def _translate_and_score(
@@ -180,7 +183,8 @@ def _translate_and_score(
     translations = translator.translate(data.sources, settings.search)
     if task.sources is not None:
         refuse_swapped_test_set(translator, data.sources, data.references[0], translations)
-    tokenize = choose_tokenizer(data.references[0], settings.tokenize or translator.info.bleu_tokenize or None)
+    stored = translator.info.bleu_tokenize
+    tokenize = choose_tokenizer(data.references[0], settings.tokenize, stored=stored, outputs=[translations])
     settings = replace(settings, tokenize=tokenize, tgt_lang=settings.tgt_lang or translator.info.tgt_lang)
     scores = score_corpus(translations, data.references, settings, sources=data.sources)
 
@@ -247,4 +251,4 @@ def _as_reference_sets(sentences: Sequence[str], references: References) -> Sequ
     is_single_set = all(isinstance(reference, str) for reference in references)
     reference_sets = cast(Sequence[Sequence[str]], [references] if is_single_set else references)
     check_sentence_counts(len(sentences), reference_sets)
-    return reference_sets
+    return [[text or "" for text in texts] for texts in reference_sets]  # sacrebleu's users mark a gap by None.

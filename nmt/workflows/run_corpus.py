@@ -79,9 +79,12 @@ def describe_model(settings: RunSettings, corpus: "PreparedCorpus", run: RunFold
     for direction, part in _by_direction(settings, corpus).items():
         references = [target for split in ("valid", "test") for _, target in part.pairs(split)]
         requested = settings.data.bleu_tokenize or tokenizers_so_far.get(direction)
-        bleu_tokenize = choose_tokenizer(references, requested, "data.bleu_tokenize")
+        sample = part.sample(SAMPLE_CHARACTERS)
+        # The model will write as its training targets are written.
+        targets = [target for _, target in sample]
+        bleu_tokenize = choose_tokenizer(references, requested, "data.bleu_tokenize", outputs=[targets])
         longest_source = max(part.longest_source, model_info(init).longest_source if init else 0)
-        habits = measure_habits(part.sample(SAMPLE_CHARACTERS), direction.source)
+        habits = measure_habits(sample, direction.source)
         infos.append(ModelInfo(*direction, bleu_tokenize, longest_source, habits))
     return replace(infos[0], directions=infos) if corpus.directions else infos[0]
 

@@ -56,6 +56,8 @@ def are_swapped(translator: Translator, pairs: Sequence[Pair], translations: Seq
 
 def refuse_swapped_corpus(settings: RunSettings) -> None:
     """Check each corpus of a run against the first model that it builds on, unless the user has said what they mean."""
+    from nmt.corpus.prepared import extra_corpora
+
     data = settings.data
     models = ancestors_of(settings)
     if not models or data.columns or data.directions:
@@ -73,6 +75,10 @@ def refuse_swapped_corpus(settings: RunSettings) -> None:
             if are_swapped(translator, _first_pairs(files, data)):
                 remedy = "swap the two" if len(files) == 2 else "add 'data.columns=[2,1]'"
                 raise UserError(f"{', '.join(files)} has its sides the other way round from {models[0]}; {remedy}")
+        for files, reading in extra_corpora(data):
+            # JSON Lines name their sides.
+            if not files[0].endswith(".jsonl") and are_swapped(translator, _first_pairs(files, reading)):
+                raise UserError(f"{', '.join(files)} has its sides the other way round from {models[0]}; swap them")
 
 
 def refuse_swapped_test_set(

@@ -143,7 +143,8 @@ def _format_of(file: Path, settings: TranslateFileSettings) -> DocumentFormat | 
 def _would_lose_work(file: Path, destination: Path, settings: TranslateFileSettings) -> bool:
     """Return whether the destination holds something that can be neither merged nor replaced."""
     document_format = _format_of(file, settings)
-    can_merge = document_format and FORMATS[document_format].is_bilingual
+    is_alike = destination.suffix == file.suffix or format_of(destination.name) == document_format
+    can_merge = is_alike and document_format and FORMATS[document_format].is_bilingual
     return holds_something(destination) and not (can_merge or settings.overwrite)
 
 

@@ -11,7 +11,7 @@ from nmt.base.errors import UserError, required
 from nmt.base.logs import log, show_logs
 from nmt.base.outputs import require_new_folder
 from nmt.base.settings import NonNegativeInt, PositiveInt, build_settings, given_names
-from nmt.base.text import normalize_spaces
+from nmt.base.text import bare, normalize_spaces
 from nmt.base.unused import warn_unused
 from nmt.combination.family import RerankerFamily
 from nmt.corpus.reader import read_text
@@ -103,9 +103,9 @@ def _language_model_text(
     corpus: "PreparedCorpus | None", paths: list[str], reading: ReadSettings, tuning_set: TestSet
 ) -> Iterator[str]:
     """Yield the run's targets, and the lines of `paths` that are no references. Those would raise the scores."""
-    references = {normalize_spaces(text).casefold() for texts in tuning_set.references for text in texts}
+    references = {bare(text.strip()) for texts in tuning_set.references for text in texts}
     references |= corpus.held_out_references() if corpus else set()
     corpus_targets = (target for _, target in corpus.pairs("train")) if corpus else ()
     blocks = (block for path in paths for block in read_text(path, "target", reading))
     lines = filter(None, map(normalize_spaces, chain.from_iterable(blocks)))
-    return chain(corpus_targets, (line for line in lines if line.casefold() not in references))
+    return chain(corpus_targets, (line for line in lines if bare(line) not in references))

@@ -90,3 +90,10 @@ def test_cleaning_leaves_out_up_to_a_hundredth_of_the_pairs_for_their_bytes(tmp_
     files = files_with_bad_lines(tmp_path, 1)
     with pytest.raises(UserError, match=r"text\.cs line 5 is not valid"):
         build_corpus(DataSettings(train=files, test=files), tmp_path / "test")
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_the_encoding_of_another_file_does_not_garble_utf8(tmp_path, name):
+    (tmp_path / name).write_text(FILES[name].replace("TEXT", CZECH), encoding="utf-8")
+    with pytest.raises(UserError, match=f"{name} is UTF-8, which encoding=cp1250 would garble"):
+        list(read_text(str(tmp_path / name), "target", SideFileSettings("en", "cs", "cp1250")))

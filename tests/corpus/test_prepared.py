@@ -138,3 +138,11 @@ def test_the_summary_and_the_weights_count_only_what_stays_in_the_training_set(t
 def test_a_chinese_character_counts_as_several_letters(tmp_path, source, target, is_kept):
     corpus = prepared(tmp_path, [*GOOD, f"{source}\t{target}"], test=GOOD[:1], wrong_language="keep")
     assert corpus.dropped == ({} if is_kept else {"length ratio above data.max_ratio=4": 1})
+
+
+def test_a_held_out_source_is_not_learnt_in_other_typography(tmp_path):
+    rows = [f"it{mark}s {n}{space}.\tSatz {n}" for n in range(100) for mark, space in (("'", ""), ("’", " "))]
+    corpus = prepared(tmp_path, rows, held_out=10)
+    learnt = set(corpus.sides("train")[1])
+    assert learnt.isdisjoint(corpus.sides("valid")[1] + corpus.sides("test")[1])
+    assert sum(corpus.sizes.values()) + corpus.dropped["held out from training"] == 200

@@ -61,3 +61,15 @@ def test_what_does_not_pair_is_named(tmp_path, caplog):
         read(first).read_translations(other, ReadSettings())
     assert read(saved(tmp_path, "c.csv", UNITS[:3])).read_translations(other, ReadSettings()) == TARGETS[:3]
     assert 'line 5 with the source "Quit"' in caplog.text
+
+
+def test_an_error_value_in_a_text_file_is_no_reference(tmp_path):
+    first, second = write_lines(tmp_path / "a.de", ["#N/A", "zwei"]), write_lines(tmp_path / "b.de", ["eins", "#REF!"])
+    assert read_test_set(None, [str(first)], ReadSettings()).references == [["zwei"]]
+    assert read_test_set(None, [str(first), str(second)], ReadSettings()).references == [["eins", "zwei"]]
+
+
+def test_sources_in_a_text_file_are_not_scored_as_translations(tmp_path):
+    files = [str(write_lines(tmp_path / name, map("\t".join, PAIRS))) for name in ("test.tsv", "out.hyp")]
+    with pytest.raises(UserError, match=r"out\.hyp has a source and a tab"):
+        read_test_set(None, files[:1], ReadSettings()).read_translations(files[1], ReadSettings())

@@ -55,3 +55,12 @@ def test_a_lone_mark_stays_text(tmp_path):
     lines = ["@@", "@@ -1,2 +1,3 @@ def run", "## A heading", "@@", "mail me@@ home", *WORDS]
     file = write_lines(tmp_path / "text", lines)
     assert [source for source, _ in read_pairs(file, file)] == lines
+
+
+def test_a_raw_translation_is_not_scored_as_if_it_were_tokenised(tmp_path):
+    raw = [f"{sentence}, too." for sentence in toy_sentences(50)]
+    tokenized = [sentence.replace(",", " ,").replace(".", " .") for sentence in raw]
+    assert nmt.score(raw, tokenized)["bleu"].score == pytest.approx(100)
+    files = [write_lines(tmp_path / name, lines) for name, lines in (("raw.txt", raw), ("same.txt", tokenized))]
+    comparison = nmt.compare(files, ref=write_lines(tmp_path / "ref.txt", tokenized))
+    assert [system.scores["bleu"].score for system in comparison.systems] == pytest.approx([100, 100])

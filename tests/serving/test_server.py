@@ -287,13 +287,15 @@ def test_a_form_is_read_as_utf8(url, text):
         (b"q=%F6", "/translate", FORM),
         (b"", "/translate?q=%F6", FORM),
         (b'{"q": "\xf6"}', "/translate", "application/json"),
+        (b'{"q": "\xed\xa0\xbd"}', "/translate", "application/json"),
+        (b'{"q": "\\ud83d"}', "/translate", "application/json"),
         (
             b'--c\r\nContent-Disposition: form-data; name="q"\r\n\r\n\xf6\r\n--c--\r\n',
             "/translate",
             "multipart/form-data; boundary=c",
         ),
     ],
-    ids=["raw", "escaped", "query", "json", "multipart"],
+    ids=["raw", "escaped", "query", "json", "surrogate", "escaped surrogate", "multipart"],
 )
 def test_what_is_not_utf8_is_refused(url, body, path, content_type):
     status, reply = ask(url, body, path, content_type)

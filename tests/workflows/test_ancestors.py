@@ -138,3 +138,38 @@ def test_swapped_sides_are_refused_with_the_setting_that_swaps_them(trained, tmp
         nmt.evaluate(trained, targets, sources)
     with pytest.raises(nmt.UserError, match="the other way round"):
         nmt.compare([trained], ref=swapped)
+
+
+def test_a_swapped_extra_corpus_is_refused(trained, tmp_path):
+    sources, targets = sides(rows(trained, "valid")[:100])
+    extra = write_lines(tmp_path / "extra.tsv", map("\t".join, zip(targets, sources, strict=True)))
+    data = {"train": write_lines(tmp_path / "new.tsv", rows(trained, "test")), "extra": extra}
+    with pytest.raises(nmt.UserError, match=r"extra\.tsv has its sides the other way"):
+        nmt.train(init=trained, data=data, **ONE_STEP, out=tmp_path / "run")
+
+
+@pytest.mark.parametrize(("old", "new"), [(".", " ."), ("e", "e@@ "), (" ", "\xa0"), ("fi", "ﬁ")])
+def test_a_source_counts_as_seen_however_it_is_tokenised_or_typeset(trained, old, new):
+    sources, references = sides(rows(trained, "train")[:60])
+    changed = [source.replace(old, new) for source in sources]
+    assert changed != sources
+    assert nmt.evaluate(trained, changed, references, search="greedy").seen_in_training == 60
+
+
+def test_the_corpus_of_an_earlier_release_shows_what_was_seen():
+    corpus = PreparedCorpus(next(STORED.glob("**/data/summary.json")).parent)
+    assert all(corpus.sources().among(corpus.sides("train")[0]))
+    assert not any(corpus.sources().among(corpus.sides("test")[0]))
+
+
+def test_a_comparison_spares_an_edited_translation(trained, tmp_path):
+    def compare(size):
+        test_set = write_lines(tmp_path / "test.tsv", rows(trained, "test")[:size])
+        nmt.compare([trained], names=["model"], ref=test_set, search="greedy", out=tmp_path / "out")
+
+    compare(5)
+    edited = write_lines(tmp_path / "out/translations/model.txt", ["Mine."])
+    compare(5)
+    with pytest.raises(nmt.UserError, match=r"model\.txt has been edited"):
+        compare(6)
+    assert edited.read_text() == "Mine.\n"

@@ -125,6 +125,36 @@ def test_a_reviewed_catalogue_is_merged_and_filled(model, trained, tmp_path):
     assert "Köter" not in output.read_text()
 
 
+def test_a_catalogue_gets_the_inputs_plurals_and_its_reviewed_translations(model, trained, tmp_path):
+    def catalogue(name, *entries):
+        return write_lines(tmp_path / name, ['msgid ""\nmsgstr "Language: de\\n"', *entries])
+
+    plural = 'msgid "%d dog"\nmsgid_plural "%d dogs"\nmsgstr[0] ""\nmsgstr[1] ""'
+    new = catalogue("new.po", plural, *(f'msgid "{text}"\nmsgstr "neu"' for text in ("empty", "fuzzy", "done")))
+    old = ['msgid "%d dog"\nmsgstr "%d Köter"', 'msgid "empty"\nmsgstr ""', 'msgid "done"\nmsgstr "alt"']
+    output = catalogue("de.po", *old, '#, fuzzy, c-format\nmsgid "fuzzy"\nmsgstr "alt"')
+    for _ in range(2):
+        nmt.translate_file(trained, new, output)
+    entries = polib.pofile(str(output))
+    assert {entry.msgid: (entry.msgstr or entry.msgstr_plural, entry.flags, entry.tcomment) for entry in entries} == {
+        "%d dog": ({0: "%d Köter", 1: "%d Köter"}, ["fuzzy"], ""),
+        "empty": ("neu", [], ""),
+        "done": ("alt", [], ""),
+        "fuzzy": ("neu", ["c-format"], 'Earlier translation: "alt"'),
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [("notes.md", "# A heading", "there already"), ("fr.po", 'msgid ""\nmsgstr "Language: fr\\n"', "into fr")],
+)
+def test_only_a_catalogue_of_the_models_language_is_merged_into(model, trained, tmp_path, name, content, message):
+    template = write_lines(tmp_path / "app.pot", ['msgid "dog"\nmsgstr ""'])
+    with pytest.raises(nmt.UserError, match=message):
+        nmt.translate_file(trained, template, write_lines(tmp_path / name, [content]))
+    assert (tmp_path / name).read_text() == f"{content}\n"
+
+
 def xliff(version, units):
     targets = [f"<target>{target}</target>" if target else "" for _, _, target in units]
     parts = [(name, f"<source>{source}</source>{tag}") for (name, source, _), tag in zip(units, targets, strict=True)]
@@ -152,6 +182,20 @@ def test_a_reviewed_xliff_file_keeps_each_translation_with_its_source(model, tra
     ]
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_persons_translation_replaces_our_suggestion_and_a_files_notes_stay(model, trained, tmp_path, version):
+    source, output = tmp_path / "en.xlf", tmp_path / "de.xlf"
+    start, header = ("<body>", "header") if version == 1 else ("<unit ", "notes")
+    source.write_text(
+        xliff(version, [("1", "dog", None)]).replace(start, f"<{header}><note>Hi</note></{header}>{start}")
+    )
+    nmt.translate_file(trained, source, output)
+    source.write_text(xliff(version, [("1", "dog", "Köter")]))
+    nmt.translate_file(trained, source, output)
+    texts = [element.text for element in etree.parse(output).iter("target", "note")]
+    assert sorted(texts) == ["Earlier translation: Hund", "Hi", "Köter"]
+
+
 def test_the_memory_chooses_by_context_count_and_age_and_gives_the_segments_marks(model, trained, tmp_path):
     def entry(context, source, target):
         return (f'msgctxt "{context}"\n' if context else "") + f'msgid "{source}"\nmsgstr "{target}"\n'
@@ -161,7 +205,10 @@ def test_the_memory_chooses_by_context_count_and_age_and_gives_the_segments_mark
         *[("a", "Top", "Oben"), ("b", "Top", "Spitze")],
         *[("a", "Add", "_Hinzufügen"), ("a", "_Remove", "Ent_fernen"), ("a", "user_name", "user_name")],
     ]
+    with_underscores = [("", "Teachers", "Lehrer_innen"), ("", "file_name", "Dateiname")]
+    memory += with_underscores
     expected = [
+        *with_underscores,
         *[("", "Contents", "Inhalt"), ("notes", "Contents", "Kommentare"), ("notes", "_Contents", "_Kommentare")],
         *[("", "Top", "Spitze"), ("a", "Top", "Oben"), ("", "Add", "Hinzufügen"), ("", "user_name", "user_name")],
         *[("", "Remove", "Entfernen"), ("", "_Remove", "Ent_fernen"), ("", "&Remove", "&Entfernen")],

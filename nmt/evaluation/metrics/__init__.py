@@ -24,15 +24,20 @@ __all__ = [
     "check_sentence_counts",
     "choose_tokenizer",
     "make_metrics",
-    "need_sources",
     "score_corpus",
 ]
 
 
 def make_metrics(
-    references: "ReferenceSets", settings: MetricSettings, sources: Sequence[str] | None = None
+    references: "ReferenceSets",
+    settings: MetricSettings,
+    sources: Sequence[str] | None = None,
+    outputs: Sequence[Sequence[str]] = (),
 ) -> dict[str, "Metric"]:
-    """Return the chosen metrics by name, each ready to score against `references`. A blank one is a missing one."""
+    """Return the chosen metrics by name, each ready to score against `references`. A blank one is a missing one.
+
+    The `outputs` that are to be scored have a say in the default tokeniser.
+    """
     references = [as_words(texts, "a reference") for texts in references]
     by_sentence = [[text if text.strip() else "" for text in texts] for texts in zip(*references, strict=True)]
     firsts = [next(filter(None, texts), "") for texts in by_sentence]
@@ -41,7 +46,7 @@ def make_metrics(
     with_blanks = list(zip(*by_sentence, strict=True))
     filled = [[text or first for text, first in zip(texts, firsts, strict=True)] for texts in with_blanks]
 
-    settings = replace(settings, tokenize=choose_tokenizer(firsts, settings.tokenize))
+    settings = replace(settings, tokenize=choose_tokenizer(firsts, settings.tokenize, outputs=outputs))
     metrics = {}
     for name in settings.metrics:
         cls = metric_class(name)
@@ -51,10 +56,6 @@ def make_metrics(
         metrics[name].sources = sources or []
         metrics[name].unreferenced = [index for index, first in enumerate(firsts) if not first]
     return metrics
-
-
-def need_sources(settings: MetricSettings) -> bool:
-    return any(metric_class(name).needs_sources for name in settings.metrics)
 
 
 def score_corpus(
@@ -67,7 +68,7 @@ def score_corpus(
     """Return the score of `hypotheses` under each chosen metric, by the metric's name."""
     hypotheses = as_words(hypotheses, "the translation")
     scores = {}
-    for name, metric in make_metrics(references, settings, sources).items():
+    for name, metric in make_metrics(references, settings, sources, [hypotheses]).items():
         statistics = metric.measure(hypotheses)
         sentence_scores = metric.sentence_scores(statistics).tolist() if sentence_level else []
         totals = statistics.sum(0)

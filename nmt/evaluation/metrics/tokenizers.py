@@ -1,10 +1,10 @@
 """Chooses one of sacrebleu's tokenisers, and splits text into words with it."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from nmt.base.errors import UserError, suggest
-from nmt.corpus.tokenized_text import looks_tokenized
+from nmt.corpus.tokenized_text import differ_in_tokenization, looks_tokenized
 
 # sacrebleu's other tokenisers are left out, because they download a model.
 TOKENIZERS = ("13a", "none", "intl", "char", "zh", "ja-mecab", "ko-mecab")
@@ -15,14 +15,24 @@ _HAN = re.compile("[\u3400-\u9fff]")
 _CHARACTER_SCRIPTS = re.compile("[\u3040-\u30ff\uac00-\ud7af\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff]")
 
 
-def choose_tokenizer(references: Sequence[str], requested: str | None = None, setting: str = "tokenize") -> str:
-    """Check and return the requested tokeniser. If there is none, return one that suits the references.
+def choose_tokenizer(
+    references: Sequence[str],
+    requested: str | None = None,
+    setting: str = "tokenize",
+    *,
+    stored: str | None = None,
+    outputs: Iterable[Sequence[str]] = (),
+) -> str:
+    """Check and return the requested tokeniser, or else a model's `stored` one, or else one that suits the references.
 
-    `setting` is the name under which the user gave the tokeniser, for error messages.
+    Text goes without one only if each system's `outputs` are tokenised as the references are. `setting` is the name
+    under which the user gave the tokeniser, for error messages.
     """
     if requested is None:
         by_script = _tokenizer_for_script("".join(references[:_SAMPLE_SENTENCES]))
-        return "none" if by_script == "13a" and looks_tokenized(references) else by_script
+        requested = stored or ("none" if by_script == "13a" and looks_tokenized(references) else by_script)
+        if requested == "none" and any(differ_in_tokenization(references, output) for output in outputs):
+            return by_script
     if requested not in TOKENIZERS:
         raise UserError(f"unknown value {setting}={requested}; {suggest(requested, TOKENIZERS)}")
     if requested.endswith("mecab"):

@@ -6,7 +6,7 @@ import numpy as np
 
 from nmt.base.errors import UserError
 from nmt.base.jit import Ints
-from nmt.base.text import normalize_spaces
+from nmt.base.text import bare, normalize_spaces
 from nmt.base.threads import parallel_map
 from nmt.corpus.reader import read_text
 from nmt.corpus.settings import SideFileSettings
@@ -65,7 +65,7 @@ def read_external_models(
     """Return a language model for each file of `lm.text` and of `lm.arpa`.
 
     The language codes choose the target side of a file that holds several languages. Lines that are among the
-    case-folded `references` are left out, because they would raise the scores.
+    bare `references` are left out, because they would raise the scores.
     """
     read_settings = SideFileSettings(src_lang, tgt_lang, settings.encoding, encoding_setting="lm.encoding")
     models = []
@@ -73,7 +73,7 @@ def read_external_models(
         lines = map(normalize_spaces, chain.from_iterable(read_text(path, "target", read_settings)))
         vocabulary = Vocabulary()
         sentences = vocabulary.encode(
-            target.tokenizer.split(line) for line in lines if line and line.casefold() not in references
+            target.tokenizer.split(line) for line in lines if line and bare(line) not in references
         )
         if not sentences.size:
             raise UserError(f"{path} has no text besides the references; leave it out of lm.text")

@@ -98,10 +98,7 @@ def _compare_one_direction(systems: SystemSet, settings: CompareSettings, comman
         refuse_to_overwrite(out, inputs_of(settings))
     baseline = _baseline_name(systems, settings.baseline)
     test_set = find_test_set(systems, settings)
-    with_defaults = _with_metric_defaults(settings, systems, test_set)
-    if not (settings.tokenize or settings.src or settings.ref):
-        warn_about_stored_tokenizer(test_set.references[0], str(with_defaults.tokenize))
-    settings = with_defaults
+    choose_tokenizer([], settings.tokenize)  # A mistake shows before anything is translated.
     human_scores = None
     if settings.human:
         from nmt.evaluation.human.scores import read_human_scores
@@ -113,6 +110,8 @@ def _compare_one_direction(systems: SystemSet, settings: CompareSettings, comman
         )
 
     outputs = collect_outputs(systems, test_set, settings, out / "translations" if out else None)
+    translations = [output.translations for system in outputs for output in system.outputs]
+    settings = _with_metric_defaults(settings, systems, test_set, translations)
     paired = PairedComparison(outputs, test_set, settings)
     comparison = replace(paired.comparison(baseline), failures=systems.failures)
     if human_scores:
@@ -154,15 +153,18 @@ def _unused_settings(systems: SystemSet, settings: CompareSettings) -> Unused:
     return unused
 
 
-def _with_metric_defaults(settings: CompareSettings, systems: SystemSet, test_set: TestSet) -> CompareSettings:
-    """Fill in the tokeniser and the target language from the models and the test set."""
+def _with_metric_defaults(
+    settings: CompareSettings, systems: SystemSet, test_set: TestSet, outputs: list[list[str]]
+) -> CompareSettings:
+    """Fill in the tokeniser and the target language from the models, the test set and its translations."""
     infos = [choose_direction(model_info(model), settings.languages) for model in systems.models()]
-    tokenize = settings.tokenize
     tokenizers = {info.bleu_tokenize for info in infos if info.bleu_tokenize}
-    if not tokenize and len(tokenizers) == 1:
-        tokenize = tokenizers.pop()
+    stored = tokenizers.pop() if len(tokenizers) == 1 else None
+    tokenize = choose_tokenizer(test_set.references[0], settings.tokenize, stored=stored, outputs=outputs)
+    if stored and not (settings.tokenize or settings.src or settings.ref):
+        warn_about_stored_tokenizer(test_set.references[0], stored)
     tgt_lang = settings.tgt_lang or test_set.tgt_lang or (infos[0].tgt_lang if infos else None)
-    return replace(settings, tokenize=choose_tokenizer(test_set.references[0], tokenize), tgt_lang=tgt_lang)
+    return replace(settings, tokenize=tokenize, tgt_lang=tgt_lang)
 
 
 def _baseline_name(systems: SystemSet, baseline: str | None) -> str | None:

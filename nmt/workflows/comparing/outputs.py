@@ -128,12 +128,16 @@ def _model_output(path: Path, test_set: TestSet, settings: SystemsSettings, cach
     if cache_file:
         with suppress(OSError, ValueError):
             record = json.loads(cache_file.with_suffix(".json").read_bytes())
+    is_edited = bool(cache_file and record and cache_file.is_file() and cache_file.read_bytes() != _as_file(record))
     if record.get("key") != key:
+        if is_edited:
+            raise UserError(f"{cache_file} has been edited, and would be overwritten; move it, or choose another out=")
         log.info(f"Translating {len(sources):,} sentences with {path}")
         record = {"key": key} | _translate(path, sources, test_set.references[0], settings)
-    if cache_file:
+    if cache_file and not is_edited:
+        cache_file.unlink(missing_ok=True)  # After a crash, the old text must not pass for an edit.
         write_json(cache_file.with_suffix(".json"), record)
-        write_bytes(cache_file, "".join(f"{line}\n" for line in record["translations"]).encode())
+        write_bytes(cache_file, _as_file(record))
 
     samples = [
         Sample(sentence, attention and Attention(*attention), tuple(Segment(*segment) for segment in segments))
@@ -154,6 +158,10 @@ def _model_output(path: Path, test_set: TestSet, settings: SystemsSettings, cach
     )
     run = run_of(path)
     return _add_training_facts(output, run, model, settings.languages) if run else output
+
+
+def _as_file(record: dict[str, Any]) -> bytes:
+    return "".join(f"{line}\n" for line in record.get("translations", [])).encode()
 
 
 def _translate(path: Path, sources: list[str], references: list[str], settings: SystemsSettings) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from nmt.base.errors import UserError
 from nmt.base.logs import log
-from nmt.base.text import normalize_spaces
+from nmt.base.text import bare, normalize_spaces
 from nmt.corpus.corpora import open_corpora
 from nmt.corpus.languages import different_languages, language_in_name
 from nmt.corpus.lines import read_lines
@@ -52,12 +52,12 @@ def read_inputs(settings: UnsupervisedSettings, direction: Direction, data: Data
     dictionary = []
     if settings.dictionary:
         dictionary = _read_dictionary(settings.dictionary, settings.dictionary_encoding, direction)
-    in_test_set = {sentence.casefold() for pair in test for sentence in pair}
+    in_test_set = {bare(sentence) for pair in test for sentence in pair}
 
     def read(path: str, side: Side) -> Text:
         reading = SideFileSettings(*direction, settings.mono_encoding, encoding_setting="mono_encoding")
         lines = dict.fromkeys(map(normalize_spaces, chain.from_iterable(read_text(path, side, reading))))
-        usable = [line for line in lines if 0 < len(line) <= data.max_chars and line.casefold() not in in_test_set]
+        usable = [line for line in lines if 0 < len(line) <= data.max_chars and bare(line) not in in_test_set]
         if len(usable) < _FEWEST_SENTENCES:
             raise UserError(f"{path} has {len(usable)} different sentences; give thousands, with one on each line")
         log.info(f"Text: {len(usable):,} different sentences in {path}")
