@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from nmt.base.text import bare
+from nmt.base.text import all_bare
 from nmt.corpus.fingerprints import Fingerprints, distinct, fingerprints
 from nmt.corpus.units import Pair
 
@@ -16,9 +16,7 @@ _BUFFER_BYTES = 1 << 20
 
 def source_keys(sources: Iterable[str]) -> Fingerprints:
     """Return the fingerprints by which sentences count as the same: those of their `bare` text."""
-    # One long text is much quicker than many short ones.
-    text = "".join(source.replace("\n", "") + "\n" for source in sources)
-    return fingerprints(bare(text).split("\n")[:-1])
+    return fingerprints(all_bare(sources))
 
 
 def source_ranks(sources: Iterable[str]) -> Fingerprints:

@@ -16,7 +16,7 @@ from nmt.base.arrays import save_array
 from nmt.base.atomic import write_json
 from nmt.base.cache import build_cached, is_intact
 from nmt.base.errors import UserError
-from nmt.base.text import bare, normalize_spaces
+from nmt.base.text import all_bare, bare, normalize_spaces
 from nmt.corpus.cleaning import Cleaner, apply_weight, chunks, pair_with_weights
 from nmt.corpus.corpora import group_paths, open_corpora
 from nmt.corpus.held_out import (
@@ -150,14 +150,14 @@ def write_splits(
             inherited[split] = [pair_of_line(line) for file in files[split] for line in pair_lines(Path(file))]
         else:
             held_out[split] = read_held_out(split, files[split], data, folder)
-    inherited_pairs = {bare("\n".join(pair)) for pair in chain.from_iterable(inherited.values())}
+    inherited_pairs = {tuple(all_bare(pair)) for pair in chain.from_iterable(inherited.values())}
 
     train = PairWriter(folder / "cleaned.tsv")
     ends = np.zeros(1, np.int64)  # Corpus k has the pairs from ends[k] up to ends[k + 1].
     weights = []
     for corpus, weight in pair_with_weights(open_corpora(files["train"], data), data):
         if inherited_pairs:
-            corpus = _without(corpus, lambda pair: bare("\n".join(pair)) in inherited_pairs, _IN_INHERITED_SET)
+            corpus = _without(corpus, lambda pair: tuple(all_bare(pair)) in inherited_pairs, _IN_INHERITED_SET)
         train.write(cleaner.clean(corpus))
         ends = np.append(ends, train.size)
         weights.append(weight)
