@@ -15,6 +15,7 @@ import nmt
 from nmt.cli.main import COMMANDS
 from nmt.cli.schemas import register_command_schema, register_training_schemas
 from nmt.families import FAMILIES, family_of_model
+from nmt.runs.history import recipe_of, seen_by
 from nmt.runs.presets import preset_names
 
 STORED = Path(__file__).parent / "stored"
@@ -44,6 +45,12 @@ def test_every_kind_of_model_is_stored():
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: f"{model.parent.name}-{model.name}")
 def test_a_stored_model_still_translates_as_it_did(model):
     assert_translates_as_stored(model, json.loads((model.parent / "expected.json").read_text())[model.name])
+
+
+def test_a_stored_model_still_knows_what_it_learnt_from_and_how():
+    model = STORED / "version-2-history/transformer"
+    assert seen_by(model).among(["It’s “Größe” – ﬁve & six…", "It’s new."]) == [True, False]
+    assert recipe_of(model, "neural")["optim.lr"] == 0.0123
 
 
 def test_a_stored_run_resumes_by_the_settings_that_began_it(tmp_path, monkeypatch, caplog):
