@@ -35,7 +35,10 @@ def test_fine_tuning_learns_and_both_exports_translate_as_the_run_does(
 ):
     init = shutil.copytree(tiny_pretrained(kind).removeprefix("hf:"), tmp_path / "published")
     before = log_probability(nmt.load(f"hf:{init}", src_lang="en", tgt_lang="de"))
-    folder = nmt.train(**tuning_settings(tmp_path, f"hf:{init}", lora_rank=lora_rank)).path
+    settings = tuning_settings(tmp_path, f"hf:{init}", lora_rank=lora_rank, train={"max_steps": 12})
+    # The pairs that are measured choose the model. On a few others, so short a run may not beat its start.
+    settings["data"]["valid"] = write_lines(tmp_path / "valid.tsv", ROWS[:20])
+    folder = nmt.train(**settings).path
     assert "no effect" not in caplog.text
     shutil.rmtree(init)
     model = nmt.load(shutil.copytree(folder / "best", tmp_path / "moved"))
