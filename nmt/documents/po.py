@@ -29,15 +29,13 @@ class PoDocument(Document):
         name = (file.earlier or file).name
         # msgfmt refuses a byte order mark.
         self._file = replace(TextFile.of(file.earlier or file, CHARSET), has_byte_order_mark=False)
-        self._lines = self._file.text.split("\n")
+        self.lines: list[str] = self._file.text.split("\n")
         if file.earlier:
-            PoDocument(replace(file, earlier=None))  # Its translations must be in the model's language too.
-            template = TextFile.of(file, CHARSET)
-            template_lines = template.text.split("\n")
-            new_entries = list(parse_po(file.name, template_lines, template.encoding))
-            self._lines = _with_entries_of(new_entries, template_lines, name, self._lines, self._file.encoding)
-            self._lines = _updated_by(new_entries, list(parse_po(name, self._lines, self._file.encoding)), self._lines)
-        entries = list(parse_po(name, self._lines, self._file.encoding))
+            template = PoDocument(replace(file, earlier=None))
+            lines = _with_entries_of(template.entries, template.lines, name, self.lines, self._file.encoding)
+            self.lines = _updated_by(template.entries, list(parse_po(name, lines, self._file.encoding)), lines)
+        entries = list(parse_po(name, self.lines, self._file.encoding))
+        self.entries: list[PoEntry] = entries
         self._header_entry = next(
             (entry for entry in entries if entry.strings.keys() == {"msgid", "msgstr"} and entry.sources == [""]), None
         )
@@ -53,7 +51,7 @@ class PoDocument(Document):
                 "give the template, or a catalogue of that language"
             )
         for entry in filter(None, [self._header_entry, *self._empty_entries]):
-            if not self._lines[entry.target_line - 1].lstrip().startswith("msgstr"):
+            if not self.lines[entry.target_line - 1].lstrip().startswith("msgstr"):
                 raise UserError(f"{name} line {entry.target_line} has msgstr after other text; run msgcat on it")
         self._header = _header_for(header, file.tgt_lang)
         rule = plural_rule(self._header)
@@ -64,7 +62,7 @@ class PoDocument(Document):
         self.contexts = [form.context for form in forms for _ in form.texts]
 
     def write(self, translations: Sequence[Segment]) -> bytes:
-        texts = _with_line_ends(self._lines)
+        texts = _with_line_ends(self.lines)
 
         def replace_targets(entry: PoEntry, new_text: str) -> None:
             _replace_lines(texts, entry.target_line, entry.last_line, new_text)
@@ -74,7 +72,7 @@ class PoDocument(Document):
             fields = []
             for index, form in enumerate(forms):
                 target = form.translation([next(translated) for _ in form.texts])
-                if entry.flags_line and _PRINTF_FLAG.search(self._lines[entry.flags_line - 1]):
+                if entry.flags_line and _PRINTF_FLAG.search(self.lines[entry.flags_line - 1]):
                     target = _with_escaped_percent(target, form.source)
                 fields.append(_field(_target_keyword(entry, index), target))
             replace_targets(entry, "".join(fields))
