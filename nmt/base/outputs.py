@@ -16,7 +16,7 @@ _TEXT_SETTINGS = ("input", "src", "tgt", "ref", "hyp", "gold", "glossary", "memo
 _MODEL_SETTINGS = ("checkpoint", "reverse", "systems")
 _FILES_OF_MODELS = (
     *("best/**/*", "checkpoints/**/*", "data/**/*", "run.json", "config.yaml", "metrics.jsonl"),
-    *("model.json", "recipe.json", "words.json", "words/*", "*.safetensors", "*.model", "*.bin", "*.np[yz]"),
+    *("model.json", "recipe.json", "words.json", "words/*", "*.safetensors", "*.model", "*.spm", "*.bin", "*.np[yz]"),
 )
 
 Location = str | os.PathLike[str]

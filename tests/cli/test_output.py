@@ -1,9 +1,12 @@
 """Every command that writes a file goes through one guard."""
 
 import shutil
+from types import SimpleNamespace
 
 import pytest
 
+from nmt import UserError
+from nmt.base.outputs import inputs_of, refuse_writing_over
 from tests.support import refused, run, write_lines
 
 COMMANDS = [
@@ -47,3 +50,9 @@ def test_each_job_of_a_sweep_is_labelled(folder):
     output = run("evaluate", "--multirun", "checkpoint=model", "src=a.en", "ref=a.de,b.de", cwd=folder).stdout
     assert [line for line in output.splitlines() if line.startswith("#")] == ["# ref=a.de", "# ref=b.de"]
     assert '"job": "ref=b.de"' in run("score", "-m", "hyp=a.de", "ref=a.de,b.de", "format=json", cwd=folder).stdout
+
+
+def test_the_subwords_of_a_model_without_its_run_are_never_overwritten(trained, tmp_path):
+    model = shutil.copytree(trained / "best", tmp_path / "model")
+    with pytest.raises(UserError, match="would overwrite an input"):
+        refuse_writing_over([model / "joint.spm"], inputs_of(SimpleNamespace(checkpoint=[str(model)])), "output")
