@@ -16,7 +16,7 @@ from nmt.workflows.comparing.experiment import experiment
 from nmt.workflows.evaluate import Evaluation, evaluate, evaluate_checkpoints, score
 from nmt.workflows.export import export
 from nmt.workflows.load import load
-from nmt.workflows.train import TrainResult, train
+from nmt.workflows.training.run import TrainResult, train
 from nmt.workflows.translate_file import translate_file
 from nmt.workflows.tune_reranker import tune_reranker
 from nmt.workflows.unsupervised.train import unsupervised

@@ -24,7 +24,8 @@ from nmt.base import plugins
 from nmt.base.resources import DEMO_CORPUS
 from nmt.cli.main import COMMANDS, main
 from nmt.workflows.comparing import experiment
-from nmt.workflows.train import run_training
+from nmt.workflows.training.plan import draft_plan
+from nmt.workflows.training.run import run_training
 from tests.manual_examples import ROOT, code_blocks, shell_examples, write_inputs
 from tests.support import serving
 
@@ -209,8 +210,8 @@ def user(request, inputs, tmp_path, monkeypatch):
     shutil.copytree(DEMO_CORPUS, "data")
     monkeypatch.setenv("HYDRA_FULL_ERROR", "1")
     # Other tests cover the processes of an experiment, the trackers and the doctor, which are slow to start.
-    monkeypatch.setattr(experiment, "train_in_subprocess", lambda settings: run_training(settings) and None)
-    monkeypatch.setattr("nmt.workflows.train.tracked", lambda *_: nullcontext())
+    monkeypatch.setattr(experiment, "train_in_subprocess", lambda run: run_training(draft_plan(run)) and None)
+    monkeypatch.setattr("nmt.workflows.training.run.tracked", lambda *_: nullcontext())
     monkeypatch.setattr("nmt.cli.doctor.examine", lambda device, devices: [])
     yield User(request, monkeypatch)
     plugins._entry_points.cache_clear()

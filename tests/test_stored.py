@@ -50,7 +50,7 @@ def test_a_stored_model_still_translates_as_it_did(model):
 def test_a_stored_model_still_knows_what_it_learnt_from_and_how():
     model = STORED / "version-2-history/transformer"
     assert seen_by(model).among(["It’s “Größe” – ﬁve & six…", "It’s new."]) == [True, False]
-    assert recipe_of(model, "neural")["optim.lr"] == 0.0123
+    assert recipe_of(model)["optim.lr"] == 0.0123
 
 
 def test_a_stored_run_resumes_by_the_settings_that_began_it(tmp_path, monkeypatch, caplog):

@@ -9,9 +9,10 @@ from nmt.base.atomic import atomic_write, write_json
 from nmt.base.cache import link_or_copy
 from nmt.base.errors import UserError
 
-# This is the newest version of any kind of folder. A kind whose layout has not changed goes on writing version 1.
-FORMAT_VERSION = 2
+# This is the newest version of any kind of folder. A kind whose layout has not changed goes on writing its own.
+FORMAT_VERSION = 3
 MODEL_MANIFEST = "model.json"
+RUN_MANIFEST = "run.json"
 # These files say what a model has learnt from, and how. A run has them too, and hands them to each of its models.
 SEEN_SOURCES = "seen.npz"
 RECIPE = "recipe.json"

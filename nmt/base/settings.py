@@ -9,7 +9,7 @@ import os
 import shlex
 import types
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from nmt.base.errors import UserError, suggest
 
@@ -35,6 +35,24 @@ Rate = Annotated[float, Range(0, _BELOW_ONE, "at least 0 and below 1")]
 Proportion = Annotated[float, Range(_ABOVE_ZERO, 1, "above 0 and at most 1")]
 
 _TYPE_DESCRIPTIONS = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
+
+# Where the value of a setting came from. The last two are given by `runs/migrate.py`.
+Origin = Literal["typed", "preset", "corpus", "device", "shape", "earlier model", "unrecorded", "older default"]
+
+
+class Choice(NamedTuple):
+    """A value that was chosen for a setting which the user left open."""
+
+    value: Any
+    origin: Origin
+
+
+Choices = dict[str, Choice]  # by dotted name
+
+
+def is_open(value: Any) -> bool:
+    """Return whether a setting with this value may be left for nmt to choose."""
+    return value is None or value == "auto"
 
 
 def build_settings(cls: type[T], values: Mapping[str, Any], prefix: str = "") -> T:

@@ -11,7 +11,7 @@ from nmt.evaluation.tables import TableFormat, render_comparison
 from nmt.workflows.comparing.experiment import run_experiment
 from nmt.workflows.comparing.experiment_plan import trained_systems, training_groups
 from nmt.workflows.comparing.settings import ExperimentSettings
-from nmt.workflows.run_settings import model_names
+from nmt.workflows.training.request import model_names
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from nmt.cli.overrides import quote_override, split_overrides
 from nmt.cli.schemas import combine_types, register_command_schema, register_training_schemas
 from nmt.cli.sweep import job_label, print_sweep_table, sweep_defaults, sweep_job
 from nmt.workflows.comparing.experiment import UserPresets
-from nmt.workflows.run_settings import model_preset, plugin_names
+from nmt.workflows.training.request import model_preset, plugin_names
 
 _FLAGS = ("--help", "-h", "--hydra-help", "--multirun", "-m", "--run", "-r", "--resolve")
 _FLAGS_WITH_VALUE = ("--cfg", "-c", "--package", "-p", "--config-dir", "-cd", "--config-name", "-cn", "--info", "-i")

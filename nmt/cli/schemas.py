@@ -8,7 +8,7 @@ from hydra.core.config_store import ConfigStore
 from nmt.base.settings import merge
 from nmt.cli.command import SettingTypes
 from nmt.runs.settings import CommonSettings
-from nmt.workflows.run_settings import all_default_settings, model_preset, plugin_names
+from nmt.workflows.training.request import all_default_settings, model_preset, plugin_names
 
 
 def setting_types(defaults: Any, prefix: str = "") -> SettingTypes:

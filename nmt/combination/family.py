@@ -11,7 +11,7 @@ from nmt.combination.hybrid.searches import HYBRID_SEARCHES
 from nmt.combination.hybrid.settings import HybridSettings
 from nmt.neural.family import NeuralFamily
 from nmt.smt.phrase.family import PhraseFamily
-from nmt.translation.family import Family, TrainableFamily, WordAligner
+from nmt.translation.family import Family, TrainableFamily
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings
 from nmt.translation.translator import Translator
@@ -53,12 +53,7 @@ class HybridFamily(TrainableFamily[HybridSettings]):
         return {}
 
     def train(
-        self,
-        settings: HybridSettings,
-        corpus: "PreparedCorpus",
-        info: ModelInfo,
-        folder: Path,
-        align_words: WordAligner,
+        self, settings: HybridSettings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path
     ) -> dict[str, float]:
         from nmt.combination.hybrid.train import train_hybrid
 

@@ -60,10 +60,13 @@ class Compute:
         elif self.device.type == "mps":
             torch.mps.manual_seed(seed)
 
+    @property
+    def precision(self) -> str:
+        return next(name for name, dtype in _DTYPES.items() if dtype == self.dtype)
+
     def __str__(self) -> str:
-        precision = next(name for name, dtype in _DTYPES.items() if dtype == self.dtype)
         threads = f", threads={torch.get_num_threads()}" if self.device.type == "cpu" else ""
-        return f"{self.device} in {precision}{threads}"
+        return f"{self.device} in {self.precision}{threads}"
 
 
 def _best_device_name() -> str:

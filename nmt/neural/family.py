@@ -3,14 +3,12 @@
 Importing this module does not import torch.
 """
 
-from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nmt.base.processes import launcher_rank
-from nmt.base.settings import build_settings, merge
+from nmt.base.settings import Choices, build_settings, merge
 from nmt.base.unused import Unused
 from nmt.neural import architectures
 from nmt.neural.folder_layout import (
@@ -31,7 +29,6 @@ from nmt.translation.family import (
     Result,
     Settings,
     TrainableFamily,
-    TrainFunction,
     WordAligner,
 )
 from nmt.translation.model_info import ModelInfo
@@ -49,31 +46,19 @@ class NetworkFamily(TrainableFamily[Settings]):
     scores_pairs = True
     training_only_files = (TRAINING_STATE,)
 
-    @abstractmethod
-    def _train_function(self) -> Callable[..., dict[str, float]]:
-        """Import and return a `TrainFunction` that also takes the `context` of a launcher."""
-
     def unused_settings(self, settings: Settings) -> Unused:
         return {} if launcher_rank() is None else {"devices": "under torchrun, which sets the number of processes"}
 
-    def train(
-        self, settings: Settings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path, align_words: WordAligner
-    ) -> dict[str, float]:
-        return self._train_function()(settings, corpus, info, folder, align_words)
-
     def check_hardware(self, settings: Any) -> None:
         from nmt.neural.device import choose_device
-        from nmt.neural.training.job import check_devices
+        from nmt.neural.training.distributed import check_devices
 
         check_devices(choose_device(settings.device), settings.devices, under_launcher=launcher_rank() is not None)
 
-    def launch(self, workflow: Callable[[TrainFunction[Settings]], Result]) -> Result:
-        if launcher_rank() is None:
-            return workflow(self.train)
-        from nmt.neural.training.launcher import run_under_launcher
+    def run_under_launcher(self, main_process: Callable[[], Result]) -> Result:
+        from nmt.neural.training.workers import run_under_launcher
 
-        train = self._train_function()
-        return run_under_launcher(lambda context: workflow(partial(train, context=context)))
+        return run_under_launcher(main_process)
 
 
 class NeuralFamily(NetworkFamily[NeuralSettings]):
@@ -87,10 +72,17 @@ class NeuralFamily(NetworkFamily[NeuralSettings]):
         *("device", "devices", "precision", "compile", "threads", "init", "subwords.model", "teacher"),
         *("train.log_every", "train.save_minutes", "train.keep_checkpoints"),
     )
-    stored_if_unset = ("optim.lr", "optim.weight_decay", "subwords.dropout")
     inherited_from_init = (
-        *("optim.name", "optim.lr", "optim.weight_decay", "optim.clip_norm"),
-        *("optim.muon_steps", "optim.muon_cpu_block", "train.sampled_vocab"),
+        *(
+            "optim.name",
+            "optim.lr",
+            "optim.weight_decay",
+            "optim.clip_norm",
+            "optim.muon_steps",
+            "optim.muon_cpu_block",
+        ),
+        *("subwords.dropout", "subwords.vocab_scale", "train.batch_scale", "train.sampled_vocab"),
+        *("train.guided_alignment", "train.copy_examples", "train.best_by"),
     )
 
     def load(self, folder: Path, settings: DecodingSettings, parts: Sequence[Translator]) -> Translator:
@@ -141,10 +133,25 @@ class NeuralFamily(NetworkFamily[NeuralSettings]):
             return {"init": [str(Path(settings.init) / WEIGHTS)]}
         return {"subwords.model": [str(Path(file).expanduser()) for file in settings.subwords.model]}
 
-    def _train_function(self) -> Callable[..., dict[str, float]]:
-        from nmt.neural.training.train import train_neural
+    def prepare(
+        self,
+        settings: NeuralSettings,
+        corpus: "PreparedCorpus",
+        info: ModelInfo,
+        folder: Path,
+        align_words: WordAligner,
+    ) -> Choices:
+        from nmt.neural.training.preparation import prepare
 
-        return train_neural
+        return prepare(settings, corpus, info, folder, align_words)
+
+    def train(
+        self, settings: NeuralSettings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path
+    ) -> dict[str, float]:
+        from nmt.neural.training.neural_job import NeuralJob
+        from nmt.neural.training.train import train_network
+
+        return train_network(NeuralJob(settings, info, folder.resolve(), corpus.folder.resolve()))
 
     def average(self, checkpoints: Sequence[Path], folder: Path) -> None:
         from nmt.neural.averaging import save_average

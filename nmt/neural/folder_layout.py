@@ -16,3 +16,5 @@ SHORTLIST = "shortlist.npy"  # This has two arrays, one after the other.
 # A run keeps its corpus as token ids in this folder, which has this file with the checksums of its vocabularies.
 ENCODED = "encoded"
 ENCODED_VOCABULARIES = "vocabularies.json"
+ENCODED_SIZES = "sizes.json"
+LINKS = "links"  # This folder of a run has the source position of each target subword.

@@ -51,8 +51,8 @@ class ModelSpec:
     settings: ArchitectureSettings
     vocabularies: Vocabularies
     length_ratio: float  # This is the number of target tokens per source token in the training data.
-    word_list: bytes | None = None  # This lists the words of both sides in training. Not every stored model has it.
-    shortlist: bytes | None = None  # This is a stored `Shortlist`. Not every stored model has it.
+    word_list: bytes | None = None  # the words of both sides in training
+    shortlist: bytes | None = None  # a stored `Shortlist`
 
     def for_direction(self, info: ModelInfo) -> "ModelSpec":
         """Return the description for translating in one direction of a multilingual model. It is not for storing."""

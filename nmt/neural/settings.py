@@ -1,11 +1,11 @@
 """The settings of neural models and their training. Importing this module does not import torch.
 
-A setting that is left at None follows from the corpus or the model, by the rules in `training/recipe.py`.
+A setting that is left at None is chosen when the run is planned, by the rules in `training/recipe.py`.
 """
 
 import re
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Protocol
 
 from nmt.base.errors import UserError
 from nmt.base.settings import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, Proportion, Range, Rate
@@ -157,6 +157,12 @@ class TrainSettings:
     # With 1, each direction is seen in proportion to its size. A higher value gives the small ones more.
     temperature: Annotated[float, Range(1, 100, "from 1 to 100")] = 5.0
     glancing: Rate = 0.5  # Mask-predict sees this share of as many reference tokens as it has guessed wrong.
+    # Without model.dropout, the rate of dropout is this times the root of the epoch, up to 0.25.
+    dropout_growth: NonNegativeFloat | None = None
+
+    @property
+    def has_budget(self) -> bool:
+        return bool(self.max_epochs or self.max_steps or self.max_minutes)
 
     def unused(self) -> Unused:
         unused = {"batch_scale": "with a given train.batch_tokens"} if self.batch_tokens else {}
@@ -166,6 +172,25 @@ class TrainSettings:
             names = ("label_smoothing", "scheduled_sampling", "guided_alignment", "sampled_vocab")
             unused |= dict.fromkeys(names, "with train.ocd_weight=1")
         return unused
+
+
+class NetworkSettings(Protocol):
+    """The settings that the training of any network has, whether it is new or pretrained."""
+
+    @property
+    def train(self) -> TrainSettings: ...
+    @property
+    def init(self) -> str | None: ...
+    @property
+    def seed(self) -> int: ...
+    @property
+    def device(self) -> str: ...
+    @property
+    def devices(self) -> int: ...
+    @property
+    def precision(self) -> Precision: ...
+    @property
+    def threads(self) -> int | None: ...
 
 
 @dataclass(frozen=True)
@@ -211,6 +236,8 @@ class NeuralSettings:
             unused |= dict.fromkeys(names, "on a mask-predict model, which does not write from left to right")
         else:
             unused["train.glancing"] = "without model=mask_predict"
+        if self.model.dropout is not None:
+            unused["train.dropout_growth"] = "with a fixed model.dropout"
         if not self.teacher:
             unused["teacher_search"] = "without teacher="
         if self.init:

@@ -1,27 +1,22 @@
 """Saves and loads a neural model's folder: a manifest, vocabularies and safetensors weights, and no pickle."""
 
-import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from nmt.base.cache import is_intact
 from nmt.base.errors import UserError, damaged_file_error
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest, write_manifest
 from nmt.base.settings import build_settings
+from nmt.neural import migrate
 from nmt.neural.architectures import build_model_settings, package_of, plugin_names
 from nmt.neural.checked_files import read_checked, save_checked
 from nmt.neural.device import Compute
-from nmt.neural.encoded_text import open_pairs
 from nmt.neural.folder_layout import (
-    ENCODED,
-    ENCODED_VOCABULARIES,
     MASK_PREDICT_KIND,
     NEURAL_KIND,
     SHORTLIST,
@@ -31,7 +26,7 @@ from nmt.neural.folder_layout import (
 from nmt.neural.mask_predict_translator import MaskPredictTranslator
 from nmt.neural.model_spec import ModelSpec
 from nmt.neural.models.interface import EncoderDecoder
-from nmt.neural.shortlist import Shortlist, build_shortlist
+from nmt.neural.shortlist import Shortlist
 from nmt.neural.tensor_files import load_tensors, save_tensors
 from nmt.neural.tokenizers.files import load_vocabularies, save_vocabularies
 from nmt.neural.tokenizers.sentence_pieces import SentencePieces
@@ -95,7 +90,7 @@ def load_spec(folder: Path) -> ModelSpec:
                 f"{folder} needs the architecture {architecture}, a plug-in that is not installed; "
                 f"install the package that it was trained with, {manifest['plugin_package']}"
             )
-        return ModelSpec(
+        spec = ModelSpec(
             build_settings(ModelInfo, manifest["info"]),
             build_model_settings(manifest["model"]),
             load_vocabularies(folder, manifest["vocabularies"]),
@@ -105,6 +100,7 @@ def load_spec(folder: Path) -> ModelSpec:
         )
     except (KeyError, TypeError, FileNotFoundError) as error:
         raise damaged_file_error(folder / MODEL_MANIFEST) from error
+    return spec if spec.word_list else replace(spec, word_list=migrate.derive_word_list(folder, spec))
 
 
 def load_model(folder: Path, settings: DecodingSettings) -> NeuralTranslator:
@@ -134,17 +130,7 @@ def translator_of(spec: ModelSpec, model: EncoderDecoder[Any], compute: Compute)
 
 
 def find_shortlist(folder: Path, spec: ModelSpec) -> Shortlist | None:
-    """Return a model's shortlist. For a model that has none stored, it is made from the corpus of the run around it."""
-    if spec.shortlist is not None:
-        return Shortlist.from_bytes(spec.shortlist)
-    for run in folder.resolve().parents[:2]:
-        encoded = run / ENCODED
-        if encoded.is_dir() and is_intact(encoded) and not spec.info.directions:
-            vocabularies = load_vocabularies(encoded, json.loads((encoded / ENCODED_VOCABULARIES).read_bytes()))
-            if [subwords.pieces for subwords in vocabularies] == [subwords.pieces for subwords in spec.vocabularies]:
-                pairs = open_pairs(encoded, "train")
-                return build_shortlist(pairs, vocabularies, [np.arange(len(pairs.source.lengths))])
-    return None
+    return Shortlist.from_bytes(spec.shortlist) if spec.shortlist else migrate.derive_shortlist(folder, spec)
 
 
 def load_ensemble(folders: Sequence[Path], settings: DecodingSettings) -> NeuralTranslator:

@@ -3,26 +3,26 @@
 Importing this module imports neither torch nor `transformers`.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from nmt.base.huggingface import require_extra
-from nmt.base.settings import build_settings, merge
+from nmt.base.settings import Choices, build_settings, merge
 from nmt.base.unused import Unused
 from nmt.neural.family import NetworkFamily
 from nmt.neural.search.searches import CTRANSLATE2_SEARCHES
 from nmt.pretrained.folders import folder_of_init, weight_files
 from nmt.pretrained.searches import PRETRAINED_SEARCHES
 from nmt.pretrained.settings import EXPORTED_KIND, PRETRAINED_KIND, PretrainedSettings
-from nmt.translation.family import (
-    Exporter,
-    ExportPrecision,
-    Family,
-)
+from nmt.translation.family import Exporter, ExportPrecision, Family, WordAligner
+from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings
 from nmt.translation.translator import Translator
+
+if TYPE_CHECKING:
+    from nmt.corpus.prepared import PreparedCorpus
 
 
 class PretrainedFamily(NetworkFamily[PretrainedSettings]):
@@ -58,11 +58,26 @@ class PretrainedFamily(NetworkFamily[PretrainedSettings]):
     def input_files(self, settings: PretrainedSettings) -> dict[str, list[str]]:
         return {"init": list(map(str, weight_files(folder_of_init(settings.init))))}
 
-    def _train_function(self) -> Callable[..., dict[str, float]]:
+    def prepare(
+        self,
+        settings: PretrainedSettings,
+        corpus: "PreparedCorpus",
+        info: ModelInfo,
+        folder: Path,
+        align_words: WordAligner,
+    ) -> Choices:
         require_extra()
-        from nmt.pretrained.train import fine_tune
+        from nmt.pretrained.train import prepare
 
-        return fine_tune
+        return prepare(settings, corpus, info, folder)
+
+    def train(
+        self, settings: PretrainedSettings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path
+    ) -> dict[str, float]:
+        from nmt.neural.training.train import train_network
+        from nmt.pretrained.train import PretrainedJob
+
+        return train_network(PretrainedJob(settings, info, folder.resolve(), corpus.folder.resolve()))
 
     def average(self, checkpoints: Sequence[Path], folder: Path) -> None:
         from nmt.pretrained.store import save_average

@@ -1,6 +1,6 @@
 """The settings of fine-tuning a pretrained model. Importing this module does not import torch.
 
-A setting that is left at None follows from the model and the corpus, by the rules in `recipe.py`.
+A setting that is left at None is chosen when the run is planned, by the rules in `recipe.py`.
 """
 
 from dataclasses import asdict, dataclass
@@ -16,7 +16,7 @@ EXPORTED_KIND = "pretrained_ctranslate2"
 
 _ONLY_FROM_SCRATCH = (
     *("objective", "ocd_weight", "scheduled_sampling", "guided_alignment", "start_from_counts", "copy_examples"),
-    *("sampled_vocab", "temperature", "glancing"),
+    *("sampled_vocab", "temperature", "glancing", "dropout_growth"),
 )
 
 

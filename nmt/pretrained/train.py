@@ -11,25 +11,21 @@ from torch import Tensor, nn
 
 from nmt.base.cache import build_cached
 from nmt.base.errors import UserError
-from nmt.base.logs import log
+from nmt.base.logs import log, mute_logs
+from nmt.base.settings import Choice, Choices
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.corpus.settings import ReadSettings
 from nmt.neural.batching import Batch
-from nmt.neural.device import Compute, tensor_float_32
+from nmt.neural.device import Compute
 from nmt.neural.encoded_text import EncodedPairs, open_pairs
 from nmt.neural.folder_layout import ENCODED
 from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.objectives.cross_entropy import smoothed_cross_entropy
 from nmt.neural.objectives.likelihood import target_vectors
 from nmt.neural.training.batches import BatchSource
-from nmt.neural.training.checkpoints import Checkpoints
-from nmt.neural.training.distributed import DistributedContext
+from nmt.neural.training.distributed import DistributedContext, process_count
 from nmt.neural.training.encoded import append_pairs
-from nmt.neural.training.job import Job, JobResult, log_plan, train_on_devices
-from nmt.neural.training.learner import Learner
-from nmt.neural.training.schedule import budget_of
-from nmt.neural.training.trainer import Trainer
-from nmt.neural.training.validation import Validator
+from nmt.neural.training.job import Ingredients, Job, hardware_choices
 from nmt.pretrained import recipe
 from nmt.pretrained.characters import add_missing_letters, start_new_letters
 from nmt.pretrained.folders import DESCRIPTION, folder_of_init
@@ -40,7 +36,6 @@ from nmt.pretrained.spec import PretrainedSpec, load_spec, read_spec
 from nmt.pretrained.store import FineTunedStore, copy_description, load_network, save_frozen_weights
 from nmt.pretrained.translator import PretrainedTranslator
 from nmt.translation.directions import choose_direction, direction_of
-from nmt.translation.family import WordAligner
 from nmt.translation.model_info import NO_LANGUAGE, ModelInfo
 
 _SHARED = "pretrained"  # This folder of the run has the files that all its models share.
@@ -48,22 +43,27 @@ _SHARED = "pretrained"  # This folder of the run has the files that all its mode
 _VALIDATED_SENTENCES = 400
 
 
-def fine_tune(
-    settings: PretrainedSettings,
-    corpus: PreparedCorpus,
-    info: ModelInfo,
-    folder: Path,
-    _: WordAligner,
-    context: DistributedContext | None = None,
-) -> dict[str, float]:
-    """Train or resume in the run folder, as `train_neural` does."""
-    device = Compute.choose(settings.device, settings.precision, settings.threads).device
+def prepare(settings: PretrainedSettings, corpus: PreparedCorpus, info: ModelInfo, folder: Path) -> Choices:
+    """Encode the corpus into the run folder, and return values for the open settings."""
+    train = settings.train
+    compute = Compute.choose(settings.device, settings.precision, settings.threads)
     init = folder_of_init(settings.init)
-    spec = _with_languages(load_spec(init), info)
-    build_cached(folder / ENCODED, partial(_encode, corpus, init, spec, settings.train.max_length))
-    batch_tokens = recipe.batch_tokens(device.type, settings.train.batch_scale)
-    job = Job(_train, settings, spec.info, folder.resolve(), corpus.folder.resolve(), batch_tokens, settings.threads)
-    return train_on_devices(job, settings.devices, settings.train.batch_tokens, context)
+    init_spec = load_spec(init)
+    spec = _with_languages(init_spec, info)
+    build_cached(folder / ENCODED, partial(_encode, corpus, init, spec, train.max_length))
+
+    if compute.dtype == torch.float16 and is_t5(spec.prompts.config):
+        compute = replace(compute, dtype=torch.float32)
+    batch_tokens = recipe.batch_tokens(compute.device.type, train.batch_scale) // process_count(settings.devices)
+    choices = hardware_choices(compute) | {"train.batch_tokens": Choice(max(1, batch_tokens), "device")}
+    if not train.has_budget:
+        tokens = open_pairs(folder / ENCODED, "train").target_tokens
+        choices["train.max_epochs"] = Choice(recipe.epochs(tokens), "corpus")
+    if settings.optim.lr is None:
+        network = _initial_network(init, init_spec, _spec_of_run(folder, spec.info))
+        lr = recipe.learning_rate(recipe.weight_size(network), network.config, bool(settings.lora_rank))
+        choices["optim.lr"] = Choice(lr, "shape")
+    return choices
 
 
 def _with_languages(spec: PretrainedSpec, info: ModelInfo) -> PretrainedSpec:
@@ -120,75 +120,64 @@ def _freeze(network: Any, everything: bool) -> None:
             module.layerdrop = 0.0  # Several processes need a gradient for every layer in every step.
 
 
-def _train(job: Job[PretrainedSettings], context: DistributedContext) -> JobResult:
-    settings = job.settings
-    train = settings.train
-    init = folder_of_init(settings.init)
-    init_spec = load_spec(init)
-    description = job.folder / ENCODED / DESCRIPTION
-    spec = read_spec(description, str(description), job.info)
-    compute = Compute.choose(settings.device, settings.precision, job.threads, context.local_rank)
-    if settings.precision == "auto" and compute.dtype == torch.float16 and is_t5(spec.prompts.config):
-        compute = replace(compute, dtype=torch.float32)
+def _spec_of_run(folder: Path, info: ModelInfo) -> PretrainedSpec:
+    description = folder / ENCODED / DESCRIPTION
+    return read_spec(description, str(description), info)
 
+
+def _initial_network(init: Path, init_spec: PretrainedSpec, spec: PretrainedSpec) -> Any:
     network = load_network(init, init_spec)
     start_new_letters(network, init_spec.vocabularies.target, spec.vocabularies.target)
-    parameter_count = network.num_parameters()
-    weight_size = recipe.weight_size(network)
-    adapters = recipe.adapters(settings.lora_rank, weight_size) if settings.lora_rank else None
-    _freeze(network, everything=adapters is not None)
+    return network
 
-    def write_shared_files(folder: Path) -> None:
-        shutil.copytree(description, folder / DESCRIPTION)
-        save_frozen_weights(network, folder)
 
-    if context.is_main:
-        build_cached(job.folder / _SHARED, write_shared_files)
-    if adapters:
-        torch.manual_seed(settings.seed)
-        adapters.add_to(network)
-    trained_count = network.num_parameters(only_trainable=True)
-    lr = settings.optim.lr or recipe.learning_rate(weight_size, network.config, bool(adapters))
-    optim = replace(settings.optim.as_adamw(), lr=lr * settings.init_rate)
-    objective = OwnLikelihood(train.label_smoothing, compute)
-    lr_scales = None if adapters else recipe.lr_scales(network, weight_size)
-    model = PretrainedModel(network, spec.prompt).train()
-    learner = Learner(model, objective, optim, train.average, compute, context, lr_scales=lr_scales)
+class PretrainedJob(Job[PretrainedSettings]):
+    def ingredients(self, batch_tokens: int, compute: Compute, context: DistributedContext) -> Ingredients:
+        settings = self.settings
+        init = folder_of_init(settings.init)
+        init_spec = load_spec(init)
+        with mute_logs():  # `prepare` has given any warning.
+            info = _with_languages(init_spec, self.info).info
+        spec = _spec_of_run(self.folder, info)
+        network = _initial_network(init, init_spec, spec)
+        parameter_count = network.num_parameters()
+        weight_size = recipe.weight_size(network)
+        adapters = recipe.adapters(settings.lora_rank, weight_size) if settings.lora_rank else None
+        _freeze(network, everything=adapters is not None)
 
-    pairs = open_pairs(job.folder / ENCODED, "train")
-    valid = EncodedPairs(*(side.part(0, _VALIDATED_SENTENCES) for side in open_pairs(job.folder / ENCODED, "valid")))
-    batches = BatchSource(pairs, job.batch_tokens, train.accumulate, settings.seed, [], context)
-    valid_batches = BatchSource(valid, job.batch_tokens, 1, 0, [], context)
-    budget = budget_of(train, batches.steps_per_epoch, recipe.epochs(pairs.target_tokens))
-    trained = f"adapters of {trained_count:,}" if adapters else f"{trained_count:,} of them"
-    log.info(
-        f"Fine-tuning {settings.init}, which has {parameter_count:,} parameters: {trained}, at a rate of {optim.lr:g}"
-    )
-    log_plan(f"on {compute}", context, budget, batches.steps_per_epoch, job.batch_tokens * train.accumulate)
+        def write_shared_files(folder: Path) -> None:
+            shutil.copytree(self.folder / ENCODED / DESCRIPTION, folder / DESCRIPTION)
+            save_frozen_weights(network, folder)
 
-    def dropout_for_epoch(epoch: int) -> float:
-        fixed = settings.model.dropout
-        return recipe.dropout(settings.init_epochs + epoch) if fixed is None else fixed
+        store = FineTunedStore(self.folder / _SHARED, info, adapters)
+        if context.is_main:
+            build_cached(self.folder / _SHARED, write_shared_files)
+            store.repair_models(self.folder)
+        if adapters:
+            torch.manual_seed(settings.seed)
+            adapters.add_to(network)
+        assert settings.optim.lr
+        optim = replace(settings.optim.as_adamw(), lr=settings.optim.lr * settings.init_rate)
+        trained = f"{network.num_parameters(only_trainable=True):,} parameters{' of adapters' if adapters else ''}"
+        log.info(f"Fine-tuning {settings.init}: {trained}, at a rate of {optim.lr:g}")
 
-    translator = PretrainedTranslator(spec, learner.ema_model, compute)
-    corpus = PreparedCorpus(job.corpus_folder)
-    validator = Validator(translator, corpus, valid_batches, context, train.best_by == "chrf", _VALIDATED_SENTENCES)
-    store = FineTunedStore(job.folder / _SHARED, job.info, adapters)
-    if context.is_main:
-        store.repair_models(job.folder)
-    with tensor_float_32(compute.device):
-        trainer = Trainer(
-            folder=job.folder,
-            learner=learner,
-            batches=batches,
-            validator=validator,
-            checkpoints=Checkpoints(job.folder, store, learner, train.keep_checkpoints, context),
-            budget=budget,
-            dropout_for_epoch=dropout_for_epoch,
-            train=train,
+        pairs, valid = (open_pairs(self.folder / ENCODED, split) for split in ("train", "valid"))
+        valid = EncodedPairs(*(side.part(0, _VALIDATED_SENTENCES) for side in valid))
+        return Ingredients(
+            name=settings.model.name,
+            model=PretrainedModel(network, spec.prompt).train(),
+            parameter_count=parameter_count,
+            objective=OwnLikelihood(settings.train.label_smoothing, compute),
             optim=optim,
-            seed=settings.seed,
-            context=context,
-            is_fine_tuning=True,
+            batches=BatchSource(pairs, batch_tokens, settings.train.accumulate, settings.seed, [], context),
+            valid_batches=BatchSource(valid, batch_tokens, 1, 0, [], context),
+            store=store,
+            translator_of=partial(PretrainedTranslator, spec, compute=compute),
+            dropout_for_epoch=self._dropout_for_epoch,
+            validated_sentences=_VALIDATED_SENTENCES,
+            lr_scales=None if adapters else recipe.lr_scales(network, weight_size),
         )
-        return JobResult(trainer.run(), parameter_count)
+
+    def _dropout_for_epoch(self, epoch: int) -> float:
+        fixed = self.settings.model.dropout
+        return recipe.dropout(self.settings.init_epochs + epoch) if fixed is None else fixed

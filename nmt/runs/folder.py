@@ -1,27 +1,23 @@
-"""The folder of a run. It is locked during training, and a resumed run must have the same settings and data."""
+"""The folder of a run. It stores the plan, and is locked during training."""
 
 import gc
 import platform
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from nmt.base.atomic import remove, remove_partial, write_bytes
 from nmt.base.errors import UserError
-from nmt.base.manifest import read_manifest, write_manifest
+from nmt.base.manifest import RUN_MANIFEST, write_manifest
 from nmt.base.metrics_log import METRICS_LOG
-from nmt.base.settings import format_value
 from nmt.base.version import installed_version
+from nmt.runs.migrate import RUN_FORMAT_VERSION, read_run_manifest
+from nmt.runs.plan import RunPlan
 
-RUN_MANIFEST = "run.json"
 _LOCK = ".lock"
 _RECORDED_PACKAGES = ("nmt", "torch", "numba", "numpy", "sentencepiece", "sacrebleu")
-_MOST_DIFFERENCES_SHOWN = 4
-
-# This maps each setting that names files to the checksums of those files.
-Checksums = dict[str, list[str]]
 
 
 class RunFolder:
@@ -37,7 +33,7 @@ class RunFolder:
         return self._manifest.is_file()
 
     def manifest(self) -> dict[str, Any]:
-        return read_manifest(self._manifest)
+        return read_run_manifest(self.path)
 
     def checkpoints(self) -> list[Path]:
         """Return the checkpoints that the run has kept, oldest first."""
@@ -49,48 +45,22 @@ class RunFolder:
 
     def record_result(self, result: dict[str, float]) -> None:
         """Mark the run as finished."""
-        write_manifest(self._manifest, self.manifest() | {"result": result})
+        write_manifest(self._manifest, self.manifest() | {"result": result}, RUN_FORMAT_VERSION)
 
-    def record_start(self, settings: Mapping[str, Any], checksums: Checksums) -> None:
-        """Make the folder a run, by storing its nested settings and the checksums of its input files."""
-        packages = {name: installed_version(name) for name in _RECORDED_PACKAGES}
-        versions = {"python": platform.python_version()} | packages
-        write_manifest(self._manifest, {"settings": settings, "data_sha256": checksums, "versions": versions})
-        self._write_config(settings)
-
-    def chosen_settings(self) -> dict[str, Any]:
-        """Return the values that were chosen for the corpus and the device, in place of the stored settings."""
-        return self.manifest().get("chosen_settings", {})
-
-    def record_chosen(self, chosen: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
-        """Store the chosen values by their dotted names. `settings` are the nested ones that include them."""
-        write_manifest(self._manifest, self.manifest() | {"chosen_settings": chosen})
-        self._write_config(settings)
-
-    def _write_config(self, settings: Mapping[str, Any]) -> None:
+    def record_plan(self, plan: RunPlan) -> None:
+        """Store the plan, which makes the folder a run. The versions of the packages stay those that began it."""
         import yaml
 
-        config = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
-        write_bytes(self.path / "config.yaml", config.encode())
-
-    def require_same_run(self, stored: Mapping[str, Any], current: Mapping[str, Any], checksums: Checksums) -> None:
-        """Refuse to resume if the input files, or any of these settings with dotted names, have changed."""
-        differences = [
-            f"{name} was {format_value(stored.get(name))} and is now {format_value(current.get(name))}"
-            for name in _names_to_compare(stored, current)
-            if current.get(name) != stored.get(name)
-        ]
-        stored_checksums = self.manifest()["data_sha256"]
-        for name in sorted({*checksums, *stored_checksums}):
-            if checksums.get(name) != stored_checksums.get(name):
-                is_model = name.startswith(("init", "model.", "teacher", "subwords."))
-                differences.append(f"the {'model' if is_model else 'text'} of {name} differs")
-        if not differences:
-            return
-        listed = ", ".join(differences[:_MOST_DIFFERENCES_SHOWN])
-        if len(differences) > _MOST_DIFFERENCES_SHOWN:
-            listed += f", and {len(differences) - _MOST_DIFFERENCES_SHOWN} more"
-        raise UserError(f"{self.path} holds another run: {listed}; choose another out=, or remove that folder")
+        settings = plan.settings.nested()
+        stored = {
+            "settings": settings,
+            "origins": {name: plan.origin(name) for name in plan.settings.flat()},
+            "is_complete": plan.is_complete,
+            "data_sha256": plan.checksums,
+        }
+        earlier = self.manifest() if self.exists() else stored | {"versions": _versions()}
+        write_manifest(self._manifest, earlier | stored, RUN_FORMAT_VERSION)
+        write_bytes(self.path / "config.yaml", yaml.safe_dump(settings, sort_keys=False, allow_unicode=True).encode())
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -139,8 +109,5 @@ def _close_files_held_by(error: BaseException | None) -> None:
     gc.collect()
 
 
-def _names_to_compare(stored: Mapping[str, Any], current: Mapping[str, Any]) -> list[str]:
-    """A model with parts stores only those of their settings that were given, so `current` may lack a stored name."""
-    if stored.get("model.architecture") != current.get("model.architecture"):
-        return list(current)
-    return list({**current, **stored})
+def _versions() -> dict[str, str | None]:
+    return {"python": platform.python_version()} | {name: installed_version(name) for name in _RECORDED_PACKAGES}

@@ -1,6 +1,6 @@
 """All the settings of one training run. Only workflows take this whole tree."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -9,6 +9,7 @@ from nmt.base.settings import build_settings, field_names, flatten, merge, unfla
 from nmt.base.unused import Unused
 from nmt.corpus.settings import DataSettings
 from nmt.translation.family import TrainableFamily
+from nmt.translation.settings import DecodingSettings
 
 # These may change when a run is resumed, in every family. Files are compared by their content instead.
 _CHANGEABLE_DATA_SETTINGS = ("name", "builtin", "train", "valid", "test", "extra", "test_set", "dir", "url")
@@ -59,6 +60,25 @@ class RunSettings:
     def folder(self) -> Path:
         return Path(self.out or f"runs/{self.data.name}-{self.family_settings.model.name}").expanduser()
 
+    # Not every family has the next four settings.
+
+    @property
+    def init(self) -> str | None:
+        return getattr(self.family_settings, "init", None)
+
+    @property
+    def replay(self) -> float:
+        return getattr(self.family_settings, "replay", 0.0)
+
+    @property
+    def teachers(self) -> list[str]:
+        return getattr(self.family_settings, "teacher", None) or []
+
+    @property
+    def hardware(self) -> DecodingSettings:
+        """The device and the threads, for other models that the run uses."""
+        return DecodingSettings(getattr(self.family_settings, "device", "auto"), threads=self.family_settings.threads)
+
     def nested(self) -> dict[str, Any]:
         """Return the values as nested dicts, which is how a run folder stores them."""
         return merge(asdict(self.family_settings), unflatten(self.for_parts)) | {
@@ -75,9 +95,10 @@ class RunSettings:
         """Return the value of a setting by its dotted name, or None if this family has no such setting."""
         return self.flat().get(name)
 
-    def with_values(self, changes: Mapping[str, Any]) -> "RunSettings":
-        """Return these settings with some values changed, by their dotted names."""
-        changed = RunSettings.build(self.family, unflatten(self.flat() | dict(changes)))
+    def with_values(self, changes: Mapping[str, Any], dropped: Collection[str] = ()) -> "RunSettings":
+        """Return these settings with some values changed, and without others, by their dotted names."""
+        kept = {name: value for name, value in self.flat().items() if name not in dropped}
+        changed = RunSettings.build(self.family, unflatten(kept | dict(changes)))
         return replace(changed, given=self.given, set_aside=self.set_aside, shared_ancestors=self.shared_ancestors)
 
     def fixed_on_resume(self) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, TypeVar
 
 from nmt.base.errors import UserError
-from nmt.base.processes import launcher_rank
+from nmt.base.settings import Choices
 from nmt.base.unused import Unused
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.searches import Searches
@@ -27,8 +27,6 @@ ExportPrecision = Literal["fp32", "int8"]
 
 # It takes the source and the target sentences of a corpus as lists of words, and yields the links of each pair.
 WordAligner = Callable[[Iterable[Sequence[str]], Iterable[Sequence[str]]], Iterable[list[Link]]]
-# It trains or resumes in a run folder, and returns the figures of the finished run, with "valid_bleu" and "seconds".
-TrainFunction = Callable[[Settings, "PreparedCorpus", ModelInfo, Path, WordAligner], dict[str, float]]
 
 
 class Exporter(NamedTuple):
@@ -83,8 +81,6 @@ class TrainableFamily(Family, Generic[Settings]):
     architectures: tuple[str, ...]
     # These may change when a run is resumed. Those that name files are compared by content instead.
     changeable_on_resume: tuple[str, ...] = ()
-    # Where the user leaves one of these unset, a resumed run keeps the value that it has stored.
-    stored_if_unset: tuple[str, ...] = ()
     # These name text in the target language, so a model of the reverse direction does not take them.
     target_text_settings: tuple[str, ...] = ()
     # With `init=`, these are the ones that trained that model, unless the user gives them.
@@ -111,11 +107,15 @@ class TrainableFamily(Family, Generic[Settings]):
     def input_files(self, settings: Settings) -> dict[str, list[str]]:
         """Return the files that training reads besides the corpus, by the setting that names them."""
 
-    @abstractmethod
-    def train(
+    def prepare(
         self, settings: Settings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path, align_words: WordAligner
-    ) -> dict[str, float]:
-        """Train or resume in the run folder, as a `TrainFunction` does."""
+    ) -> Choices:
+        """Derive from the corpus what the run folder lacks, and return values for the settings that are open."""
+        return {}
+
+    @abstractmethod
+    def train(self, settings: Settings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path) -> dict[str, float]:
+        """Train or resume in the prepared run folder. Return the run's figures, with "valid_bleu" and "seconds"."""
 
     def check_hardware(self, settings: Settings) -> None:
         """Refuse a device that cannot train. This is called before the corpus is prepared, which can take long."""
@@ -125,11 +125,9 @@ class TrainableFamily(Family, Generic[Settings]):
         """Return the settings, by their dotted names, that would suit this corpus and the device better."""
         return {}
 
-    def launch(self, workflow: Callable[[TrainFunction[Settings]], Result]) -> Result:
-        """Call `workflow` with the function that trains. A family that can run under torchrun overrides this."""
-        if launcher_rank() is not None:
-            raise UserError(f"{self.description} trains in one process, on threads; run it without torchrun")
-        return workflow(self.train)
+    def run_under_launcher(self, main_process: Callable[[], Result]) -> Result:
+        """Under torchrun, call the function in the first process while the others help, and give all its result."""
+        raise UserError(f"{self.description} trains in one process, on threads; run it without torchrun")
 
     def average(self, checkpoints: Sequence[Path], folder: Path) -> None:
         """Store the mean of a run's checkpoints as a model. A family that keeps checkpoints overrides this."""

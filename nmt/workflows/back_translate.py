@@ -25,12 +25,14 @@ from nmt.corpus.settings import SPLITS, UNNAMED_LANGUAGES, DataSettings, SideFil
 from nmt.corpus.sources import checksums, copy_pipes, resolve_data
 from nmt.runs.checkpoint_paths import model_folder
 from nmt.runs.folder import RunFolder
+from nmt.runs.migrate import older_data_settings
 from nmt.runs.settings import RunSettings
-from nmt.translation.settings import DecodingSettings, SearchSettings
+from nmt.translation.settings import SearchSettings
 from nmt.workflows.load import open_model, require_reverse_model
-from nmt.workflows.run_settings import run_settings, with_older_behaviour, with_presets
-from nmt.workflows.train import TrainResult, prepare_shared_corpus, run_training
-from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, given_in_training, unused_by_models, unused_in_training
+from nmt.workflows.training.plan import draft_plan
+from nmt.workflows.training.request import run_settings, set_by_user, with_presets
+from nmt.workflows.training.run import TrainResult, prepare_shared_corpus, run_training
+from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, unused_by_models
 
 if TYPE_CHECKING:
     from nmt.corpus.prepared import PreparedCorpus
@@ -71,19 +73,19 @@ def run_back_translation(values: Mapping[str, Any], given: list[str]) -> TrainRe
     if (out / _SYNTHETIC).exists() and not any(out.glob(".corpus-*")):
         raise UserError(f"{out / _SYNTHETIC} would be overwritten, and is not from this command; choose another out=")
     refuse_writing_over([out / _SYNTHETIC], [*settings.mono, *chain(*run.data.files().values())], "out")
-    if run.data.extra or run.get("replay"):
+    if run.data.extra or run.replay:
         raise UserError("the synthetic pairs take the place of data.extra and replay; name other corpora in data.train")
     if run.data.directions or run.get("teacher"):
         raise UserError(
             "back-translation trains one direction on its own targets; leave out data.directions and teacher"
         )
-    if run.get("init") and not settings.reverse:
+    if run.init and not settings.reverse:
         raise UserError("init= is a model of the forward direction; give the reverse one as reverse=")
     run = replace(run, out=str(out / "forward"))
-    warn_unused(given_in_training(run), _unused_settings(settings, run))
+    warn_unused(set_by_user(run), _unused_settings(settings, run))
 
-    for name in ("reverse", "forward"):
-        run = with_older_behaviour(run, RunFolder(out / name))
+    begun_with = older_data_settings(out / "reverse") | older_data_settings(out / "forward")
+    run = run.with_values({name: value for name, value in begun_with.items() if name not in given})
     with copy_pipes(run.data) as data:
         run = replace(run, data=resolve_data(data))
         corpus = prepare_shared_corpus(run, out / ".corpus")
@@ -97,11 +99,11 @@ def run_back_translation(values: Mapping[str, Any], given: list[str]) -> TrainRe
         synthetic = out / _SYNTHETIC
         _write_synthetic_pairs(parts, settings.tag, synthetic)
         log.info("\nTraining on the real and the synthetic pairs")
-        return run_training(replace(run, data=replace(run.data, extra=[str(synthetic)])))
+        return run_training(draft_plan(replace(run, data=replace(run.data, extra=[str(synthetic)]))))
 
 
 def _unused_settings(settings: BackTranslationSettings, run: RunSettings) -> Unused:
-    unused = unused_in_training(run)
+    unused = draft_plan(run).unused
     unused.pop("data.extra_weight", None)  # It is the weight of the synthetic pairs.
     if settings.reverse:
         by_reverse_model = unused_by_models([settings.reverse], settings.search)
@@ -141,7 +143,7 @@ def _train_reverse_model(run: RunSettings, corpus: "PreparedCorpus", out: Path) 
         test=[str(files["test"])],
     )
     run = run.with_values({name: [] for name in run.family.target_text_settings})
-    return str(run_training(replace(run, data=data, out=str(out))).path)
+    return str(run_training(draft_plan(replace(run, data=data, out=str(out)))).path)
 
 
 def _translate_in_parts(
@@ -160,8 +162,7 @@ def _translate_in_parts(
         done = number * _PART_SIZE
         log.info(f"Back-translating sentences {done + 1:,} to {done + len(targets):,}")
         if translator is None:
-            hardware = DecodingSettings(run.get("device") or "auto", threads=run.get("threads"))
-            translator = open_model(reverse, hardware, languages=run.data.languages[::-1])
+            translator = open_model(reverse, run.hardware, languages=run.data.languages[::-1])
         write_bytes(file, json.dumps([translator.translate(targets, settings.search), targets]).encode())
     if not files:
         raise UserError(f"mono ({', '.join(settings.mono)}) has no usable text; give sentences in the target language")

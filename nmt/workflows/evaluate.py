@@ -20,8 +20,8 @@ from nmt.runs.history import seen_by
 from nmt.translation.directions import choose_direction, direction_of
 from nmt.translation.settings import DecodingSettings, Precision, Search, SearchSettings
 from nmt.workflows.load import GlossarySource, open_model, unused_glossary_settings
-from nmt.workflows.run_settings import stored_settings
 from nmt.workflows.swapped_sides import refuse_swapped_test_set
+from nmt.workflows.training.plan import stored_plan
 from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, unused_by_models
 
 References = Sequence[str] | Sequence[Sequence[str]]
@@ -221,7 +221,7 @@ def evaluate_run(checkpoint: Location, average: int | None, task: EvaluationTask
     if len(to_average) > 1:
         mean = run.path / "averages" / f"{len(to_average)}-from-{_step(to_average[0])}-to-{_step(to_average[-1])}"
         if not mean.exists():
-            stored_settings(run).family.average(to_average, mean)
+            stored_plan(run).settings.family.average(to_average, mean)
             copy_history(run.path, mean)
         checkpoints = [*checkpoints, mean]
     data = _test_data(checkpoint, task)

@@ -15,11 +15,9 @@ from nmt.corpus.settings import DataSettings
 from nmt.corpus.units import Pair
 from nmt.evaluation.metrics import MetricSettings, score_corpus
 from nmt.runs.checkpoint_paths import model_info
-from nmt.runs.settings import RunSettings
 from nmt.translation.directions import choose_direction
 from nmt.translation.settings import DecodingSettings, SearchSettings
 from nmt.translation.translator import Translator
-from nmt.workflows.ancestors import ancestors_of
 from nmt.workflows.load import open_model
 
 _SAMPLE_PAIRS = 24
@@ -54,31 +52,28 @@ def are_swapped(translator: Translator, pairs: Sequence[Pair], translations: Seq
     return fmean(leads) >= _LEAST_LEAD and fmean(lead > 0 for lead in leads) >= _LEAST_SHARE_OF_WINS
 
 
-def refuse_swapped_corpus(settings: RunSettings) -> None:
-    """Check each corpus of a run against the first model that it builds on, unless the user has said what they mean."""
+def refuse_swapped_corpus(data: DataSettings, model: str, hardware: DecodingSettings) -> None:
+    """Check each corpus of a run against a model that it builds on, unless the user has said what they mean."""
     from nmt.corpus.prepared import extra_corpora
 
-    data = settings.data
-    models = ancestors_of(settings)
-    if not models or data.columns or data.directions:
+    if data.columns or data.directions:
         return
     try:
-        info = choose_direction(model_info(models[0]), data.languages)
+        info = choose_direction(model_info(model), data.languages)
     except UserError:
         return  # The model is to learn a new direction.
     if any(map(different_languages, data.languages, (info.src_lang, info.tgt_lang))):
         return
-    hardware = DecodingSettings(settings.get("device") or "cpu", threads=settings.get("threads"))
     with mute_logs():
-        translator = open_model(models[0], hardware, languages=data.languages)
+        translator = open_model(model, hardware, languages=data.languages)
         for files in (group for paths in data.files().values() for group in group_paths(paths, data)):
             if are_swapped(translator, _first_pairs(files, data)):
                 remedy = "swap the two" if len(files) == 2 else "add 'data.columns=[2,1]'"
-                raise UserError(f"{', '.join(files)} has its sides the other way round from {models[0]}; {remedy}")
+                raise UserError(f"{', '.join(files)} has its sides the other way round from {model}; {remedy}")
         for files, reading in extra_corpora(data):
             # JSON Lines name their sides.
             if not files[0].endswith(".jsonl") and are_swapped(translator, _first_pairs(files, reading)):
-                raise UserError(f"{', '.join(files)} has its sides the other way round from {models[0]}; swap them")
+                raise UserError(f"{', '.join(files)} has its sides the other way round from {model}; swap them")
 
 
 def refuse_swapped_test_set(

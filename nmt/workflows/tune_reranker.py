@@ -23,7 +23,7 @@ from nmt.runs.checkpoint_paths import Location, model_folder, model_info, run_of
 from nmt.runs.history import seen_by
 from nmt.translation.settings import DecodingSettings
 from nmt.workflows.load import open_model, require_one_direction, require_reverse_model
-from nmt.workflows.parts import copy_model
+from nmt.workflows.training.parts import copy_model
 from nmt.workflows.unused import unused_by_models, unused_languages
 
 if TYPE_CHECKING:

@@ -1,65 +1,21 @@
-"""Collects the declarations of settings that cannot apply, for the workflows that train or load models."""
+"""Collects the declarations of settings that cannot apply, for the workflows that load models."""
 
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from nmt.base.processes import launcher_rank
 from nmt.base.settings import field_names
-from nmt.base.unused import Unused, unused_by_all, warn_unused
+from nmt.base.unused import Unused, unused_by_all
 from nmt.corpus.languages import different_languages
 from nmt.corpus.settings import ReadSettings
-from nmt.corpus.unused import are_plain_text, unused_data_settings
+from nmt.corpus.unused import are_plain_text
 from nmt.evaluation.metrics import MetricSettings
 from nmt.families import family_of_model
 from nmt.runs.checkpoint_paths import Location, model_folder, model_info
-from nmt.runs.settings import RunSettings
 from nmt.translation.family import Family
 from nmt.translation.settings import DecodingSettings, SearchSettings
-from nmt.workflows.additions import with_family_of_init
-from nmt.workflows.fine_tune import apply_init
-from nmt.workflows.parts import plan_parts
-from nmt.workflows.run_settings import changes_from_presets
-from nmt.workflows.teacher import with_teacher_as_init
 
 # Of all the commands, only `nmt translate` has somewhere to show an alignment.
 ALIGNMENT_NOT_SHOWN = {"search.align": "in this command; `nmt translate format=json` shows the alignment"}
-
-
-def unused_in_training(settings: RunSettings) -> Unused:
-    """Return the settings that this run will not read."""
-    settings = with_teacher_as_init(with_family_of_init(settings))
-    fine_tuning = apply_init(settings)
-    tuned = fine_tuning.settings
-    unused = (
-        settings.set_aside | unused_data_settings(settings.data) | tuned.family.unused_settings(tuned.family_settings)
-    )
-    if not tuned.data.directions:
-        unused["train.temperature"] = "without data.directions"
-    if settings.get("replay"):
-        unused["data.extra_weight"] = "with replay, which is the weight of the old corpus"
-    return unused_by_parts(settings) | unused | fine_tuning.unused
-
-
-def unused_by_parts(settings: RunSettings) -> Unused:
-    """Return the settings that are passed on to the parts of a model, and that none of them will read."""
-    declarations = []
-    for name, part in plan_parts(settings).items():
-        if isinstance(part, RunSettings):
-            declarations.append(unused_in_training(part))
-        else:
-            declarations.append(dict.fromkeys(settings.for_parts, f"on model.{name}, which is trained already"))
-    return {name: reason for name, reason in unused_by_all(declarations).items() if name in settings.for_parts}
-
-
-def given_in_training(settings: RunSettings) -> list[str]:
-    """Return the names of the settings that the user typed, or set in a preset of their own."""
-    return [*settings.given, *settings.set_aside, *changes_from_presets(settings)]
-
-
-def warn_about_training(settings: RunSettings) -> None:
-    """Warn about the given settings that the run will not read. Of several processes, only the first warns."""
-    if not launcher_rank():
-        warn_unused(given_in_training(settings), unused_in_training(settings))
 
 
 def unused_by_models(checkpoints: Sequence[Location], search: SearchSettings | None = None) -> Unused:

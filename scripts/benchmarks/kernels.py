@@ -13,7 +13,7 @@ from unittest import mock
 from benchmarks.context import Context
 from nmt.neural.settings import NeuralSettings
 from nmt.neural.sizes import larger_size
-from nmt.workflows.run_settings import settings_from_python
+from nmt.workflows.training.request import settings_from_python
 
 if TYPE_CHECKING:
     from torch import Tensor

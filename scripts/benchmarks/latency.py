@@ -11,7 +11,7 @@ from nmt.base.errors import UserError
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.runs.folder import RunFolder
 from nmt.translation.settings import SearchSettings
-from nmt.workflows.run_settings import stored_settings
+from nmt.workflows.training.plan import stored_plan
 
 _TIMED_SENTENCES = 100
 _ROUNDS = range(1, 11)
@@ -30,7 +30,7 @@ class Point(NamedTuple):
 
 def run(context: Context) -> None:
     folder = RunFolder(context.checkpoint)
-    settings = stored_settings(folder)
+    settings = stored_plan(folder).settings
     if settings.get("model.architecture") != "mask_predict" or not settings.get("teacher"):
         raise UserError("latency needs checkpoint=RUN, a run of model=mask_predict with a teacher=")
     teacher = nmt.load(settings.get("teacher"), device=context.settings.device)

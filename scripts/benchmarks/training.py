@@ -13,7 +13,7 @@ from benchmarks.operations import operations_per_target_token
 from benchmarks.time_slicing import TimedProcess, measure_speeds
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.neural.settings import ModelSettings
-from nmt.workflows.run_settings import settings_from_python
+from nmt.workflows.training.request import settings_from_python
 
 VOCABULARY_SIZE = 8000
 DROPOUT = 0.2

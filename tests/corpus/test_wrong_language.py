@@ -69,7 +69,7 @@ def test_a_run_that_is_older_than_the_filter_resumes_without_it(tmp_path, caplog
     folder = nmt.train(**toy_settings(tmp_path, data=data | {"wrong_language": "keep"})).path
     manifest = json.loads((folder / "run.json").read_text())
     del manifest["settings"]["data"]["wrong_language"]
-    (folder / "run.json").write_text(json.dumps(manifest))
+    (folder / "run.json").write_text(json.dumps(manifest | {"format_version": 1}))
     corpus = (folder / "data/train.tsv").read_bytes()
     (folder / "data/train.tsv").write_text("damaged")
     nmt.train(**toy_settings(tmp_path, data=data))

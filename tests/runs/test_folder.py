@@ -22,7 +22,7 @@ def test_a_finished_run_says_so_and_is_left_alone(tmp_path, caplog):
 
 def test_other_settings_or_data_are_refused_with_the_difference(tmp_path):
     before = snapshot(nmt.train(**toy_settings(tmp_path)).path)
-    with pytest.raises(nmt.UserError, match=r"optim\.lr was null and is now 0\.5"):
+    with pytest.raises(nmt.UserError, match=r"optim\.lr was 0\.006 and is now 0\.5"):
         nmt.train(**toy_settings(tmp_path, optim={"lr": 0.5}))
     with pytest.raises(nmt.UserError, match=r"the text of data\.train differs"):
         nmt.train(**toy_settings(tmp_path, data={"train": toy_corpus(tmp_path / "other.tsv", reverse=True)}))

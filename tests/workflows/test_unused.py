@@ -9,8 +9,8 @@ import nmt
 from nmt.base.settings import field_names
 from nmt.families import FAMILIES
 from nmt.translation.settings import SearchSettings
-from nmt.workflows.run_settings import settings_from_python
-from nmt.workflows.unused import warn_about_training
+from nmt.workflows.training.plan import draft_and_warn
+from nmt.workflows.training.request import settings_from_python
 from tests.support import refused, run, toy_corpus, toy_settings, write_lines
 
 SENTENCES = ["The man sees the book.", "The women find a dog in the garden today."]
@@ -113,7 +113,7 @@ def test_a_model_without_attention_says_that_it_cannot_align(tmp_path, caplog):
     ],
 )
 def test_training_names_what_it_will_not_read(caplog, settings, expected):
-    warn_about_training(settings_from_python(settings))
+    draft_and_warn(settings_from_python(settings))
     assert unused_in(warnings_in(caplog)) == expected
 
 
@@ -130,8 +130,13 @@ def test_training_names_what_it_will_not_read(caplog, settings, expected):
 )
 def test_fine_tuning_names_what_the_old_model_overrules(trained_rnn, caplog, settings, expected):
     caplog.clear()
-    warn_about_training(settings_from_python(settings | {"init": trained_rnn}))
+    draft_and_warn(settings_from_python(settings | {"init": trained_rnn}))
     assert unused_in(warnings_in(caplog)) == expected
+
+
+def test_additions_to_a_phrase_based_model_name_the_real_reason(suffix_array_run, caplog):
+    draft_and_warn(settings_from_python({"init": suffix_array_run, "tune": {"nbest": 5}}))
+    assert warnings_in(caplog)[-1].startswith("tune.nbest has no effect with init=")
 
 
 def test_the_other_functions_warn_once(trained, phrase_run, tmp_path, caplog):

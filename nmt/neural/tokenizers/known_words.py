@@ -7,15 +7,10 @@ from collections.abc import Iterable
 from functools import cached_property, lru_cache
 from itertools import chain
 
+from nmt.base.logs import log
 from nmt.neural.tokenizers.subwords import FIXED_PIECES, Subwords
 from nmt.translation.known_words import SPELT_WORD, KnownWords
 
-# Without a list of the words in training, a word counts as unseen if it falls into many short pieces. That says
-# something only where the vocabulary is large enough to hold the common words whole.
-_FEWEST_PIECES_IF_UNSEEN = 4
-_LONGEST_MEAN_PIECE_IF_UNSEEN = 1.6
-_LONGEST_MEAN_PIECE_IF_CAPITALISED = 3.0
-_SMALLEST_TELLING_VOCABULARY = 2000
 _REMEMBERED_WORDS = 1 << 16
 
 
@@ -54,16 +49,12 @@ class SubwordKnowledge(KnownWords):
         return self._seen_words.get(word.lower())
 
     def is_unseen(self, word: str) -> bool:
-        if self._word_list is not None:
-            return word.lower() not in self._seen_words
-        if len(self._subwords) < _SMALLEST_TELLING_VOCABULARY or len(word) < _FEWEST_PIECES_IF_UNSEEN:
-            return False
-        longest_mean = _LONGEST_MEAN_PIECE_IF_CAPITALISED if word[0].isupper() else _LONGEST_MEAN_PIECE_IF_UNSEEN
-        fewest_pieces = max(_FEWEST_PIECES_IF_UNSEEN, math.ceil(len(word) / longest_mean))
-        return all(self.rarity(form) >= fewest_pieces for form in (word, word.lower(), word.capitalize()))
+        return bool(self._seen_words) and word.lower() not in self._seen_words
 
     @cached_property
     def _seen_words(self) -> dict[str, str]:
+        if self._word_list is None:
+            log.warning("the model has no list of the words that it has learnt, so names are not mended; train it anew")
         return {word.lower(): word for word in json.loads(self._word_list or b"[]")}
 
     def _rarity(self, word: str) -> float:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from copy import deepcopy
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -18,7 +18,9 @@ from nmt.base.atomic import atomic_write, remove
 from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.base.manifest import copy_history
+from nmt.base.settings import field_names
 from nmt.neural.folder_layout import TRAINING_STATE, WEIGHTS
+from nmt.neural.migrate import current_fields
 from nmt.neural.tensor_files import load_tensors, save_tensors
 from nmt.neural.training.distributed import DistributedContext
 from nmt.neural.training.learner import Learner
@@ -27,17 +29,16 @@ from nmt.neural.training.state import TrainState
 _STATE_KEY = "position"  # The notes in the file TRAINING_STATE hold the `TrainState` under this key.
 
 
-def stored_state(run: Path) -> TrainState | None:
-    """Return the state of the run's oldest intact checkpoint, if it has one. It says how the run began."""
+def stored_batch_tokens(run: Path) -> int | None:
+    """Return the batch size over all processes with which the run has trained so far, if it has a checkpoint."""
     for checkpoint in _list_checkpoints(run):
         with suppress(UserError):
-            return _state_in(load_tensors(checkpoint / TRAINING_STATE)[1])
+            return _state_in(load_tensors(checkpoint / TRAINING_STATE)[1]).batch_tokens
     return None
 
 
 def _state_in(notes: Mapping[str, Any]) -> TrainState:
-    known_names = {field.name for field in fields(TrainState)}
-    return TrainState(**{name: value for name, value in notes[_STATE_KEY].items() if name in known_names})
+    return TrainState(**current_fields(notes[_STATE_KEY], field_names(TrainState)))
 
 
 class ModelStore(Protocol):

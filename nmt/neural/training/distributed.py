@@ -16,6 +16,7 @@ import torch
 from torch import distributed
 
 from nmt.base.errors import UserError
+from nmt.base.processes import launcher_rank
 
 T = TypeVar("T")
 
@@ -99,3 +100,17 @@ def context_from_launcher() -> DistributedContext:
         world_size=int(os.environ["WORLD_SIZE"]),
         local_rank=int(os.environ.get("LOCAL_RANK", 0)),
     )
+
+
+def process_count(devices: int) -> int:
+    """Return how many processes will train. A launcher such as torchrun overrules the setting `devices`."""
+    return devices if launcher_rank() is None else context_from_launcher().world_size
+
+
+def check_devices(device: torch.device, devices: int, under_launcher: bool) -> None:
+    if device.type == "cuda" and not under_launcher:
+        gpus = torch.cuda.device_count()
+        if (device.index or 0) + devices > gpus:
+            raise UserError(f"devices={devices}, but PyTorch finds {gpus} GPUs; lower it")
+    if device.type == "mps" and (under_launcher or devices > 1):
+        raise UserError("an Apple GPU serves one process; set devices=1 or device=cpu")

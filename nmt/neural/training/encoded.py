@@ -19,9 +19,10 @@ from nmt.base.progress import progress_bar
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.corpus.settings import language_pairs
 from nmt.neural.encoded_text import SIDES, STORED_DTYPE, EncodedPairs, EncodedSide, open_pairs, stored_files
-from nmt.neural.folder_layout import ENCODED_VOCABULARIES, WORD_LIST
+from nmt.neural.folder_layout import ENCODED_SIZES, ENCODED_VOCABULARIES, WORD_LIST
+from nmt.neural.migrate import complete_encoded
 from nmt.neural.model_spec import ModelSpec
-from nmt.neural.settings import SubwordSettings
+from nmt.neural.settings import ArchitectureSettings, SubwordSettings
 from nmt.neural.tokenizers.files import load_vocabularies, save_vocabularies
 from nmt.neural.tokenizers.interface import Tokenizer, Tokenizers
 from nmt.neural.tokenizers.known_words import list_words
@@ -34,7 +35,6 @@ from nmt.translation.model_info import ModelInfo
 _SAMPLE_CHARACTERS = 50_000_000
 _PAIRS_PER_CHUNK = 20_000
 _FEWEST_PAIRS_TO_CACHE = 100_000  # For fewer, a cache of words would save less time than its kernels take to compile.
-_SIZES_FILE = "sizes.json"
 
 _Encoder = Callable[[Sequence[str]], EncodedSide]
 
@@ -47,6 +47,12 @@ class EncodedCorpus(NamedTuple):
     valid: EncodedPairs
     word_list: bytes | None  # These are the words that a model has seen after it has trained on this corpus.
     sizes: dict[str, list[int]]  # For each split, these count the pairs of each direction, which lie end to end.
+    vocab_size: int | None  # With this as `subwords.vocab_size`, the same vocabularies are learnt again.
+
+    def spec_of(self, info: ModelInfo, shape: ArchitectureSettings) -> ModelSpec:
+        """Return the description of a model that trains on this corpus, without its shortlist."""
+        length_ratio = max(pairs.length_ratio for pairs in self.directions())
+        return ModelSpec(info, shape, self.vocabularies, length_ratio, self.word_list)
 
     def directions(self) -> list[EncodedPairs]:
         """Return the training pairs of each direction."""
@@ -79,14 +85,14 @@ def encode_corpus(
     """
 
     def build(empty_folder: Path) -> None:
-        vocabularies = _vocabularies(corpus, settings, init)
+        vocabularies, vocab_size = _vocabularies(corpus, settings, init)
         write_json(empty_folder / ENCODED_VOCABULARIES, save_vocabularies(empty_folder, vocabularies))
         release_freed_memory()
         sizes = {
             split: [append_pairs(part, split, vocabularies, max_length, empty_folder) for part in corpus.parts]
             for split in ("train", "valid")
         }
-        write_json(empty_folder / _SIZES_FILE, sizes)
+        write_json(empty_folder / ENCODED_SIZES, {**sizes, "vocab_size": vocab_size})
         # If the words that `init` has seen are unknown, a list of the new ones alone would mislead.
         if init is None or init.word_list is not None:
             word_list = list_words(corpus.sample(_SAMPLE_CHARACTERS), init.word_list if init else None)
@@ -101,6 +107,7 @@ def encode_corpus(
         vocabulary_key = [asdict(settings) | {"dropout": None, "model": given_models}]
     corpus_key = cache_key_of(corpus.folder)
     build_cached(folder, build, corpus_key and short_hash(corpus_key, *vocabulary_key, max_length))
+    complete_encoded(folder)
     release_freed_memory()
     return open_encoded(folder)
 
@@ -109,16 +116,18 @@ def open_encoded(folder: Path) -> EncodedCorpus:
     """Open a folder that `encode_corpus` has written."""
     vocabularies = load_vocabularies(folder, json.loads((folder / ENCODED_VOCABULARIES).read_bytes()))
     word_list = (folder / WORD_LIST).read_bytes() if (folder / WORD_LIST).exists() else None
-    splits = {split: open_pairs(folder, split) for split in ("train", "valid")}
-    sizes = {split: [len(pairs.source.lengths)] for split, pairs in splits.items()}
-    if (folder / _SIZES_FILE).exists():  # Format version 1 has one direction, and no such file.
-        sizes = json.loads((folder / _SIZES_FILE).read_bytes())
-    return EncodedCorpus(vocabularies, splits["train"], splits["valid"], word_list, sizes)
+    sizes = json.loads((folder / ENCODED_SIZES).read_bytes())
+    vocab_size = sizes.pop("vocab_size", None)
+    return EncodedCorpus(
+        vocabularies, open_pairs(folder, "train"), open_pairs(folder, "valid"), word_list, sizes, vocab_size
+    )
 
 
-def _vocabularies(corpus: PreparedCorpus, settings: SubwordSettings, init: ModelSpec | None) -> Vocabularies:
+def _vocabularies(
+    corpus: PreparedCorpus, settings: SubwordSettings, init: ModelSpec | None
+) -> tuple[Vocabularies, int | None]:
     if init and not corpus.directions:
-        return init.vocabularies
+        return init.vocabularies, None
     parts = corpus.parts
     if corpus.directions and not init and settings.is_joint:
         # A direction and its reverse have the same text.
@@ -126,11 +135,11 @@ def _vocabularies(corpus: PreparedCorpus, settings: SubwordSettings, init: Model
     # Each direction has the same limit, so a large one cannot crowd out the subwords of the others.
     samples = [part.sample(_SAMPLE_CHARACTERS // len(parts)) for part in parts]
     if init:
-        vocabularies = with_new_scripts(init.vocabularies, samples, settings.vocab_scale)
+        vocabularies, size = with_new_scripts(init.vocabularies, samples, settings.vocab_scale), None
     else:
         characters = sum(part.characters for part in parts)
-        vocabularies = new_vocabularies(list(chain.from_iterable(samples)), characters, settings)
-    return with_tags(vocabularies, [direction.target for direction in corpus.directions])
+        vocabularies, size = new_vocabularies(list(chain.from_iterable(samples)), characters, settings)
+    return with_tags(vocabularies, [direction.target for direction in corpus.directions]), size
 
 
 def append_pairs(corpus: PreparedCorpus, split: str, vocabularies: Tokenizers, max_length: int, folder: Path) -> int:

@@ -1,110 +1,122 @@
-"""Hands one job of training to every process that takes part in it."""
+"""Builds the trainer of a job, for a new network and for a pretrained one. Every process that trains does this."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 import torch
+from torch import Tensor
 
-from nmt.base.errors import UserError
-from nmt.base.logs import log, mute_logs
-from nmt.neural.training.checkpoints import stored_state
+from nmt.base.logs import log
+from nmt.base.settings import Choice, Choices
+from nmt.corpus.prepared import PreparedCorpus
+from nmt.neural.device import Compute
+from nmt.neural.models.interface import EncoderDecoder
+from nmt.neural.objectives.interface import Objective
+from nmt.neural.settings import NetworkSettings, OptimSettings
+from nmt.neural.step_translator import StepTranslator
+from nmt.neural.training.batches import BatchSource
+from nmt.neural.training.checkpoints import Checkpoints, ModelStore, stored_batch_tokens
 from nmt.neural.training.distributed import DistributedContext
-from nmt.neural.training.schedule import Budget
-from nmt.neural.training.state import TrainState
-from nmt.neural.training.workers import spawn_workers
+from nmt.neural.training.learner import Learner
+from nmt.neural.training.schedule import budget_of
+from nmt.neural.training.trainer import Trainer
+from nmt.neural.training.validation import MAX_BLEU_SENTENCES, Validator
 from nmt.translation.model_info import ModelInfo
 
-Settings = TypeVar("Settings")
-
-
-class JobResult(NamedTuple):
-    """The state in which a run ended, and the number of parameters of its model."""
-
-    state: TrainState
-    parameter_count: int
+Settings = TypeVar("Settings", bound=NetworkSettings)
 
 
 @dataclass(frozen=True)
-class Job(Generic[Settings]):
-    """All that a process needs in order to train. The main process sends it once the corpus has been encoded."""
+class Ingredients:
+    """All that differs between the kinds of network in training."""
 
-    train: Callable[["Job[Settings]", DistributedContext], JobResult]  # This is a function of a module.
+    name: str
+    model: EncoderDecoder[Any]
+    parameter_count: int
+    objective: Objective
+    optim: OptimSettings
+    batches: BatchSource
+    valid_batches: BatchSource
+    store: ModelStore
+    translator_of: Callable[[EncoderDecoder[Any]], StepTranslator[Any]]
+    dropout_for_epoch: Callable[[int], float]
+    validated_sentences: int = MAX_BLEU_SENTENCES
+    lr_scales: Mapping[Tensor, float] | None = None
+    compiled: Literal["nothing", "layers", "around attention"] = "nothing"
+    cuda_graphs: bool = False
+
+
+@dataclass(frozen=True)
+class Job(ABC, Generic[Settings]):
+    """A planned and prepared run. It is all that a process needs in order to train, and pickle can send it."""
+
     settings: Settings
     info: ModelInfo
     folder: Path
     corpus_folder: Path
-    batch_tokens: int  # over all processes
-    threads: int | None
-    began_on_gpu: bool = False
+
+    @abstractmethod
+    def ingredients(self, batch_tokens: int, compute: Compute, context: DistributedContext) -> Ingredients:
+        """Make the model that training starts from, its batches of this size over all processes, and so on."""
 
 
-def train_on_devices(
-    job: Job[Any], devices: int, tokens_per_device: int | None, context: DistributedContext | None
-) -> dict[str, float]:
-    """Run the job from the main process, and return the figures of the finished run.
-
-    Under a launcher such as torchrun, pass the `context` that `run_under_launcher` provides. Without one, this function
-    starts the workers that `devices` asks for.
-
-    A run that has begun keeps its batch size. Otherwise, if the user has set `tokens_per_device`, each device gets
-    that many tokens. If not, the job's batch is divided among the devices.
-    """
-    processes: AbstractContextManager[DistributedContext]
-    if context is None:
-        world_size = devices
-        # The processes divide the threads among them, so none may set the full number again.
-        processes = spawn_workers(world_size, threads=max(1, torch.get_num_threads() // world_size))
-        job = replace(job, threads=None)
-    else:
-        world_size = context.world_size
-        processes = nullcontext(context)
-
-    batch_tokens = tokens_per_device * world_size if tokens_per_device else job.batch_tokens
-    job = replace(job, batch_tokens=batch_tokens)
-    if stored := stored_state(job.folder):
-        job = replace(job, batch_tokens=stored.batch_tokens or batch_tokens, began_on_gpu=stored.began_on_gpu)
-    with processes as main_context:
-        main_context.send_from_main(job)
-        state, parameter_count = run_job(job, main_context)
-    if state.skipped:
-        log.warning(f"{state.skipped:,} of {state.step:,} steps were skipped, as their gradient was not finite")
-    return {
-        "valid_bleu": state.best["bleu"],
-        "valid_loss": state.best["loss"],
-        "best_step": state.best["step"],
-        "steps": state.step,
-        "seconds": state.seconds,
-        "parameters": parameter_count,
-    }
+def hardware_choices(compute: Compute) -> Choices:
+    """Return what the settings of the hardware stand for on this machine."""
+    values = {"device": compute.device.type, "precision": compute.precision, "threads": torch.get_num_threads()}
+    return {name: Choice(value, "device") for name, value in values.items()}
 
 
-def follow(context: DistributedContext) -> None:
-    """In a worker, wait for the job that `train_on_devices` sends from the main process, and take part in it."""
-    job: Job[Any] | None = context.receive_from_main()
-    if job is not None:
-        run_job(job, context)
+def build_trainer(job: Job[Any], context: DistributedContext) -> Trainer:
+    """Return this process's trainer. A run that has begun keeps its batch size, on any number of devices."""
+    settings: NetworkSettings = job.settings
+    train = settings.train
+    assert train.batch_tokens
+    stored = context.gather(stored_batch_tokens(job.folder) if context.is_main else None)[0]
+    batch_tokens = stored or train.batch_tokens * context.world_size
+    compute = Compute.choose(settings.device, settings.precision, local_rank=context.local_rank)
+    parts = job.ingredients(batch_tokens, compute, context)
 
-
-def run_job(job: Job[Any], context: DistributedContext) -> JobResult:
-    """Train until the run ends. Only the main process logs."""
-    with nullcontext() if context.is_main else mute_logs():
-        return job.train(job, context)
-
-
-def log_plan(model: str, context: DistributedContext, budget: Budget, steps_per_epoch: int, step_tokens: int) -> None:
-    """Say what is about to be trained. `model` describes the model and its device."""
+    learner = Learner(
+        parts.model,
+        parts.objective,
+        parts.optim,
+        train.average,
+        compute,
+        context,
+        compiled=parts.compiled == "layers",
+        lr_scales=parts.lr_scales,
+        cuda_graphs=parts.cuda_graphs,
+    )
+    if parts.compiled == "around attention":
+        parts.model.compile_around_attention()
+    validator = Validator(
+        parts.translator_of(learner.ema_model),
+        PreparedCorpus(job.corpus_folder),
+        parts.valid_batches,
+        context,
+        train.best_by == "chrf",
+        parts.validated_sentences,
+    )
+    steps_per_epoch = parts.batches.steps_per_epoch
+    budget = budget_of(train, steps_per_epoch)
     processes = f", in each of {context.world_size} processes" if context.world_size > 1 else ""
-    log.info(f"Model: {model}{processes}")
-    log.info(f"Budget: {budget}; an epoch is {steps_per_epoch:,} steps of {step_tokens:,} tokens")
-
-
-def check_devices(device: torch.device, devices: int, under_launcher: bool) -> None:
-    if device.type == "cuda" and not under_launcher:
-        gpus = torch.cuda.device_count()
-        if (device.index or 0) + devices > gpus:
-            raise UserError(f"devices={devices}, but PyTorch finds {gpus} GPUs; lower it")
-    if device.type == "mps" and (under_launcher or devices > 1):
-        raise UserError("an Apple GPU serves one process; set devices=1 or device=cpu")
+    log.info(f"Model: {parts.name}, {parts.parameter_count:,} parameters, on {compute}{processes}")
+    log.info(f"Budget: {budget}; an epoch is {steps_per_epoch:,} steps of {batch_tokens * train.accumulate:,} tokens")
+    return Trainer(
+        folder=job.folder,
+        learner=learner,
+        batches=parts.batches,
+        validator=validator,
+        checkpoints=Checkpoints(job.folder, parts.store, learner, train.keep_checkpoints, context),
+        budget=budget,
+        dropout_for_epoch=parts.dropout_for_epoch,
+        train=train,
+        optim=parts.optim,
+        seed=settings.seed,
+        context=context,
+        is_fine_tuning=bool(settings.init),
+        parameter_count=parts.parameter_count,
+    )

@@ -103,7 +103,7 @@ class Learner:
         cuda_graphs: bool = False,
     ) -> None:
         device = compute.device
-        self._cuda_graphs = cuda_graphs
+        self.cuda_graphs = cuda_graphs
         self.compute = compute
         self._clip_norm = optim.clip_norm
         self._world_size = context.world_size
@@ -135,7 +135,7 @@ class Learner:
 
         `progress` is the share of the budget that has been spent.
         """
-        if self._cuda_graphs:
+        if self.cuda_graphs:
             torch._foreach_zero_(self._gradients())
         else:
             self.model.zero_grad()

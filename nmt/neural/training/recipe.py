@@ -76,13 +76,18 @@ def subword_dropout(parameters: int, target_tokens: int) -> float:
     return min(0.05, round(0.012 * parameters / target_tokens, 2))
 
 
-def dropout(parameters: int, target_tokens: int, epoch: float, scale: float = 1.0) -> float:
+def dropout_growth(parameters: int, target_tokens: int, scale: float = 1.0) -> float:
+    """Return the dropout rate of the first epoch. A model overfits sooner if it is large for its text."""
+    return float(f"{0.016 * scale * math.sqrt(parameters / target_tokens):.6g}")
+
+
+def dropout(growth: float, epoch: float) -> float:
     """Return the dropout rate for an epoch, counted from 1.
 
-    A model overfits as it sees the same text again, and it does so sooner if it is large for that text. The rate
-    depends on the epochs so far, so it suits any budget without knowing how many more epochs will fit.
+    A model overfits as it sees the same text again. The rate depends on the epochs so far, so it suits any budget
+    without knowing how many more epochs will fit.
     """
-    return min(0.25, round(0.016 * scale * math.sqrt(epoch * parameters / target_tokens), 2))
+    return min(0.25, round(growth * math.sqrt(epoch), 2))
 
 
 def repeated_share(sentences: Iterable[str]) -> float:

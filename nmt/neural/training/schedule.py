@@ -41,10 +41,8 @@ class Budget:
         return " or ".join(limits)
 
 
-def budget_of(train: TrainSettings, steps_per_epoch: int, default_epochs: int) -> Budget:
-    """Return the limits that the user set, or `default_epochs` if there are none."""
-    if not (train.max_epochs or train.max_steps or train.max_minutes):
-        return Budget(steps=default_epochs * steps_per_epoch)
+def budget_of(train: TrainSettings, steps_per_epoch: int) -> Budget:
+    assert train.has_budget
     max_steps = train.max_steps or math.inf
     max_epochs = train.max_epochs or math.inf
     max_minutes = train.max_minutes or math.inf

@@ -7,6 +7,7 @@ the same decisions.
 import math
 import time
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +16,11 @@ from nmt.base.errors import UserError
 from nmt.base.interrupts import deferred_signals
 from nmt.base.logs import log
 from nmt.base.progress import progress_bar
-from nmt.neural.device import is_out_of_memory
+from nmt.neural.device import is_out_of_memory, tensor_float_32
 from nmt.neural.settings import OptimSettings, TrainSettings
 from nmt.neural.training.batches import BatchSource, StepBatches
 from nmt.neural.training.checkpoints import Checkpoints
+from nmt.neural.training.cuda_graphs import recording_graphs
 from nmt.neural.training.distributed import DistributedContext
 from nmt.neural.training.learner import Learner
 from nmt.neural.training.memory import BatchSplitter
@@ -48,8 +50,10 @@ class Trainer:
         optim: OptimSettings,
         seed: int,
         context: DistributedContext,
-        is_fine_tuning: bool = False,
+        is_fine_tuning: bool,
+        parameter_count: int,
     ) -> None:
+        self.parameter_count = parameter_count
         self._learner = learner
         self._batches = batches
         self._validator = validator
@@ -65,10 +69,7 @@ class Trainer:
         self._state = checkpoints.resume()
         self._state.batch_tokens = batches.batch_tokens
         self._on_gpu = learner.compute.device.type == "cuda"
-        if self._state.step == 0:
-            self._state.began_on_gpu = self._on_gpu
         self._splitter = BatchSplitter(folder, batches.max_batch_sentences)
-        self._splitter.fit_to_device(learner, batches, batches.batch_tokens // context.world_size)
         self._reporter = Reporter(folder, self._state, batches.steps_per_epoch, learner.compute.device, context)
         self._upcoming_steps: Iterator[StepBatches] | None = None
         self._upcoming_splits = 0  # This is the number of parts that the batches of `_upcoming_steps` come in.
@@ -79,10 +80,14 @@ class Trainer:
         if state.step > 0:
             log.info(f"Resuming at step {state.step:,}, with {self._progress():.0%} of the budget spent")
         with (
+            tensor_float_32(self._learner.compute.device),
+            recording_graphs() if self._learner.cuda_graphs else nullcontext(),
             deferred_signals() as interrupted,
             progress_bar("Training") as show_progress,
             self._checkpoints.writing_in_background(),
         ):
+            tokens_per_process = self._batches.batch_tokens // self._context.world_size
+            self._splitter.fit_to_device(self._learner, self._batches, tokens_per_process)
             if self._is_fine_tuning and state.step == 0:
                 self._validate()
                 self._checkpoints.replace_best(state)

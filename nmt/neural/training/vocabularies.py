@@ -15,23 +15,32 @@ from nmt.neural.training import recipe
 _MOST_UNKNOWN_LETTERS = 0.2
 
 
-def new_vocabularies(sample: Sequence[Pair], characters: int, settings: SubwordSettings) -> Vocabularies:
-    """Return the vocabularies for a corpus that has this many characters in all."""
+def new_vocabularies(
+    sample: Sequence[Pair], characters: int, settings: SubwordSettings
+) -> tuple[Vocabularies, int | None]:
+    """Return the vocabularies for a corpus that has this many characters in all.
+
+    With them comes the value of `subwords.vocab_size` that would give the same ones, if there is such a value.
+    """
     if settings.model:
         given = [SentencePieces.read(file) for file in settings.model]
         log.info(f"Subwords: {' and '.join(f'{len(subwords):,}' for subwords in given)} from subwords.model")
-        return Vocabularies(given[0], given[-1])
+        return Vocabularies(given[0], given[-1]), None
+    texts: dict[str, Sequence[str]]
     if settings.joint:
-        joint = _learn("joint", list(chain.from_iterable(sample)), characters, settings)
-        return Vocabularies(joint, joint)
-    sources, targets = zip(*sample, strict=True)
-    return Vocabularies(
-        _learn("source", sources, characters // 2, settings), _learn("target", targets, characters // 2, settings)
-    )
+        texts = {"joint": list(chain.from_iterable(sample))}
+    else:
+        texts = dict(zip(("source", "target"), zip(*sample, strict=True), strict=True))
+    sizes = {
+        name: settings.vocab_size or _usual_size(text, characters // len(texts), settings.vocab_scale)
+        for name, text in texts.items()
+    }
+    learnt = [_learn(name, text, sizes[name], settings) for name, text in texts.items()]
+    size, *other_sizes = set(sizes.values())
+    return Vocabularies(learnt[0], learnt[-1]), None if other_sizes or settings.algorithm == "char" else size
 
 
-def _learn(name: str, sample: Sequence[str], characters: int, settings: SubwordSettings) -> Subwords:
-    size = settings.vocab_size or _usual_size(sample, characters, settings.vocab_scale)
+def _learn(name: str, sample: Sequence[str], size: int, settings: SubwordSettings) -> Subwords:
     subwords: Subwords
     if settings.algorithm == "wordpiece":
         subwords = WordPieces.learn(sample, size, settings.split_digits, settings.symbols)

@@ -8,7 +8,7 @@ from nmt.base.settings import build_settings
 from nmt.smt.hiero.searches import HIERO_SEARCHES
 from nmt.smt.phrase.family import StatisticalFamily
 from nmt.smt.settings import HieroSettings
-from nmt.translation.family import Exporter, ExportPrecision, WordAligner
+from nmt.translation.family import Exporter, ExportPrecision
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings
 from nmt.translation.translator import Translator
@@ -35,12 +35,7 @@ class HieroFamily(StatisticalFamily[HieroSettings]):
         return build_settings(HieroSettings, values)
 
     def train(
-        self,
-        settings: HieroSettings,
-        corpus: "PreparedCorpus",
-        info: ModelInfo,
-        folder: Path,
-        align_words: WordAligner,
+        self, settings: HieroSettings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path
     ) -> dict[str, float]:
         from nmt.smt.hiero.train import train_hiero
 

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest
-from nmt.base.settings import build_settings
+from nmt.base.settings import Choice, Choices, build_settings
+from nmt.base.threads import available_cores
 from nmt.base.unused import Unused
 from nmt.smt.phrase.searches import PHRASE_SEARCHES
 from nmt.smt.settings import PhraseSettings, StatisticalSettings
@@ -35,6 +36,16 @@ class StatisticalFamily(TrainableFamily[Settings]):
 
     def input_files(self, settings: Settings) -> dict[str, list[str]]:
         return {"lm.text": settings.lm.text, "lm.arpa": settings.lm.arpa}
+
+    def prepare(
+        self, settings: Settings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path, align_words: WordAligner
+    ) -> Choices:
+        from nmt.smt.alignment.aligner import FINAL_ITERATIONS
+
+        return {
+            "align.iterations": Choice(FINAL_ITERATIONS[settings.align.aligner], "shape"),
+            "threads": Choice(available_cores(), "device"),
+        }
 
 
 class PhraseFamily(StatisticalFamily[PhraseSettings]):
@@ -66,12 +77,7 @@ class PhraseFamily(StatisticalFamily[PhraseSettings]):
         return "has a fixed phrase table; to add translations later, train a model with model.table=suffix_array"
 
     def train(
-        self,
-        settings: PhraseSettings,
-        corpus: "PreparedCorpus",
-        info: ModelInfo,
-        folder: Path,
-        align_words: WordAligner,
+        self, settings: PhraseSettings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path
     ) -> dict[str, float]:
         from nmt.smt.phrase.train import add_translations, train_phrase
 

@@ -21,7 +21,7 @@ from nmt.base.settings import build_settings
 from nmt.smt.language import Language, open_language, save_language
 from nmt.smt.lm.automaton import Automaton
 from nmt.smt.lm.sequence_models import SequenceModel, TokenMaps, combine_models
-from nmt.smt.phrase import version_1
+from nmt.smt.phrase import migrate
 from nmt.smt.phrase.decoder.decoder import Decoder
 from nmt.smt.phrase.extracted_table import ExtractedTable
 from nmt.smt.phrase.log_linear import LogLinearTranslator
@@ -94,11 +94,7 @@ def save_sequence_models(folder: Path, models: list[SequenceModel], languages: t
 
 def open_sequence_models(model: Path) -> SequenceModels:
     folder = model / NGRAMS
-    # The files tell the version, because a run that was begun by an older release may have stages of both.
-    if (folder / version_1.ARCS_FILE).exists():
-        automaton = version_1.open_automaton(folder)
-    else:
-        automaton = open_arrays(folder, _AUTOMATON, Automaton)
+    automaton = migrate.find_automaton(folder) or open_arrays(folder, _AUTOMATON, Automaton)
     groups = json.loads((folder / _SEQUENCE_GROUPS).read_bytes())
     return SequenceModels(automaton, open_arrays(folder, TOKEN_MAPS, TokenMaps), groups)
 
@@ -108,9 +104,8 @@ def open_table(model: Path) -> PhraseTable:
     if (folder / SUMMARY_FILE).exists():
         return SuffixArrayTable(folder)
     source, target = open_sentences(model)
-    if (folder / version_1.KEYS_FILE).exists():
-        return version_1.Version1Table(folder, target.words)
-    return ExtractedTable(folder, source.words, target.words)
+    older_table = migrate.find_table(folder, target.words)
+    return ExtractedTable(folder, source.words, target.words) if older_table is None else older_table
 
 
 def open_translator(model: Path, info: ModelInfo, threads: int | None) -> PhraseTranslator:

@@ -18,14 +18,14 @@ from nmt.runs.checkpoint_paths import model_info
 from nmt.runs.folder import RunFolder
 from nmt.runs.presets import preset_names
 from nmt.translation.directions import choose_direction
-from nmt.workflows.ancestors import ancestors_of
 from nmt.workflows.comparing.compare import REPORT_SETTINGS, compare_systems, refuse_to_overwrite
 from nmt.workflows.comparing.experiment_plan import Plan, PresetLookup, plan_runs, untouched_systems, warn_about_plan
 from nmt.workflows.comparing.settings import CompareSettings, ExperimentSettings
 from nmt.workflows.comparing.subprocess_training import train_in_subprocess
 from nmt.workflows.comparing.systems import System, SystemSet
-from nmt.workflows.run_settings import with_presets
-from nmt.workflows.train import check_hardware, prepare_shared_corpus
+from nmt.workflows.training.ancestors import ancestors_of
+from nmt.workflows.training.request import with_presets
+from nmt.workflows.training.run import check_hardware, prepare_shared_corpus
 from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN
 
 

@@ -15,8 +15,8 @@ from nmt.runs.checkpoint_paths import is_pretrained_name, model_folder
 from nmt.runs.settings import RunSettings
 from nmt.workflows.comparing.names import short_names
 from nmt.workflows.comparing.settings import ExperimentSettings
-from nmt.workflows.run_settings import model_names, model_preset, run_settings
-from nmt.workflows.unused import given_in_training, unused_in_training
+from nmt.workflows.training.plan import draft_plan
+from nmt.workflows.training.request import model_names, model_preset, run_settings, set_by_user
 
 # It returns the nested settings of a model preset from `--config-dir`, or None if there is none of that name.
 PresetLookup = Callable[[str], Mapping[str, Any] | None]
@@ -78,7 +78,7 @@ def plan_runs(
 
 def warn_about_plan(plan: Plan, given: list[str], training: Mapping[str, Any], unused_elsewhere: Unused) -> None:
     """Warn about a setting for one system that it cannot use, and about a setting for all that none can use."""
-    by_system = {name: unused_in_training(runs[0]) for name, runs in plan.items()}
+    by_system = {name: draft_plan(runs[0]).unused for name, runs in plan.items()}
     for system_unused in by_system.values():
         if "seed" in system_unused:  # An experiment's `seed` is that of the significance tests.
             system_unused["seeds"] = system_unused.pop("seed")
@@ -88,7 +88,7 @@ def warn_about_plan(plan: Plan, given: list[str], training: Mapping[str, Any], u
     for name, runs in plan.items():
         unused |= in_group(name, by_system[name])
         # These were not typed for all systems, so they were typed for this one or come from its preset.
-        names += [f"{name}.{setting}" for setting in given_in_training(runs[0]) if setting not in typed]
+        names += [f"{name}.{setting}" for setting in set_by_user(runs[0]) if setting not in typed]
     warn_unused(names, unused)
 
 

@@ -31,8 +31,9 @@ from nmt.workflows.comparing.settings import SystemsSettings
 from nmt.workflows.comparing.systems import SystemSet, is_model
 from nmt.workflows.evaluate import overlap_with
 from nmt.workflows.load import open_model
-from nmt.workflows.run_settings import overrides_of, stored_settings
 from nmt.workflows.swapped_sides import refuse_swapped_test_set
+from nmt.workflows.training.plan import stored_plan
+from nmt.workflows.training.request import overrides_of
 from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, unused_by_models, unused_languages
 
 # The report shows the attention or the phrases of this many sentences, as near as possible to a length that reads well.
@@ -186,14 +187,13 @@ def _sample_indices(sources: list[str]) -> list[int]:
 
 
 def _add_training_facts(output: Output, run: RunFolder, model: Path, languages: Languages) -> Output:
-    manifest = run.manifest()
-    settings = stored_settings(run)
+    plan = stored_plan(run)
     result = run.result() or {}
     seconds = result.get("seconds") if model.resolve() == run.best.resolve() else None
 
-    corpus_files = {f"data.{split}": paths for split, paths in settings.data.files().items()}
+    corpus_files = {f"data.{split}": paths for split, paths in plan.settings.data.files().items()}
     checksums: dict[str, str] = {}
-    for setting, values in manifest["data_sha256"].items():
+    for setting, values in plan.checksums.items():
         labels = corpus_files.get(setting) or [f"{setting} {number}" for number in range(1, len(values) + 1)]
         checksums.update(zip(labels, values, strict=False))
 
@@ -203,7 +203,7 @@ def _add_training_facts(output: Output, run: RunFolder, model: Path, languages: 
         output,
         costs=replace(output.costs, parameters=result.get("parameters"), training_seconds=seconds),
         curve=[(record["seconds"], record.get(f"bleu_{direction}", record["bleu"])) for record in validations],
-        command=command_line("train", overrides_of(settings)),
-        versions=manifest["versions"],
+        command=command_line("train", overrides_of(plan)),
+        versions=run.manifest()["versions"],
         checksums=checksums,
     )

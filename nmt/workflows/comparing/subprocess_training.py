@@ -8,8 +8,9 @@ from dataclasses import replace
 from nmt.base.errors import UserError, describe_error
 from nmt.base.processes import child_process, receive_task
 from nmt.runs.settings import RunSettings
-from nmt.workflows.run_settings import run_settings
-from nmt.workflows.train import run_training
+from nmt.workflows.training.plan import draft_plan
+from nmt.workflows.training.request import run_settings
+from nmt.workflows.training.run import run_training
 
 
 def train_in_subprocess(settings: RunSettings) -> str | None:
@@ -32,7 +33,7 @@ def main() -> None:
     """Run in the child process. A failure's reason goes to standard output, where the parent reads it."""
     try:
         values, given, ancestors = receive_task(signal.SIGTERM)
-        run_training(replace(run_settings(values, given), shared_ancestors=tuple(ancestors)))
+        run_training(draft_plan(replace(run_settings(values, given), shared_ancestors=tuple(ancestors))))
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)
     except Exception as error:

@@ -9,7 +9,7 @@ from nmt.base.settings import format_value
 from nmt.evaluation.table_layout import Table
 from nmt.runs.folder import RunFolder
 from nmt.workflows.comparing.systems import differing_settings
-from nmt.workflows.run_settings import stored_settings
+from nmt.workflows.training.plan import stored_plan
 
 
 def sweep_table(folder: Path) -> Table | None:
@@ -27,7 +27,7 @@ def sweep_table(folder: Path) -> Table | None:
     }
     runs.sort(key=lambda run: (set_numbers[run], -(run.result() or {}).get("valid_bleu", -1)))
     settings = differing_settings([run.path for run in runs])
-    seeds = [stored_settings(run).get("seed") for run in runs]
+    seeds = [stored_plan(run).settings.family_settings.seed for run in runs]
     if len(set(seeds)) > 1:
         settings = [values | {"seed": seed} for values, seed in zip(settings, seeds, strict=True)]
     names = list(dict.fromkeys(name for values in settings for name in values))
@@ -51,7 +51,7 @@ def _yardstick(run: RunFolder) -> str | None:
     if not run.result():
         return None
     files = {name: checksum for name, checksum in (checksums_of(run.data) or {}).items() if name.endswith("valid.tsv")}
-    return short_hash(files, stored_settings(run).data.bleu_tokenize)
+    return short_hash(files, stored_plan(run).settings.data.bleu_tokenize)
 
 
 def _format(value: object) -> str:

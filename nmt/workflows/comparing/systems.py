@@ -12,7 +12,8 @@ from nmt.corpus.streams import require_file
 from nmt.runs.checkpoint_paths import is_pretrained_name, model_folder
 from nmt.runs.folder import RunFolder
 from nmt.workflows.comparing.names import short_names
-from nmt.workflows.run_settings import overrides_of, stored_settings
+from nmt.workflows.training.plan import stored_plan
+from nmt.workflows.training.request import overrides_of
 
 # A sweep leaves one of these in its folder. Of Hydra's sweepers, only the basic one writes the file.
 _SWEEP_MARKS = (LOCKS_FOLDER, "multirun.yaml")
@@ -106,9 +107,13 @@ def _group_seeds(paths: list[Path]) -> list[list[Path]]:
         seed = None
         run = RunFolder(path)
         if run.exists():
-            settings = stored_settings(run).behind_result() | run.chosen_settings()
+            plan = stored_plan(run)
+            # What the rules have chosen follows from the other settings, and may differ a little with the seed.
+            by_rule = [name for name, origin in plan.origins.items() if origin in ("corpus", "shape")]
+            settings = plan.settings.behind_result()
+            settings |= {name: None for name in by_rule if name in settings}
             seed = settings.pop("seed")
-            key = short_hash(settings, run.manifest()["data_sha256"])
+            key = short_hash(settings, plan.checksums)
         if seed in groups.get(key, {}):
             key = path  # A run with the same seed is a repetition, and not another sample.
         groups.setdefault(key, {})[seed] = path
@@ -117,27 +122,28 @@ def _group_seeds(paths: list[Path]) -> list[list[Path]]:
 
 def differing_settings(paths: list[Path]) -> list[dict[str, Any]]:
     """Return each run's values of the settings on which the runs differ. What follows from `model=` is left out."""
+    plans = {path: stored_plan(RunFolder(path)) for path in paths if RunFolder(path).exists()}
     values_by_path = {}
-    overridden: dict[str, Any] = {}
-    for path in paths:
-        run = RunFolder(path)
-        if run.exists():
-            values = stored_settings(run).behind_result() | run.chosen_settings()
-            values["model"] = values.pop("model.name")
-            del values["seed"]
-            values_by_path[path] = values
-            overridden |= overrides_of(stored_settings(run)) | run.chosen_settings()
+    overridden: list[str] = []
+    for path, plan in plans.items():
+        values = plan.settings.behind_result()
+        overridden += [
+            *overrides_of(plan),
+            *(name for name in values if name.startswith("model.") and plan.was_chosen(name)),
+        ]
+        values["model"] = values.pop("model.name")
+        del values["seed"]
+        values_by_path[path] = values
 
     def differs(name: str) -> bool:
         return len({str(values[name]) for values in values_by_path.values() if name in values}) > 1
 
-    differing = list(filter(differs, overridden))
+    differing = list(filter(differs, dict.fromkeys(overridden)))
     # Files are told apart by their content, and shown by their names.
-    runs = {path: RunFolder(path).manifest() for path in values_by_path}
-    for name in dict.fromkeys(name for manifest in runs.values() for name in manifest["data_sha256"]):
-        if len({str(manifest["data_sha256"].get(name)) for manifest in runs.values()}) > 1 and name not in differing:
+    for name in dict.fromkeys(name for plan in plans.values() for name in plan.checksums):
+        if len({str(plan.checksums.get(name)) for plan in plans.values()}) > 1 and name not in differing:
             for path, values in values_by_path.items():
-                files = stored_settings(RunFolder(path)).get(name)
+                files = plans[path].settings.get(name)
                 if files:
                     values[name] = files[0] if isinstance(files, list) and len(files) == 1 else files
             differing.append(name)

@@ -24,7 +24,7 @@ from nmt.workflows.doctor.findings import Finding
 from nmt.workflows.doctor.installation import has_ctranslate2
 from nmt.workflows.export import export
 from nmt.workflows.load import load
-from nmt.workflows.train import train
+from nmt.workflows.training.run import train
 
 _STEPS = 12
 _BATCH_TOKENS = 1024

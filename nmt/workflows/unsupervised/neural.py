@@ -18,9 +18,10 @@ from nmt.base.logs import log
 from nmt.corpus.settings import DataSettings
 from nmt.corpus.units import Pair
 from nmt.runs.settings import RunSettings
-from nmt.translation.settings import DecodingSettings, SearchSettings
+from nmt.translation.settings import SearchSettings
 from nmt.workflows.load import open_every_direction
-from nmt.workflows.train import run_training
+from nmt.workflows.training.plan import draft_plan
+from nmt.workflows.training.run import run_training
 from nmt.workflows.unsupervised.scoring import Translate, score_systems
 from nmt.workflows.unsupervised.settings import UnsupervisedSettings
 from nmt.workflows.unsupervised.stages import Figures, Stages, describe
@@ -43,7 +44,7 @@ def run_neural_rounds(
     settings: UnsupervisedSettings, run: RunSettings, inputs: Inputs, stages: Stages, first: list[list[str]]
 ) -> str:
     """Return the last round with nearly the best round trips. `first` is what `StatisticalStages.run` returns."""
-    budget = run.get("train.max_minutes")
+    budget = run.family_settings.train.max_minutes
     rounds = settings.rounds or (max(1, round((budget - stages.seconds / 60) / _MINUTES_PER_ROUND)) if budget else 3)
     translating_seconds = _SECONDS_PER_SENTENCE * sum(map(len, first))
     names: list[str] = []
@@ -54,11 +55,11 @@ def run_neural_rounds(
             log.info("Translating both texts")
             translate = _open_round(stages.folder / names[-1], run)
             translations = [translate(side, [*text.sample, *text.held_out]) for side, text in enumerate(inputs.texts)]
-        _write_pairs(inputs, translations, settings.denoising, random.Random(run.get("seed") + number), folder)
+        _write_pairs(inputs, translations, settings.denoising, random.Random(run.family_settings.seed + number), folder)
         return {}
 
     def train_and_score(round_run: RunSettings, _: Path) -> Figures:
-        result = run_training(round_run)
+        result = run_training(draft_plan(round_run))
         figures = score_systems(_open_round(result.path, run), inputs, run.data.bleu_tokenize)
         return figures | {"trained_seconds": result.seconds}
 
@@ -84,8 +85,7 @@ def run_neural_rounds(
 
 
 def _open_round(folder: Path, run: RunSettings) -> Translate:
-    hardware = DecodingSettings(run.get("device"), threads=run.get("threads"))
-    translators = open_every_direction(folder, hardware, None, None)
+    translators = open_every_direction(folder, run.hardware, None, None)
     search = SearchSettings("greedy", shortlist=True, batch_tokens=4096)
     return lambda side, lines: translators[side].translate(lines, search)
 

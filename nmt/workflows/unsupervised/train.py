@@ -18,14 +18,15 @@ from nmt.corpus.settings import Direction
 from nmt.corpus.sources import checksums
 from nmt.runs.folder import RunFolder
 from nmt.runs.settings import RunSettings
-from nmt.workflows.parts import copy_model
-from nmt.workflows.run_settings import run_settings, stored_settings, with_presets
-from nmt.workflows.train import TrainResult, check_hardware, with_kept_values
+from nmt.workflows.training.parts import copy_model
+from nmt.workflows.training.plan import draft_plan
+from nmt.workflows.training.request import run_settings, set_by_user, with_presets
+from nmt.workflows.training.resuming import begin_or_resume
+from nmt.workflows.training.run import TrainResult, check_hardware
 from nmt.workflows.unsupervised.neural import run_neural_rounds
 from nmt.workflows.unsupervised.settings import DEFAULT_MINUTES, UnsupervisedSettings
 from nmt.workflows.unsupervised.stages import Stages, describe
 from nmt.workflows.unsupervised.texts import find_direction, read_inputs
-from nmt.workflows.unused import given_in_training
 
 _PHRASE_SHARE = 0.3  # No phrase-based round begins after this share of the budget.
 _USED_DATA_SETTINGS = ("name", "test", "encoding", "max_chars", "bleu_tokenize")
@@ -53,7 +54,6 @@ def run_unsupervised(values: Mapping[str, Any], given: list[str]) -> TrainResult
         run_settings({name: value for name, value in values.items() if name not in names}, given), direction
     )
     folder = RunFolder(run.folder)
-    run = with_kept_values(run, folder)
     input_checksums = checksums(
         {
             "mono": settings.mono,
@@ -64,10 +64,7 @@ def run_unsupervised(values: Mapping[str, Any], given: list[str]) -> TrainResult
     own = {name: value for name, value in asdict(settings).items() if name not in ("mono", "dictionary")}
     input_checksums["the rounds or the languages"] = [short_hash(own | {"src_lang": None, "tgt_lang": None}, direction)]
     with folder.locked():
-        if folder.exists():
-            folder.require_same_run(stored_settings(folder).fixed_on_resume(), run.fixed_on_resume(), input_checksums)
-        else:
-            folder.record_start(run.nested(), input_checksums)
+        run = begin_or_resume(replace(draft_plan(run), checksums=input_checksums), folder).settings
         result = folder.result()
         if result and (folder.best / MODEL_MANIFEST).exists():
             log.info(f"{folder.path} has already finished; to train again, choose another out=")
@@ -84,14 +81,14 @@ def _checked_run(run: RunSettings, direction: Direction) -> RunSettings:
         raise UserError(f"{run.family.description} cannot learn both directions; choose a neural model")
     if launcher_rank() is not None:
         raise UserError("the first stages run in one process, so leave torchrun out; devices= holds for the network")
-    if run.data.train or run.data.valid or run.get("init") or run.get("teacher"):
+    if run.data.train or run.data.valid or run.init or run.teachers:
         raise UserError("this command takes no parallel text and no model; with those, use `nmt back-translate`")
     names = [
         name for name in run.flat() if name.startswith("data.") and name[len("data.") :] not in _USED_DATA_SETTINGS
     ]
     unused = dict.fromkeys(names, "without parallel text") | run.set_aside
-    warn_unused(given_in_training(run), unused | run.family.unused_settings(run.family_settings))
-    if not any(run.get(f"train.max_{unit}") for unit in ("minutes", "steps", "epochs")):
+    warn_unused(set_by_user(run), unused | run.family.unused_settings(run.family_settings))
+    if not run.family_settings.train.has_budget:
         run = run.with_values({"train.max_minutes": DEFAULT_MINUTES})
     return replace(run, out=run.out or f"runs/{direction}-unsupervised")
 
@@ -103,8 +100,8 @@ def _train(
 
     stages = Stages(folder.path / "stages")
     inputs = read_inputs(settings, direction, run.data)
-    statistical = StatisticalStages(inputs, stages, run.data.bleu_tokenize, run.get("threads"))
-    max_seconds = _PHRASE_SHARE * 60 * (run.get("train.max_minutes") or float("inf"))
+    statistical = StatisticalStages(inputs, stages, run.data.bleu_tokenize, run.hardware.threads)
+    max_seconds = _PHRASE_SHARE * 60 * (run.family_settings.train.max_minutes or float("inf"))
     translations = statistical.run(settings.phrase_rounds, max_seconds)
     del statistical
     best = run_neural_rounds(settings, run, inputs, stages, translations)

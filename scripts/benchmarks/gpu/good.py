@@ -38,7 +38,7 @@ def _train(bench: Workbench, corpus: str, minutes: float) -> Row:
     curves = {split: [record for record in records if record["split"] == split] for split in ("train", "valid")}
     last = curves["train"][-1]
     return {
-        "width": run.chosen_settings().get("model.width", run.manifest()["settings"]["model"]["width"]),
+        "width": run.manifest()["settings"]["model"]["width"],
         "steps": last["step"],
         "epochs": last["epoch"],
         "tokens_per_second": last["tokens"] / last["seconds"],  # with validation and saving

@@ -29,7 +29,7 @@ from nmt.neural.training.encoded import open_encoded
 from nmt.neural.training.learner import Learner
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import SearchSettings
-from nmt.workflows.run_settings import settings_from_python
+from nmt.workflows.training.request import settings_from_python
 
 _STEPS_TO_GET_READY = 3
 _STEPS_TO_RECORD_GRAPHS = 400  # Each shape of a batch must come twice.

@@ -10,7 +10,7 @@ import pytest
 import torch
 
 import nmt
-from nmt.neural.training import launcher
+from nmt.neural.training import workers
 from tests.support import metrics, run, start, toy_corpus, wait_for
 
 MODEL = [
@@ -101,9 +101,9 @@ def test_every_launched_process_gets_the_result_of_a_main_process_that_does_not_
         """
 import os
 from pathlib import Path
-from nmt.neural.training.launcher import run_under_launcher
+from nmt.neural.training.workers import run_under_launcher
 
-result = run_under_launcher(lambda context: f"from rank {context.rank} of {context.world_size}")
+result = run_under_launcher(lambda: f"from rank {os.environ['RANK']} of {os.environ['WORLD_SIZE']}")
 Path("result" + os.environ["RANK"]).write_text(result)
 """
     )
@@ -160,6 +160,6 @@ def test_a_node_whose_name_is_a_loopback_address_says_so(monkeypatch, caplog, ad
     monkeypatch.delenv("GLOO_SOCKET_IFNAME", raising=False)
     for name, value in ({"WORLD_SIZE": "8", "LOCAL_WORLD_SIZE": "4"} | variables).items():
         monkeypatch.setenv(name, value)
-    monkeypatch.setattr(launcher.socket, "gethostbyname", lambda name: address)
-    launcher._warn_if_unreachable()
+    monkeypatch.setattr(workers.socket, "gethostbyname", lambda name: address)
+    workers._warn_if_unreachable()
     assert ("set GLOO_SOCKET_IFNAME" in caplog.text) == warns

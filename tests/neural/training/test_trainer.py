@@ -12,8 +12,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import nmt
 from nmt.neural.store import NeuralStore
-from nmt.neural.tensor_files import load_tensors, save_tensors
-from nmt.neural.training import recipe
+from nmt.neural.tensor_files import load_tensors
 from nmt.neural.training.learner import GradientSyncMemoryError
 from nmt.neural.training.validation import Validation, Validator
 from tests.neural.support import before_each_step, interrupt
@@ -112,20 +111,6 @@ def test_training_goes_on_while_a_checkpoint_is_written_and_does_not_change_it(t
     before_each_step(monkeypatch, lambda step, _: has_gone_on.set() if step == 10 else None)
     assert len(expected) == 2
     torch.testing.assert_close(train("late"), expected, atol=0, rtol=0)
-
-
-def test_a_run_that_began_on_a_gpu_keeps_its_longer_budget_on_a_cpu(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(recipe, "epochs", lambda tokens: 1)
-    monkeypatch.setattr(recipe, "epochs_on_gpu", lambda tokens, parameters: 2)
-    settings = toy_settings(tmp_path, train={"max_steps": None, "keep_checkpoints": 1})
-    on_cpu = nmt.train(**settings | {"out": tmp_path / "cpu"})
-    interrupt(settings, 3)
-    [file] = (tmp_path / "run").glob("checkpoints/*/training.safetensors")
-    tensors, notes = load_tensors(file)
-    assert notes["position"]["began_on_gpu"] is False
-    notes["position"]["began_on_gpu"] = True
-    save_tensors(file, tensors, notes)
-    assert metrics(nmt.train(**settings).path, "valid")[-1]["step"] == 2 * metrics(on_cpu.path, "valid")[-1]["step"]
 
 
 def test_a_nan_gradient_is_skipped_and_counted(tmp_path, monkeypatch):

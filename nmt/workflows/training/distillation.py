@@ -17,9 +17,8 @@ from nmt.corpus.settings import Direction, ReadSettings
 from nmt.corpus.units import Languages, Pair
 from nmt.runs.checkpoint_paths import model_info
 from nmt.runs.folder import RunFolder
-from nmt.runs.settings import RunSettings
+from nmt.runs.plan import RunPlan
 from nmt.translation.directions import choose_direction
-from nmt.translation.settings import DecodingSettings
 from nmt.translation.translator import Translator
 from nmt.workflows.load import open_model
 
@@ -29,26 +28,25 @@ if TYPE_CHECKING:
 _PART_SIZE = 2000  # This many sentences are translated and saved at a time.
 
 
-def distilled_corpus(
-    settings: RunSettings, corpus: "PreparedCorpus", run: RunFolder, teacher_checksums: list[str]
-) -> "PreparedCorpus":
+def distilled_corpus(plan: RunPlan, corpus: "PreparedCorpus", run: RunFolder) -> "PreparedCorpus":
     """Return a copy of the corpus in which the training targets are the teacher's. It is resumed part by part."""
     from nmt.corpus.cleaning import chunks
     from nmt.corpus.prepared import rewrite_corpus
 
-    teachers = settings.get("teacher")
+    settings = plan.settings
+    teachers = settings.teachers
+    search = settings.family_settings.teacher_search
     first_direction = Direction(str(settings.data.src_lang), str(settings.data.tgt_lang))
     directions = list(corpus.directions) or [first_direction]
     languages = {
         part.folder: _check_languages(teachers[0], direction)
         for part, direction in zip(corpus.parts, directions, strict=True)
     }
-    hardware = DecodingSettings(settings.get("device"), threads=settings.get("threads"))
     parts_folder = run.path / "teacher-parts"
 
     @cache
     def teacher_for(wanted: Languages) -> Translator:
-        return open_model(teachers, hardware, languages=wanted)
+        return open_model(teachers, settings.hardware, languages=wanted)
 
     def rewrite(part: "PreparedCorpus", split: str) -> Iterator[Pair]:
         if split != "train":
@@ -59,13 +57,13 @@ def distilled_corpus(
                 file = parts_folder / f"{part.folder.name}-{number:06}.json"
                 if not file.exists():
                     teacher = teacher_for(languages[part.folder])
-                    write_json(file, teacher.translate(sources, settings.get("teacher_search")))
+                    write_json(file, teacher.translate(sources, search))
                 yield from filter(all, zip(sources, json.loads(file.read_bytes()), strict=True))
                 done = number * _PART_SIZE + len(sources)
                 show_progress(done / part.sizes[split], f"{done:,} sentences")
 
     key = cache_key_of(corpus.folder)
-    key = key and short_hash(key, teacher_checksums, settings.get("teacher_search"))
+    key = key and short_hash(key, plan.checksums["teacher"], search)
     distilled = rewrite_corpus(corpus, rewrite, run.distilled_data, key)
     remove(parts_folder)
     return distilled

@@ -1,4 +1,4 @@
-"""Builds the settings of a run from what the user gave, from the presets, and from a stored run."""
+"""Builds the settings of a run that the user asks for, from what was typed and from the presets."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -12,69 +12,17 @@ from nmt.corpus.settings import SPLITS
 from nmt.corpus.sources import is_builtin
 from nmt.families import family_of_architecture, family_of_model, trainable_families
 from nmt.runs.checkpoint_paths import model_folder
-from nmt.runs.folder import RunFolder
+from nmt.runs.plan import RunPlan
 from nmt.runs.presets import preset_names, read_preset
 from nmt.runs.settings import RunSettings
 from nmt.translation.family import TrainableFamily
 
-# A run that was stored before one of these settings existed behaved as this value does, and not as the default does.
-_VALUES_IN_OLDER_RUNS = {
-    "data.wrong_language": "keep",
-    "data.markup": "keep",
-    "model.prune": 0.0,
-    "optim.muon_cpu_block": None,
-}
-# In runs that are older than `optim.muon_cpu_block`, the unguided Transformers had these values.
-_UNGUIDED_PRESETS = ("transformer_textbook", "transformer_base")
-_OLDER_UNGUIDED_RECIPE = {"optim.muon_steps": 5, "train.sampled_vocab": None}
-# With these, the presets `transformer` and `rnn` have the word aligner teach a model. Their defaults turn that off.
-_GUIDED_RECIPE = (
-    *("model.rotary", "model.lexical_share", "subwords.vocab_scale", "subwords.dropout", "subwords.split_digits"),
-    *("optim.weight_decay", "optim.muon_steps", "train.batch_scale", "train.guided_alignment"),
-    *("train.start_from_counts", "train.copy_examples", "train.sampled_vocab", "train.best_by"),
-)
 _DEFAULT_PRESET = "transformer"
-_LAYERS = ("model.encoder_layers", "model.decoder_layers")
 
 
 def settings_from_python(given: Mapping[str, Any]) -> RunSettings:
     """Return the settings for the keyword arguments of `nmt.train`."""
     return run_settings(with_presets(given), given_names(given))
-
-
-def stored_settings(run: RunFolder) -> RunSettings:
-    """Return the settings of a stored run. A setting that is newer than the run has the value that it behaved by."""
-    return _with_older_values(run_settings(run.manifest()["settings"]), run)
-
-
-def with_older_behaviour(settings: RunSettings, run: RunFolder) -> RunSettings:
-    """Return the settings with which a run that is older than some of them resumes as it began."""
-    if not run.exists():
-        return settings
-    stored = flatten(run.manifest()["settings"])
-    if "train.batch_scale" not in stored:
-        settings = without_guided_recipe(settings)
-    if "optim.muon_cpu_block" not in stored and settings.flat().get("model.name") in _UNGUIDED_PRESETS:
-        names = _OLDER_UNGUIDED_RECIPE.keys() - set(settings.given)
-        settings = settings.with_values({name: stored.get(name, _OLDER_UNGUIDED_RECIPE[name]) for name in names})
-    return _with_older_values(settings, run)
-
-
-def _with_older_values(settings: RunSettings, run: RunFolder) -> RunSettings:
-    newer_names = settings.flat().keys() - flatten(run.manifest()["settings"]).keys() - set(settings.given)
-    return settings.with_values({name: value for name, value in _VALUES_IN_OLDER_RUNS.items() if name in newer_names})
-
-
-def without_guided_recipe(settings: RunSettings) -> RunSettings:
-    """Return the settings that the same command gave before the presets were guided. What the user gave stays."""
-    current = settings.flat()
-    if not current.get("model.lexical_share") or "model.lexical_share" in settings.given:
-        return settings
-    defaults = default_settings(current["model.architecture"]).flat()
-    names = _GUIDED_RECIPE if current["model.name"] == "rnn" else (*_GUIDED_RECIPE, *_LAYERS)
-    return settings.with_values(
-        {name: defaults[name] for name in names if name in defaults and name not in settings.given}
-    )
 
 
 def run_settings(values: Mapping[str, Any], given: Iterable[str] = ()) -> RunSettings:
@@ -110,14 +58,17 @@ def run_settings(values: Mapping[str, Any], given: Iterable[str] = ()) -> RunSet
 
 
 def _with_preset_of_init(values: dict[str, Any], given: tuple[str, ...]) -> dict[str, Any]:
-    """Put the preset for a pretrained model of `init=` in the place of the default one, unless the user chose that."""
+    """Let a model of `init=` that the default preset cannot go on from choose the preset, unless the user has."""
     init = values.get("init")
     has_chosen = {"model", "model.name", "model.architecture"}.intersection(given)
     if not isinstance(init, str | PathLike) or "init" not in given or has_chosen:
         return values
-    family = family_of_model(model_folder(init))
-    if not (isinstance(family, TrainableFamily) and family.only_fine_tunes):
+    folder = model_folder(init)
+    family = family_of_model(folder)
+    if not (isinstance(family, TrainableFamily) and (family.only_fine_tunes or family.init_adds)):
         return values
+    if family.init_adds and (obstacle := family.obstacle_to_adding(folder)):
+        raise UserError(f"init={init} {obstacle}")
     defaults = flatten(merge(default_settings(None).nested(), model_preset(_DEFAULT_PRESET)))
     kept = {
         name: value
@@ -183,10 +134,16 @@ def _as_group(value: Any) -> dict[str, Any]:
     return dict(value) if isinstance(value, Mapping) else {"name": value}
 
 
-def overrides_of(settings: RunSettings) -> dict[str, Any]:
-    """Return what must be typed to get these settings. A preset from `--config-dir` is spelt out."""
-    presets = _nearest_presets(settings)
-    return presets | changes_from_presets(settings)
+def overrides_of(plan: RunPlan) -> dict[str, Any]:
+    """Return what must be typed to get this plan. A preset from `--config-dir` is spelt out."""
+    overrides = _nearest_presets(plan.settings)
+    preset = settings_from_python(overrides).flat()
+    for name, value in changes_from_presets(plan.settings).items():
+        if not plan.was_chosen(name):
+            overrides[name] = value
+        elif plan.origin(name) in ("corpus", "shape") and preset.get(name) is not None:
+            overrides[name] = None  # A rule applies only where the value is open.
+    return overrides
 
 
 def changes_from_presets(settings: RunSettings) -> dict[str, Any]:
@@ -196,9 +153,9 @@ def changes_from_presets(settings: RunSettings) -> dict[str, Any]:
     return {name: value for name, value in changes.items() if name not in builtin_files}
 
 
-def set_by_user(settings: RunSettings) -> set[str]:
+def set_by_user(settings: RunSettings) -> list[str]:
     """Return the names of the settings that were typed, or that a preset of the user's has changed."""
-    return {*settings.given, *changes_from_presets(settings)}
+    return [*settings.given, *settings.set_aside, *changes_from_presets(settings)]
 
 
 def _nearest_presets(settings: RunSettings) -> dict[str, Any]:

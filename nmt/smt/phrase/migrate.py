@@ -1,4 +1,7 @@
-"""Opens the phrase table and the n-gram models of format version 1, which kept every item at full precision."""
+"""Opens the phrase table and the n-gram models of format version 1, which kept every item at full precision.
+
+The files tell the version, because a run that an earlier release began may have stages of both.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -23,16 +26,15 @@ _ENTRY = np.dtype(
     ],
     align=True,
 )
-KEYS_FILE = "keys.bin"
-ARCS_FILE = "automaton.arcs.npy"
+_KEYS_FILE = "keys.bin"
 _ENTRIES_PER_CHUNK = 10_000
 
 
-class Version1Table(ListedTable):
+class _Version1Table(ListedTable):
     """A table with an entry for each pair, and beside it the sorted hash codes of the entries' source phrases."""
 
     def __init__(self, folder: Path, target_words: Ints) -> None:
-        self._keys = open_records(folder / KEYS_FILE, "<i8")
+        self._keys = open_records(folder / _KEYS_FILE, "<i8")
         self._entries = open_records(folder / "entries.bin", _ENTRY)
         self._target_words = target_words
 
@@ -68,8 +70,14 @@ class Version1Table(ListedTable):
         )
 
 
-def open_automaton(folder: Path) -> Automaton:
+def find_table(folder: Path, target_words: Ints) -> ListedTable | None:
+    return _Version1Table(folder, target_words) if (folder / _KEYS_FILE).exists() else None
+
+
+def find_automaton(folder: Path) -> Automaton | None:
     """Read an automaton whose arcs lie in a hash table, under the key state << 32 | token, and sort them."""
+    if not (folder / "automaton.arcs.npy").exists():
+        return None
     old = open_arrays(folder, "automaton", Automaton)
     old_arcs = old.arcs[old.arcs["key"] >= 0]
     old_arcs = old_arcs.take(old_arcs["key"].argsort())

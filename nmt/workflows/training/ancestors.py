@@ -11,9 +11,9 @@ from nmt.corpus.languages import different_languages
 from nmt.corpus.settings import Direction
 from nmt.runs.checkpoint_paths import model_info, run_of
 from nmt.runs.folder import RunFolder
-from nmt.runs.history import save_recipe, seen_by
+from nmt.runs.history import seen_by
 from nmt.runs.settings import RunSettings
-from nmt.workflows.parts import plan_parts
+from nmt.workflows.training.parts import plan_parts
 
 if TYPE_CHECKING:
     from nmt.corpus.held_out import Ancestry
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def ancestors_of(settings: RunSettings) -> list[str]:
-    models = [*filter(None, [settings.get("init")]), *(settings.get("teacher") or [])]
+    models = [*filter(None, [settings.init]), *settings.teachers]
     for part in plan_parts(settings).values():
         models += [str(part)] if isinstance(part, Path) else ancestors_of(part)
     return list(dict.fromkeys(models))
@@ -52,13 +52,12 @@ def _translates(model: str, direction: Direction) -> bool:
     return not any(map(different_languages, (info.src_lang, info.tgt_lang), direction))
 
 
-def record_history(settings: RunSettings, corpus: "PreparedCorpus", run: RunFolder) -> None:
-    """Store what the run's models learn from, and how. Say how much of a given set they will have seen."""
+def record_seen_sources(settings: RunSettings, corpus: "PreparedCorpus", run: RunFolder) -> None:
+    """Store what the run's models learn from. Say how much of a given set they will have seen."""
     from nmt.corpus.seen_sources import SeenSources
 
     seen = SeenSources.union([corpus.sources(), *map(seen_by, ancestors_of(settings))])
     seen.save(run.path)
-    save_recipe(run.path, settings.family.kind, settings.flat())
     for split, title in (("valid", "validation"), ("test", "test")):
         sources, _ = corpus.sides(split)
         if count := sum(seen.among(sources)):

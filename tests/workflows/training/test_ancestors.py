@@ -10,7 +10,7 @@ import nmt
 from nmt.corpus.prepared import PreparedCorpus
 from tests.support import run, toy_settings, write_lines
 
-STORED = Path(__file__).parents[1] / "stored"
+STORED = Path(__file__).parents[2] / "stored"
 ONE_STEP = {"train": {"max_steps": 1}, "precision": "fp32"}
 TINY = {"width": 16, "feed_forward": 32, "encoder_layers": 1, "decoder_layers": 1}
 

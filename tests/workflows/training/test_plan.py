@@ -1,4 +1,4 @@
-"""The device is a GPU only while the size is chosen, and the sizes are for tiny corpora and models."""
+"""The plan of a run. The device is a GPU only while the size is chosen, and the sizes are for tiny models."""
 
 import shutil
 
@@ -7,11 +7,13 @@ import torch
 import yaml
 
 import nmt
+from nmt.base.settings import flatten
 from nmt.neural import family, sizes
 from nmt.neural.training import recipe
 from nmt.runs.folder import RunFolder
 from nmt.workflows.comparing.systems import find_systems
-from nmt.workflows.run_settings import settings_from_python
+from nmt.workflows.training.plan import stored_plan
+from nmt.workflows.training.request import overrides_of, settings_from_python
 from tests.support import toy_settings
 
 GROWN = {"model.width": 24, "model.encoder_layers": 1, "optim.lr": 0.002}
@@ -21,6 +23,42 @@ GROWN = {"model.width": 24, "model.encoder_layers": 1, "optim.lr": 0.002}
 def settings(tmp_path, monkeypatch):
     monkeypatch.setattr(family, "larger_size", lambda preset, characters, device_type: dict(GROWN))
     return toy_settings(tmp_path, train={"max_steps": 4, "valid_every": 2}) | {"model": "transformer"}
+
+
+def test_the_plan_says_where_each_value_came_from(tmp_path):
+    settings = toy_settings(tmp_path, train={"batch_tokens": None}, precision="auto")
+    first = nmt.train(**settings).path
+    origins = RunFolder(first).manifest()["origins"]
+    assert origins.keys() == flatten(yaml.safe_load((first / "config.yaml").read_text())).keys()
+    names = ("model.width", "optim.muon_steps", "optim.lr", "train.batch_tokens", "data.src_lang", "precision")
+    assert [origins[name] for name in names] == ["typed", "preset", "shape", "corpus", "corpus", "device"]
+
+    tuned = nmt.train(init=first, data=settings["data"], train={"max_steps": 1}, out=tmp_path / "tuned").path
+    plan = stored_plan(RunFolder(tuned))
+    assert [plan.origin(name) for name in ("init", "model.width", "optim.lr")] == ["typed", *["earlier model"] * 2]
+    assert set(overrides_of(plan)) == {"model", "data", "data.train", "init", "train.max_steps", "out"}
+
+
+@pytest.mark.parametrize("preset", ["transformer_textbook", "rnn"])
+def test_the_stored_config_trains_the_same_model_without_any_rule(tmp_path, monkeypatch, preset):
+    monkeypatch.setattr(recipe, "epochs", lambda tokens: 2)
+    settings = toy_settings(tmp_path, model={"name": preset}, train={"max_steps": None, "batch_tokens": None})
+    first = nmt.train(**settings).path
+    config = yaml.safe_load((first / "config.yaml").read_text())
+    assert "auto" not in flatten(config).values()
+
+    for rule in ("epochs", "learning_rate", "weight_decay", "subword_dropout", "dropout_growth", "vocab_size"):
+        monkeypatch.setattr(recipe, rule, lambda *_: 0)
+    monkeypatch.setattr(recipe, "batch_tokens", lambda *_: 0)
+    (tmp_path / "elsewhere").mkdir()
+    again = nmt.train(**config | {"out": tmp_path / "elsewhere/again"}).path
+    torch.testing.assert_close(*(nmt.load(run).model.state_dict() for run in (first, again)), rtol=0, atol=0)
+
+
+def test_the_command_that_repeats_a_run_opens_what_the_user_opened(tmp_path):
+    run = RunFolder(nmt.train(**toy_settings(tmp_path, subwords={"dropout": None})).path)
+    overrides = overrides_of(stored_plan(run))
+    assert (overrides["subwords.dropout"], "optim.lr" in overrides) == (None, False)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +113,8 @@ def test_the_size_is_logged_and_stored_and_kept_on_another_device(settings, monk
     ],
 )
 def test_what_the_user_gives_stays(settings, given, chosen):
-    assert RunFolder(nmt.train(**settings | given).path).chosen_settings() == chosen
+    plan = stored_plan(RunFolder(nmt.train(**settings | given).path))
+    assert {name: plan.settings.get(name) for name in GROWN if plan.origin(name) == "device"} == chosen
 
 
 def test_a_grown_rnn_passes_on_its_rate_and_is_no_seed_of_a_small_one(settings, monkeypatch, caplog):

@@ -1,5 +1,6 @@
 """Prepares the corpus of a run, and measures what its model must know about that text."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -7,36 +8,36 @@ from hashlib import sha256
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from nmt.base.cache import short_hash
+from nmt.base.cache import cache_key_of, short_hash
 from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.base.version import VERSION
 from nmt.corpus.settings import UNNAMED_LANGUAGES, Direction, parse_direction
+from nmt.corpus.units import Pair
 from nmt.evaluation.metrics import choose_tokenizer
 from nmt.runs.checkpoint_paths import model_info, run_of
-from nmt.runs.folder import Checksums, RunFolder
+from nmt.runs.folder import RunFolder
+from nmt.runs.plan import RunPlan
 from nmt.runs.settings import RunSettings
 from nmt.translation.directions import direction_of
+from nmt.translation.markup.plain_text import without_markup
 from nmt.translation.model_info import ModelInfo
-from nmt.workflows.ancestors import ancestry_for_split
+from nmt.workflows.training.ancestors import ancestry_for_split
 
 if TYPE_CHECKING:
     from nmt.corpus.prepared import PreparedCorpus
 
-
-def require_one_direction_or_multilingual(settings: RunSettings) -> None:
-    if settings.data.directions and not settings.family.is_multilingual:
-        raise UserError(
-            f"{settings.family.description} has one direction; train one for each with data.src_lang and "
-            "data.tgt_lang in place of data.directions, or choose a neural model"
-        )
+_CHARACTERS_FOR_MARKUP = 2_000_000
+_LEAST_SHARE_WITH_MARKUP = 0.005  # Less than this is not worth a second copy of the corpus.
 
 
-def corpus_cache_key(settings: RunSettings, input_checksums: Checksums) -> str:
+def corpus_cache_key(plan: RunPlan) -> str:
+    settings = plan.settings
     data_settings = {name: value for name, value in settings.fixed_on_resume().items() if name.startswith("data.")}
+    del data_settings["data.bleu_tokenize"]
     # The directions of the model of `init=` become a part of a multilingual corpus.
     inputs = ("data.", "init") if settings.data.directions else ("data.",)
-    files = {name: checksums for name, checksums in input_checksums.items() if name.startswith(inputs)}
+    files = {name: checksums for name, checksums in plan.checksums.items() if name.startswith(inputs)}
     avoided = b"" if settings.data.valid and settings.data.test else ancestry_for_split(settings).seen.keys.tobytes()
     return short_hash(VERSION, _digest_of_preparing_code(), data_settings, files, sha256(avoided).hexdigest())
 
@@ -44,17 +45,18 @@ def corpus_cache_key(settings: RunSettings, input_checksums: Checksums) -> str:
 @cache
 def _digest_of_preparing_code() -> str:
     """Return a hash of the code that reads and cleans a corpus, which may change while the version stays."""
-    package = Path(__file__).parents[1]
+    package = Path(__file__).parents[2]
     files = [package / "base/text.py", *sorted(package.glob("corpus/**/*.py"))]
     return sha256(b"".join(map(Path.read_bytes, files))).hexdigest()
 
 
-def build_run_corpus(settings: RunSettings, folder: Path, input_checksums: Checksums) -> "PreparedCorpus":
+def build_run_corpus(plan: RunPlan, folder: Path) -> "PreparedCorpus":
     """Write the corpus into `folder`, unless it is there already."""
     from nmt.corpus.multilingual import build_directions
     from nmt.corpus.prepared import build_corpus
 
-    key = corpus_cache_key(settings, input_checksums)
+    settings = plan.settings
+    key = corpus_cache_key(plan)
     ancestry = ancestry_for_split(settings)
     if settings.data.directions:
         return build_directions(settings.data, folder, key, _directions_of_init(settings), ancestry)
@@ -69,11 +71,42 @@ def log_corpus(settings: RunSettings, corpus: "PreparedCorpus") -> None:
         log_dropped(part.dropped)
 
 
+def plain_corpus(corpus: "PreparedCorpus", folder: Path) -> "PreparedCorpus":
+    """Return a copy in `folder` without tags and accelerators, or the corpus itself if it has hardly any."""
+    from nmt.corpus.prepared import rewrite_corpus
+
+    sample = corpus.sample(_CHARACTERS_FOR_MARKUP)
+    share = sum(_without_markup(pair) != pair for pair in sample) / len(sample)
+    if share < _LEAST_SHARE_WITH_MARKUP:
+        return corpus
+    key = cache_key_of(corpus.folder)
+    plain = rewrite_corpus(corpus, _plain_pairs, folder, key and short_hash(key, "plain"))
+    if not all(size for part in plain.parts for size in part.sizes.values()):
+        return corpus
+    log.info(f"  {share:.0%} of the pairs have tags or accelerator marks; the model learns from their plain text")
+    return plain
+
+
+def _plain_pairs(corpus: "PreparedCorpus", split: str) -> Iterator[Pair]:
+    """Return the plain pairs, without those that get an empty side."""
+    return filter(all, map(_without_markup, corpus.pairs(split)))
+
+
+def _without_markup(pair: Pair) -> Pair:
+    source, target = pair
+    return _plain_side(source, target), _plain_side(target, source)
+
+
+def _plain_side(text: str, other_side: str) -> str:
+    # An identifier such as `user_name` is the same on both sides.
+    return without_markup(text, lambda before, after: f"{before}_{after}" not in other_side)
+
+
 def describe_model(settings: RunSettings, corpus: "PreparedCorpus", run: RunFolder) -> ModelInfo:
     """Return what a model that trains on the corpus records about it."""
     from nmt.translation.habits import SAMPLE_CHARACTERS, measure_habits
 
-    init = settings.get("init")
+    init = settings.init
     tokenizers_so_far = _tokenizers_of(run)
     infos = []
     for direction, part in _by_direction(settings, corpus).items():
@@ -106,7 +139,7 @@ def _directions_of_init(settings: RunSettings) -> dict[Direction, "PreparedCorpu
     """Return the corpora of the directions that the model of `init=` would forget if it did not go on seeing them."""
     from nmt.corpus.prepared import PreparedCorpus
 
-    if not (init := settings.get("init")):
+    if not (init := settings.init):
         return {}
     info = model_info(init)
     given = set(map(parse_direction, settings.data.directions or []))

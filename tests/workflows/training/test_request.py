@@ -1,11 +1,7 @@
-import json
-
 import pytest
 
-import nmt
 from nmt import UserError
-from nmt.workflows.run_settings import settings_from_python
-from tests.support import toy_settings
+from nmt.workflows.training.request import settings_from_python
 
 
 @pytest.mark.parametrize(
@@ -36,21 +32,3 @@ def test_given_settings_lie_over_the_preset(tmp_path):
     assert (settings.family_settings.model.architecture, settings.family_settings.model.cell) == ("rnn", "gru")
     assert (settings.data.builtin, settings.data.train) == (None, [str(tmp_path)])
     assert settings.family_settings.train.max_steps == 1000
-
-
-@pytest.mark.parametrize(
-    ("preset", "older_recipe"),
-    [
-        ("transformer_textbook", {"optim": {"muon_steps": 5}, "train": {"sampled_vocab": None}}),
-        ("rnn", {"optim": {"muon_cpu_block": None}}),
-    ],
-)
-def test_a_run_from_before_a_preset_changed_resumes_by_its_command(tmp_path, caplog, preset, older_recipe):
-    run = nmt.train(**toy_settings(tmp_path, model={"name": preset}, **older_recipe)).path
-    with pytest.raises(UserError, match="muon"):
-        nmt.train(**toy_settings(tmp_path, model={"name": preset}))
-    manifest = json.loads((run / "run.json").read_text())
-    del manifest["settings"]["optim"]["muon_cpu_block"]
-    (run / "run.json").write_text(json.dumps(manifest))
-    nmt.train(**toy_settings(tmp_path, model={"name": preset}))
-    assert "already finished" in caplog.text

@@ -2,11 +2,42 @@ import itertools
 import shlex
 
 import pytest
+import torch
 
 import nmt
+from nmt.neural.training import recipe
+from nmt.workflows.training import request
+from tests.neural.support import interrupt
 from tests.support import metrics, refused, run, toy_corpus, toy_settings, write_lines
 
 SETTINGS = ["data.train=my toy.tsv", "model.width=8", "model.decoder_layers=1", "subwords.vocab_size=300", "out=run"]
+
+
+@pytest.mark.parametrize("preset", ["transformer", "transformer_textbook"])
+def test_a_run_resumes_by_its_plan_after_presets_and_rules_have_changed(tmp_path, monkeypatch, preset):
+    monkeypatch.setattr(recipe, "epochs", lambda tokens: 1)
+    settings = toy_settings(tmp_path, model={"name": preset}, train={"max_steps": None})
+    unbroken = nmt.train(**settings | {"out": tmp_path / "unbroken"}).path
+    interrupt(settings, 3)
+
+    read_preset = request.read_preset
+    changes = {"optim": {"muon_steps": 1, "warmup": 0.5}}
+    monkeypatch.setattr(request, "read_preset", lambda group, name: read_preset(group, name) | changes)
+    for rule in ("epochs", "learning_rate", "weight_decay", "dropout_growth"):
+        monkeypatch.setattr(recipe, rule, lambda *_: 2)
+    monkeypatch.setattr(recipe, "subword_dropout", lambda *_: 0.5)
+    resumed = nmt.train(**settings).path
+    torch.testing.assert_close(*(nmt.load(path).model.state_dict() for path in (resumed, unbroken)), rtol=0, atol=0)
+
+
+def test_what_was_typed_must_be_typed_again_and_what_was_chosen_may_be(tmp_path, caplog):
+    nmt.train(**toy_settings(tmp_path, optim={"muon_steps": 2}, subwords={"dropout": None}))
+    with pytest.raises(nmt.UserError, match=r"optim\.muon_steps was 2 and is now 3"):
+        nmt.train(**toy_settings(tmp_path))
+    with pytest.raises(nmt.UserError, match=r"model\.name was transformer and is now rnn"):
+        nmt.train(**toy_settings(tmp_path, model={"name": "rnn"}))
+    nmt.train(**toy_settings(tmp_path, optim={"muon_steps": 2, "lr": 0.006}, subwords={"dropout": None}))
+    assert "already finished" in caplog.text
 
 
 def test_the_refusal_of_a_larger_budget_gives_a_command_that_trains_on(tmp_path):

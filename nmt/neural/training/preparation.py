@@ -1,0 +1,86 @@
+"""Encodes and aligns the corpus of a neural run, and applies the rules of `recipe.py` to its open settings."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from nmt.base.logs import log
+from nmt.base.settings import Choice, Choices
+from nmt.corpus.prepared import PreparedCorpus
+from nmt.neural.device import Compute
+from nmt.neural.folder_layout import ENCODED, LINKS
+from nmt.neural.guidance.links import build_links, open_links
+from nmt.neural.models.interface import EncoderDecoder
+from nmt.neural.settings import NeuralSettings
+from nmt.neural.store import load_spec
+from nmt.neural.training import recipe
+from nmt.neural.training.distributed import process_count
+from nmt.neural.training.encoded import encode_corpus
+from nmt.neural.training.job import hardware_choices
+from nmt.neural.training.neural_job import training_batches
+from nmt.translation.family import WordAligner
+from nmt.translation.model_info import ModelInfo
+
+_CHARACTERS_FOR_REPETITION = 8_000_000
+
+
+def prepare(
+    settings: NeuralSettings, corpus: PreparedCorpus, info: ModelInfo, folder: Path, align_words: WordAligner
+) -> Choices:
+    """Do what `TrainableFamily.prepare` says. The costly rules are applied only to settings that are open."""
+    train = settings.train
+    compute = Compute.choose(settings.device, settings.precision, settings.threads)
+    init_spec = load_spec(Path(settings.init)) if settings.init else None
+    encoded = encode_corpus(corpus, settings.subwords, train.max_length, folder / ENCODED, init_spec)
+    if settings.needs_links():
+        build_links(encoded.directions(), encoded.vocabularies, align_words, folder / ENCODED, folder / LINKS)
+
+    tokens = encoded.train.target_tokens
+    spec = encoded.spec_of(info, settings.model)
+    with torch.random.fork_rng(devices=[]):
+        parameters, regularised = _count_parameters(spec.build(), settings.subwords.vocab_scale)
+    processes = process_count(settings.devices)
+    gpus = 0 if compute.device.type == "cpu" else processes
+    batch_tokens = train.batch_tokens or max(1, recipe.batch_tokens(tokens, train.batch_scale, gpus) // processes)
+    subword_dropout = settings.subwords.dropout
+    if subword_dropout is None:
+        subword_dropout = recipe.subword_dropout(regularised, tokens)
+
+    choices = hardware_choices(compute) | {
+        "subwords.vocab_size": Choice(encoded.vocab_size, "corpus"),
+        "subwords.dropout": Choice(subword_dropout, "corpus"),
+        "optim.lr": Choice(recipe.learning_rate(settings.model.width, settings.optim.name), "shape"),
+        "train.batch_tokens": Choice(batch_tokens, "device" if gpus else "corpus"),
+    }
+    if not train.has_budget:
+        choices["train.max_epochs"] = Choice(recipe.epochs(tokens), "corpus")
+        if compute.device.type == "cuda" and not settings.init:
+            choices["train.max_epochs"] = Choice(recipe.epochs_on_gpu(tokens, parameters), "device")
+    if settings.model.dropout is None and train.dropout_growth is None:
+        growth = recipe.dropout_growth(regularised, tokens, _dropout_scale(corpus))
+        choices["train.dropout_growth"] = Choice(growth, "corpus")
+    if settings.optim.weight_decay is None:
+        with_dropout = replace(settings, subwords=replace(settings.subwords, dropout=subword_dropout))
+        links = open_links(folder / LINKS) if settings.needs_links() else None
+        batches = training_batches(with_dropout, spec, encoded, links, batch_tokens * processes)
+        choices["optim.weight_decay"] = Choice(recipe.weight_decay(batches.steps_per_epoch), "corpus")
+    return choices
+
+
+def _count_parameters(model: EncoderDecoder[Any], vocab_scale: float) -> tuple[int, int]:
+    """Count all parameters, and those to regularise. The further words of an enlarged vocabulary learn little."""
+    count = sum(parameter.numel() for parameter in model.parameters())
+    embeddings = sum(table.weight.numel() for table in (model.target_embedding, model.source_embedding) if table)
+    return count, count - round(embeddings * (1 - 1 / max(1, vocab_scale)))
+
+
+def _dropout_scale(corpus: PreparedCorpus) -> float:
+    """Return the factor for the default dropout. The more repetitive side decides, since one may have no spaces."""
+    sides = zip(*corpus.sample(_CHARACTERS_FOR_REPETITION), strict=True)
+    repeated = max(map(recipe.repeated_share, sides))
+    scale = recipe.dropout_scale(repeated)
+    if scale < 1:
+        log.info(f"The text repeats {repeated:.0%} of its passages, so dropout is {scale:.0%} of the usual")
+    return scale

@@ -1,0 +1,108 @@
+"""Plans a run, in the order in which things become known.
+
+what the user typed, the presets, and any model to start from  ->  `draft_plan`
+the input files                                                ->  `with_inputs`
+the prepared corpus and the device                             ->  `with_size`, then the family's `prepare`
+"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from nmt.base.errors import UserError
+from nmt.base.processes import launcher_rank
+from nmt.base.settings import Origin
+from nmt.base.unused import Unused, unused_by_all, warn_unused
+from nmt.corpus.settings import DataSettings
+from nmt.corpus.sources import checksums, resolve_data
+from nmt.corpus.unused import unused_data_settings
+from nmt.runs.folder import RunFolder
+from nmt.runs.plan import RunPlan
+from nmt.runs.settings import RunSettings
+from nmt.workflows.training.fine_tune import apply_init, teacher_folder
+from nmt.workflows.training.parts import plan_parts
+from nmt.workflows.training.request import run_settings, set_by_user
+
+if TYPE_CHECKING:
+    from nmt.corpus.prepared import PreparedCorpus
+
+_SHAPE = ("model.width", "model.encoder_layers", "model.decoder_layers", "model.heads", "model.feed_forward")
+
+
+def draft_plan(request: RunSettings) -> RunPlan:
+    """Return the plan as far as it is known without reading the corpus."""
+    if request.data.directions and not request.family.is_multilingual:
+        raise UserError(
+            f"{request.family.description} has one direction; train one for each with data.src_lang and "
+            "data.tgt_lang in place of data.directions, or choose a neural model"
+        )
+    users_own = set(set_by_user(request))
+    # A group's name stands for its member `name`, as in model=rnn.
+    origins: dict[str, Origin] = {
+        name: "typed" for name in request.flat() if users_own & {name, name.removesuffix(".name")}
+    }
+    plan = apply_init(RunPlan(request, origins))
+    return replace(plan, unused=_unused_settings(request, plan.settings) | plan.unused)
+
+
+def _unused_settings(request: RunSettings, planned: RunSettings) -> Unused:
+    by_parts = [
+        dict.fromkeys(request.for_parts, f"on model.{name}, which is trained already")
+        if isinstance(part, Path)
+        else draft_plan(part).unused
+        for name, part in plan_parts(request).items()
+    ]
+    unused = {name: reason for name, reason in unused_by_all(by_parts).items() if name in request.for_parts}
+    unused |= request.set_aside | unused_data_settings(request.data)
+    unused |= planned.family.unused_settings(planned.family_settings)
+    if not planned.data.directions:
+        unused["train.temperature"] = "without data.directions"
+    if request.replay:
+        unused["data.extra_weight"] = "with replay, which is the weight of the old corpus"
+    return unused
+
+
+def draft_and_warn(request: RunSettings) -> RunPlan:
+    """Draft the plan, and warn about what the user gave and it will not read. Only the first process warns."""
+    draft = draft_plan(request)
+    if not launcher_rank():
+        warn_unused(set_by_user(request), draft.unused)
+    return draft
+
+
+def with_inputs(draft: RunPlan, data: DataSettings) -> RunPlan:
+    """Return the draft with the files and the languages of its corpus, and the checksums of all that it reads."""
+    plan = draft.with_data(resolve_data(data), "corpus")
+    settings = plan.settings
+    files = {f"data.{split}": paths for split, paths in settings.data.files().items()}
+    files |= _files_of_models(settings)
+    return replace(plan, checksums=checksums(files | {"data.extra": settings.data.extra or []}))
+
+
+def _files_of_models(settings: RunSettings) -> dict[str, list[str]]:
+    files = settings.family.input_files(settings.family_settings)
+    for name, part in plan_parts(settings).items():
+        if isinstance(part, RunSettings):
+            files |= _files_of_models(part)
+        else:
+            files[f"model.{name}"] = [str(file) for file in sorted(part.iterdir()) if file.is_file()]
+    for folder in map(teacher_folder, settings.teachers):
+        files.setdefault("teacher", []).extend(str(file) for file in sorted(folder.rglob("*")) if file.is_file())
+    return files
+
+
+def with_size(plan: RunPlan, corpus: "PreparedCorpus") -> RunPlan:
+    """Let the model's size follow the corpus and the device, unless any part of its shape is settled already."""
+    if plan.is_complete or any(plan.origin(name) != "preset" for name in _SHAPE):
+        return plan
+    settings = plan.settings
+    size = settings.family.choose_size(settings.family_settings, corpus)
+    changes = {name: value for name, value in size.items() if not plan.was_typed(name) and value != settings.get(name)}
+    return plan.with_values(changes, "device")
+
+
+def stored_plan(run: RunFolder) -> RunPlan:
+    """Return the plan that a run folder holds."""
+    manifest = run.manifest()
+    origins = {name: origin for name, origin in manifest["origins"].items() if origin != "preset"}
+    return RunPlan(run_settings(manifest["settings"]), origins, manifest["data_sha256"], manifest["is_complete"])

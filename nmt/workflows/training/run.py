@@ -1,0 +1,179 @@
+"""Trains a model of any family, from the draft of its plan to a finished run folder."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nmt.base.cache import is_intact
+from nmt.base.logs import log, show_logs
+from nmt.base.manifest import copy_history
+from nmt.base.processes import launcher_rank
+from nmt.base.progress import format_duration
+from nmt.base.settings import Choice, changed_settings, format_value
+from nmt.corpus.sources import copy_pipes
+from nmt.runs.folder import RunFolder
+from nmt.runs.history import save_recipe
+from nmt.runs.plan import RunPlan
+from nmt.runs.settings import RunSettings
+from nmt.translation.model_info import ModelInfo
+from nmt.translation.word_alignment import Link
+from nmt.workflows.load import can_be_opened
+from nmt.workflows.swapped_sides import refuse_swapped_corpus
+from nmt.workflows.tracking.follower import tracked
+from nmt.workflows.training.ancestors import ancestors_of, record_seen_sources
+from nmt.workflows.training.corpus import build_run_corpus, corpus_cache_key, describe_model, log_corpus, plain_corpus
+from nmt.workflows.training.distillation import distilled_corpus
+from nmt.workflows.training.fine_tune import warn_about_languages
+from nmt.workflows.training.parts import collect_parts, plan_parts
+from nmt.workflows.training.plan import draft_and_warn, draft_plan, with_inputs, with_size
+from nmt.workflows.training.request import settings_from_python
+from nmt.workflows.training.resuming import begin_or_resume, find_finished_run
+
+if TYPE_CHECKING:
+    from nmt.corpus.prepared import PreparedCorpus
+
+
+@dataclass(frozen=True)
+class TrainResult:
+    """A finished run. `path` is its folder, which `load` and `evaluate` take. `seconds` adds up all invocations."""
+
+    path: Path
+    valid_bleu: float
+    seconds: float
+
+
+def train(**settings: Any) -> TrainResult:
+    """Train a model, or resume its run. The settings are those of `nmt train`, with a dict for each group:
+
+    nmt.train(model="rnn", data={"train": "corpus.tsv"}, train={"max_minutes": 10}, out="runs/rnn")
+    """
+    show_logs()
+    return run_training(draft_and_warn(settings_from_python(settings)))
+
+
+def run_training(draft: RunPlan) -> TrainResult:
+    """Train or resume the run of a draft from `draft_plan`."""
+    show_logs()
+    if launcher_rank() is None:
+        return _run_in_folder(draft)
+    return draft.settings.family.run_under_launcher(partial(_run_in_folder, draft))
+
+
+def _run_in_folder(draft: RunPlan) -> TrainResult:
+    run = RunFolder(draft.settings.folder)
+    warn_about_languages(draft)
+    draft = replace(draft, settings=replace(draft.settings, out=draft.settings.out or str(run.path)))
+    with copy_pipes(draft.settings.data) as data:
+        draft = with_inputs(draft, data)
+        with run.locked():
+            plan = begin_or_resume(draft, run)
+            result = run.result()
+            if result and can_be_opened(run.path):
+                log.info(f"{run.path} has already finished; to train again, choose another out=")
+                if not is_intact(run.data):
+                    build_run_corpus(plan, run.data)
+            else:
+                if result:
+                    log.warning(
+                        f"the model in {run.best} is missing or damaged, so it is made again from what the run has kept"
+                    )
+                result = _train(plan, run)
+    duration = format_duration(result["seconds"])
+    log.info(f"Trained for {duration}; validation BLEU {result['valid_bleu']:.2f}; model in {run.best}")
+    return TrainResult(run.path, result["valid_bleu"], result["seconds"])
+
+
+def _train(plan: RunPlan, run: RunFolder) -> dict[str, float]:
+    settings = plan.settings
+    check_hardware(settings)
+    if not run.data.exists() and (ancestors := ancestors_of(settings)):
+        refuse_swapped_corpus(settings.data, ancestors[0], settings.hardware)
+    corpus = build_run_corpus(plan, run.data)
+    log_corpus(settings, corpus)
+    record_seen_sources(settings, corpus, run)
+    seconds_of_parts = collect_parts(settings, run, partial(_reuse_or_train, whole=settings, corpus=corpus))
+    plan = _with_logged_size(plan, corpus)
+    if settings.data.markup == "strip":
+        corpus = plain_corpus(corpus, run.plain_data)
+    info = describe_model(settings, corpus, run)
+    if settings.teachers:
+        corpus = distilled_corpus(plan, corpus, run)
+
+    settings = _complete_plan(plan, corpus, info, run).settings
+    with tracked(settings.trackers, run, settings.fixed_on_resume()):
+        result = settings.family.train(settings.family_settings, corpus, info, run.path)
+        result["seconds"] += seconds_of_parts
+        copy_history(run.path, run.best)
+        _record_result(settings, run, result)
+    return result
+
+
+def _record_result(settings: RunSettings, run: RunFolder, result: dict[str, float]) -> None:
+    from nmt.base.tensorboard_writer import TensorBoardWriter
+
+    TensorBoardWriter(run.path).add_result(settings.fixed_on_resume(), result)
+    run.record_result(result)
+
+
+def _with_logged_size(plan: RunPlan, corpus: "PreparedCorpus") -> RunPlan:
+    sized = with_size(plan, corpus)
+    if changes := changed_settings(sized.settings.nested(), plan.settings.nested()):
+        listed = " ".join(f"{name}={format_value(value)}" for name, value in changes.items())
+        pairs = corpus.sizes["train"]
+        log.info(f"Size, chosen for {pairs:,} pairs on a GPU: {listed}; give model.width to choose another")
+    return sized
+
+
+def _complete_plan(plan: RunPlan, corpus: "PreparedCorpus", info: ModelInfo, run: RunFolder) -> RunPlan:
+    """Let the family prepare the run, and store the plan with all that was still open."""
+    settings = plan.settings
+    aligner = partial(_align_words, threads=settings.hardware.threads)
+    choices = settings.family.prepare(settings.family_settings, corpus, info, run.path, aligner)
+    if not info.directions:
+        choices["data.bleu_tokenize"] = Choice(info.bleu_tokenize, "corpus")
+    plan = replace(plan.with_choices(choices), is_complete=True)
+    run.record_plan(plan)
+    save_recipe(run.path, plan)
+    return plan
+
+
+def _align_words(
+    sources: Iterable[Sequence[str]], targets: Iterable[Sequence[str]], threads: int | None
+) -> Iterator[list[Link]]:
+    """Lend the statistical word aligner to the other families, which do not import it. It is a `WordAligner`."""
+    from nmt.smt.alignment.aligner import align
+    from nmt.smt.sentences import Vocabulary
+    from nmt.smt.settings import AlignSettings
+
+    vocabularies = (Vocabulary(), Vocabulary())
+    source = vocabularies[0].encode(sources)
+    target = vocabularies[1].encode(targets)
+    # Posterior decoding makes the fewest errors. The default aligner draws no random numbers, so any seed will do.
+    links = align(source, target, vocabularies, AlignSettings(symmetrize="posterior"), seed=1, threads=threads)
+    return map(links.pair_links, range(source.size))
+
+
+def _reuse_or_train(part: RunSettings, whole: RunSettings, corpus: "PreparedCorpus") -> Path:
+    """Return a finished run with the settings of a part. It is trained unless there is one beside the whole."""
+    draft = draft_plan(replace(part, shared_ancestors=(*whole.shared_ancestors, *ancestors_of(whole))))
+    finished = find_finished_run(with_size(with_inputs(draft, part.data), corpus), RunFolder(whole.folder))
+    if finished and can_be_opened(finished):
+        log.info(f"Reusing {finished}")
+        return finished
+    return run_training(draft).path
+
+
+def prepare_shared_corpus(request: RunSettings, folder: Path) -> "PreparedCorpus":
+    """Prepare the corpus as a run in `folder` would. Runs beside that folder then reuse the result."""
+    draft = draft_plan(request)
+    plan = with_inputs(draft, draft.settings.data)
+    return build_run_corpus(plan, folder.with_name(f"{folder.name}-{corpus_cache_key(plan)}") / "data")
+
+
+def check_hardware(settings: RunSettings) -> None:
+    """Refuse a device that cannot train the model or one of its parts."""
+    for run in (settings, *plan_parts(settings).values()):
+        if isinstance(run, RunSettings):
+            run.family.check_hardware(run.family_settings)
