@@ -5,9 +5,9 @@ A file that exceeds a limit is refused before it has cost much time or memory.
 
 from nmt.base.errors import UserError
 
-# This also limits one unit of an XML file, and one entry of a gettext catalogue.
+# This also limits one unit of an XML file, one record of a JSON array, and one entry of a gettext catalogue.
 LINE_CHARACTERS = 16_000_000
-XML_DEPTH = 200
+NESTING = 200  # levels of XML, HTML or a JSON array
 # This is the length of one XML entity when it is fully expanded.
 ENTITY_CHARACTERS = 1000
 # After the first million characters, entities may make the text of an XML file this many times as long as the file.
@@ -22,6 +22,13 @@ def too_long_error(name: str, line: int, what: str = "line") -> UserError:
     return UserError(
         f"{name} line {line} starts a {what} of more than {LINE_CHARACTERS:,} characters, which is the limit; "
         "check that it is the right file, or split it into sentences"
+    )
+
+
+def too_deep_error(name: str, line: int) -> UserError:
+    return UserError(
+        f"{name} line {line} nests elements more than {NESTING} deep, which is the limit; "
+        "check that its tags or brackets are closed"
     )
 
 

@@ -9,7 +9,6 @@ from itertools import groupby
 
 from babel import Locale, UnknownLocaleError
 
-from nmt.base.errors import UserError
 from nmt.base.text import language_tag
 from nmt.corpus import limits
 from nmt.corpus.languages import different_languages
@@ -107,11 +106,8 @@ class HtmlText:
             yield range(kept_from[0], len(self._tokens))
 
     def _check_depth(self, depth: int, token: Token) -> None:
-        if depth > limits.XML_DEPTH:
-            raise UserError(
-                f"{self._file.name} line {token.line} nests elements more than {limits.XML_DEPTH} deep, "
-                "which is the limit; close the elements that are left open"
-            )
+        if depth > limits.NESTING:
+            raise (limits.too_deep_error(self._file.name, token.line))
 
     def _is_kept(self, token: Token) -> bool:
         attributes = token.attributes

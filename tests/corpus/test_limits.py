@@ -28,6 +28,8 @@ def zipped(path, member):
 
 BOMBS = {
     "line": (lambda path: path.write_text("a\tb\n" + "x" * TOO_LONG), "line 2 starts a line of more than"),
+    "record": (lambda path: path.write_text(f'[\n{{"en": "{"x" * TOO_LONG}"}}]'), "line 2 starts a record of more"),
+    "arrays": (lambda path: path.write_text('[{"en": ' + "[" * 100_000), "more than 200 deep"),
     "unit": (lambda path: path.write_text(TMX.format("<hi/>" * 400_000)), "starts a unit of more than"),
     "tag": (lambda path: path.write_text(TMX.format(f'<hi a="{"x" * TOO_LONG}"/>')), "starts a tag of more than"),
     "nesting": (lambda path: path.write_text(TMX.format("<hi>" * 100_000)), "more than 200 deep"),

@@ -5,7 +5,7 @@ import re
 
 from nmt.corpus.encoding import decode_head
 from nmt.corpus.formats.delimited import find_separator
-from nmt.corpus.formats.json_array import JSON_ARRAY_START
+from nmt.corpus.formats.records import JSON_ARRAY_START
 from nmt.corpus.formats.registry import FORMATS
 from nmt.corpus.languages import language_in_name
 from nmt.corpus.settings import InputFormat

@@ -5,23 +5,26 @@ Hugging Face's nested `{"translation": {"en": ...}}` is unwrapped.
 
 import io
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import replace
+from decimal import Decimal
 from itertools import chain, islice
 from typing import Any
 
 from nmt.base.errors import UserError
 from nmt.base.text import to_single_line
 from nmt.corpus import limits
-from nmt.corpus.encoding import decode_head
+from nmt.corpus.encoding import decode_head, decode_stream
 from nmt.corpus.formats.columns import read_table
 from nmt.corpus.formats.delimited import HEAD_ROWS, Row
-from nmt.corpus.formats.json_array import JSON_ARRAY_START, array_items
 from nmt.corpus.lines import lines_of
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.streams import Stream
 from nmt.corpus.units import Corpus, Side
 
+JSON_ARRAY_START = re.compile(r'\s*\[\s*\{\s*"')
+_DEPTH_CHANGES = {"start_array": 1, "start_map": 1, "end_array": -1, "end_map": -1}
 # Each record comes with the number of its line or row.
 _Records = Iterator[tuple[int, Any]]
 
@@ -52,7 +55,7 @@ def _read_records(name: str, records: _Records, reading: ReadSettings, allow_one
 def _json_records(stream: Stream, reading: ReadSettings) -> _Records:
     """Yield the items of an array, or else the value on each line that is not blank, or None if it is not valid."""
     if JSON_ARRAY_START.match(decode_head(stream.head)):
-        yield from array_items(stream, reading)
+        yield from _array_items(stream, reading)
         return
     for number, line in enumerate(lines_of(stream, reading), 1):
         if line.strip():
@@ -61,6 +64,49 @@ def _json_records(stream: Stream, reading: ReadSettings) -> _Records:
             except (ValueError, RecursionError):
                 record = None
             yield number, record
+
+
+def _array_items(stream: Stream, reading: ReadSettings) -> _Records:
+    """Yield each item of a file that is one JSON array, with the line on which the item begins."""
+    import ijson
+
+    line = first_line = 1
+    item_characters = 0
+
+    def pieces() -> Iterator[bytes]:
+        # ijson tells no positions, so it gets at most one line at a time.
+        nonlocal line, item_characters
+        for block in decode_stream(stream, reading):
+            for piece in io.StringIO(block.strip("\ufeff\x1a")):
+                if item_characters > limits.LINE_CHARACTERS:
+                    raise limits.too_long_error(stream.name, first_line, "record")
+                item_characters += len(piece)
+                yield piece.encode()
+                line += piece.endswith("\n")
+
+    # `ijson.items` would build the items too, but its memory grows with the square of their depth.
+    events = ijson.basic_parse(ijson.from_iter(pieces()))
+    depth = 0
+    try:
+        for event, value in islice(events, 1, None):  # without the opening bracket
+            if depth == 0:
+                item = ijson.ObjectBuilder()
+                first_line = line
+                item_characters = 0
+            depth += _DEPTH_CHANGES.get(event, 0)
+            if depth >= limits.NESTING:
+                raise limits.too_deep_error(stream.name, line)
+            if depth >= 0:
+                item.event(event, float(value) if isinstance(value, Decimal) else value)
+            if depth == 0:
+                yield first_line, item.value
+    except UserError:
+        raise
+    except (ijson.JSONError, ValueError) as error:
+        raise UserError(
+            f"{stream.name} line {line} is not valid JSON, or the file is cut short; "
+            "correct it, or write it again as one array or as JSON Lines"
+        ) from error
 
 
 def _parquet_records(stream: Stream) -> _Records:

@@ -147,8 +147,8 @@ class _Parser:
 
     def _on_start(self, tag: str, attributes: dict[str, str]) -> None:
         self._depth += 1
-        if self._depth > limits.XML_DEPTH:
-            raise self._limit_error(f"nests elements more than {limits.XML_DEPTH} deep, which is the limit")
+        if self._depth > limits.NESTING:
+            raise limits.too_deep_error(self._name, self._expat.CurrentLineNumber)
         tag = tag.rpartition(":")[2]
         attributes = {name.rpartition(":")[2]: value for name, value in attributes.items()}
         if self._builder is None and tag in self._tags:

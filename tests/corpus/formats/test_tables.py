@@ -221,6 +221,19 @@ def test_a_json_array_longer_than_a_block_is_read_as_json_lines_are(tmp_path, in
         read_pairs(write_lines(tmp_path / "b.json", [text[:-20]]))
 
 
+@pytest.mark.parametrize(("encoding", "line_end"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n")])
+def test_a_record_of_a_json_array_has_the_line_on_which_it_begins(tmp_path, encoding, line_end):
+    records = [{"en": "Size", "de": "Größe", "hash": 2**64}, {"en": "Half", "de": 0.5, "hash": 1}]
+    (tmp_path / "a.json").write_text(json.dumps(records, indent=2, ensure_ascii=False), encoding, newline=line_end)
+    assert [unit[:3] for unit in read_units(tmp_path / "a.json")] == [("Size", "Größe", 2), ("Half", "0.5", 7)]
+
+
+@pytest.mark.parametrize("fault", ['{"en": "No" "de": "Nein"}]', '{"en": "No", "de": NaN}]', '{"en": "No"}] []'])
+def test_a_fault_in_a_json_array_is_refused_with_its_line(tmp_path, fault):
+    with pytest.raises(UserError, match=r"a\.json line 3 is not valid JSON"):
+        read_pairs(write_lines(tmp_path / "a.json", ["[", '{"en": "Yes", "de": "Ja"},', fault, ""]))
+
+
 @pytest.mark.parametrize(
     "value", ["#N/A", "#VALUE!", "#REF!", "#DIV/0!", "#NAME?", "#NV", "#¡VALOR!", "#Н/Д", "Err:502"]
 )
