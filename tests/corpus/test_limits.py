@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import resource
+import struct
 import subprocess
 import tracemalloc
 import zipfile
@@ -24,6 +25,13 @@ TOO_LONG = limits.LINE_CHARACTERS + (1 << 20)
 def zipped(path, member):
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr(member, bytes(100 << 20))
+
+
+def overlapping_messages(path):
+    """Write an MO file in which every source and every translation is the same long text."""
+    count, length = 5000, 100_000
+    table = struct.pack("<2I", length, 20 + 8 * count) * count
+    path.write_bytes(struct.pack("<5I", 0x950412DE, 0, count, 20, 20) + table + b"x" * length + b"\0")
 
 
 BOMBS = {
@@ -47,6 +55,7 @@ BOMBS = {
     "gzip": (lambda path: path.write_bytes(gzip.compress(b"\n" * (10 << 20)) * 200), "unpacks to more than"),
     "bzip2": (lambda path: path.write_bytes(bz2.compress(b"\n" * (10 << 20)) * 200), "unpacks to more than"),
     "xz": (lambda path: path.write_bytes(lzma.compress(b"\n" * (10 << 20), preset=0) * 200), "unpacks to more than"),
+    "mo": (overlapping_messages, "unpacks to more than"),
     "zip": (lambda path: zipped(path, "corpus.tsv"), "unpacks to more than"),
     "xlsx": (lambda path: zipped(path, "xl/workbook.xml"), "unpacks to more than"),
 }

@@ -1,6 +1,5 @@
-"""Reads gettext's PO and MO catalogues one entry at a time. The libraries for them hold a whole file in memory."""
+"""Reads gettext's catalogues: a PO file one entry at a time, and an MO file with polib."""
 
-import mmap
 import re
 import struct
 from collections.abc import Iterable, Iterator
@@ -11,7 +10,7 @@ from nmt.base.errors import UserError
 from nmt.base.text import to_single_line
 from nmt.corpus import limits
 from nmt.corpus.direction import apply_direction
-from nmt.corpus.encoding import bad_bytes_error, encoding_of, error_handler
+from nmt.corpus.encoding import encoding_of
 from nmt.corpus.formats.po_syntax import CHARSET, PoEntry, context_key, header_language, parse_po, plural_rule
 from nmt.corpus.lines import lines_of
 from nmt.corpus.settings import ReadSettings
@@ -86,40 +85,40 @@ def _from_po(entry: PoEntry) -> _Entry:
 
 
 def _parse_mo(stream: Stream, reading: ReadSettings) -> Iterator[_Entry]:
-    """Yield the entries of an MO file. It has no lines, so an entry's number stands for its line."""
-    encoding = ""
+    """Yield the header and the entries of an MO file. It has no lines, so an entry's number stands for its line."""
+    import polib
+
+    content = b"".join(stream.blocks)
     try:
-        for number, raw_texts in enumerate(_mo_messages(stream), 1):
-            # The first entry is the header.
-            encoding = encoding or encoding_of(stream.name, raw_texts[1], reading, CHARSET)
-            try:
-                source, target = (raw.decode(encoding, error_handler(reading)) for raw in raw_texts)
-            except UnicodeError as error:
-                raise bad_bytes_error(stream.name, number, reading, encoding) from error
-            # The byte 4 ends a message's context, and the byte 0 separates its plural forms.
-            context, _, source = source.rpartition("\x04")
-            yield _Entry(source.split("\0"), target.split("\0"), number, context)
-    except UserError:
-        raise
-    except (struct.error, ValueError, LookupError) as error:
+        encoding = encoding_of(stream.name, _check_mo_tables(stream.name, content), reading, CHARSET)
+        catalogue = polib.mofile(content, encoding=encoding)
+    except UnicodeError as error:
+        raise UserError(
+            f"{stream.name} has text that is not valid {encoding.upper()}; name its encoding, "
+            f"such as {reading.key('encoding')}=cp1252 for Western European text"
+        ) from error
+    except (struct.error, OSError) as error:
         raise UserError(f"{stream.name} is damaged or cut short ({error}); give its PO file instead") from error
+    yield _Entry([""], ["\n".join(f"{name}: {value}" for name, value in catalogue.metadata.items())], 1)
+    for number, entry in enumerate(catalogue, 2 if catalogue.metadata else 1):
+        sources = [entry.msgid, entry.msgid_plural] if entry.msgid_plural else [entry.msgid]
+        yield _Entry(sources, list(entry.msgstr_plural.values()) or [entry.msgstr], number, entry.msgctxt or "")
 
 
-def _mo_messages(stream: Stream) -> Iterator[tuple[bytes, bytes]]:
-    """Yield the bytes of each source and its translation."""
-    byte_order = MO_BYTE_ORDERS[stream.head[:4]]
-    total_bytes = 0
-    with stream.seekable() as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        # One table gives the length and start of each source, and another gives those of each translation.
-        count, *table_offsets = struct.unpack_from(f"{byte_order}3I", content, 8)
-        for index in range(count):
-            spans = [struct.unpack_from(f"{byte_order}2I", content, offset + 8 * index) for offset in table_offsets]
-            if any(start + length > len(content) for length, start in spans):
-                raise ValueError("a message lies past its end")
-            if max(length for length, _ in spans) > limits.LINE_CHARACTERS:
-                raise limits.too_long_error(stream.name, index + 1, "message")
-            source, target = (content[start : start + length] for length, start in spans)
-            # Messages may overlap, so together they can be much larger than the file.
-            total_bytes += len(source) + len(target)
-            limits.check_unpacked_size(stream.name, total_bytes, len(content))
-            yield source, target
+def _check_mo_tables(name: str, content: bytes) -> bytes:
+    """Check where the texts lie, and return the header, which names their encoding.
+
+    polib has no limits of its own, and takes a text that is cut short for a whole one.
+    """
+    byte_order = MO_BYTE_ORDERS[content[:4]]
+    count, *tables = struct.unpack_from(f"{byte_order}3I", content, 8)
+    sources, targets = (list(struct.iter_unpack(f"{byte_order}2I", content[at : at + 8 * count])) for at in tables)
+    for number, (length, start) in chain(enumerate(sources, 1), enumerate(targets, 1)):
+        if start + length > len(content):
+            raise struct.error("a message lies past its end")
+        if length > limits.LINE_CHARACTERS:
+            raise limits.too_long_error(name, number, "message")
+    # Texts may overlap, so together they can be much larger than the file.
+    limits.check_unpacked_size(name, sum(length for length, _ in sources + targets), len(content))
+    length, start = targets[0] if targets else (0, 0)
+    return content[start : start + length]

@@ -2,6 +2,7 @@
 
 from xml.sax.saxutils import escape
 
+import polib
 import pytest
 from babel.messages import Catalog, mofile, pofile
 from hypothesis import given
@@ -74,6 +75,25 @@ def test_a_catalogue_that_babel_writes_is_read_back(tmp_path_factory, pairs, wri
     assert sorted(tidied(read_pairs(file))) == sorted(
         [*tidied(pairs), ("one file", "eine Datei"), ("files", "Dateien")]
     )
+
+
+def test_an_mo_file_brings_its_languages_and_contexts_and_is_refused_if_it_is_damaged(tmp_path):
+    catalogue = polib.MOFile()
+    catalogue.metadata = {"Language": "sr@latin", "X-Source-Language": "fr"}
+    catalogue.append(polib.MOEntry(msgctxt="menu", msgid="Aide", msgstr="Pomoć"))
+    content = catalogue.to_binary()
+    (file := tmp_path / "a.mo").write_bytes(content)
+    [corpus] = open_corpora([str(file)], ReadSettings())
+    assert corpus.languages == ("fr", "sr_Latn")
+    assert [(unit.source, unit.target, unit.context) for unit in corpus.units] == [("Aide", "Pomoć", "menu")]
+    for damaged, message in [
+        (content[:10], "is damaged or cut short"),
+        (content[:-4], "is damaged or cut short"),
+        (content.replace(b"Aide", b"A\xefde"), "not valid UTF-8; name its encoding"),
+    ]:
+        file.write_bytes(damaged)
+        with pytest.raises(UserError, match=message):
+            read_pairs(file)
 
 
 @given(corpora)
