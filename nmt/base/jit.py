@@ -3,8 +3,8 @@
 The module also holds the few kernels that many packages need: hashing and binary search.
 """
 
+import ast
 import hashlib
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -33,10 +33,6 @@ Records = NDArray[Any]
 int64 = cast(Callable[[Any], int], np.int64)
 
 _SOURCE_ROOT = Path(__file__).parents[2]
-# Imports are found by a pattern because parsing each file with `ast` would slow down every start.
-_IMPORT = re.compile(r"\n[ \t]*(?:from +(?P<origin>[\w.]+) +)?import +(?P<names>\((?:#.*|[^)])*\)|(?:\\\n|.)*)")
-_NAME = re.compile(r"[\w.]+")
-_COMMENT_OR_ALIAS = re.compile(r"#.*|\bas +\w+")
 
 
 def kernel(function: Function) -> Function:
@@ -112,24 +108,29 @@ def source_digest(module: str, root: Path) -> str:
 
 @cache
 def _scan_module(module: str, root: Path) -> tuple[bytes, list[str]]:
-    """Return the hash of a module's file, and the nmt modules that the file imports."""
+    """Return the hash of a module's file, and the nmt modules that it imports at its top."""
     file = _module_file(module, root)
     if file is None:
         return b"", []
     package = module if file.name == "__init__.py" else module.rpartition(".")[0]
-    source = file.read_bytes()
+    source = file.read_text(encoding="utf-8")
+    # A kernel sees only global names, and ruff keeps their imports above the two blank lines before the first
+    # definition. Parsing the rest too would slow down every start.
+    top = source.partition("\n\n\n")[0]
     names = []
-    for origin, listed in _IMPORT.findall(f"\n{source.decode()}"):
-        if origin.startswith("."):
-            origin = resolve_name(origin, package)
-        if not origin:
-            names += _NAME.findall(_COMMENT_OR_ALIAS.sub("", listed))
-        elif origin_file := _module_file(origin, root):
+    statements = ast.parse(top, file).body
+    for node in statements:
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            origin = resolve_name("." * node.level + (node.module or ""), package)
             names.append(origin)
             # What is imported from a package may be a module too.
-            if origin_file.name == "__init__.py":
-                names += [f"{origin}.{name}" for name in _NAME.findall(_COMMENT_OR_ALIAS.sub("", listed))]
-    return hashlib.sha256(source).digest(), [name for name in names if _module_file(name, root)]
+            if (origin_file := _module_file(origin, root)) and origin_file.name == "__init__.py":
+                names += [f"{origin}.{alias.name}" for alias in node.names]
+        elif isinstance(node, ast.If | ast.Try):
+            statements += [*node.body, *node.orelse]
+    return hashlib.sha256(source.encode()).digest(), [name for name in names if _module_file(name, root)]
 
 
 @cache
