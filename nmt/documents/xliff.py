@@ -9,14 +9,13 @@ from typing import NamedTuple
 from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.base.text import language_tag
+from nmt.corpus.formats.xliff_rules import child_of, lacks_translation, marked_segments, segments_of, state_of
 from nmt.corpus.formats.xml_parser import separates_words
 from nmt.corpus.languages import different_languages, needs_other_script
 from nmt.documents.document import Code, Document, Role, Segment, SourceFile, merged, text_of
 from nmt.documents.xliff_merging import take_over_files, take_over_headers, take_over_units
 from nmt.documents.xml_file import XML_NAMESPACE, Element, XmlFile, append_text, local_name, sibling_tag
 
-_FINISHED_STATES = ("translated", "reviewed", "signed-off", "final")
-_NEW_STATES = ("new", "needs-translation", "initial")
 # XLIFF 2 has no other state between "initial" and "reviewed".
 _REVIEW_IN_VERSION_1 = {"state": "needs-review-translation", "state-qualifier": "mt-suggestion"}
 _REVIEW_IN_VERSION_2 = {"state": "translated", "subState": "nmt:needs-review"}
@@ -64,7 +63,7 @@ class XliffDocument(Document):
         for task, translation in zip(self._tasks, translations, strict=True):
             target = _find_or_add_target(task.owner)
             if local_name(task.source) == "mrk":
-                _fill(_marked_segments(target)[task.source.get("mid")], translation)
+                _fill(marked_segments(target)[task.source.get("mid")], translation)
             else:
                 _fill(target, translation)
             if self.is_version_2:
@@ -114,23 +113,15 @@ class XliffDocument(Document):
 
     def _find_tasks(self, scope: Element) -> Iterator[_Task]:
         for owner in scope.iter(sibling_tag(scope, "segment" if self.is_version_2 else "trans-unit")):
-            source = _child(owner, "source")
-            target = _child(owner, "target")
-            state = owner.get("state") or (None if target is None else target.get("state"))
-            if source is None or _is_locked(owner) or owner.get("approved") == "yes" or state in _FINISHED_STATES:
+            state = state_of(owner)
+            if state == "finished" or _is_locked(owner):
                 continue
-            source_marks = _marked_segments(_child(owner, "seg-source"))
-            target_marks = _marked_segments(target)
-            pairs = [(source, target)]
-            if source_marks and (target_marks.keys() == source_marks.keys() or not _text(target)):
-                pairs = [(mark, target_marks.get(key)) for key, mark in source_marks.items()]
-            # Tools fill a new target with a copy of its source.
-            is_new = state in _NEW_STATES
-            for source_part, target_part in pairs:
-                if _text(source_part) and (
-                    not _text(target_part) or (is_new and _text(target_part) == _text(source_part))
-                ):
-                    yield _Task(owner, source_part)
+            for source, target in segments_of(owner, _text):
+                # A target that has other segments' text but no mark for this one has no place for its translation.
+                has_place = target is not None or not _text(child_of(owner, "target"))
+                text = _text(source)
+                if source is not None and text and has_place and lacks_translation(text, _text(target), state):
+                    yield _Task(owner, source)
 
     def _segment(self, task: _Task) -> Segment:
         unit = task.owner.getparent() if self.is_version_2 else task.owner
@@ -144,17 +135,13 @@ class XliffDocument(Document):
         return [re.sub(r"[ \t\n]+", " ", part) if isinstance(part, str) else part for part in segment]
 
 
-def _child(element: Element, name: str) -> Element | None:
-    return element.find(sibling_tag(element, name))
-
-
 def _text(element: Element | None) -> str:
     return "" if element is None else text_of(_read_inline(element, {}, {})).strip()
 
 
 def _has_translations(scope: Element) -> bool:
     owners = scope.iter(sibling_tag(scope, "trans-unit"), sibling_tag(scope, "segment"))
-    return any(_text(_child(owner, "target")) not in ("", _text(_child(owner, "source"))) for owner in owners)
+    return any(_text(child_of(owner, "target")) not in ("", _text(child_of(owner, "source"))) for owner in owners)
 
 
 def _progress(unit: Element) -> int:
@@ -166,7 +153,7 @@ def _progress(unit: Element) -> int:
     if stated and all(any(review <= set(element.items()) for review in reviews) for element in stated):
         return 1
     # A name may be right as it is, and then only the state shows the work.
-    is_finished = any(element.get("state") in _FINISHED_STATES for element in stated)
+    is_finished = any(state_of(owner) == "finished" for owner in unit.iter("{*}trans-unit", "{*}segment"))
     return 2 if is_finished or _has_translations(unit) else 0
 
 
@@ -177,10 +164,6 @@ def _context(owner: Element) -> str | None:
 def _is_locked(element: Element) -> bool:
     values = (ancestor.get("translate") for ancestor in (element, *element.iterancestors()))
     return next(filter(None, values), None) == "no"
-
-
-def _marked_segments(element: Element | None) -> dict[str | None, Element]:
-    return {} if element is None else {mark.get("mid"): mark for mark in element.iterfind(".//{*}mrk[@mtype='seg']")}
 
 
 def _read_inline(
@@ -237,11 +220,11 @@ def _role_of_single(element: Element, original_data: Mapping[str, str]) -> Role:
 
 def _find_or_add_target(owner: Element) -> Element:
     """Return the target. If the source has marked segments and the target has not, it gets empty ones."""
-    source = _child(owner, "seg-source")
+    source = child_of(owner, "seg-source")
     if source is None:
-        source = _child(owner, "source")
+        source = child_of(owner, "source")
     assert source is not None
-    target = _child(owner, "target")
+    target = child_of(owner, "target")
     if target is None:
         target = owner.makeelement(sibling_tag(owner, "target"))
         if space := source.get(f"{XML_NAMESPACE}space"):
@@ -249,7 +232,7 @@ def _find_or_add_target(owner: Element) -> Element:
         owner.insert(owner.index(source) + 1, target)
         target.tail = source.tail
         source.tail = owner.text if not (owner.text or "").strip() else None
-    if not _text(target) and not _marked_segments(source).keys() <= _marked_segments(target).keys():
+    if not _text(target) and not marked_segments(source).keys() <= marked_segments(target).keys():
         target.text = source.text
         target[:] = [copy.deepcopy(child) for child in source]
     return target

@@ -5,6 +5,7 @@ from lxml import etree
 
 from nmt import UserError
 from tests.documents.support import GERMAN, translated
+from tests.support import read_pairs, write_lines
 
 REVIEW = '<target state="needs-review-translation" state-qualifier="mt-suggestion">'
 IN_FRENCH = "<trans-unit><source>dog</source><target>chien</target></trans-unit>"
@@ -61,6 +62,33 @@ def test_a_copied_new_target_and_the_empty_ones_of_marked_segments_are_filled():
     units += f'<trans-unit id="3">{source}<target>{marks.format("Köter", "")}</target></trans-unit>'
     targets = re.findall(f"{REVIEW}(.*?)</target>", translated("a.xlf", version_1(units)))
     assert targets == ["Hund", marks.format("Hund", "Katze"), marks.format("Köter", "Katze")]
+
+
+@pytest.mark.parametrize(
+    ("unit_attributes", "target_attributes", "is_translation"),
+    [
+        ("", "", True),
+        ("", 'state="new"', False),
+        ("", 'state="needs-translation"', False),
+        ("", 'state="needs-review-translation"', True),
+        ("", 'state="signed-off"', True),
+        ('approved="yes"', 'state="new"', True),
+        ('xmlns:mq="MQXliff" mq:status="NotStarted"', "", False),
+    ],
+)
+def test_a_copied_source_is_either_a_pair_of_a_corpus_or_is_translated(
+    tmp_path, unit_attributes, target_attributes, is_translation
+):
+    unit = f"<trans-unit {unit_attributes}><source>dog</source><target {target_attributes}>dog</target></trans-unit>"
+    assert read_pairs(write_lines(tmp_path / "a.xlf", [version_1(unit)])) == [("dog", "dog")] * is_translation
+    assert ("Hund" in translated("a.xlf", version_1(unit))) != is_translation
+
+
+def test_a_target_that_lacks_a_mark_has_only_its_empty_marks_filled():
+    mark = '<mrk mtype="seg" mid="{}">{}</mrk>'.format
+    source = f"<source>dog cat runs</source><seg-source>{mark(1, 'dog')}{mark(2, 'cat')}{mark(3, 'runs')}</seg-source>"
+    unit = f"<trans-unit>{source}<target>{mark(1, 'Köter')}{mark(2, '')}</target></trans-unit>"
+    assert f"{REVIEW}{mark(1, 'Köter')}{mark(2, 'Katze')}</target>" in translated("a.xlf", version_1(unit))
 
 
 def test_a_file_for_another_language_is_taken_as_a_template_if_it_has_no_translations(caplog):

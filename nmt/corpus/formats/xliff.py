@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element
 from nmt.base.errors import UserError
 from nmt.base.text import normalize_spaces
 from nmt.corpus.direction import is_reversed, swap_sides
+from nmt.corpus.formats.xliff_rules import State, lacks_translation, segments_of, state_of
 from nmt.corpus.formats.xml_parser import ParsedElement, inline_text, read_elements
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.streams import Stream
@@ -17,7 +18,6 @@ from nmt.corpus.units import UNTRANSLATED, Corpus, Languages, Unit, empty_corpus
 # Phrase's .mxliff files have this namespace, and write inline tags as text, such as `{1>bold<1}`.
 _PHRASE_NAMESPACE = "http://www.memsource.com/mxlf/2.0"
 _PHRASE_TAG = re.compile(r"\{(\d+|[biu^_]{1,4})>|<(\d+|[biu^_]{1,4})\}|\{(\d+|j)\}")
-_NEW_STATES = ("new", "initial", "NotStarted")
 
 
 def read_xliff(stream: Stream, reading: ReadSettings) -> Corpus:
@@ -87,12 +87,11 @@ def _segment_units(parsed: ParsedElement) -> Iterator[Unit]:
         target = _segment_text(target_element, has_phrase_tags, original_data)
         if not (source or target):
             continue
-        # Tools fill a new target with a copy of its source. Not all of them update the state once it is translated.
-        is_untouched_copy = state in _NEW_STATES and source == target
         problem = None
         if is_locked:
             problem = "marked as not to be translated"
-        elif not target or state == "needs-translation" or is_untouched_copy:
+        elif lacks_translation(source, target, state) or state == "needs-translation":
+            # In that state, even a target with a text of its own may belong to an earlier source.
             problem = UNTRANSLATED
         attributes = parsed.element.attrib
         context = attributes.get("resname", attributes.get("name"))
@@ -106,24 +105,9 @@ def _segment_text(element: Element | None, has_phrase_tags: bool, original_data:
     return normalize_spaces(_PHRASE_TAG.sub("", text)) if has_phrase_tags else text
 
 
-def _segments(unit: Element) -> Iterator[tuple[Element | None, Element | None, str | None]]:
+def _segments(unit: Element) -> Iterator[tuple[Element | None, Element | None, State]]:
     """Yield the source, the target and the state of each segment of a unit."""
-    if unit.tag == "unit":  # This is XLIFF 2.
-        for segment in unit.iterfind("segment"):
-            yield segment.find("source"), segment.find("target"), segment.get("state")
-        return
-    target = unit.find("target")
-    state = unit.get("status") if target is None else target.get("state", unit.get("status"))
-    source_segments = _marked_segments(unit, "seg-source")
-    target_segments = _marked_segments(unit, "target")
-    # A target that has text but no marks translates the whole unit.
-    if source_segments and (target_segments or target is None or not inline_text(target)):
-        for segment_id, source in source_segments.items():
-            yield source, target_segments.get(segment_id), state
-    else:
-        yield unit.find("source"), target, state
-
-
-def _marked_segments(unit: Element, tag: str) -> dict[str | None, Element]:
-    """Return the segments that XLIFF 1.2 marks inside the child `tag`, by their ids."""
-    return {mark.get("mid"): mark for mark in unit.iterfind(f"{tag}//mrk[@mtype='seg']")}
+    for owner in unit.findall("segment") if unit.tag == "unit" else [unit]:
+        state = state_of(owner)
+        for source, target in segments_of(owner, inline_text):
+            yield source, target, state
