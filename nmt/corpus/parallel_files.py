@@ -2,14 +2,16 @@
 
 import re
 from collections import defaultdict, deque
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import chain, zip_longest
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from nmt.base.errors import UserError
 from nmt.base.text import normalize_spaces
 from nmt.corpus.lines import unequal_lines_error
 from nmt.corpus.units import Corpus, Unit, well_formed_units
+
+Item = TypeVar("Item")
 
 _TAG_OR_PUNCTUATION = re.compile(r"<[^<>]*>|[\W_]")
 _SHOWN_CHARACTERS = 60
@@ -38,7 +40,7 @@ class Pairing(NamedTuple):
 
 
 def pair_by_identity(first: Units, second: Units) -> Pairing | None:
-    """Pair the units by what they are, or return None if the files do not say. Equal units keep their order."""
+    """Pair the units by what they are, or return None if the files do not say."""
     keys: Sequence[Callable[[Unit], Hashable]]
     if first.has_sources and second.has_sources:
         # Tools drop tags, and change quotation marks and spaces.
@@ -49,16 +51,26 @@ def pair_by_identity(first: Units, second: Units) -> Pairing | None:
         describe = _describe_id
     else:
         return None
-    partners: list[Unit | None] = [None] * len(first.units)
-    free = dict(enumerate(second.units))
+    return Pairing(*pair_by_keys(first.units, second.units, keys), describe)
+
+
+def pair_by_keys(
+    first: Sequence[Item], second: Sequence[Item], keys: Iterable[Callable[[Item], Hashable]]
+) -> tuple[list[Item | None], list[Item]]:
+    """Return the partner in `second` of each item of `first`, and the items of `second` that are left over.
+
+    Each key pairs what the keys before it have left. Items with equal keys keep their order.
+    """
+    partners: list[Item | None] = [None] * len(first)
+    free = dict(enumerate(second))
     for key in keys:
         positions: dict[Hashable, deque[int]] = defaultdict(deque)
-        for position, unit in free.items():
-            positions[key(unit)].append(position)
-        for index, unit in enumerate(first.units):
-            if partners[index] is None and (candidates := positions.get(key(unit))):
+        for position, item in free.items():
+            positions[key(item)].append(position)
+        for index, item in enumerate(first):
+            if partners[index] is None and (candidates := positions.get(key(item))):
                 partners[index] = free.pop(candidates.popleft())
-    return Pairing(partners, list(free.values()), describe)
+    return partners, list(free.values())
 
 
 def partners_of(first: Units, second: Units) -> Sequence[Unit]:

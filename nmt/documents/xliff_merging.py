@@ -1,8 +1,8 @@
 """Carries the units of an earlier translation over into a new version of its XLIFF file, so that no work is lost."""
 
-from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Iterator
 
+from nmt.corpus.parallel_files import pair_by_keys
 from nmt.documents.xml_file import Element, local_name, sibling_tag
 
 
@@ -12,24 +12,14 @@ def take_over_units(earlier: list[Element], scopes: list[Element], progress: Cal
     A translation whose source is gone is kept at the end. If its id now has another source, it becomes a note there.
     So does one that the new unit has made more `progress` on, which is 0 for a unit without a translation.
     """
-    old_units = list(_units(earlier))
     new_units = list(_units(scopes))
     last_file = next(reversed([file for scope in scopes for file in scope.iter("{*}file")]), None)
     keys: list[Callable[[Element], Hashable]] = [lambda unit: (_source(unit), _place(unit)), _source]
-    partners: dict[Element, Element] = {}
-    for key in keys:
-        taken = set(partners.values())
-        candidates: dict[Hashable, deque[Element]] = defaultdict(deque)
-        for old in old_units:
-            if old not in taken:
-                candidates[key(old)].append(old)
-        for new in new_units:
-            if new not in partners and (queue := candidates.get(key(new))):
-                partners[new] = queue.popleft()
-
-    taken = set(partners.values())
-    left_over = {old: _place(old) for old in old_units if old not in taken and progress(old)}
-    for new, old in partners.items():
+    partners, surplus = pair_by_keys(new_units, list(_units(earlier)), keys)
+    left_over = {old: _place(old) for old in surplus if progress(old)}
+    for new, old in zip(new_units, partners, strict=True):
+        if old is None:
+            continue
         if progress(old) >= progress(new):
             _replace(new, old)
             continue
