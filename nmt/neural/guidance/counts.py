@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from torch import Tensor
 
+from nmt.base.ppmi import ppmi
 from nmt.neural.batching import NO_LINK
 from nmt.neural.encoded_text import EncodedPairs, EncodedSide
 from nmt.neural.guidance.links import SubwordLinks, even_sample
@@ -24,7 +25,6 @@ from nmt.neural.tokens import BOS, EOS, Ids
 
 # A subword counts as its own translation with this share of one link. One that was never linked is then copied.
 _SELF_LINK = 1 / 3
-_CONTEXT_SMOOTHING = 0.75  # Raising the counts of contexts to this power keeps rare contexts from dominating.
 _POWER_ITERATIONS = 3
 
 
@@ -72,7 +72,7 @@ def embeddings_from_counts(
         links = sparse.block_array([[None, link_counts], [link_counts.T, None]])
     # A subword is also a context of itself. Otherwise it would share no link context with its translations.
     links = links + sparse.diags_array(links.sum(1) / 2)
-    vectors = _truncated_svd(sparse.hstack([_ppmi(neighbours), _ppmi(neighbours.T), _ppmi(links)]), width)
+    vectors = _truncated_svd(sparse.hstack([ppmi(neighbours), ppmi(neighbours.T), ppmi(links)]), width)
     return (vectors, vectors) if is_joint else (vectors[:source_size], vectors[source_size:])
 
 
@@ -85,14 +85,6 @@ def _count_neighbours(side: EncodedSide, vocab: int) -> sparse.csr_array:
     ids, lengths = side.take(np.array(even_sample(side)))
     ends = lengths.cumsum()
     return _count(np.insert(ids, ends - lengths, BOS), np.insert(ids, ends, EOS), vocab, vocab)
-
-
-def _ppmi(counts: sparse.sparray) -> sparse.coo_array:
-    counts = sparse.coo_array(counts)
-    counts.eliminate_zeros()
-    context_weights = counts.sum(0) ** _CONTEXT_SMOOTHING
-    expected = counts.sum(1)[counts.row] * context_weights[counts.col] / context_weights.sum()
-    return sparse.coo_array((np.log(counts.data / expected).clip(0), (counts.row, counts.col)), shape=counts.shape)
 
 
 def _truncated_svd(matrix: sparse.sparray, width: int) -> Tensor:

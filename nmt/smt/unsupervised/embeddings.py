@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import svds
 
 from nmt.base.jit import Floats, Ints
+from nmt.base.ppmi import ppmi
 from nmt.smt.sentences import Sentences
 
 MAX_WORDS = 20_000
@@ -20,7 +21,6 @@ WIDTH = 100
 WINDOW = 4
 # The word just before and the word just after are also contexts of their own, with this weight. They tell word classes.
 NEIGHBOUR_WEIGHT = 0.5
-_CONTEXT_SMOOTHING = 0.75
 
 
 class Embeddings(NamedTuple):
@@ -40,8 +40,8 @@ def learn_embeddings(text: Sentences) -> Embeddings:
     ranks = np.insert(rank_of[text.words], text.starts.repeat(WINDOW), -1)
     following = [count_pairs(ranks[:-distance], ranks[distance:], len(words)) for distance in range(1, WINDOW + 1)]
     nearby = sum((pairs + pairs.T) * (1 - index / WINDOW) for index, pairs in enumerate(following))
-    neighbours = [NEIGHBOUR_WEIGHT * _ppmi(pairs) for pairs in (following[0], following[0].T)]
-    matrix = sparse.hstack([_ppmi(nearby), *neighbours]).tocsr().astype(np.float32)
+    neighbours = [NEIGHBOUR_WEIGHT * ppmi(pairs) for pairs in (following[0], following[0].T)]
+    matrix = sparse.hstack([ppmi(nearby), *neighbours]).tocsr().astype(np.float32)
     width = min(WIDTH, len(words) - 1)
     left, singular_values, _ = svds(matrix, width, v0=np.ones(len(words), np.float32))
     vectors = unit_rows(np.pad(left * np.sqrt(singular_values), ((0, 0), (0, WIDTH - width))))
@@ -56,10 +56,3 @@ def unit_rows(vectors: Floats) -> Floats:
 def count_pairs(first: Ints, second: Ints, size: int) -> sparse.csr_array:
     is_known = (first >= 0) & (second >= 0)
     return sparse.coo_array((np.ones(is_known.sum()), (first[is_known], second[is_known])), (size, size)).tocsr()
-
-
-def _ppmi(counts: sparse.sparray) -> sparse.coo_array:
-    counts = sparse.coo_array(counts)
-    context_weights = counts.sum(0) ** _CONTEXT_SMOOTHING
-    expected = counts.sum(1)[counts.row] * context_weights[counts.col] / context_weights.sum()
-    return sparse.coo_array((np.log(counts.data / expected).clip(0), (counts.row, counts.col)), counts.shape)
