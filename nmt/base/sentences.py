@@ -25,6 +25,7 @@ _ORDINAL = re.compile(r"(?<=\D\D )\d{1,3}\. $")
 # The library also cuts at bullets, and inside names such as "NETWORKDAYS.INTL". This must come before a sentence.
 _END = regex.compile(r"(?:[\p{Sentence_Terminal}…;]\W*\s|[。！？]\W*)$")
 _WINDOW = 12  # These two patterns look at this many characters.
+_FINAL_MARK = re.compile(r"""[.!?…:;。！？।؟۔]["'’”“»«)\]」』）\s]*$""")
 # This matches a Chinese or Japanese character or punctuation mark, which no space should follow.
 _UNSPACED_END = re.compile("[\u3001-\u30ff\u3400-\u9fff\uff01-\uff60]$")
 
@@ -92,6 +93,11 @@ def _starts_in_raw_text(line: str, language: str, is_cased: bool) -> list[int]:
         if _END.search(before) and not is_ordinal:
             starts.append(start)
     return starts
+
+
+def ends_sentence(line: str) -> bool:
+    """Return whether a line ends in a mark that can end a sentence, before any closing quotes or brackets."""
+    return bool(_FINAL_MARK.search(line))
 
 
 def join_sentences(*sentences: str) -> str:

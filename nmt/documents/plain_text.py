@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from nmt.base.sentences import join_sentences
+from nmt.base.sentences import ends_sentence, join_sentences
 from nmt.base.text import UNSPACED_CHARACTER
 from nmt.documents.document import Document, Segment, SourceFile, text_of
 from nmt.documents.text_file import TextFile
@@ -14,7 +14,6 @@ from nmt.documents.text_file import TextFile
 _QUOTE_MARKS = r"[ \t]*(?:>[ \t]*)*"
 _INDENT = re.compile(_QUOTE_MARKS)
 _INDENT_AND_BULLET = re.compile(rf"{_QUOTE_MARKS}(?P<bullet>(?:[-*+•–]|\(?(?:\d{{1,3}}|[a-z])[.)])[ \t]+)?")
-_SENTENCE_END = re.compile(r"""[.!?…:。！？।؟۔]["'’”“»«)\]」』）\s]*$""")
 _VERY_LONG_WORD = re.compile(r"[!-~]{40}")  # An address may be longer than the width of its paragraph.
 _FIELD = re.compile(r"\s*[A-Z][\w-]*: ")
 # A line is full if the next word would have made it longer than this share of the longest line beside it.
@@ -64,10 +63,10 @@ def _find_wraps(block: list[str]) -> list[bool]:
         may_go_on = may_go_on and not (_FIELD.match(line) and _FIELD.match(next_line))
         is_long = len(line) + 1 + len(next_word) > max(_FULL * width, _NARROWEST_WRAP)
         is_full.append(may_go_on and is_long)
-        is_inside_sentence.append(is_full[-1] and not _SENTENCE_END.search(line))
+        is_inside_sentence.append(is_full[-1] and not ends_sentence(line))
     # Where every line is a sentence or a label, some lines are full by chance.
     is_one_sentence = block[0].lstrip()[0].isupper() and block[-1].lstrip()[0].islower()
-    has_sentences = is_one_sentence or any(map(_SENTENCE_END.search, block))
+    has_sentences = is_one_sentence or any(map(ends_sentence, block))
     is_wrapped = has_sentences and 2 * sum(is_inside_sentence) >= sum(is_full)
     return [full and is_wrapped and any(is_inside_sentence) for full in is_full]
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from nmt.base.errors import UserError
-from nmt.base.sentences import join_sentences
+from nmt.base.sentences import ends_sentence, join_sentences
 from nmt.documents.document import Code, Document, Segment, SourceFile, merged, text_of
 from nmt.documents.sharing import share_out
 from nmt.documents.text_file import TextFile
@@ -25,7 +25,7 @@ _WHOLE_STYLE = re.compile(r"(<([A-Za-z]+)[^<>]*>)((?:(?!</\2>).)*)(</\2>)")
 _UNCLOSED_STYLE = re.compile(r"<([A-Za-z]+)[^<>]*>(?!.*</\1>)")
 _ELLIPSIS_AT_START = re.compile(r"(?:\.\.\.|…)\s*")
 _ELLIPSIS_AT_END = re.compile(r"\s*(?:\.\.\.|…)$")
-_SENTENCE_END = re.compile(r"""(?:[.!?;。！？।؟۔]["'’”“»«」』\s]*|[)\]）])$""")
+_CLOSING_BRACKETS = (")", "]", "）")  # They end the description of a sound.
 _ABBREVIATED_TITLE = re.compile(r"\b[A-Z][a-z]{0,2}\.$")
 # A sentence does not go on after a longer pause, or over more cues, than these.
 _LONGEST_PAUSE_SECONDS = 3.0
@@ -106,8 +106,8 @@ class SubtitleDocument(Document):
     def _begins_turn(self, line: int) -> bool:
         """Return whether a later line of a cue has another speaker, or begins another sentence."""
         before, text = (re.sub(_TAG, "", text).strip() for text in self._lines[line - 1 : line + 1])
-        ends_sentence = bool(_SENTENCE_END.search(before)) or before.endswith('"')
-        is_split = ends_sentence and text[:1].isupper() and not _ABBREVIATED_TITLE.search(before)
+        is_complete = ends_sentence(before) or before.endswith(('"', *_CLOSING_BRACKETS))
+        is_split = is_complete and text[:1].isupper() and not _ABBREVIATED_TITLE.search(before)
         return is_split or bool(_NEW_SPEAKER.match(self._lines[line]))
 
     def _read_segment(self, text: str) -> Segment:
@@ -182,7 +182,7 @@ def _goes_on(turn: _Turn, next_turn: _Turn) -> bool:
         return False
     before = _ELLIPSIS_AT_END.sub("", turn.plain)
     after = next_turn.plain.lstrip(".… ")
-    if _SENTENCE_END.search(before) or not (before and after[:1].isalnum()):
+    if ends_sentence(before) or before.endswith(_CLOSING_BRACKETS) or not (before and after[:1].isalnum()):
         return False
     if not after[0].isupper() or before.endswith(","):
         return True

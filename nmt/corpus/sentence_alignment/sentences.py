@@ -1,19 +1,16 @@
 """Reads the sentences of a document, which either is running text or has one sentence on each line."""
 
-import re
 from collections.abc import Iterator
 from itertools import chain, groupby, pairwise
 from typing import Literal
 
-from nmt.base.sentences import join_sentences, split_sentences
+from nmt.base.sentences import ends_sentence, join_sentences, split_sentences
 from nmt.base.text import normalize_spaces
 from nmt.corpus import limits
 from nmt.corpus.reader import read_text
 from nmt.corpus.settings import ReadSettings
 
 Layout = Literal["auto", "lines", "running"]
-
-_SENTENCE_END = re.compile(r"""[.!?…:;。！？।؟۔]["'’”“»«)\]」』）\s]*$""")
 
 
 def read_document(path: str, side: Literal["source", "target"], reading: ReadSettings, layout: Layout) -> list[str]:
@@ -43,7 +40,7 @@ def _is_hard_wrapped(lines: list[str]) -> bool:
     if len(inner_lines) < 3:
         return False
     width = sorted(map(len, inner_lines))[len(inner_lines) * 9 // 10]
-    full_lines = [line for line in inner_lines if len(line) > 0.75 * width and not _SENTENCE_END.search(line)]
+    full_lines = [line for line in inner_lines if len(line) > 0.75 * width and not ends_sentence(line)]
     return len(full_lines) > len(inner_lines) / 2
 
 
