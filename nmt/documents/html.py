@@ -107,7 +107,7 @@ class HtmlText:
 
     def _check_depth(self, depth: int, token: Token) -> None:
         if depth > limits.NESTING:
-            raise (limits.too_deep_error(self._file.name, token.line))
+            raise limits.too_deep_error(self._file.name, token.line)
 
     def _is_kept(self, token: Token) -> bool:
         attributes = token.attributes
