@@ -1,10 +1,10 @@
 """Compares word alignment with eflomal on the Hansards. Each time covers the whole command."""
 
 import subprocess
-import time
 from pathlib import Path
 
 from benchmarks.context import NMT, Context
+from benchmarks.timing import Stopwatch
 from nmt.corpus.lines import read_lines
 from nmt.evaluation.alignment_error import Link, alignment_scores, parse_gold
 
@@ -51,9 +51,9 @@ def run(context: Context) -> None:
 
 
 def _time_command(command: list[str], folder: Path) -> float:
-    start_time = time.monotonic()
-    subprocess.run(command, cwd=folder, check=True, capture_output=True)
-    return time.monotonic() - start_time
+    with Stopwatch() as watch:
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    return watch.seconds
 
 
 def _read_links(path: Path, count: int) -> list[set[Link]]:

@@ -5,7 +5,6 @@ It also times the fastest setting of nmt that loses at most 0.3 BLEU on the vali
 
 import json
 import subprocess
-import time
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -15,6 +14,7 @@ from pathlib import Path
 
 import nmt
 from benchmarks.context import Context
+from benchmarks.timing import Stopwatch
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.translation.settings import SearchSettings
 
@@ -114,9 +114,9 @@ def _decode_with_nmt(
 ) -> tuple[float, list[str]]:
     # CTranslate2 has no coverage penalty, and both sides should do the same search.
     search = SearchSettings(beam_size=beam_size, coverage=0, shortlist=shortlist or None, protect=protect)
-    start_time = time.monotonic()
-    translations = translator.translate(sources, search)
-    return time.monotonic() - start_time, translations
+    with Stopwatch() as watch:
+        translations = translator.translate(sources, search)
+    return watch.seconds, translations
 
 
 def _start_peer_decoders(context: Context, model: Path, sources: list[str], stack: ExitStack) -> dict[str, Decoder]:

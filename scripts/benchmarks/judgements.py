@@ -1,11 +1,10 @@
 """Correlates chrF, BLEU and BERTScore with people's scores of single sentences. It needs judgements/ in data=."""
 
-import time
-
 from scipy import stats
 
 import nmt
 from benchmarks.context import Context
+from benchmarks.timing import Stopwatch
 from nmt.corpus.lines import read_lines
 from nmt.evaluation.metrics import MetricSettings
 
@@ -29,12 +28,12 @@ def run(context: Context) -> None:
         columns = dict(zip(header, map(list, zip(*rows, strict=True)), strict=True))
         human = list(map(float, columns[column]))
         for title, settings in metrics.items():
-            start_time = time.perf_counter()
-            scores = nmt.score(
-                columns["hypothesis"], columns["reference"], sentence_level=True, sources=None, **settings
-            )
+            with Stopwatch() as watch:
+                scores = nmt.score(
+                    columns["hypothesis"], columns["reference"], sentence_level=True, sources=None, **settings
+                )
             [values] = (score.sentences for score in scores.values())
             pearson = stats.pearsonr(values, human).statistic
             kendall = stats.kendalltau(values, human).statistic
-            seconds = time.perf_counter() - start_time
+            seconds = watch.seconds
             print(f"  {name:16} Pearson {pearson:.3f}  Kendall {kendall:.3f}  {seconds:4.0f} s  {title}", flush=True)

@@ -1,12 +1,12 @@
 """Gives BLEU and the time for one sentence of the mask-predict run checkpoint=, by rounds, beside its teacher."""
 
-import time
-from collections import defaultdict
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import nmt
 from benchmarks.context import Context
+from benchmarks.timing import translate_in_turns
 from nmt.base.errors import UserError
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.runs.folder import RunFolder
@@ -46,14 +46,9 @@ def run(context: Context) -> None:
     for name, (model, options) in decoders.items():
         translations = model.translate(sources, options)
         bleu[name] = nmt.score(translations, references, metrics=["bleu"], tokenize=model.info.bleu_tokenize)["bleu"]
-    # The decoders take turns with each sentence, so that a change in the machine's speed affects them all alike.
     timed = sources[:_TIMED_SENTENCES]
-    seconds: dict[str, float] = defaultdict(float)
-    for source in timed:
-        for name, (model, options) in decoders.items():
-            start_time = time.perf_counter()
-            model.translate([source], options)
-            seconds[name] += time.perf_counter() - start_time
+    translators = {name: partial(model.translate, search=options) for name, (model, options) in decoders.items()}
+    _, seconds = translate_in_turns(translators, timed, lines_per_turn=1)
 
     points = {name: Point(1000 * seconds[name] / len(timed), bleu[name].score) for name in decoders}
     for name, point in points.items():

@@ -2,14 +2,15 @@
 
 import random
 import re
-import time
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 
 import sacrebleu
 
 import nmt
 from benchmarks.context import Context
+from benchmarks.timing import Decode, translate_in_turns
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.runs.folder import RunFolder
 from nmt.translation.edits import apply_edits
@@ -32,7 +33,7 @@ def run(context: Context) -> None:
         result = sacrebleu.corpus_bleu(translations, [targets], tokenize=tokenize, lowercase=lowercase, force=True)
         return f"{result.score:.2f}"
 
-    alone, usual, time_ratio = _translate_in_turns(model, sources)
+    alone, usual, time_ratio = _translate_both_ways(model, sources)
     print(f"  BLEU of {len(sources):,} lines: {bleu(usual)}; model alone: {bleu(alone)}; time ratio {time_ratio:.2f}")
     joined = bleu(model.translate(_in_pairs(sources)), _in_pairs(references))
     print(f"  Lines joined in pairs: {joined}; translated apart: {bleu(_in_pairs(usual), _in_pairs(references))}")
@@ -54,18 +55,12 @@ def run(context: Context) -> None:
     print(f"  Numbers put into the lines that come through: {kept} of {len(numbers)}")
 
 
-def _translate_in_turns(model: nmt.Translator, sources: list[str]) -> tuple[list[str], list[str], float]:
+def _translate_both_ways(model: nmt.Translator, sources: list[str]) -> tuple[list[str], list[str], float]:
     """Return the translations of the model alone, the usual ones, and how many times as long those take."""
     model.translate(sources[:50])
-    outputs: tuple[list[str], list[str]] = ([], [])
-    seconds = [0.0, 0.0]
-    size = -(-len(sources) // _TURNS)
-    for start in range(0, len(sources), size):
-        for index, search in enumerate((_MODEL_ALONE, None)):
-            start_time = time.perf_counter()
-            outputs[index].extend(model.translate(sources[start : start + size], search))
-            seconds[index] += time.perf_counter() - start_time
-    return *outputs, seconds[1] / seconds[0]
+    decoders: dict[str, Decode] = {"alone": partial(model.translate, search=_MODEL_ALONE), "usual": model.translate}
+    outputs, seconds = translate_in_turns(decoders, sources, -(-len(sources) // _TURNS))
+    return outputs["alone"], outputs["usual"], seconds["usual"] / seconds["alone"]
 
 
 def _in_pairs(lines: Sequence[str]) -> list[str]:

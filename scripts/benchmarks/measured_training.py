@@ -2,11 +2,11 @@
 
 import os
 import subprocess
-import time
 from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.context import NMT
+from benchmarks.timing import Stopwatch
 from nmt.base.errors import UserError
 
 
@@ -22,10 +22,10 @@ class Cost(NamedTuple):
 def train_and_measure(overrides: list[str], run: Path) -> Cost:
     """Train in the new folder `run`."""
     log = run.with_name(f"{run.name}.log")
-    start_time = time.monotonic()
-    with log.open("w") as file, subprocess.Popen([*NMT, "train", *overrides, f"out={run}"], stderr=file) as process:
+    command = [*NMT, "train", *overrides, f"out={run}"]
+    with Stopwatch() as watch, log.open("w") as file, subprocess.Popen(command, stderr=file) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise UserError(f"the training of {run.name} failed: {log.read_text().strip().rpartition(chr(10))[2]}")
     model_bytes = sum(file.stat().st_size for file in (run / "best").rglob("*") if file.is_file())
-    return Cost(time.monotonic() - start_time, 1024 * usage.ru_maxrss, model_bytes)
+    return Cost(watch.seconds, 1024 * usage.ru_maxrss, model_bytes)

@@ -1,13 +1,11 @@
 """Compares search on t5-small with `generate` of transformers, on the English sentences of Multi30k."""
 
-import time
-from collections import defaultdict
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import nmt
 from benchmarks.context import Context
+from benchmarks.timing import Decode, translate_in_turns
 from nmt.base.huggingface import import_library
 from nmt.corpus.lines import read_lines
 
@@ -30,16 +28,10 @@ def run(context: Context) -> None:
 
     for beam_size in (1, 5):
         search = {"beam_size": beam_size, "max_length": _MOST_TOKENS, "protect": False, "split_sentences": False}
-        decoders: dict[str, Callable[[list[str]], list[str]]] = {"nmt": partial(model.translate, search=search)}
+        decoders: dict[str, Decode] = {"nmt": partial(model.translate, search=search)}
         for size in _PEER_BATCH_SIZES:
             decoders[f"generate, batches of {size}"] = partial(_generate, tokenizer, network, beam_size, size)
-        seconds: dict[str, float] = defaultdict(float)
-        outputs: dict[str, list[str]] = defaultdict(list)
-        for first in range(0, len(sources), _SENTENCES_PER_TURN):
-            for name, decode in decoders.items():
-                start_time = time.perf_counter()
-                outputs[name] += decode(sources[first : first + _SENTENCES_PER_TURN])
-                seconds[name] += time.perf_counter() - start_time
+        outputs, seconds = translate_in_turns(decoders, sources, _SENTENCES_PER_TURN)
         for name, lines in outputs.items():
             same = sum(map(str.__eq__, lines, outputs["nmt"]))
             bleu = nmt.score(lines, references, metrics=["bleu"])["bleu"].score

@@ -2,13 +2,14 @@
 
 import random
 import re
-import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import nmt
 from benchmarks.context import Context
+from benchmarks.timing import Stopwatch, translate_in_turns
 from nmt.corpus.prepared import PreparedCorpus
 
 SEARCHES: dict[str, dict[str, Any]] = {
@@ -37,9 +38,9 @@ def run(context: Context) -> None:
     sources, references = corpus.sides("test")
 
     def translate_and_report(name: str, translator: nmt.Translator, search: dict[str, Any]) -> list[str]:
-        start_time = time.monotonic()
-        output = translator.translate(sources, search)
-        speed = len(sources) / (time.monotonic() - start_time)
+        with Stopwatch() as watch:
+            output = translator.translate(sources, search)
+        speed = len(sources) / watch.seconds
         scores = nmt.score(output, references, tokenize=model.info.bleu_tokenize)
         repeating = sum(_repeats_a_trigram(line) for line in output)
         print(
@@ -71,12 +72,10 @@ def run(context: Context) -> None:
 
 def _compare_sampling_with_greedy(model: nmt.Translator, sources: list[str]) -> None:
     """Time them in turns, after one turn that does not count."""
-    seconds = {name: 0.0 for name, search in SEARCHES.items() if search.get("name") in ("greedy", "sample")}
-    for turn in range(1 + _TURNS):
-        for name in seconds:
-            start_time = time.monotonic()
-            model.translate(sources, SEARCHES[name])
-            seconds[name] += time.monotonic() - start_time if turn else 0
+    names = [name for name, search in SEARCHES.items() if search.get("name") in ("greedy", "sample")]
+    decoders = {name: partial(model.translate, search=SEARCHES[name]) for name in names}
+    translate_in_turns(decoders, sources, len(sources))
+    _, seconds = translate_in_turns(decoders, sources * _TURNS, len(sources))
     for name in seconds:
         print(f"  {name:35} {seconds['greedy'] / seconds[name]:.2f} x greedy search")
 

@@ -15,6 +15,7 @@ from statistics import median
 
 import nmt
 from benchmarks.context import NMT, Context
+from benchmarks.timing import Stopwatch
 from nmt.base.errors import UserError
 from nmt.corpus.prepared import PreparedCorpus
 
@@ -34,10 +35,9 @@ def run(context: Context) -> None:
             speeds = []
             for clients in (1, 32):
                 shares = [sources[client::clients] for client in range(clients)]
-                start_time = time.monotonic()
-                with ThreadPoolExecutor(clients) as pool:
+                with Stopwatch() as watch, ThreadPoolExecutor(clients) as pool:
                     correct = sum(pool.map(run_client, shares))
-                speeds.append(len(sources) / (time.monotonic() - start_time))
+                speeds.append(len(sources) / watch.seconds)
                 print(
                     f"  {clients:2} at once: {speeds[-1]:4.0f} sentences/s  {speeds[-1] / speeds[0]:.1f} x one client  "
                     f"{correct} of {len(sources)} answers are those of nmt translate"
@@ -81,13 +81,13 @@ def _waits_beside(
         long.request("POST", path, body, {"Content-Type": content_type})
         end_time = time.monotonic() + _LONGEST_WATCH_SECONDS
         for sentence in cycle(sentences):
-            start_time = time.monotonic()
-            run_client([sentence])
-            sentence_waits.append(time.monotonic() - start_time)
-            start_time = time.monotonic()
-            health.request("GET", "/health")
-            health.getresponse().read()
-            health_waits.append(time.monotonic() - start_time)
+            with Stopwatch() as watch:
+                run_client([sentence])
+            sentence_waits.append(watch.seconds)
+            with Stopwatch() as watch:
+                health.request("GET", "/health")
+                health.getresponse().read()
+            health_waits.append(watch.seconds)
             if select([long.sock], [], [], 0.05)[0]:
                 if (response := long.getresponse()).status != 200:
                     raise UserError(f"the server refused the long request: {response.read().decode()}")

@@ -1,10 +1,10 @@
 """Gives BLEU and the speed of beam search on checkpoint=, with and without the shortlist."""
 
-import time
-from collections import defaultdict
+from functools import partial
 
 import nmt
 from benchmarks.context import Context
+from benchmarks.timing import translate_in_turns
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.runs.checkpoint_paths import model_folder
 
@@ -17,13 +17,8 @@ def run(context: Context) -> None:
     model = nmt.load(context.checkpoint, device=context.settings.device)
     sources, references = PreparedCorpus(context.checkpoint / "data").sides(context.settings.split)
     model.translate(sources[:10], {"shortlist": True})
-    seconds: dict[bool, float] = defaultdict(float)
-    translations: dict[bool, list[str]] = defaultdict(list)
-    for first in range(0, len(sources), _LINES_PER_TURN):
-        for shortlist in (False, True):
-            start_time = time.perf_counter()
-            translations[shortlist] += model.translate(sources[first:][:_LINES_PER_TURN], {"shortlist": shortlist})
-            seconds[shortlist] += time.perf_counter() - start_time
+    decoders = {shortlist: partial(model.translate, search={"shortlist": shortlist}) for shortlist in (False, True)}
+    translations, seconds = translate_in_turns(decoders, sources, _LINES_PER_TURN)
 
     print(f"  {len(load_spec(model_folder(context.checkpoint)).vocabularies.target):,} subwords")
     for shortlist, lines in translations.items():

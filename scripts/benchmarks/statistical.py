@@ -1,12 +1,12 @@
 """Gives the cost, speed and BLEU of each of systems= on each of corpora=. It needs Linux."""
 
-import time
 from pathlib import Path
 
 import nmt
 from benchmarks.context import Context
 from benchmarks.corpora import data_overrides
 from benchmarks.measured_training import train_and_measure
+from benchmarks.timing import Stopwatch
 from nmt.base.errors import UserError, suggest
 from nmt.base.logs import mute_logs
 from nmt.corpus.prepared import PreparedCorpus
@@ -44,6 +44,6 @@ def run(context: Context) -> None:
 
 
 def _sentences_per_second(model: nmt.Translator, sources: list[str]) -> float:
-    start_time = time.perf_counter()
-    model.translate(sources)
-    return len(sources) / (time.perf_counter() - start_time)
+    with Stopwatch() as watch:
+        model.translate(sources)
+    return len(sources) / watch.seconds

@@ -1,6 +1,5 @@
 """Times four small jobs that share the card, against the same four one after another."""
 
-import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -9,6 +8,7 @@ from statistics import fmean
 
 from benchmarks.context import NMT
 from benchmarks.gpu.workbench import Row, Workbench, attempt, run_command
+from benchmarks.timing import Stopwatch
 from nmt.base.threads import available_cores
 from nmt.runs.folder import RunFolder
 
@@ -37,13 +37,11 @@ def rows(bench: Workbench) -> Iterator[Row]:
 
 def _time(commands: list[list[str]], runs: list[Path]) -> Row:
     """Run the commands at once. They write `runs`."""
-    start_time = time.monotonic()
-    with ThreadPoolExecutor(len(commands)) as pool:
+    with Stopwatch() as watch, ThreadPoolExecutor(len(commands)) as pool:
         list(pool.map(run_command, commands))
-    seconds = time.monotonic() - start_time
     results = [RunFolder(run).manifest()["result"] for run in runs]
     return {
-        "seconds": seconds,
+        "seconds": watch.seconds,
         "seconds_in_each_training": fmean(result["seconds"] for result in results),
         "mean_validation_bleu": fmean(result["valid_bleu"] for result in results),
     }
