@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from nmt.base.text import base_language
-from nmt.corpus.language_check import language_probabilities
+from nmt.corpus.wrong_language import language_probabilities
 from nmt.serving.messages import Detected
 
 _SAMPLE_CHARACTERS = 2000

@@ -2,8 +2,8 @@
 
 import nmt
 from benchmarks.context import Context
-from nmt.corpus.language_check import language_probabilities
 from nmt.corpus.prepared import PreparedCorpus
+from nmt.corpus.wrong_language import language_probabilities
 from nmt.runs.checkpoint_paths import model_info
 
 
