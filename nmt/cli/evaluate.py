@@ -9,8 +9,7 @@ from nmt.base.outputs import OutputSettings
 from nmt.base.settings import PositiveInt, build_settings
 from nmt.base.unused import warn_unused
 from nmt.cli.command import Command, Invocation
-from nmt.cli.output import Format, open_output, print_result
-from nmt.cli.score_output import scores_as_json, scores_as_text
+from nmt.cli.output import Format, open_output, print_result, scores_as_json, scores_as_text
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.testset import read_test_set
 from nmt.corpus.unused import unused_read_settings

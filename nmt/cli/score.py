@@ -6,8 +6,7 @@ from dataclasses import dataclass, field, replace
 from nmt.base.settings import build_settings
 from nmt.base.unused import Unused, warn_unused
 from nmt.cli.command import Command, Invocation
-from nmt.cli.output import Format, piped_input, print_result
-from nmt.cli.score_output import scores_as_json, scores_as_text
+from nmt.cli.output import Format, piped_input, print_result, scores_as_json, scores_as_text
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.testset import read_test_set
 from nmt.corpus.unused import unused_read_settings

@@ -8,9 +8,8 @@ from typing import Any, Literal
 from nmt.base.progress import format_duration
 from nmt.base.settings import flatten, format_value
 from nmt.evaluation.comparison import Comparison, Difference, Estimate, SystemResult
-from nmt.evaluation.escaping import csv_text, escape_markdown
 from nmt.evaluation.metrics import TITLES
-from nmt.evaluation.table_layout import Table, latex_table, markdown_table, text_table
+from nmt.evaluation.table_layout import Table, csv_text, escape_markdown, latex_table, markdown_table, text_table
 from nmt.evaluation.verdict import format_p_value
 
 TableFormat = Literal["text", "json", "csv", "markdown", "latex"]

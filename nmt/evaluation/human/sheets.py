@@ -12,8 +12,8 @@ from nmt.base.errors import UserError
 from nmt.base.manifest import write_manifest
 from nmt.base.settings import NonNegativeInt, PositiveInt
 from nmt.corpus.testset import TestSet
-from nmt.evaluation.escaping import csv_bytes
 from nmt.evaluation.outputs import SystemOutputs
+from nmt.evaluation.table_layout import csv_bytes
 
 KEY_FILE = "key.json"
 SHEETS_FOLDER = "for-raters"  # This is sent out, so the key lies beside it and not in it.

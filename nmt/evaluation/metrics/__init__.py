@@ -4,14 +4,16 @@ Importing this package loads none of the libraries that compute the metrics.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from functools import cache
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from nmt.base.errors import UserError
+from nmt.base.plugins import load_plugin
 from nmt.corpus.tokenized_text import as_words
-from nmt.evaluation.metrics.classes import TITLES, metric_class
-from nmt.evaluation.metrics.score import Score
 from nmt.evaluation.metrics.settings import MetricSettings
+from nmt.evaluation.metrics.table import ENTRY_POINT_GROUP, METRICS
 from nmt.evaluation.metrics.tokenizers import choose_tokenizer
 
 if TYPE_CHECKING:
@@ -26,6 +28,39 @@ __all__ = [
     "make_metrics",
     "score_corpus",
 ]
+
+
+@dataclass(frozen=True)
+class Score:
+    """A corpus's score under one metric. Two scores are comparable if their signatures and test sets are the same.
+
+    `details` holds the parts of the score, such as BLEU's precisions. `sentences` holds a score for each sentence if
+    sentence-level scores were asked for, and is empty otherwise.
+    """
+
+    score: float
+    signature: str
+    details: dict[str, Any] = field(default_factory=dict)
+    sentences: list[float] = field(default_factory=list)
+
+
+@cache
+def metric_class(name: str) -> type["Metric"]:
+    """Return the class of a metric. A built-in one wins over a plug-in of the same name."""
+    from nmt.evaluation.metrics.metric import Metric
+
+    if name not in METRICS:
+        return load_plugin(ENTRY_POINT_GROUP, name, Metric, "metric")  # type: ignore[type-abstract]
+    module_name, _, class_name = METRICS[name].class_path.rpartition(".")
+    return getattr(import_module(f"{__package__}.{module_name}"), class_name)
+
+
+class _Titles(dict[str, str]):
+    def __missing__(self, plugin: str) -> str:
+        return metric_class(plugin).title or plugin
+
+
+TITLES = _Titles({name: entry.title for name, entry in METRICS.items()})
 
 
 def make_metrics(

@@ -9,11 +9,10 @@ import numpy as np
 from nmt.base.atomic import write_bytes
 from nmt.evaluation.breakdowns import Splitter
 from nmt.evaluation.comparison import Comparison
-from nmt.evaluation.escaping import csv_bytes
 from nmt.evaluation.metrics import TITLES
 from nmt.evaluation.paired_comparison import BEST, PairedComparison
 from nmt.evaluation.report.page import render_page
-from nmt.evaluation.table_layout import latex_table
+from nmt.evaluation.table_layout import csv_bytes, latex_table
 from nmt.evaluation.tables import csv_rows, render_comparison
 
 EXAMPLE_COUNT = 3  # examples.tex shows this many wins, and as many losses.

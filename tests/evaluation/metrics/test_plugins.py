@@ -5,7 +5,7 @@ import pytest
 
 import nmt
 from nmt.base import plugins
-from nmt.evaluation.metrics import classes
+from nmt.evaluation.metrics import metric_class
 from tests.support import toy_sentences, write_lines
 
 MANUAL = (Path(__file__).parents[3] / "docs/scoring.md").read_text()
@@ -24,7 +24,7 @@ def _installed(tmp_path, monkeypatch):
     plugins._entry_points.cache_clear()
     yield
     plugins._entry_points.cache_clear()
-    classes.metric_class.cache_clear()
+    metric_class.cache_clear()
 
 
 def test_a_metric_of_another_package_reads_the_sources_and_is_tested_as_any(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 import nmt
-from nmt.evaluation import escaping
+from nmt.evaluation.table_layout import escape_latex
 from tests.support import noisy_copies, toy_sentences, write_lines
 
 HOSTILE = [
@@ -117,7 +117,7 @@ def test_no_cell_of_a_csv_is_a_formula(report):
 
 
 def test_latex_and_markdown_have_no_markup_but_their_own(report):
-    assert escaping.escape_latex(HOSTILE[2]).endswith(
+    assert escape_latex(HOSTILE[2]).endswith(
         r"50\% of \$5\_\{a\}\textasciicircum{}2 \textbackslash{}input\{secret\} \# \textasciitilde{}"
     )
     for name in ("comparison.tex", "examples.tex"):
