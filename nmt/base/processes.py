@@ -1,5 +1,7 @@
-"""Starts child processes that end when their parent does, and detects launchers such as torchrun."""
+"""Sets up nmt's own processes, starts children that end with their parent, and detects launchers such as torchrun."""
 
+import atexit
+import gc
 import json
 import os
 import signal
@@ -36,7 +38,7 @@ def child_process(
 
     statements = [
         f"import sys; sys.path[:] = {sys.path!r}",
-        "from nmt.base.garbage_collection import collect_less_often; collect_less_often()",
+        "from nmt.base.processes import collect_less_often; collect_less_often()",
         f"from {module} import main; main()",
     ]
     variables = os.environ | dict(environment or {})
@@ -79,3 +81,12 @@ def receive_task(when_orphaned: signal.Signals) -> Any:
     lock_file, task = json.load(sys.stdin)
     threading.Thread(target=signal_when_unlocked, daemon=True).start()
     return task
+
+
+def collect_less_often() -> None:
+    """Call this at the start of a process. A program that only imports nmt keeps its own settings.
+
+    Importing torch and compiling kernels create millions of lasting objects, which frequent collections visit in vain.
+    """
+    gc.set_threshold(50_000, 20, 20)
+    atexit.register(gc.freeze)  # The collections at exit then have nothing to visit.

@@ -9,8 +9,7 @@ from nmt.base.settings import PositiveInt, build_settings
 from nmt.cli.command import Command, Invocation
 from nmt.cli.output import Format
 from nmt.workflows.doctor.examination import examine
-from nmt.workflows.doctor.findings import Finding
-from nmt.workflows.doctor.installation import versions
+from nmt.workflows.doctor.installation import Finding, versions
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import signal
 import sys
 
 from nmt.base.errors import UserError, describe_error, suggest
-from nmt.base.garbage_collection import collect_less_often
 from nmt.base.logs import show_logs
+from nmt.base.processes import collect_less_often
 from nmt.base.version import VERSION
 
 COMMANDS = {

@@ -8,11 +8,12 @@ import html
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 from nmt.base.errors import UserError
 from nmt.base.sentences import ends_sentence, join_sentences
+from nmt.base.text import UNSPACED_SCRIPTS
 from nmt.documents.document import Code, Document, Segment, SourceFile, merged, text_of
-from nmt.documents.sharing import share_out
 from nmt.documents.text_file import TextFile
 
 _TIME = r"(?:(\d+):)?(\d{1,2}):(\d{1,2})[.,](\d{1,3})"
@@ -32,6 +33,10 @@ _LONGEST_PAUSE_SECONDS = 3.0
 _MOST_CUES = 8
 _LONGEST_LINE = 42
 _LONGEST_FUNCTION_WORD = 4
+
+_CUT = re.compile(rf"(?<= )(?![.,;:!?…]+(?: |$))|(?<=[{UNSPACED_SCRIPTS}、。！？])(?=[{UNSPACED_SCRIPTS}])")
+# A cut may be this many characters further from its ideal place if it follows such a mark.
+_REWARD_FOR_MARK = {**dict.fromkeys(".!?…。！？", 14), **dict.fromkeys(",;:、，–", 8)}
 
 
 @dataclass
@@ -71,7 +76,7 @@ class SubtitleDocument(Document):
         for group, segment, translation in zip(self._groups, self.segments, translations, strict=True):
             if translation == segment or not text_of(translation).strip():
                 continue
-            shares = _with_own_tags(share_out(translation, [len(turn.plain) for turn in group]))
+            shares = _with_own_tags(_share_out(translation, [len(turn.plain) for turn in group]))
             # With fewer words than cues, the last word stays on the screen.
             shares += shares[-1:] * (len(group) - len(shares))
             for turn, share in zip(group, shares, strict=True):
@@ -129,7 +134,7 @@ class SubtitleDocument(Document):
     def _lay_out(self, share: Segment, turn: _Turn) -> list[str]:
         is_long = len(text_of(share)) > _LONGEST_LINE and turn.fills_cue
         lines = []
-        for parts in share_out(share, [1] * max(len(turn.lines), 1 + is_long)):
+        for parts in _share_out(share, [1] * max(len(turn.lines), 1 + is_long)):
             texts = (self._escape(part) if isinstance(part, str) else part.content for part in parts)
             lines.append(re.sub(r" +((?:</\w+>)*)$", r"\1", "".join(texts)).lstrip())
         return (turn.prefix + "\n".join(lines) + turn.suffix).split("\n")
@@ -216,3 +221,37 @@ def _with_own_tags(shares: list[Segment]) -> list[Segment]:
                 open_codes.remove(part.opener)
         complete.append([*reopened, *share, *(closers[code] for code in reversed(open_codes))])
     return complete
+
+
+def _share_out(segment: Segment, weights: Sequence[float]) -> list[Segment]:
+    """Cut a segment between words into parts whose lengths follow `weights`. With too few words, there are fewer."""
+    words = _words(segment)
+    ends = list(accumulate(len(text_of(word)) for word in words))
+    count = min(len(weights), len(words))
+    parts = []
+    start = 0
+    for number, weight_so_far in enumerate(accumulate(weights[: count - 1]), 1):
+        ideal = ends[-1] * weight_so_far / sum(weights)
+        costs = {
+            cut: abs(ends[cut - 1] - ideal) - _REWARD_FOR_MARK.get(text_of(words[cut - 1]).rstrip()[-1:], 0)
+            for cut in range(start + 1, len(words) - (count - number) + 1)
+        }
+        cut = min(costs, key=costs.__getitem__)
+        parts.append(merged(part for word in words[start:cut] for part in word))
+        start = cut
+    return [*parts, merged(part for word in words[start:] for part in word)]
+
+
+def _words(segment: Segment) -> list[Segment]:
+    """Return the words, each with the space after it and with the codes that touch it."""
+    words: list[Segment] = [[]]
+    for part in segment:
+        pieces = [part] if isinstance(part, Code) else _CUT.split(part)
+        for index, piece in enumerate(pieces):
+            if index > 0 and text_of(words[-1]).strip():
+                words.append([])
+            words[-1].append(piece)
+    if len(words) > 1 and not text_of(words[-1]).strip():
+        last = words.pop()
+        words[-1] += last
+    return words

@@ -14,13 +14,14 @@ from fastapi import FastAPI, Request, Response
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import HTMLResponse, JSONResponse
 from starlette.exceptions import HTTPException
+from starlette.responses import JSONResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from nmt.base.errors import UserError
 from nmt.base.text import base_language
 from nmt.base.version import VERSION
 from nmt.documents.formats import SUFFIXES
 from nmt.serving.batcher import Batcher
-from nmt.serving.connections import CancelAbandoned
 from nmt.serving.downloads import Downloads
 from nmt.serving.messages import (
     Detected,
@@ -63,7 +64,7 @@ def make_app(
     max_file_bytes = round(settings.max_file_mb * 1_000_000)
     downloads = Downloads(60 * settings.keep_files_minutes, _LARGEST_FILES_KEPT * max_file_bytes)
     service = Service(models, batchers)
-    app.add_middleware(CancelAbandoned)
+    app.add_middleware(_CancelAbandoned)
     if settings.cors_origins:
         origins = [origin.rstrip("/") for origin in settings.cors_origins]
         app.add_middleware(CORSMiddleware, allow_origins=origins, allow_methods=["GET", "POST"], allow_headers=["*"])
@@ -192,3 +193,40 @@ def _check_length(texts: list[str], max_chars: int) -> None:
     length = sum(max(1, len(text)) for text in texts)
     if length > max_chars:
         raise HTTPException(413, f"the text has {length:,} characters and the limit is {max_chars:,}; send it in parts")
+
+
+class _CancelAbandoned:
+    """An ASGI middleware that ends the work on a request when its client has gone, or when the server stops."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") != "POST":
+            await self._app(scope, receive, send)
+            return
+        body: asyncio.Queue[Message] = asyncio.Queue(1)
+        has_replied = False
+
+        async def listen() -> None:
+            while (message := await receive())["type"] != "http.disconnect":
+                await body.put(message)
+
+        async def reply(message: Message) -> None:
+            nonlocal has_replied
+            has_replied = True
+            await send(message)
+
+        answering = asyncio.ensure_future(self._app(scope, body.get, reply))
+        tasks = [answering, asyncio.ensure_future(listen())]
+        try:
+            await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        except asyncio.CancelledError:
+            # The server is stopping. It would log a traceback for each request that ended in this exception.
+            if not has_replied:
+                await JSONResponse({"error": "the server has stopped; try again"}, 503)(scope, receive, send)
+        finally:
+            for task in tasks:
+                task.cancel()
+        if answering.done() and not answering.cancelled():
+            answering.result()

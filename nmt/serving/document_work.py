@@ -13,7 +13,7 @@ from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
 from nmt.base.errors import UserError
-from nmt.base.garbage_collection import collect_less_often
+from nmt.base.processes import collect_less_often
 from nmt.documents.document import Segment, SourceFile
 from nmt.documents.formats import DocumentFormat, open_document
 from nmt.documents.html import HtmlText

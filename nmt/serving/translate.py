@@ -2,7 +2,7 @@
 
 import asyncio
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import PurePosixPath
@@ -11,12 +11,13 @@ from typing import Any
 from starlette.exceptions import HTTPException
 
 from nmt.base.errors import UserError
+from nmt.base.text import base_language
 from nmt.corpus.languages import closest_language
 from nmt.corpus.settings import UNNAMED_LANGUAGES, ReadSettings
+from nmt.corpus.wrong_language import language_probabilities
 from nmt.documents.document import SourceFile
 from nmt.documents.formats import SUFFIXES, format_of
 from nmt.serving.batcher import Batcher, QueueFullError
-from nmt.serving.detection import Detection
 from nmt.serving.document_work import DocumentWork, Source
 from nmt.serving.downloads import Download
 from nmt.serving.messages import Detected, FileRequest, Model, ModelChoice, TranslateReply, TranslateRequest
@@ -24,6 +25,38 @@ from nmt.translation.settings import SearchSettings
 
 _LINE_END = re.compile(r"([\r\n\u2028\u2029])")
 _LINES_FOR_DETECTION = 200
+
+_SAMPLE_CHARACTERS = 2000
+# A few words could be in many languages. Whoever sends them here most likely writes in one that is served.
+_ODDS_FOR_SERVED_LANGUAGE = 100
+_MOST_DETECTIONS = 3
+_LEAST_CONFIDENCE = 5
+
+
+class Detection:
+    """The confidence, from 0 to 100, that a text is in each language."""
+
+    def __init__(self, text: str, served: Collection[str]) -> None:
+        self._served = {base_language(code): code for code in reversed(list(served))}
+        probabilities = language_probabilities(text[:_SAMPLE_CHARACTERS]) if any(map(str.isalpha, text)) else {}
+        weights = {
+            language: probability * (_ODDS_FOR_SERVED_LANGUAGE if language in self._served else 1)
+            for language, probability in probabilities.items()
+        }
+        total = sum(weights.values())
+        self._confidences = {language: 100 * weight / total for language, weight in weights.items()}
+
+    def confidence(self, language: str) -> float:
+        return self._confidences.get(base_language(language), 0.0)
+
+    def of(self, language: str) -> Detected:
+        return Detected(language=language, confidence=round(self.confidence(language)))
+
+    def likeliest(self, fallback: str) -> list[Detected]:
+        """Return the likeliest languages, the best first. A text without letters is in the language `fallback`."""
+        best, *others = sorted(self._confidences, key=self.confidence, reverse=True)[:_MOST_DETECTIONS] or [fallback]
+        languages = [best, *(language for language in others if self.confidence(language) >= _LEAST_CONFIDENCE)]
+        return [self.of(self._served.get(language, language)) for language in languages]
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Turns what a model has made of a sentence into the translation of that sentence as it was written."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -12,9 +13,9 @@ from nmt.translation.edits import Edit, apply_edits
 from nmt.translation.hypothesis import Hypothesis
 from nmt.translation.known_words import KnownWords
 from nmt.translation.markup.accelerators import place_accelerator
+from nmt.translation.markup.plain_text import take_out
 from nmt.translation.markup.projection import project_marks, short_contents
-from nmt.translation.markup.tags import find_tags
-from nmt.translation.markup.written import with_tags_of_source
+from nmt.translation.markup.tags import Tag, find_tags
 from nmt.translation.mending.copies import Copies
 from nmt.translation.mending.placeholders import mend_placeholders
 from nmt.translation.mending.repeats import without_added_full_stop, without_repeats
@@ -150,3 +151,39 @@ def _corresponding_words(old: str, new: str) -> dict[int, set[int]]:
             if old[block.a + offset] != " ":
                 words.setdefault(old.count(" ", 0, block.a + offset), set()).add(new.count(" ", 0, block.b + offset))
     return words
+
+
+def with_tags_of_source(source: str, translation: str) -> tuple[str, str] | None:
+    """Return the translation with the exact tags of its source, and without any. Return None if its tags are amiss.
+
+    This checks the work of a model that has learnt from tagged text, and so translates best with the tags in place.
+    """
+    source_tags = find_tags(source)
+    tags = find_tags(translation)
+    if _skeleton(tags) != _skeleton(source_tags):
+        return None
+    plain = take_out(translation, tags, None).text
+    plain_source = take_out(source, source_tags, None).text
+    if any(plain.count(character) > plain_source.count(character) for character in "<>="):
+        return None
+
+    # A tag that the model has copied exactly may have changed places with another of its name.
+    unused = Counter(source[tag.start : tag.end] for tag in source_tags)
+    altered = []
+    for tag in tags:
+        text = translation[tag.start : tag.end]
+        if unused[text] > 0:
+            unused[text] -= 1
+        else:
+            altered.append(tag)
+    edits = []
+    for tag in altered:
+        texts = (source[other.start : other.end] for other in source_tags if other[2:] == tag[2:])
+        text = next(text for text in texts if unused[text] > 0)
+        unused[text] -= 1
+        edits.append((tag.start, tag.end, text))
+    return apply_edits(translation, edits), plain
+
+
+def _skeleton(tags: list[Tag]) -> list[tuple[str, str]]:
+    return [(tag.role, tag.name) for tag in tags]

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 import nmt
 from nmt.corpus.lines import read_lines
 from nmt.corpus.prepared import PreparedCorpus
+from nmt.translation.finishing import with_tags_of_source
 from nmt.translation.markup.tags import find_tags
-from nmt.translation.markup.written import with_tags_of_source
 from tests.support import WORDS, scripted, toy_settings, write_lines
 
 FRENCH = {

@@ -8,8 +8,7 @@ from contextlib import ExitStack, suppress
 
 from nmt.base.processes import child_process
 from nmt.neural.architectures import BUILT_IN
-from nmt.workflows.doctor.findings import Finding
-from nmt.workflows.doctor.installation import check_device, check_driver, check_extras, device_names
+from nmt.workflows.doctor.installation import Finding, check_device, check_driver, check_extras, device_names
 
 _TRIALS_MODULE = "nmt.workflows.doctor.trials"
 _TIMEOUT_SECONDS = 300

@@ -3,13 +3,14 @@
 import os
 import platform
 from collections.abc import Iterator
+from dataclasses import dataclass
 from importlib import import_module
+from typing import Literal
 
 from nmt.base.errors import UserError, describe_error
 from nmt.base.gpus import nvidia_gpus
 from nmt.base.threads import available_cores
 from nmt.base.version import VERSION, installed_version
-from nmt.workflows.doctor.findings import Finding
 
 _MAIN_PACKAGES = ("torch", "numpy", "numba", "sentencepiece", "sacrebleu", "hydra-core")
 # For each extra, this maps the packages that it installs to their modules.
@@ -28,6 +29,17 @@ EXTRAS = {
     "wandb": {"wandb": "wandb"},
     "wordpiece": {"tokenizers": "tokenizers"},
 }
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What one check of `nmt doctor` has found."""
+
+    check: str
+    status: Literal["ok", "absent", "failed"]  # Only something optional can be absent.
+    detail: str
+    remedy: str | None = None
+    tokens_per_second: int | None = None
 
 
 def versions() -> dict[str, str | None]:

@@ -20,8 +20,7 @@ from nmt.corpus.prepared import PreparedCorpus
 from nmt.neural.architectures import BUILT_IN
 from nmt.neural.device import choose_device, fastest_precision
 from nmt.runs.folder import RunFolder
-from nmt.workflows.doctor.findings import Finding
-from nmt.workflows.doctor.installation import has_ctranslate2
+from nmt.workflows.doctor.installation import Finding, has_ctranslate2
 from nmt.workflows.export import export
 from nmt.workflows.load import load
 from nmt.workflows.train import train
