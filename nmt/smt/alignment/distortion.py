@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nmt.base.jit import Floats, Ints, int64, kernel, leaf_kernel
-from nmt.smt.alignment.smoothing import smooth_rows
+from nmt.smt.alignment.model import smooth_rows
 from nmt.smt.sentences import RESERVED, START
 
 WORD_CLASSES = 50

@@ -15,8 +15,7 @@ import numpy as np
 from nmt.base.jit import Floats, Ints, int64, kernel
 from nmt.smt.alignment.grids import Block, count_fertilities, pair_grid
 from nmt.smt.alignment.hmm import NULL_PRIOR, HmmModel, jump_normalizers, jumps_from, viterbi
-from nmt.smt.alignment.model import AlignmentModel
-from nmt.smt.alignment.smoothing import smooth_rows
+from nmt.smt.alignment.model import AlignmentModel, smooth_rows
 
 # A higher fertility is counted as this one.
 MAX_FERTILITY = 7

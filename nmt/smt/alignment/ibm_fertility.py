@@ -34,8 +34,7 @@ from nmt.smt.alignment.hill_climbing import (
     return_to_centre,
 )
 from nmt.smt.alignment.hmm import HmmModel, viterbi
-from nmt.smt.alignment.model import AlignmentModel
-from nmt.smt.alignment.smoothing import smooth_rows
+from nmt.smt.alignment.model import AlignmentModel, smooth_rows
 
 MAX_FERTILITY = 9
 # The paper calls this p1. It is fixed, because deficient models tend to give too many words to NULL (Och and Ney).

@@ -1,4 +1,4 @@
-"""The interface through which the aligner trains every alignment model."""
+"""The interface through which the aligner trains every alignment model, and the smoothing that the models share."""
 
 from abc import ABC, abstractmethod
 
@@ -40,3 +40,14 @@ def _mark_highest_posteriors(block: Block, posteriors: Floats, null_posteriors: 
                 grid[j, i] = 0
             if best_position >= 0:
                 grid[j, best_position] = 1
+
+
+def smooth_rows(counts: Floats, prior_count: float) -> Floats:
+    """Return a distribution for each row of `counts`, which may hold as few as the fertilities of a rare word.
+
+    Each is mixed with the distribution of all the rows together, which weighs as much as `prior_count` observations.
+    """
+    overall_counts = counts.sum(0) + 1
+    smoothed = counts + prior_count * overall_counts / overall_counts.sum()
+    probs: Floats = smoothed / smoothed.sum(1, keepdims=True)
+    return probs

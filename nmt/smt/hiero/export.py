@@ -8,9 +8,8 @@ from nmt.smt.hiero.features import HIERO_FEATURES, rule_features
 from nmt.smt.hiero.grammar import all_rules
 from nmt.smt.hiero.store import load_model
 from nmt.smt.hiero.translator import GAP_NAMES
-from nmt.smt.phrase.export import open_compressed
+from nmt.smt.phrase.export import escape_words, format_links, open_compressed
 from nmt.smt.phrase.extracted_table import phrases_at
-from nmt.smt.phrase.moses import escape_words, format_links
 from nmt.smt.phrase.store import open_sentences
 from nmt.smt.phrase.table import ListedTable, PhrasePairs
 

@@ -21,7 +21,6 @@ from nmt.base.progress import progress_bar
 from nmt.base.threads import parallel_map
 from nmt.smt.phrase import table
 from nmt.smt.phrase.extract import ORIENTATION_COUNT, Extractor
-from nmt.smt.phrase.partitions import DiskPartitions
 from nmt.smt.settings import MAX_PHRASE
 
 Result = TypeVar("Result")
@@ -59,6 +58,35 @@ class _PhraseTotals(NamedTuple):
     orientations: Floats  # This is its smoothed distribution of orientations.
 
 
+class _DiskPartitions:
+    """Temporary files of records. Each file holds one range of the 63-bit hash codes in the field `key_field`."""
+
+    def __init__(self, stem: Path, dtype: np.dtype[np.void], key_field: str, file_count: int) -> None:
+        self._dtype = dtype
+        self._key_field = key_field
+        self._paths = [stem.with_suffix(f".{index}") for index in range(file_count)]
+        for path in self._paths:
+            path.touch()
+
+    def add(self, records: Records) -> None:
+        """Append each record to the file of its key."""
+        # This is key * file_count / 2**63, computed in two shifts so that it cannot overflow.
+        file_indices = ((records[self._key_field] >> 32) * len(self._paths)) >> 31
+        order = file_indices.argsort(kind="stable")
+        cuts = file_indices[order].searchsorted(np.arange(1, len(self._paths)))
+        for path, part in zip(self._paths, np.split(records.take(order), cuts), strict=True):
+            with path.open("ab") as file:
+                file.write(part.tobytes())
+
+    def drain(self) -> Iterator[Records]:
+        """Yield the records of each file that has any, in the order of the key ranges, and delete the files."""
+        for path in self._paths:
+            records = np.fromfile(path, self._dtype)
+            if len(records):
+                yield records
+            path.unlink()
+
+
 def count_pairs(
     extractor: Extractor, finish: Callable[[ScoredPairs], Result], folder: Path, threads: int | None
 ) -> Iterator[Result]:
@@ -68,7 +96,7 @@ def count_pairs(
     part_count = extractor.part_count
 
     with TemporaryDirectory(dir=folder) as scratch, progress_bar(extractor.title) as show_progress:
-        by_target = DiskPartitions(Path(scratch, "occurrences"), extractor.dtype, "target_hash", part_count)
+        by_target = _DiskPartitions(Path(scratch, "occurrences"), extractor.dtype, "target_hash", part_count)
         orientation_counts: Floats = np.ones(ORIENTATION_COUNT)
         for done, occurrences in enumerate(parallel_map(extractor.extract, range(part_count), threads)):
             by_target.add(occurrences)
@@ -79,7 +107,7 @@ def count_pairs(
         def merge_partition(occurrences: Records) -> Records:
             return _merge_occurrences(occurrences, pair_dtype, names, corpus_orientations)
 
-        by_source = DiskPartitions(Path(scratch, "pairs"), pair_dtype, "source_hash", part_count)
+        by_source = _DiskPartitions(Path(scratch, "pairs"), pair_dtype, "source_hash", part_count)
         counts_of_counts = np.zeros((MAX_PHRASE + 1, 4), np.int64)
         for done, pairs in enumerate(parallel_map(merge_partition, by_target.drain(), threads)):
             by_source.add(pairs)

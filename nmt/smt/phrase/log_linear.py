@@ -1,6 +1,7 @@
 """What the translators of phrase-based and hierarchical systems share: words, weights, terms and links."""
 
 from abc import abstractmethod
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -10,10 +11,10 @@ from nmt.base.jit import Floats, Ints
 from nmt.base.threads import parallel_map
 from nmt.smt.language import Language, VocabularyKnowledge
 from nmt.smt.phrase.decoder.features import Feature
-from nmt.smt.phrase.links import link_by_phrase_table
 from nmt.smt.phrase.source_sentence import SourceSentence
-from nmt.smt.phrase.table import PhrasePairs, PhraseTable
+from nmt.smt.phrase.table import LEXICAL_DIRECT, LEXICAL_INVERSE, PhrasePairs, PhraseTable
 from nmt.smt.tuning.tuner import NbestList
+from nmt.smt.words import token_size
 from nmt.translation.hypothesis import Hypothesis, Segment, unmask
 from nmt.translation.masking import MaskedSource
 from nmt.translation.model_info import ModelInfo
@@ -21,6 +22,10 @@ from nmt.translation.settings import SearchSettings
 from nmt.translation.terms import Term
 from nmt.translation.translator import Translator
 from nmt.translation.word_alignment import Link, TokenLinks
+
+# A target word whose pairs weigh much less than this stays unlinked.
+_UNLINKED = 0.02
+_MAX_TRANSLATIONS = 40
 
 
 class Translation(NamedTuple):
@@ -70,7 +75,7 @@ class LogLinearTranslator(Translator):
 
     def link_tokens(self, sources: list[str], translations: list[str]) -> Sequence[TokenLinks | None]:
         pairs = zip(sources, translations, strict=True)
-        return [link_by_phrase_table(*pair, self.languages, self.table) for pair in pairs]
+        return [_link_by_phrase_table(*pair, self.languages, self.table) for pair in pairs]
 
     def _search(self, sentences: list[str], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
         return self._search_with_terms(sentences, [[] for _ in sentences], search, n)
@@ -108,3 +113,33 @@ def links_inside(pairs: PhrasePairs, pair: int, token_count: int) -> list[Link]:
     if pairs.counts[pair] == 0:
         return [(0, j) for j in range(token_count)]
     return pairs.pair_links(pair)
+
+
+def _link_by_phrase_table(
+    source: str, translation: str, languages: tuple[Language, Language], phrase_table: PhraseTable
+) -> TokenLinks:
+    """Align any translation with its source, by the phrase pairs that match both and the word links inside them.
+
+    A phrase pair counts for more if it is longer, and likelier in both directions.
+    """
+    source_tokens = languages[0].tokenizer.split(source)
+    target_tokens = languages[1].tokenizer.split(translation)
+    source_ids = languages[0].vocabulary.look_up(source_tokens)
+    target_ids = languages[1].vocabulary.look_up(target_tokens).tolist()
+    positions_of_word = defaultdict(list)
+    for position, word in enumerate(target_ids):
+        positions_of_word[word].append(position)
+
+    pairs = phrase_table.look_up(source_ids, _MAX_TRANSLATIONS)
+    links = np.zeros((len(target_ids), len(source_ids)))
+    for pair in np.flatnonzero(np.isin(pairs.words[:, 0], target_ids)).tolist():
+        words = pairs.target(pair)
+        start = pairs.spans[pair, 0]
+        log_probability = (pairs.scores[pair, LEXICAL_DIRECT] + pairs.scores[pair, LEXICAL_INVERSE]) / 2
+        weight = len(words) * np.exp(log_probability / len(words))
+        for position in positions_of_word[words[0]]:
+            if target_ids[position : position + len(words)] == words:
+                for i, j in pairs.pair_links(pair):
+                    links[position + j, start + i] += weight
+    links /= links.sum(1, keepdims=True) + _UNLINKED
+    return TokenLinks(list(map(token_size, source_tokens)), list(map(token_size, target_tokens)), links)

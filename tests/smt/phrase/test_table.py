@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from nmt.smt import pruning
 from nmt.smt.phrase import extract
+from nmt.smt.phrase.export import moses_lines
 from nmt.smt.phrase.extract import DISCONTINUOUS, MONOTONE, SWAP, phrase_extractor
 from nmt.smt.phrase.extracted_table import ExtractedTable, build_table
-from nmt.smt.phrase.moses import moses_lines
 from nmt.smt.phrase.quantization import dequantize, quantize
 from tests.smt.support import aligned_corpus, noise, parse_links
 
