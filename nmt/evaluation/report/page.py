@@ -22,7 +22,6 @@ from nmt.evaluation.metrics import TITLES
 from nmt.evaluation.outputs import Output, Sample
 from nmt.evaluation.paired_comparison import PairedComparison
 from nmt.evaluation.report import charts
-from nmt.evaluation.report.charts import heat_map_shades
 from nmt.evaluation.tables import cost_columns
 from nmt.evaluation.verdict import format_p_statement
 
@@ -177,7 +176,7 @@ def _make_panels(paired: PairedComparison, split: Splitter, training_words: Coun
     direction = paired.metrics[paired.primary_metric].direction
 
     def sentence_panel(title: str, caption: str, breakdown: Breakdown) -> _Panel:
-        return _Panel(title, caption, "sentences", breakdown, heat_map_shades(breakdown.scores, direction))
+        return _Panel(title, caption, "sentences", breakdown, charts.heat_map_shades(breakdown.scores, direction))
 
     side = "source" if test_set.sources else "reference"
     caption = f"{metric_title} by the number of words in the {side}."
@@ -211,4 +210,4 @@ def _frequency_panel(paired: PairedComparison, split: Splitter, training_words: 
         counted_text = "reference"
     breakdown = breakdowns.score_by_frequency(paired, frequencies, split)
     caption = f"F1 of words, by how often they occur in the {counted_text}."
-    return _Panel("Word frequency", caption, "words", breakdown, heat_map_shades(breakdown.scores, direction=1))
+    return _Panel("Word frequency", caption, "words", breakdown, charts.heat_map_shades(breakdown.scores, direction=1))
