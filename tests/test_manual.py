@@ -178,9 +178,9 @@ class User:
         return self.fixture("build_once")(f"manual-{names.split()[0]}", train) / "run"
 
     def pip_install(self, what):
-        if what.startswith(".["):
+        if what.startswith("."):
             extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
-            assert set(what.strip(".[]").split(",")) <= extras.keys()
+            assert set(re.findall(r"\w+", what)) <= extras.keys()
             return
         assert what == "examples/convolutional"
         self.monkeypatch.syspath_prepend(self.fixture("example_plugin"))
