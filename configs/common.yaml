@@ -13,10 +13,3 @@ hydra:
   sweep:
     dir: ${oc.select:out,runs/sweep}
     subdir: .
-  help:
-    template: |
-      ${hydra.help.header}
-      Settings, with their values:
-
-      $CONFIG
-      Also: --cfg job (print the settings), --multirun (sweep), --config-dir DIR (your own presets).

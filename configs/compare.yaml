@@ -15,5 +15,5 @@ hydra:
 
       Without ref=, runs are compared on their own test set, and a sweep on its validation set.
 
-      metrics=  bleu, chrf, ter, wer, nist, meteor, word_edits, char_edits; the first one ranks
+      metrics=  bleu, chrf, ter, wer, nist, meteor, word_edits, char_edits, bertscore; the first one ranks
       format=   text, json, csv, markdown, latex

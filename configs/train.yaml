@@ -19,4 +19,4 @@ hydra:
               phrase, word_based, noisy_channel, hiero; hybrid, which takes the settings of both its parts;
               pretrained, which init=hf:NAME chooses; or an installed plug-in (docs/plugins.md)
       data=   demo, files, multi30k, multi30k_tok
-      A setting that is null follows from the corpus. The pages in docs/ explain each.
+      Most settings that are null are chosen for the corpus, and the run's config.yaml then has their values.

@@ -1,4 +1,5 @@
 import gc
+import json
 import logging
 import os
 import shutil
@@ -37,13 +38,31 @@ SMALL_TRANSFORMER = {
 }
 
 
+# `--quick` leaves out the tests whose names have one of these. Most of them start processes or train many models.
+SLOW = (
+    *("tests/cli/", "tests/pretrained/", "tests/combination/", "tests/serving/test_server", "tests/test_manual"),
+    *("workflows/comparing/", "workflows/doctor/", "workflows/tracking/", "workflows/test_unsupervised"),
+    *("workflows/test_back_translate", "test_faults", "test_ancestors", "test_distillation", "test_multilingual"),
+    *("test_gpu", "test_distributed", "test_exposure_bias", "test_mask_predict", "test_architectures"),
+    *("guidance/test_training", "test_on_trained_models", "hiero", "hybrid", "test_ibm_fertility", "test_limits"),
+    *("test_bertscore", "test_human", "test_every_command_warns_once", "test_a_built_wheel", "test_fine_tune"),
+    *("test_every_search_without_pruning", "test_all_wmt21_systems"),
+)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out the slow tests")
+
+
 @pytest.hookimpl(trylast=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """Put the tests that need Numba kernels first, and keep the order otherwise.
 
     With `--dist=worksteal`, each worker begins with a consecutive share of the tests, and an idle worker takes tests
     from the end of another's share. So the first worker compiles the kernels, once, while the others run neural tests.
     """
+    if config.getoption("--quick"):
+        items[:] = [item for item in items if not any(part in item.nodeid for part in SLOW)]
     items.sort(key=lambda item: not _needs_kernels(item))
 
 
@@ -97,6 +116,16 @@ def trained(build_once):
     import nmt
 
     return build_once("transformer", lambda folder: nmt.train(**SMALL_TRANSFORMER, out=folder / "run")) / "run"
+
+
+@pytest.fixture(scope="session")
+def doctors_report(build_once):
+    from tests.support import run
+
+    def examine(folder):
+        (folder / "report.json").write_text(run("doctor", "device=cpu", "devices=2", "format=json").stdout)
+
+    return json.loads((build_once("doctor", examine) / "report.json").read_text())
 
 
 @pytest.fixture(scope="session")

@@ -30,7 +30,7 @@ def shell_examples():
     """Return the lines that a user would type, by the block or the help text that has them."""
     examples = {name: text for name, text in code_blocks(("", "bash")) if not text.startswith("warning:")}
     for config in sorted(CONFIGS.glob("*.yaml")):
-        header = yaml.safe_load(config.read_text(encoding="utf-8"))["hydra"]["help"].get("header", "")
+        header = yaml.safe_load(config.read_text(encoding="utf-8"))["hydra"].get("help", {}).get("header", "")
         if lines := re.findall(r"^  +\S.*\n", header.split("\n\n")[1] + "\n", re.MULTILINE) if header else []:
             examples[f"help-{config.stem}"] = textwrap.dedent("".join(lines))
     return examples

@@ -24,6 +24,8 @@ from nmt.base import plugins
 from nmt.base.resources import DEMO_CORPUS
 from nmt.cli.main import COMMANDS, main
 from nmt.workflows.comparing import experiment
+from nmt.workflows.doctor import examination
+from nmt.workflows.doctor.installation import Finding
 from nmt.workflows.training.plan import draft_plan
 from nmt.workflows.training.run import run_training
 from tests.manual_examples import ROOT, code_blocks, shell_examples, write_inputs
@@ -155,6 +157,8 @@ class User:
         if arguments[0] == "serve":
             with serving(*(argument for argument in arguments[1:] if not argument.startswith(("host=", "port=")))):
                 return
+        if arguments[0] == "doctor":
+            self.share_the_doctors_trials()
         if arguments[0] == "ratings":
             self.fill_sheets()
         if arguments[0] in TRAINING_COMMANDS:
@@ -164,6 +168,12 @@ class User:
             patch.setattr(sys, "stdin", file)
             patch.setattr(sys, "argv", ["nmt", *arguments])
             main()
+
+    def share_the_doctors_trials(self):
+        """The doctor makes all its checks, but takes its trials on the CPU from the one time that they really ran."""
+        checks = self.fixture("doctors_report")["checks"]
+        trials = [Finding(**check) for check in checks if " on cpu" in check["check"]]
+        self.monkeypatch.setattr(examination, "_run_trials", lambda folder, names, devices=1: trials if names else [])
 
     def provide_runs(self, text):
         for name in re.findall(r"runs/([\w-]+)", text):
@@ -209,10 +219,9 @@ def user(request, inputs, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(inputs, tmp_path / "work"))
     shutil.copytree(DEMO_CORPUS, "data")
     monkeypatch.setenv("HYDRA_FULL_ERROR", "1")
-    # Other tests cover the processes of an experiment, the trackers and the doctor, which are slow to start.
+    # Other tests cover the processes of an experiment and the trackers, which are slow to start.
     monkeypatch.setattr(experiment, "train_in_subprocess", lambda run: run_training(draft_plan(run)) and None)
     monkeypatch.setattr("nmt.workflows.training.run.tracked", lambda *_: nullcontext())
-    monkeypatch.setattr("nmt.cli.doctor.examine", lambda device, devices: [])
     yield User(request, monkeypatch)
     plugins._entry_points.cache_clear()
 
@@ -225,11 +234,16 @@ def test_an_example_runs(name, user, inputs, tmp_path):
         user.call(*call)
 
 
-@pytest.mark.parametrize("text", [pytest.param(text, id=name) for name, text in code_blocks(["python"])])
-def test_an_example_in_python_runs(text, user, monkeypatch):
+def test_the_examples_in_python_do_what_the_manual_says(user, monkeypatch):
     train = nmt.train
     tiny = {"train": {"max_steps": 2}, "precision": "fp32"}
     monkeypatch.setattr(nmt, "train", lambda **settings: train(**settings | tiny))
     names = {}
-    exec(text, names)
-    assert names.keys() > {"__builtins__", "nmt"}
+    for _, text in code_blocks(["python"]):
+        exec(text, names)
+    assert names.keys() == {"__builtins__", "nmt", "run", "model", "Copied"}, "a new example needs a check here"
+    assert nmt.load("runs/rnn").translate(["A dog runs."]) == names["model"].translate(["A dog runs."])
+    assert Path("report/report.html").is_file()
+    metric = names["Copied"]([["Ein Hund rennt"]], None)
+    metric.sources = ["A dog runs"]
+    assert metric.score_sentences(["Ein dog rennt gern"]) == [25]

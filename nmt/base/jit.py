@@ -3,12 +3,11 @@
 The module also holds the few kernels that many packages need: hashing and binary search.
 """
 
-import ast
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from importlib.util import resolve_name
+from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -108,29 +107,20 @@ def source_digest(module: str, root: Path) -> str:
 
 @cache
 def _scan_module(module: str, root: Path) -> tuple[bytes, list[str]]:
-    """Return the hash of a module's file, and the nmt modules that it imports at its top."""
+    """Return the hash of a module's file, and the nmt modules whose names it makes global. A kernel sees no others."""
     file = _module_file(module, root)
     if file is None:
         return b"", []
-    package = module if file.name == "__init__.py" else module.rpartition(".")[0]
-    source = file.read_text(encoding="utf-8")
-    # A kernel sees only global names, and ruff keeps their imports above the two blank lines before the first
-    # definition. Parsing the rest too would slow down every start.
-    top = source.partition("\n\n\n")[0]
-    names = []
-    statements = ast.parse(top, file).body
-    for node in statements:
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            origin = resolve_name("." * node.level + (node.module or ""), package)
-            names.append(origin)
-            # What is imported from a package may be a module too.
-            if (origin_file := _module_file(origin, root)) and origin_file.name == "__init__.py":
-                names += [f"{origin}.{alias.name}" for alias in node.names]
-        elif isinstance(node, ast.If | ast.Try):
-            statements += [*node.body, *node.orelse]
-    return hashlib.sha256(source.encode()).digest(), [name for name in names if _module_file(name, root)]
+    # Python has cached the compiled module, which lists what its top level names. That is far quicker than parsing it.
+    code = SourceFileLoader(module, str(file)).get_code(module)
+    names = code.co_names if code else ()
+    imported = {name: found for name in names if (found := _module_file(name, root))}
+    packages = [name for name, found in imported.items() if found.name == "__init__.py"]
+    members = [f"{package}.{name}" for package in packages for name in names]
+    return hashlib.sha256(file.read_bytes()).digest(), [
+        *imported,
+        *(name for name in members if _module_file(name, root)),
+    ]
 
 
 @cache

@@ -32,3 +32,14 @@ def mute_logs() -> Iterator[None]:
         yield
     finally:
         log.disabled = was_disabled
+
+
+@contextmanager
+def verbose_logs(is_wanted: bool) -> Iterator[None]:
+    """If it is wanted, also show the details that are logged with `log.debug` inside the block."""
+    level = log.level
+    log.setLevel(logging.DEBUG if is_wanted else level)
+    try:
+        yield
+    finally:
+        log.setLevel(level)

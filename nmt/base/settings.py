@@ -9,7 +9,7 @@ import os
 import shlex
 import types
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, NamedTuple, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar, Union, cast, get_args, get_origin, get_type_hints
 
 from nmt.base.errors import UserError, suggest
 
@@ -53,6 +53,20 @@ Choices = dict[str, Choice]  # by dotted name
 def is_open(value: Any) -> bool:
     """Return whether a setting with this value may be left for nmt to choose."""
     return value is None or value == "auto"
+
+
+def described(default: T, words: str) -> T:
+    """Declare a field of a settings dataclass, with the phrase that `--help` shows for it."""
+    metadata = {"words": words}
+    if isinstance(default, list):
+        return cast(T, dataclasses.field(default_factory=default.copy, metadata=metadata))
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+def words_for(cls: type, name: str) -> str:
+    """Return the phrase of a setting. A subclass that only changes the default need not repeat it."""
+    fields = (field for base in cls.__mro__ if dataclasses.is_dataclass(base) for field in dataclasses.fields(base))
+    return next((field.metadata["words"] for field in fields if field.name == name and "words" in field.metadata), "")
 
 
 def build_settings(cls: type[T], values: Mapping[str, Any], prefix: str = "") -> T:

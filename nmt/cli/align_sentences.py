@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 from nmt.base.errors import UserError, required
 from nmt.base.logs import log
 from nmt.base.outputs import OutputSettings
-from nmt.base.settings import PositiveInt, Rate, build_settings
+from nmt.base.settings import PositiveInt, Rate, build_settings, described
 from nmt.base.unused import warn_unused
 from nmt.cli.command import Command, Invocation
 from nmt.cli.output import open_output
@@ -22,14 +22,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Settings(OutputSettings, ReadSettings):
-    src: str | None = None
-    tgt: str | None = None
-    method: Literal["combined", "length", "cognates"] = "combined"
-    layout: Layout = "auto"
-    min_confidence: Rate = 0.0
-    confidence: bool = False
-    format: Literal["text", "indices", "json"] = "text"
-    threads: PositiveInt | None = None
+    src: str | None = described(None, "document in the source language")
+    tgt: str | None = described(None, "its translation")
+    method: Literal["combined", "length", "cognates"] = described("combined", "evidence for a pair")
+    layout: Layout = described("auto", "one sentence on each line, or running text")
+    min_confidence: Rate = described(0.0, "least confidence of a pair that is kept")
+    confidence: bool = described(False, "also print each pair's confidence")
+    format: Literal["text", "indices", "json"] = described("text", "form of the output")
+    threads: PositiveInt | None = described(None, "CPU threads; by default all cores")
 
 
 def run(invocation: Invocation) -> None:

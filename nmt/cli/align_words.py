@@ -3,12 +3,12 @@
 import json
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from nmt.base.errors import UserError, required
-from nmt.base.logs import log
+from nmt.base.logs import log, verbose_logs
 from nmt.base.outputs import OutputSettings
-from nmt.base.settings import NonNegativeInt, PositiveInt, build_settings
+from nmt.base.settings import NonNegativeInt, PositiveInt, build_settings, described
 from nmt.base.unused import Unused, warn_unused
 from nmt.cli.command import Command, Invocation
 from nmt.cli.output import Format, open_output
@@ -30,13 +30,15 @@ from nmt.smt.words import split_at_spaces
 class Settings(OutputSettings, ReadSettings, AlignSettings):
     # This makes the fewest errors. Training has another default, because phrase extraction needs denser links.
     symmetrize: Symmetrization = "posterior"
-    input: list[str] = field(default_factory=list)
-    gold: str | None = None
-    gold_encoding: str | None = None
-    format: Format = "text"
-    max_length: PositiveInt = 500  # This counts words. The HMM's time grows with its cube.
-    seed: NonNegativeInt = 1
-    threads: PositiveInt | None = None
+    input: list[str] = described([], "tokenised parallel text")
+    gold: str | None = described(None, "file of correct links, to score against")
+    gold_encoding: str | None = described(None, "encoding of that file")
+    format: Format = described("text", "form of the output")
+    # The HMM's time grows with the cube of this.
+    max_length: PositiveInt = described(500, "most words on a side of a pair")
+    seed: NonNegativeInt = described(1, "seed of aligner=fertility")
+    threads: PositiveInt | None = described(None, "CPU threads; by default all cores")
+    verbose: bool = described(False, "also log the perplexity of each iteration")
 
     def joins_subwords(self) -> bool:
         return False  # The links count the tokens as they are given.
@@ -75,7 +77,8 @@ def run(invocation: Invocation) -> None:
         target = target.clear_selected(too_long)
 
     with open_output(settings) as output:
-        links = align(source, target, vocabularies, settings, settings.seed, settings.threads)
+        with verbose_logs(settings.verbose):
+            links = align(source, target, vocabularies, settings, settings.seed, settings.threads)
         if settings.output or settings.format == "text":
             for pair in range(source.size):
                 print(" ".join(f"{i}-{j}" for i, j in links.pair_links(pair)), file=output)

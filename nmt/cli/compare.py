@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass
 
-from nmt.base.settings import build_settings
+from nmt.base.settings import build_settings, described
 from nmt.cli.command import Command, Invocation
 from nmt.cli.output import print_result
 from nmt.evaluation.tables import TableFormat, render_comparison
@@ -13,7 +13,7 @@ from nmt.workflows.comparing.settings import CompareSettings
 
 @dataclass(frozen=True)
 class Settings(CompareSettings):
-    format: TableFormat = "text"
+    format: TableFormat = described("text", "form of the printed table")
 
 
 def run(invocation: Invocation) -> None:

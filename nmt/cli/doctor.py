@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 
 from nmt.base.errors import UserError
 from nmt.base.logs import log
-from nmt.base.settings import PositiveInt, build_settings
+from nmt.base.settings import PositiveInt, build_settings, described
 from nmt.cli.command import Command, Invocation
 from nmt.cli.output import Format
 from nmt.workflows.doctor.examination import examine
@@ -14,9 +14,9 @@ from nmt.workflows.doctor.installation import Finding, versions
 
 @dataclass(frozen=True)
 class Settings:
-    device: str = "auto"
-    devices: PositiveInt | None = None
-    format: Format = "text"
+    device: str = described("auto", "device to check; auto for all")
+    devices: PositiveInt | None = described(None, "processes in the trial of several devices")
+    format: Format = described("text", "form of the output")
 
 
 def run(invocation: Invocation) -> None:

@@ -1,12 +1,12 @@
 """`nmt evaluate` translates a test set and scores the result."""
 
 from contextlib import nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from nmt.base.errors import UserError, required
 from nmt.base.outputs import OutputSettings
-from nmt.base.settings import PositiveInt, build_settings
+from nmt.base.settings import PositiveInt, build_settings, described
 from nmt.base.unused import warn_unused
 from nmt.cli.command import Command, Invocation
 from nmt.cli.output import Format, open_output, print_result, scores_as_json, scores_as_text
@@ -24,13 +24,13 @@ from nmt.workflows.unused import unused_languages, with_metric_settings
 
 @dataclass(frozen=True)
 class Settings(OutputSettings, ReadSettings, EvaluateSettings):
-    glossary: str | None = None
-    checkpoint: list[str] = field(default_factory=list)
-    checkpoints: Literal["best", "all"] = "best"
-    average: PositiveInt | None = None
-    src: str | None = None
-    ref: list[str] = field(default_factory=list)
-    format: Format = "text"
+    glossary: str | None = described(None, "file of terms and their required translations")
+    checkpoint: list[str] = described([], "run or model folder; several for an ensemble")
+    checkpoints: Literal["best", "all"] = described("best", "which of a run's models to score")
+    average: PositiveInt | None = described(None, "average this many of the last checkpoints")
+    src: str | None = described(None, "sources, in place of the run's test set")
+    ref: list[str] = described([], "one or more files of references")
+    format: Format = described("text", "form of the output")
 
 
 def run(invocation: Invocation) -> None:

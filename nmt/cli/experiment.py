@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from nmt.base.errors import UserError
-from nmt.base.settings import build_settings
+from nmt.base.settings import build_settings, described
 from nmt.cli.command import Command, Invocation, SettingTypes
 from nmt.cli.overrides import split_overrides
 from nmt.cli.schemas import combine_types, register_training_schemas
@@ -16,7 +16,7 @@ from nmt.workflows.training.request import model_names
 
 @dataclass(frozen=True)
 class Settings(ExperimentSettings):
-    format: TableFormat = "text"
+    format: TableFormat = described("text", "form of the printed table")
 
 
 def run(invocation: Invocation) -> None:

@@ -2,8 +2,8 @@
 
 import os
 import sys
-from dataclasses import asdict
-from functools import cache
+from dataclasses import asdict, replace
+from functools import cache, partial
 from typing import Any, cast
 
 import hydra
@@ -32,6 +32,9 @@ _FLAGS_WITH_VALUE = ("--cfg", "-c", "--package", "-p", "--config-dir", "-cd", "-
 def launch(command: Command, arguments: list[str]) -> None:
     """Run a command with the arguments that follow its name."""
     flags, overrides = _separate_flags(arguments)
+    if "--help" in flags or "-h" in flags:
+        flags = [flag for flag in flags if flag not in ("--help", "-h", "--multirun", "-m")]
+        command = replace(command, run=partial(_print_help, command))
     sweeping = "--multirun" in flags or "-m" in flags or "hydra.mode=MULTIRUN" in overrides
     config_dir = _config_dir(flags)
     overrides = _prepare_overrides(command, overrides, sweeping, has_own_configs=bool(config_dir))
@@ -47,6 +50,12 @@ def launch(command: Command, arguments: list[str]) -> None:
         if str(error).startswith("Only one of --run"):
             raise UserError("--run, --multirun, --cfg and --info do not go together; leave one of them out") from error
         raise
+
+
+def _print_help(command: Command, invocation: Invocation) -> None:
+    from nmt.cli.help import help_text
+
+    print(help_text(command, HydraConfig.get().help.header, invocation.values))
 
 
 def _prepare_overrides(command: Command, overrides: list[str], sweeping: bool, has_own_configs: bool) -> list[str]:

@@ -4,7 +4,7 @@ import json
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Literal, TextIO
@@ -12,7 +12,7 @@ from typing import Literal, TextIO
 from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.base.outputs import OutputSettings
-from nmt.base.settings import build_settings, field_names
+from nmt.base.settings import build_settings, described, field_names
 from nmt.base.text import normalize_spaces
 from nmt.base.unused import warn_unused
 from nmt.cli.command import Command, Invocation
@@ -28,10 +28,10 @@ from nmt.corpus.unused import unused_clean_settings
 
 @dataclass(frozen=True)
 class Settings(OutputSettings, CleanSettings):
-    input: list[str] = field(default_factory=list)
-    dropped: str | None = None
-    split: Literal["all", "train", "valid", "test"] = "all"
-    format: Format = "text"
+    input: list[str] = described([], "one or more corpora")
+    dropped: str | None = described(None, "file for the pairs that are left out, with the reasons")
+    split: Literal["all", "train", "valid", "test"] = described("all", "part of the corpus to print")
+    format: Format = described("text", "form of the output")
 
 
 class _BareDataSettings(DataSettings):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from nmt.base.errors import UserError, required
 from nmt.base.logs import log
 from nmt.base.outputs import require_new_folder
-from nmt.base.settings import build_settings
+from nmt.base.settings import build_settings, described
 from nmt.base.unused import warn_unused
 from nmt.cli.command import Command, Invocation
 from nmt.evaluation.human.sheets import SHEETS_FOLDER, SheetSettings, write_sheets
@@ -17,7 +17,7 @@ from nmt.workflows.comparing.systems import find_systems
 
 @dataclass(frozen=True)
 class Settings(SheetSettings, SystemsSettings):
-    out: str | None = None
+    out: str | None = described(None, "new folder for the sheets and their key")
 
 
 def run(invocation: Invocation) -> None:

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from nmt.base.errors import required
-from nmt.base.settings import build_settings
+from nmt.base.settings import build_settings, described
 from nmt.cli.command import Command, Invocation
 from nmt.cli.output import Format
 from nmt.evaluation.human.ranking import Standing, rank_systems
@@ -18,9 +18,9 @@ _MOST_NAMES_IN_A_CELL = 3
 
 @dataclass(frozen=True)
 class Settings:
-    sheets: str | None = None
-    encoding: str | None = None
-    format: Format = "text"
+    sheets: str | None = described(None, "the out= folder of nmt rating-sheets")
+    encoding: str | None = described(None, "encoding of the filled sheets")
+    format: Format = described("text", "form of the output")
 
 
 def run(invocation: Invocation) -> None:

@@ -1,9 +1,9 @@
 """`nmt score` scores translations against references."""
 
 import sys
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
-from nmt.base.settings import build_settings
+from nmt.base.settings import build_settings, described
 from nmt.base.unused import Unused, warn_unused
 from nmt.cli.command import Command, Invocation
 from nmt.cli.output import Format, piped_input, print_result, scores_as_json, scores_as_text
@@ -16,11 +16,11 @@ from nmt.workflows.unused import unused_languages, with_metric_settings
 
 @dataclass(frozen=True)
 class Settings(ReadSettings, MetricSettings):
-    hyp: str | None = None
-    src: str | None = None
-    ref: list[str] = field(default_factory=list)
-    sentence_level: bool = False
-    format: Format = "text"
+    hyp: str | None = described(None, "file of translations")
+    src: str | None = described(None, "sources, for a metric that needs them")
+    ref: list[str] = described([], "one or more files of references")
+    sentence_level: bool = described(False, "score each sentence")
+    format: Format = described("text", "form of the output")
 
 
 def run(invocation: Invocation) -> None:

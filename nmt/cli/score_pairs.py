@@ -7,13 +7,13 @@ pair likely, and about equally so.
 import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from nmt.base.errors import UserError, required
 from nmt.base.logs import log
 from nmt.base.outputs import OutputSettings
-from nmt.base.settings import PositiveInt, build_settings
+from nmt.base.settings import PositiveInt, build_settings, described
 from nmt.base.text import normalize_spaces
 from nmt.base.unused import warn_unused
 from nmt.cli.command import Command, Invocation
@@ -31,12 +31,13 @@ from nmt.workflows.unused import unused_by_models, unused_languages
 
 @dataclass(frozen=True)
 class Settings(OutputSettings, ReadSettings, DecodingSettings):
-    checkpoint: list[str] = field(default_factory=list)
-    reverse: str | None = None
-    input: list[str] = field(default_factory=list)
-    min_score: float | None = None
-    max_chars: PositiveInt = 5000  # The memory that attention needs grows with the square of this.
-    format: Format = "text"
+    checkpoint: list[str] = described([], "run or model folder; several for an ensemble")
+    reverse: str | None = described(None, "model of the other direction")
+    input: list[str] = described([], "corpus to score")
+    min_score: float | None = described(None, "print only the pairs that reach this")
+    # The memory that attention needs grows with the square of this.
+    max_chars: PositiveInt = described(5000, "most characters on a side")
+    format: Format = described("text", "form of the output")
 
 
 def run(invocation: Invocation) -> None:

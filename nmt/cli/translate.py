@@ -2,13 +2,13 @@
 
 import json
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from nmt.base.errors import UserError, required
 from nmt.base.logs import log
 from nmt.base.outputs import OutputSettings
-from nmt.base.settings import PositiveInt, build_settings
+from nmt.base.settings import PositiveInt, build_settings, described
 from nmt.base.unused import Unused, warn_unused
 from nmt.cli.command import Command, Invocation
 from nmt.cli.output import Format, open_output
@@ -25,10 +25,10 @@ from nmt.workflows.unused import unused_by_models, unused_languages
 
 @dataclass(frozen=True)
 class Settings(OutputSettings, GlossarySettings, ReadSettings, DecodingSettings):
-    checkpoint: list[str] = field(default_factory=list)
-    input: str = STDIN
-    nbest: PositiveInt = 1
-    format: Format = "text"
+    checkpoint: list[str] = described([], "run or model folder; several for an ensemble")
+    input: str = described(STDIN, "file to translate; - for standard input")
+    nbest: PositiveInt = described(1, "translations of each line")
+    format: Format = described("text", "form of the output")
     search: SearchSettings = SearchSettings()
 
 

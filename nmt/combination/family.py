@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from nmt.base.settings import build_settings
 from nmt.base.unused import Unused
-from nmt.combination.hybrid.searches import HYBRID_SEARCHES
-from nmt.combination.hybrid.settings import HybridSettings
+from nmt.combination.hybrid.settings import HYBRID_SEARCHES, HybridSettings
 from nmt.neural.family import NeuralFamily
 from nmt.smt.phrase.family import PhraseFamily
 from nmt.translation.family import Family, TrainableFamily
@@ -38,7 +37,7 @@ class HybridFamily(TrainableFamily[HybridSettings]):
     )
 
     def load(self, folder: Path, settings: DecodingSettings, parts: Sequence[Translator]) -> Translator:
-        from nmt.combination.hybrid.store import load_hybrid
+        from nmt.combination.hybrid.translator import load_hybrid
 
         phrase, neural = parts
         return load_hybrid(folder, phrase, neural)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Self
 
 from nmt.base.errors import UserError
-from nmt.base.settings import PositiveFloat, PositiveInt, Rate
+from nmt.base.settings import PositiveFloat, PositiveInt, Rate, described
 
 SPLITS = ("train", "valid", "test")
 # These stand for the languages of a corpus that does not name them.
@@ -53,16 +53,15 @@ def language_pairs(directions: Iterable[Direction]) -> list[Direction]:
 class ReadSettings:
     """How to read a file. A setting that is None is taken from the file."""
 
-    src_lang: str | None = None
-    tgt_lang: str | None = None
-    encoding: str | None = None
-    input_format: InputFormat | None = None
-    # The remaining settings apply only to tables.
-    columns: list[str] | None = None
-    header: bool | None = None
-    separator: str | None = None
-    quoting: bool | None = None
-    sheet: str | None = None
+    src_lang: str | None = described(None, "code of the source language")
+    tgt_lang: str | None = described(None, "code of the target language")
+    encoding: str | None = described(None, "encoding of text without a byte-order mark, such as cp1252")
+    input_format: InputFormat | None = described(None, "format, in place of the detected one")
+    columns: list[str] | None = described(None, "a table's two columns, by heading or number")
+    header: bool | None = described(None, "whether a table has a header")
+    separator: str | None = described(None, "character between a table's columns")
+    quoting: bool | None = described(None, "whether a table's cells may be quoted")
+    sheet: str | None = described(None, "sheet of a workbook")
 
     def key(self, name: str) -> str:
         """Return the name of a setting as the user types it, for use in messages."""
@@ -102,13 +101,13 @@ class SideFileSettings(ReadSettings):
 class CleanSettings(ReadSettings):
     """How to read, filter, weight and split a training corpus."""
 
-    max_chars: PositiveInt = 1000
-    max_ratio: PositiveFloat = 4.0
-    duplicates: Literal["drop", "keep"] = "drop"
-    wrong_language: Literal["drop", "keep"] = "drop"  # This also covers targets that are untranslated copies.
-    min_confidence: Rate = 0.5  # This applies to pairs that are aligned from folders of documents.
-    weights: list[PositiveFloat] | None = None  # Each corpus has one weight.
-    held_out: PositiveInt | None = None
+    max_chars: PositiveInt = described(1000, "most characters on a side of a training pair")
+    max_ratio: PositiveFloat = described(4.0, "greatest ratio between the lengths of the sides")
+    duplicates: Literal["drop", "keep"] = described("drop", "pairs that equal an earlier one")
+    wrong_language: Literal["drop", "keep"] = described("drop", "pairs that are untranslated or in another language")
+    min_confidence: Rate = described(0.5, "least confidence of a pair from folders of documents")
+    weights: list[PositiveFloat] | None = described(None, "a weight for each corpus")
+    held_out: PositiveInt | None = described(None, "sources to split off for each of validation and test")
 
     def tolerates_bad_bytes(self) -> bool:
         return True  # Cleaning leaves out those pairs, if they are few.
@@ -118,24 +117,20 @@ class CleanSettings(ReadSettings):
 class DataSettings(CleanSettings):
     """The `data` group of a training run's settings."""
 
-    name: str = "files"
-    builtin: Literal["demo", "multi30k", "multi30k_tok"] | None = None
-    # Each split lists one or more corpora. A corpus is a file with both sides, or a source followed by its target.
-    train: list[str] | None = None
-    valid: list[str] | None = None
-    test: list[str] | None = None
-    # These are more corpora to train on. No validation or test set is split off them.
-    extra: list[str] | None = None
-    extra_weight: PositiveFloat = 1.0
-    bleu_tokenize: str | None = None
-    # Tags and accelerator marks are carried over when a model translates, so it learns better without them.
-    markup: Literal["strip", "keep"] = "strip"
-    # The remaining settings apply only to Multi30k.
-    dir: str | None = None
-    url: str | None = None
-    test_set: str = "test_2016_flickr"
-    # With these, such as [en-de,de-en], one model learns several directions.
-    directions: list[str] | None = None
+    name: str = described("files", "name of the corpus, for the default out=")
+    builtin: Literal["demo", "multi30k", "multi30k_tok"] | None = described(None, "corpus that comes with nmt")
+    train: list[str] | None = described(None, "corpora to train on; each one file, or [source,target]")
+    valid: list[str] | None = described(None, "validation set; by default split off")
+    test: list[str] | None = described(None, "test set; by default split off")
+    extra: list[str] | None = described(None, "more corpora, of which nothing is split off")
+    extra_weight: PositiveFloat = described(1.0, "weight of those corpora")
+    bleu_tokenize: str | None = described(None, "tokeniser of BLEU")
+    # They are carried over when a model translates, so it learns better without them.
+    markup: Literal["strip", "keep"] = described("strip", "tags and accelerator marks in training")
+    dir: str | None = described(None, "local copy of Multi30k")
+    url: str | None = described(None, "mirror of Multi30k")
+    test_set: str = described("test_2016_flickr", "test set of Multi30k")
+    directions: list[str] | None = described(None, "several directions for one model, as in [en-de,de-en]")
 
     def __post_init__(self) -> None:
         directions = list(map(parse_direction, self.directions or []))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from nmt.base.settings import NonNegativeInt, PositiveInt
+from nmt.base.settings import NonNegativeInt, PositiveInt, described
 from nmt.base.unused import Unused
 from nmt.evaluation.metrics import MetricSettings
 
@@ -12,11 +12,12 @@ from nmt.evaluation.metrics import MetricSettings
 class SignificanceSettings(MetricSettings):
     """The metrics by which systems are compared, and how their differences are tested."""
 
-    # Both tests are run, and this one decides. The bootstrap more often finds a difference where there is none.
-    test: Literal["randomization", "bootstrap"] = "randomization"
-    resamples: PositiveInt = 1000  # The bootstrap draws this many test sets. They also give the confidence intervals.
-    trials: PositiveInt = 10_000  # Approximate randomisation swaps the systems' sentences this many times.
-    seed: NonNegativeInt = 12345  # This is also sacrebleu's default.
+    # Both tests are run. The bootstrap more often finds a difference where there is none.
+    test: Literal["randomization", "bootstrap"] = described("randomization", "significance test that decides")
+    resamples: PositiveInt = described(1000, "test sets that the bootstrap draws, also for the intervals")
+    trials: PositiveInt = described(10_000, "swaps in approximate randomisation")
+    # This is also sacrebleu's default.
+    seed: NonNegativeInt = described(12345, "seed of the significance tests")
 
     def unused_significance_settings(self, system_count: int) -> Unused:
         """Return the settings of the tests that do not apply to this many systems, each with the reason."""

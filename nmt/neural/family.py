@@ -121,6 +121,9 @@ class NeuralFamily(NetworkFamily[NeuralSettings]):
             unused["train.copy_examples"] = "with init=, whose model has a vocabulary for each language"
         return unused | super().unused_settings(settings)
 
+    def foreign_settings(self, settings: NeuralSettings) -> list[str]:
+        return list(settings.unused_by_architecture())
+
     def choose_size(self, settings: NeuralSettings, corpus: "PreparedCorpus") -> dict[str, Any]:
         from nmt.neural.device import choose_device
 
@@ -154,7 +157,7 @@ class NeuralFamily(NetworkFamily[NeuralSettings]):
         return train_network(NeuralJob(settings, info, folder.resolve(), corpus.folder.resolve()))
 
     def average(self, checkpoints: Sequence[Path], folder: Path) -> None:
-        from nmt.neural.averaging import save_average
+        from nmt.neural.store import save_average
 
         save_average(checkpoints, folder)
 

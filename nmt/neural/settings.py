@@ -8,7 +8,16 @@ from dataclasses import dataclass, field
 from typing import Annotated, Literal, Protocol
 
 from nmt.base.errors import UserError
-from nmt.base.settings import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, Proportion, Range, Rate
+from nmt.base.settings import (
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    Proportion,
+    Range,
+    Rate,
+    described,
+)
 from nmt.base.unused import Unused, in_group
 from nmt.translation.settings import Precision
 
@@ -18,15 +27,14 @@ _RESERVED_SYMBOL = re.compile("<(pad|unk|/?s|0x[0-9A-F]{2})>")
 
 @dataclass(frozen=True)
 class SubwordSettings:
-    algorithm: Literal["bpe", "unigram", "wordpiece", "char"] = "bpe"
-    vocab_size: PositiveInt | None = None
-    vocab_scale: PositiveFloat = 1.0  # This multiplies the size that follows from the corpus.
-    joint: bool = True
-    dropout: Rate | None = None
-    split_digits: bool = False  # Each digit is a subword, so every number is copied in the same way.
-    symbols: list[str] = field(default_factory=list)  # These strings are never split.
-    # This is a SentencePiece model of the user's, or one for the source and one for the target.
-    model: list[str] = field(default_factory=list)
+    algorithm: Literal["bpe", "unigram", "wordpiece", "char"] = described("bpe", "how subwords are learnt")
+    vocab_size: PositiveInt | None = described(None, "subwords in a vocabulary")
+    vocab_scale: PositiveFloat = described(1.0, "factor on the size that follows from the corpus")
+    joint: bool = described(True, "one vocabulary for both languages")
+    dropout: Rate | None = described(None, "chance that a subword is split in training")
+    split_digits: bool = described(False, "a subword for each digit, so all numbers are copied alike")
+    symbols: list[str] = described([], "strings that are never split")
+    model: list[str] = described([], "your own SentencePiece model, or two as [source,target]")
 
     def __post_init__(self) -> None:
         if len(self.model) > 2:
@@ -54,12 +62,11 @@ class ArchitectureSettings:
     Each field needs a default, and is an int, float, bool, str, Literal or a list of these, or may also be None.
     """
 
-    name: str = "transformer"
-    architecture: str = "transformer"
-    width: PositiveInt = 128  # This is the size of the embeddings, and of the vectors that predict a token.
-    dropout: Rate | None = None
-    # The embeddings of a source subword's commonest translations make up this much of its own embedding.
-    lexical_share: Rate = 0.0
+    name: str = described("transformer", "preset that the model starts from")
+    architecture: str = described("transformer", "kind of model")
+    width: PositiveInt = described(128, "size of the embeddings and of the layers' outputs")
+    dropout: Rate | None = described(None, "fixed rate of dropout; by default rising with the epoch")
+    lexical_share: Rate = described(0.0, "share of a source embedding that comes from its translations")
 
     def unused(self) -> Unused:
         """Return the fields that this model does not read, each with the end of "model.FIELD has no effect ..."."""
@@ -70,13 +77,13 @@ class ArchitectureSettings:
 class ModelSettings(ArchitectureSettings):
     """The shape of a built-in Transformer or RNN."""
 
-    encoder_layers: PositiveInt = 4
-    decoder_layers: PositiveInt = 4
-    heads: PositiveInt = 4
-    feed_forward: PositiveInt = 256
-    rotary: bool = False  # Self-attention also has rotary positions, and starts by looking at a token's neighbours.
-    cell: Literal["lstm", "gru"] = "lstm"
-    attention: Literal["dot", "additive", "multihead", "none"] = "dot"
+    encoder_layers: PositiveInt = described(4, "layers of the encoder")
+    decoder_layers: PositiveInt = described(4, "layers of the decoder")
+    heads: PositiveInt = described(4, "heads of attention")
+    feed_forward: PositiveInt = described(256, "inner size of a feed-forward block")
+    rotary: bool = described(False, "rotary positions, and heads that start at a neighbour")
+    cell: Literal["lstm", "gru"] = described("lstm", "recurrent cell")
+    attention: Literal["dot", "additive", "multihead", "none"] = described("dot", "attention to the source")
 
     def __post_init__(self) -> None:
         if self.width % 2:
@@ -102,17 +109,15 @@ class ModelSettings(ArchitectureSettings):
 
 @dataclass(frozen=True)
 class OptimSettings:
-    name: Literal["muon", "adamw"] = "muon"
-    lr: PositiveFloat | None = None
-    weight_decay: NonNegativeFloat | None = None
-    clip_norm: NonNegativeFloat = 1.0
-    muon_steps: PositiveInt = 5  # Muon makes each update orthogonal in this many Newton-Schulz steps.
-    # These two are shares of the budget.
-    warmup: Rate = 0.05
-    decay_from: Rate = 0.3
-    decay: Literal["linear", "cosine", "inverse_sqrt", "none"] = "linear"
-    # On a CPU, Muon makes blocks of this many rows orthogonal, in place of whole matrices.
-    muon_cpu_block: PositiveInt | None = None
+    name: Literal["muon", "adamw"] = described("muon", "optimiser")
+    lr: PositiveFloat | None = described(None, "peak learning rate")
+    weight_decay: NonNegativeFloat | None = described(None, "weight decay of the matrices")
+    clip_norm: NonNegativeFloat = described(1.0, "largest norm of the gradient; 0 for no limit")
+    muon_steps: PositiveInt = described(5, "Newton-Schulz steps that make an update orthogonal")
+    warmup: Rate = described(0.05, "share of the budget in which the rate rises")
+    decay_from: Rate = described(0.3, "share of the budget after which the rate falls")
+    decay: Literal["linear", "cosine", "inverse_sqrt", "none"] = described("linear", "shape of that fall")
+    muon_cpu_block: PositiveInt | None = described(None, "on a CPU, rows that Muon makes orthogonal together")
 
     def unused(self) -> Unused:
         unused: Unused = {}
@@ -127,38 +132,37 @@ class OptimSettings:
 
 @dataclass(frozen=True)
 class TrainSettings:
-    max_epochs: PositiveInt | None = None
-    max_steps: PositiveInt | None = None
-    max_minutes: PositiveFloat | None = None
-    batch_tokens: PositiveInt | None = None
-    batch_scale: PositiveFloat = 1.0  # This multiplies the size that follows from the corpus.
-    accumulate: PositiveInt = 1
-    max_length: PositiveInt = 256
-    label_smoothing: Rate = 0.1
-    objective: Literal["likelihood", "ocd"] = "likelihood"
-    # The rest of the loss is likelihood. Without it a model learns to repeat its tokens.
-    ocd_weight: Proportion = 0.2
-    # By the end of training, this share of the tokens that the decoder reads are its own predictions.
-    scheduled_sampling: Rate = 0.0
-    guided_alignment: NonNegativeFloat = 0.0  # This is the first weight of the loss that teaches word links.
-    # Vectors from counts of neighbours and word links make up this much of a new model's embeddings.
-    start_from_counts: Rate = 0.0
-    copy_examples: Rate = 0.0  # This share of the rare words is replaced, on both sides, by a word to copy.
-    # A step scores only as many subwords as its batch has target tokens, and this many more.
-    sampled_vocab: PositiveInt | None = None
-    average: Rate = 0.05
-    valid_every: PositiveInt | None = None
+    max_epochs: PositiveInt | None = described(None, "budget in passes over the corpus")
+    max_steps: PositiveInt | None = described(None, "budget in steps")
+    max_minutes: PositiveFloat | None = described(None, "budget in minutes")
+    batch_tokens: PositiveInt | None = described(None, "tokens in a batch on each device")
+    batch_scale: PositiveFloat = described(1.0, "factor on the batch that follows from the corpus")
+    accumulate: PositiveInt = described(1, "batches in a step")
+    max_length: PositiveInt = described(256, "most subwords in a training sentence")
+    label_smoothing: Rate = described(0.1, "probability that is spread over the vocabulary")
+    objective: Literal["likelihood", "ocd"] = described("likelihood", "likelihood, or optimal completion distillation")
+    # The rest is likelihood. Without it a model learns to repeat its tokens.
+    ocd_weight: Proportion = described(0.2, "share of OCD in the loss")
+    scheduled_sampling: Rate = described(0.0, "final share of its own predictions that the decoder reads")
+    guided_alignment: NonNegativeFloat = described(0.0, "first weight of the loss that teaches word links")
+    start_from_counts: Rate = described(0.0, "share of the first embeddings that comes from counts")
+    copy_examples: Rate = described(0.0, "share of the rare words replaced by a word to copy")
+    sampled_vocab: PositiveInt | None = described(None, "subwords that a step scores, beyond its target tokens")
+    average: Rate = described(0.05, "share of the steps over which saved weights are averaged")
+    valid_every: PositiveInt | None = described(None, "steps between validations")
     # Greedy BLEU on 1,000 sentences is too noisy to rank the late checkpoints of a run.
-    best_by: Literal["bleu", "chrf", "loss"] = "loss"
-    patience: NonNegativeInt = 5
-    log_every: PositiveInt = 50
-    save_minutes: PositiveFloat = 2.0
-    keep_checkpoints: PositiveInt = 2
-    # With 1, each direction is seen in proportion to its size. A higher value gives the small ones more.
-    temperature: Annotated[float, Range(1, 100, "from 1 to 100")] = 5.0
-    glancing: Rate = 0.5  # Mask-predict sees this share of as many reference tokens as it has guessed wrong.
-    # Without model.dropout, the rate of dropout is this times the root of the epoch, up to 0.25.
-    dropout_growth: NonNegativeFloat | None = None
+    best_by: Literal["bleu", "chrf", "loss"] = described("loss", "measure that chooses the best model")
+    patience: NonNegativeInt = described(5, "validations without gain before stopping; 0 for never")
+    log_every: PositiveInt = described(50, "steps between lines of metrics.jsonl")
+    save_minutes: PositiveFloat = described(2.0, "minutes between checkpoints")
+    keep_checkpoints: PositiveInt = described(2, "checkpoints to keep")
+    temperature: Annotated[float, Range(1, 100, "from 1 to 100")] = described(
+        5.0, "above 1, more weight for small directions"
+    )
+    glancing: Rate = described(0.5, "reference tokens that mask-predict sees, for each wrong guess")
+    dropout_growth: NonNegativeFloat | None = described(
+        None, "dropout in epoch 1; times the root of the epoch, up to 0.25"
+    )
 
     @property
     def has_budget(self) -> bool:
@@ -199,22 +203,18 @@ class NeuralSettings:
     subwords: SubwordSettings = field(default_factory=SubwordSettings)
     optim: OptimSettings = OptimSettings()
     train: TrainSettings = TrainSettings()
-    # Fine-tuning starts from the model `init`, at the share `init_rate` of optim.lr.
-    init: str | None = None
-    init_rate: PositiveFloat = 0.3
-    # That model has already trained for this many epochs on this corpus. Dropout goes on rising from there.
-    init_epochs: NonNegativeFloat = 0.0
-    # This is the weight with which the old model's corpus is mixed into the new one.
-    replay: NonNegativeFloat = 0.0
-    seed: NonNegativeInt = 1
-    device: str = "auto"
-    devices: PositiveInt = 1
-    compile: bool = False
-    precision: Precision = "auto"
-    threads: PositiveInt | None = None
-    # The model trains on the translations of this one, or of this ensemble, in place of the corpus's own.
-    teacher: list[str] | None = None
-    teacher_search: Literal["beam", "greedy"] = "beam"
+    init: str | None = described(None, "model to fine-tune")
+    init_rate: PositiveFloat = described(0.3, "share of optim.lr in fine-tuning")
+    init_epochs: NonNegativeFloat = described(0.0, "epochs that it has had on this corpus, for the dropout")
+    replay: NonNegativeFloat = described(0.0, "weight of that model's corpus in the new one")
+    seed: NonNegativeInt = described(1, "seed of the training")
+    device: str = described("auto", "auto, cpu, cuda, cuda:N or mps")
+    devices: PositiveInt = described(1, "processes, each on a GPU if there are GPUs")
+    compile: bool = described(False, "use torch.compile")
+    precision: Precision = described("auto", "floating-point type")
+    threads: PositiveInt | None = described(None, "CPU threads; by default all cores")
+    teacher: list[str] | None = described(None, "model or ensemble whose translations are the targets")
+    teacher_search: Literal["beam", "greedy"] = described("beam", "search of the teacher")
 
     def needs_links(self) -> bool:
         """Return whether training needs the word alignment of its corpus."""
@@ -224,11 +224,8 @@ class NeuralSettings:
         """Return whether the model takes a lexicon or its first embeddings from the word alignment."""
         return not self.init and bool(self.model.lexical_share or self.train.start_from_counts)
 
-    def unused(self) -> Unused:
+    def unused_by_architecture(self) -> Unused:
         unused = in_group("model", self.model.unused())
-        unused |= in_group("subwords", self.subwords.unused())
-        unused |= in_group("optim", self.optim.unused())
-        unused |= in_group("train", self.train.unused())
         if isinstance(self.model, ModelSettings) and (self.model.architecture, self.model.attention) == ("rnn", "none"):
             unused["train.guided_alignment"] = "with model.attention=none"
         if self.model.architecture == "mask_predict":
@@ -236,6 +233,13 @@ class NeuralSettings:
             unused |= dict.fromkeys(names, "on a mask-predict model, which does not write from left to right")
         else:
             unused["train.glancing"] = "without model=mask_predict"
+        return unused
+
+    def unused(self) -> Unused:
+        unused = in_group("subwords", self.subwords.unused())
+        unused |= in_group("optim", self.optim.unused())
+        unused |= in_group("train", self.train.unused())
+        unused |= self.unused_by_architecture()
         if self.model.dropout is not None:
             unused["train.dropout_growth"] = "with a fixed model.dropout"
         if not self.teacher:

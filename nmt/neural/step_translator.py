@@ -1,6 +1,7 @@
 """Translates text with any network that writes token by token, whoever trained it."""
 
 import re
+import threading
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Generic
@@ -42,6 +43,8 @@ BatchSearch = Callable[[Tensor, Ids, Ids], list[list[TokenHypothesis]]]
 # It takes a step model and the indices of a batch's sentences in the input, and returns the step model to search with.
 ModelWrapper = Callable[[StepModel[Any], Ids], StepModel[Any]]
 
+_CHOOSING_DECODER = threading.Lock()  # Batches run on several threads, and one check serves them all.
+
 
 class StepTranslator(Translator, Generic[Spec]):
     def __init__(self, spec: Spec, model: EncoderDecoder[Any], compute: Compute) -> None:
@@ -54,6 +57,7 @@ class StepTranslator(Translator, Generic[Spec]):
         self.members = [self.model]  # With more members it is an ensemble.
         # The batches of a search share these. They are dropped when it ends, because training changes the weights.
         self._cpu_decoders: dict[Transformer, VectorModel[Any]] = {}
+        self._takes_kernels: dict[Transformer, bool] = {}
 
     def loss(self, batch: Batch) -> Tensor:
         """Return the negative log-likelihood of a batch, summed over its tokens."""
@@ -228,13 +232,16 @@ class StepTranslator(Translator, Generic[Spec]):
         return NgramBlocking(model, search.no_repeat_ngram) if search.no_repeat_ngram else model
 
     def _fastest_decoder(self, model: EncoderDecoder[Any], source: Tensor) -> VectorModel[Any]:
-        # A subclass may decode in a way of its own.
-        if type(model) is Transformer and source.is_cpu and source.numel() >= FEWEST_TOKENS_FOR_KERNELS:
-            from nmt.neural.search.cpu_transformer import CpuTransformer
+        if type(model) is not Transformer or not source.is_cpu or source.numel() < FEWEST_TOKENS_FOR_KERNELS:
+            return model
+        from nmt.neural.search.cpu_transformer import CpuTransformer
 
-            if CpuTransformer.suits(model):
-                return self._cpu_decoders.get(model) or self._cpu_decoders.setdefault(model, CpuTransformer(model))
-        return model
+        with _CHOOSING_DECODER:
+            if model not in self._takes_kernels:
+                self._takes_kernels[model] = CpuTransformer.stands_in_for(model, source)
+            if self._takes_kernels[model] and model not in self._cpu_decoders:
+                self._cpu_decoders[model] = CpuTransformer(model)
+            return self._cpu_decoders.get(model, model)
 
     def _rescore(self, source: Tensor, nbest: list[TokenHypothesis], search: SearchSettings) -> list[TokenHypothesis]:
         """Return the distinct hypotheses of one sentence, ranked by the model's own score with no diversity penalty."""

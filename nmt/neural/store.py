@@ -9,6 +9,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from nmt.base.atomic import atomic_write
 from nmt.base.errors import UserError, damaged_file_error
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest, write_manifest
 from nmt.base.settings import build_settings
@@ -154,3 +155,20 @@ def _languages_and_pieces(spec: ModelSpec) -> tuple[object, ...]:
         spec.vocabularies.source.pieces,
         spec.vocabularies.target.pieces,
     )
+
+
+def save_average(checkpoints: Sequence[Path], folder: Path) -> None:
+    """Store the mean of checkpoints of one run as a model in `folder`."""
+    notes = {"average_of": [checkpoint.name for checkpoint in checkpoints]}
+    with atomic_write(folder) as temporary:
+        save_model(temporary, load_spec(checkpoints[0]), mean_weights(checkpoints), notes)
+
+
+def mean_weights(checkpoints: Sequence[Path]) -> dict[str, Tensor]:
+    mean, _ = load_tensors(checkpoints[0] / WEIGHTS)
+    for count, checkpoint in enumerate(checkpoints[1:], 2):
+        weights, _ = load_tensors(checkpoint / WEIGHTS)
+        for name, tensor in weights.items():
+            if tensor.is_floating_point():
+                mean[name].lerp_(tensor, 1 / count)
+    return mean

@@ -11,11 +11,10 @@ from nmt.base.huggingface import CONFIG, quietly
 from nmt.base.manifest import MODEL_MANIFEST, write_manifest
 from nmt.neural.ctranslate2.library import import_ctranslate2
 from nmt.neural.ctranslate2.translator import ExportedTranslator, Framing, open_engine
-from nmt.pretrained.export import export_huggingface
 from nmt.pretrained.folders import FORMAT_VERSION
 from nmt.pretrained.settings import EXPORTED_KIND
 from nmt.pretrained.spec import PretrainedSpec, load_spec
-from nmt.pretrained.store import checksums_in, copy_description
+from nmt.pretrained.store import checksums_in, copy_description, export_huggingface
 from nmt.pretrained.translator import WithinLimits
 from nmt.translation.family import ExportPrecision
 from nmt.translation.hypothesis import Hypothesis

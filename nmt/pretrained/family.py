@@ -14,8 +14,13 @@ from nmt.base.unused import Unused
 from nmt.neural.family import NetworkFamily
 from nmt.neural.search.searches import CTRANSLATE2_SEARCHES
 from nmt.pretrained.folders import folder_of_init, weight_files
-from nmt.pretrained.searches import PRETRAINED_SEARCHES
-from nmt.pretrained.settings import EXPORTED_KIND, PRETRAINED_KIND, PretrainedSettings
+from nmt.pretrained.settings import (
+    EXPORTED_KIND,
+    ONLY_FROM_SCRATCH,
+    PRETRAINED_KIND,
+    PRETRAINED_SEARCHES,
+    PretrainedSettings,
+)
 from nmt.translation.family import Exporter, ExportPrecision, Family, WordAligner
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings
@@ -54,6 +59,9 @@ class PretrainedFamily(NetworkFamily[PretrainedSettings]):
 
     def unused_settings(self, settings: PretrainedSettings) -> Unused:
         return settings.unused() | super().unused_settings(settings)
+
+    def foreign_settings(self, settings: PretrainedSettings) -> list[str]:
+        return [f"train.{name}" for name in ONLY_FROM_SCRATCH]
 
     def input_files(self, settings: PretrainedSettings) -> dict[str, list[str]]:
         return {"init": list(map(str, weight_files(folder_of_init(settings.init))))}
@@ -100,7 +108,7 @@ class ExportedPretrainedFamily(Family):
 
 
 def _export_huggingface(folder: Path, out: Path, precision: ExportPrecision) -> None:
-    from nmt.pretrained.export import export_huggingface
+    from nmt.pretrained.store import export_huggingface
 
     export_huggingface(folder, out)
 

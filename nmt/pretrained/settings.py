@@ -3,20 +3,36 @@
 A setting that is left at None is chosen when the run is planned, by the rules in `recipe.py`.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Literal
 
-from nmt.base.settings import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, Rate, build_settings
+from nmt.base.settings import (
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    Rate,
+    build_settings,
+    described,
+)
 from nmt.base.unused import Unused, in_group
+from nmt.neural.search.searches import NEURAL_SEARCHES
 from nmt.neural.settings import OptimSettings, TrainSettings
 from nmt.translation.settings import Precision
 
 PRETRAINED_KIND = "pretrained"  # This is also the name of its architecture and of its preset.
 EXPORTED_KIND = "pretrained_ctranslate2"
 
-_ONLY_FROM_SCRATCH = (
+ONLY_FROM_SCRATCH = (
     *("objective", "ocd_weight", "scheduled_sampling", "guided_alignment", "start_from_counts", "copy_examples"),
     *("sampled_vocab", "temperature", "glancing", "dropout_growth"),
+)
+
+# These are the searches of a neural model, which alone has a lexicon and a shortlist.
+PRETRAINED_SEARCHES = replace(
+    NEURAL_SEARCHES,
+    model_description="a pretrained model",
+    settings={name: set(used) - {"shortlist", "coverage"} for name, used in NEURAL_SEARCHES.settings.items()},
 )
 
 
@@ -48,9 +64,8 @@ class PretrainedSettings:
     optim: AdamSettings = AdamSettings()
     train: TrainSettings = TrainSettings(label_smoothing=0.0, best_by="chrf")
     init: str | None = None
-    # With this, only adapters of this rank are trained, which takes far less memory.
-    lora_rank: PositiveInt | None = None
-    # These are as in `NeuralSettings`.
+    lora_rank: PositiveInt | None = described(None, "train only adapters of this rank, in far less memory")
+    # These are as in `NeuralSettings`, which also has their words for `--help`.
     init_rate: PositiveFloat = 1.0
     init_epochs: NonNegativeFloat = 0.0
     replay: NonNegativeFloat = 0.0
@@ -64,7 +79,7 @@ class PretrainedSettings:
 
     def unused(self) -> Unused:
         unused = in_group("optim", self.optim.as_adamw().unused())
-        unused |= in_group("train", self.train.unused() | dict.fromkeys(_ONLY_FROM_SCRATCH, "on a pretrained model"))
+        unused |= in_group("train", self.train.unused() | dict.fromkeys(ONLY_FROM_SCRATCH, "on a pretrained model"))
         if self.model.dropout is not None:
             unused["init_epochs"] = "with a fixed model.dropout"
         if not self.teacher:

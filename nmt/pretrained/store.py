@@ -18,11 +18,11 @@ from torch import Tensor
 from nmt.base.atomic import atomic_write
 from nmt.base.cache import CHECKSUM_FILE, check_files, file_checksum, link_or_copy
 from nmt.base.errors import UserError, damaged_file_error
-from nmt.base.huggingface import ModelFiles, import_library, open_network, open_part
+from nmt.base.huggingface import ModelFiles, import_library, open_network, open_part, quietly
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest, write_manifest
-from nmt.neural.averaging import mean_weights
 from nmt.neural.device import Compute
 from nmt.neural.folder_layout import WEIGHTS
+from nmt.neural.store import mean_weights
 from nmt.neural.tensor_files import load_tensors, save_tensors
 from nmt.pretrained.folders import DESCRIPTION, FORMAT_VERSION, FROZEN_WEIGHTS, referred_files
 from nmt.pretrained.lora import Adapters
@@ -30,6 +30,7 @@ from nmt.pretrained.model import PretrainedModel
 from nmt.pretrained.settings import PRETRAINED_KIND
 from nmt.pretrained.spec import PretrainedSpec, load_spec
 from nmt.pretrained.translator import PretrainedTranslator
+from nmt.translation.directions import direction_of
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings
 
@@ -141,3 +142,15 @@ def _link_shared_files(folder: Path, shared: Path, manifest: Mapping[str, Any]) 
         if file_checksum(folder / name) != checksum:
             with atomic_write(folder / name) as temporary:
                 link_or_copy(str(shared / name), str(temporary))
+
+
+def export_huggingface(folder: Path, out: Path) -> PretrainedSpec:
+    """Write the model in `folder` to the empty folder `out`, and return its description."""
+    spec = load_spec(folder)
+    network = load_network(folder, spec)
+    if not spec.info.target_choices:
+        spec.prompts.record(direction_of(spec.info), network)
+    with quietly():
+        network.save_pretrained(out)
+        spec.prompts.tokenizer.save_pretrained(out)
+    return spec

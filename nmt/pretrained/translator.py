@@ -15,7 +15,7 @@ from nmt.neural.search.hypotheses import TokenHypothesis
 from nmt.neural.step_translator import StepTranslator
 from nmt.neural.tokens import Ids
 from nmt.pretrained.model import PretrainedModel
-from nmt.pretrained.searches import PRETRAINED_SEARCHES
+from nmt.pretrained.settings import PRETRAINED_SEARCHES
 from nmt.pretrained.spec import PretrainedSpec
 from nmt.translation.hypothesis import Hypothesis, PairScore
 from nmt.translation.model_info import ModelInfo

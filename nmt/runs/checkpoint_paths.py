@@ -7,12 +7,11 @@ from pathlib import Path
 from nmt.base.errors import UserError, damaged_file_error
 from nmt.base.huggingface import CONFIG, PREFIX
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest
+from nmt.base.outputs import Location
 from nmt.base.settings import build_settings
 from nmt.pretrained.folders import reference_folder
 from nmt.runs.folder import RunFolder
 from nmt.translation.model_info import ModelInfo
-
-Location = str | PathLike[str]
 
 
 def as_list(checkpoint: Location | Sequence[Location]) -> list[Location]:

@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nmt.base.manifest import RECIPE, read_manifest, write_manifest
+from nmt.base.outputs import Location
 from nmt.runs import migrate
-from nmt.runs.checkpoint_paths import Location, model_folder, run_of
+from nmt.runs.checkpoint_paths import model_folder, run_of
 from nmt.runs.plan import RunPlan
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from nmt.base.settings import build_settings, field_names, flatten, merge, unflatten
+from nmt.base.settings import build_settings, described, field_names, flatten, merge, unflatten
 from nmt.base.unused import Unused
 from nmt.corpus.settings import DataSettings
 from nmt.translation.family import TrainableFamily
@@ -21,8 +21,8 @@ class CommonSettings:
     """The settings that a run of any family has."""
 
     data: DataSettings = DataSettings()
-    out: str | None = None
-    trackers: list[Literal["wandb", "mlflow"]] = field(default_factory=list)
+    out: str | None = described(None, "folder of the run")
+    trackers: list[Literal["wandb", "mlflow"]] = described([], "services that also get the curves")
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,11 @@ from typing import Any
 
 from nmt.base.errors import UserError, required
 from nmt.base.logs import show_logs
+from nmt.base.outputs import Location
 from nmt.base.settings import build_settings, given_names
 from nmt.base.unused import warn_unused
 from nmt.corpus.languages import same_language
-from nmt.runs.checkpoint_paths import Location, model_info
+from nmt.runs.checkpoint_paths import model_info
 from nmt.serving.settings import ServeSettings
 from nmt.workflows.load import unused_glossary_settings
 from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, unused_by_models

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields
 from typing import Annotated, Literal, get_args
 
 from nmt.base.errors import UserError
-from nmt.base.settings import NonNegativeFloat, NonNegativeInt, PositiveInt, Proportion, Range
+from nmt.base.settings import NonNegativeFloat, NonNegativeInt, PositiveInt, Proportion, Range, described
 from nmt.base.unused import Unused, in_group
 
 # The most words in a phrase. With this limit, the links inside a phrase pair fit one 64-bit integer.
@@ -39,8 +39,10 @@ OSM_GROUPS = ("osm", "class_osm")
 class WordSettings:
     """The settings of tokenisation and truecasing."""
 
-    tokenize: Literal["auto", "always", "never"] = "auto"
-    truecase: bool = True
+    tokenize: Literal["auto", "always", "never"] = described(
+        "auto", "split off punctuation; auto unless that is done already"
+    )
+    truecase: bool = described(True, "give a sentence's first word its usual case")
 
     def unused(self) -> Unused:
         """Return the settings that have no effect, by their names inside the group."""
@@ -53,13 +55,13 @@ class WordSettings:
 class AlignSettings:
     """The settings of word alignment."""
 
-    aligner: Aligner = "hmm"
-    iterations: PositiveInt | None = None
-    agreement: bool = True
-    prior: NonNegativeFloat = 0.0
-    prefix: PositiveInt | None = 5
-    symmetrize: Symmetrization = "grow-diag-final-and"
-    threshold: Proportion = 0.5
+    aligner: Aligner = described("hmm", "last alignment model")
+    iterations: PositiveInt | None = described(None, "iterations of that model")
+    agreement: bool = described(True, "train both directions to agree")
+    prior: NonNegativeFloat = described(0.0, "sparse Dirichlet prior, such as 0.01")
+    prefix: PositiveInt | None = described(5, "letters kept of each word; null for all")
+    symmetrize: Symmetrization = described("grow-diag-final-and", "how the two directions are merged")
+    threshold: Proportion = described(0.5, "least posterior of a link")
 
     def uses_seed(self) -> bool:
         """Return whether the links depend on the seed. Only the fertility model draws random numbers."""
@@ -79,10 +81,10 @@ class AlignSettings:
 class LmSettings:
     """The settings of the language models over words. Each file of `text` and `arpa` adds one model."""
 
-    order: PositiveInt = 5
-    text: list[str] = field(default_factory=list)
-    arpa: list[str] = field(default_factory=list)
-    encoding: str | None = None
+    order: PositiveInt = described(5, "longest n-gram of the language model")
+    text: list[str] = described([], "text in the target language, for more language models")
+    arpa: list[str] = described([], "more language models, as ARPA files")
+    encoding: str | None = described(None, "encoding of those files")
 
     def __post_init__(self) -> None:
         if len(self.text) + len(self.arpa) > MAX_EXTRA_LANGUAGE_MODELS:
@@ -103,11 +105,14 @@ class LogLinearSettings:
 
     name: str = "phrase"
     architecture: str = "phrase"
-    max_phrase: Annotated[int, Range(1, MAX_PHRASE, f"from 1 to {MAX_PHRASE}")] = MAX_PHRASE
-    features: list[FeatureGroup] = field(default_factory=lambda: list(get_args(FeatureGroup)))
-    without: list[FeatureGroup] = field(default_factory=list)
-    classes: Annotated[int, Range(2, 1000, "from 2 to 1000")] = 100
-    prune: NonNegativeFloat = 0.15  # `pruning.py` says what this measures.
+    max_phrase: Annotated[int, Range(1, MAX_PHRASE, f"from 1 to {MAX_PHRASE}")] = described(
+        MAX_PHRASE, "most words in a phrase"
+    )
+    features: list[FeatureGroup] = described(list(get_args(FeatureGroup)), "groups of features to use")
+    without: list[FeatureGroup] = described([], "groups to leave out of those")
+    classes: Annotated[int, Range(2, 1000, "from 2 to 1000")] = described(100, "word classes to learn")
+    # `pruning.py` says what this measures.
+    prune: NonNegativeFloat = described(0.15, "least expected count of what is kept; 0 keeps all")
 
     def uses(self, group: str) -> bool:
         """Return whether the model has this group of features."""
@@ -127,8 +132,10 @@ class LogLinearSettings:
 @dataclass(frozen=True)
 class PhraseModelSettings(LogLinearSettings):
     architecture: Literal["phrase"] = "phrase"
-    table: Literal["extracted", "suffix_array"] = "extracted"
-    estimate: Literal["count", "em"] = "count"
+    table: Literal["extracted", "suffix_array"] = described(
+        "extracted", "a stored table, or phrases found during translation"
+    )
+    estimate: Literal["count", "em"] = described("count", "how phrases get their probabilities")
 
     def unused(self) -> Unused:
         if self.table == "suffix_array":
@@ -154,12 +161,12 @@ class HieroModelSettings(LogLinearSettings):
 class TuneSettings:
     """The settings of the search for feature weights."""
 
-    method: Literal["mira", "mert", "likelihood", "none"] = "mira"
-    start: Literal["usual", "uniform"] = "usual"
-    iterations: PositiveInt = 8
-    nbest: PositiveInt = 100
-    restarts: NonNegativeInt = 3
-    max_sentences: PositiveInt = 2000
+    method: Literal["mira", "mert", "likelihood", "none"] = described("mira", "how the weights are tuned")
+    start: Literal["usual", "uniform"] = described("usual", "first weights")
+    iterations: PositiveInt = described(8, "rounds of tuning")
+    nbest: PositiveInt = described(100, "translations of each sentence in a round")
+    restarts: NonNegativeInt = described(3, "random starts of MERT in a round")
+    max_sentences: PositiveInt = described(2000, "most validation sentences to tune on")
 
     def uses_seed(self) -> bool:
         """Return whether the weights depend on the seed. MIRA shuffles sentences, and MERT restarts at random."""
@@ -186,6 +193,7 @@ class StatisticalSettings:
     tune: TuneSettings = TuneSettings()
     seed: NonNegativeInt = 1
     threads: PositiveInt | None = None
+    verbose: bool = described(False, "also log perplexities and counts of n-grams")
 
     def unused(self) -> Unused:
         """Return the settings that have no effect on training, by their dotted names."""
@@ -208,7 +216,7 @@ class PhraseSettings(StatisticalSettings):
     """All the settings for training a phrase-based system."""
 
     model: PhraseModelSettings = field(default_factory=PhraseModelSettings)
-    init: str | None = None  # The training pairs are added to this model.
+    init: str | None = described(None, "model with a suffix array, to add the pairs to")
 
     def unused(self) -> Unused:
         if not self.init:

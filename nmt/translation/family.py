@@ -103,6 +103,10 @@ class TrainableFamily(Family, Generic[Settings]):
     def unused_settings(self, settings: Settings) -> Unused:
         """Return the settings that training will not read."""
 
+    def foreign_settings(self, settings: Settings) -> list[str]:
+        """Return the settings that this family has only for its other models. `--help` leaves them out."""
+        return []
+
     @abstractmethod
     def input_files(self, settings: Settings) -> dict[str, list[str]]:
         """Return the files that training reads besides the corpus, by the setting that names them."""

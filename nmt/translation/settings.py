@@ -13,6 +13,7 @@ from nmt.base.settings import (
     Proportion,
     Range,
     build_group,
+    described,
 )
 
 Precision = Literal["auto", "fp32", "bf16", "fp16"]
@@ -22,51 +23,53 @@ Precision = Literal["auto", "fp32", "bf16", "fp16"]
 class DecodingSettings:
     """Where a model runs when it translates."""
 
-    device: str = "auto"
+    device: str = described("auto", "auto, cpu, cuda, cuda:N or mps")
     # In fp32 a translation does not depend on the other sentences of its batch.
-    precision: Precision = "fp32"
-    threads: PositiveInt | None = None
+    precision: Precision = described("fp32", "floating-point type")
+    threads: PositiveInt | None = described(None, "CPU threads; by default all cores")
 
 
 @dataclass(frozen=True)
 class SearchSettings:
     """How a translation is searched for. Each family's `Searches` says which of these settings it reads."""
 
-    name: Literal["beam", "greedy", "sample", "diverse", "mbr", "stack", "astar"] = "beam"
-    protect: bool = True  # This carries over placeholders, numbers, names, symbols, markup and capitals.
-    align: bool = False
+    name: Literal["beam", "greedy", "sample", "diverse", "mbr", "stack", "astar"] = described("beam", "kind of search")
+    protect: bool = described(True, "carry over placeholders, numbers, names, markup and capitals")
+    align: bool = described(False, "also give the word alignment")
     # Minimum Bayes risk
-    candidates: PositiveInt = 24
-    pool: Literal["nbest", "sample"] = "nbest"
+    candidates: PositiveInt = described(24, "translations among which MBR chooses")
+    pool: Literal["nbest", "sample"] = described("nbest", "where those come from")
     # Token-by-token search
-    beam_size: PositiveInt = 5
-    length_penalty: Annotated[float, Range(0, 10, "from 0 to 10")] = 1.0
-    lookahead: NonNegativeInt | None = 4
-    min_length: NonNegativeInt = 1
-    max_length: PositiveInt | None = None
-    batch_tokens: PositiveInt = 2048
-    no_repeat_ngram: PositiveInt | None = None
+    beam_size: PositiveInt = described(5, "hypotheses in the beam")
+    length_penalty: Annotated[float, Range(0, 10, "from 0 to 10")] = described(
+        1.0, "power of the length that divides the log-probability"
+    )
+    lookahead: NonNegativeInt | None = described(4, "tokens taken as free when judging a hypothesis; null for all")
+    min_length: NonNegativeInt = described(1, "fewest subwords in a translation")
+    max_length: PositiveInt | None = described(None, "most subwords; by default about twice the source")
+    batch_tokens: PositiveInt = described(2048, "source tokens that are searched together")
+    no_repeat_ngram: PositiveInt | None = described(None, "forbid repeats of this many subwords")
     # Diverse beam search
-    groups: PositiveInt | None = None
-    diversity: NonNegativeFloat = 1.0
+    groups: PositiveInt | None = described(None, "groups in the beam; by default one for each hypothesis")
+    diversity: NonNegativeFloat = described(1.0, "cost of a token that an earlier group has chosen")
     # Sampling
-    temperature: PositiveFloat = 1.0
-    top_k: PositiveInt | None = None
-    top_p: Proportion = 1.0
-    seed: NonNegativeInt | None = None
+    temperature: PositiveFloat = described(1.0, "divisor of the logits")
+    top_k: PositiveInt | None = described(None, "sample from this many likeliest tokens")
+    top_p: Proportion = described(1.0, "sample from the likeliest tokens with this much probability")
+    seed: NonNegativeInt | None = described(None, "seed of the sampling")
     # Stack decoding
-    stack_size: PositiveInt = 100
-    pop_limit: PositiveInt = 400
-    threshold: PositiveFloat = 1.5
-    options: PositiveInt = 20
-    distortion_limit: Annotated[int, Range(0, 50, "from 0 to 50")] = 6
-    # Without a value, a line is split unless the model has learnt from lines of several sentences.
-    split_sentences: bool | None = None
-    coverage: NonNegativeFloat = 1.0  # In beam search, this weighs a penalty for source words that are left out.
-    max_span: Annotated[int, Range(1, 100, "from 1 to 100")] = 15  # A rule with gaps covers at most this many words.
-    # A network considers only the likely subwords of each sentence. Without a value, only mask-predict does so.
-    shortlist: bool | None = None
-    iterations: PositiveInt = 4  # Mask-predict revises its translation in this many rounds.
+    stack_size: PositiveInt = described(100, "hypotheses in a statistical model's stack")
+    pop_limit: PositiveInt = described(400, "expansions of a stack in cube pruning")
+    threshold: PositiveFloat = described(1.5, "greatest distance from a stack's best")
+    options: PositiveInt = described(20, "translations of each source phrase")
+    distortion_limit: Annotated[int, Range(0, 50, "from 0 to 50")] = described(
+        6, "longest jump of a phrase; 0 for monotone"
+    )
+    split_sentences: bool | None = described(None, "split lines; by default unless training had paragraphs")
+    coverage: NonNegativeFloat = described(1.0, "weight of the penalty for source words that are left out")
+    max_span: Annotated[int, Range(1, 100, "from 1 to 100")] = described(15, "most words that a rule with gaps covers")
+    shortlist: bool | None = described(None, "consider only likely subwords; by default in mask-predict")
+    iterations: PositiveInt = described(4, "rounds of mask-predict")
 
     def __post_init__(self) -> None:
         if self.name == "diverse" and self.beam_size % (self.groups or 1):

@@ -6,7 +6,7 @@ synthetic source.
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,7 +17,7 @@ from nmt.base.errors import UserError, required
 from nmt.base.logs import log, show_logs
 from nmt.base.manifest import MODEL_MANIFEST
 from nmt.base.outputs import refuse_writing_over
-from nmt.base.settings import build_settings, field_names, given_names
+from nmt.base.settings import build_settings, described, field_names, given_names
 from nmt.base.text import bare, normalize_spaces
 from nmt.base.unused import Unused, warn_unused
 from nmt.corpus.reader import read_text
@@ -45,10 +45,10 @@ _PART_SIZE = 2000  # This many sentences are translated and saved at a time.
 class BackTranslationSettings:
     """Back-translation's own settings. It also takes those of training, which hold for both models."""
 
-    mono: list[str] = field(default_factory=list)
-    mono_encoding: str | None = None
-    reverse: str | None = None
-    tag: str = "◆"
+    mono: list[str] = described([], "text in the target language")
+    mono_encoding: str | None = described(None, "encoding of that text")
+    reverse: str | None = described(None, "model of the other direction; by default trained first")
+    tag: str = described("◆", "mark before each synthetic source")
     search: SearchSettings = SearchSettings()
 
 

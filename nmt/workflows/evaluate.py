@@ -8,14 +8,15 @@ from typing import Any, Literal, NamedTuple, cast
 from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.base.manifest import copy_history
-from nmt.base.settings import build_settings, given_names
+from nmt.base.outputs import Location
+from nmt.base.settings import build_settings, described, given_names
 from nmt.base.unused import Unused, warn_unused
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.tokenized_text import as_words, looks_tokenized
 from nmt.corpus.units import Languages
 from nmt.evaluation.metrics import MetricSettings, Score, check_sentence_counts, choose_tokenizer, score_corpus
 from nmt.evaluation.overlap import NOTICEABLE_CHANGE, Overlap
-from nmt.runs.checkpoint_paths import Location, as_list, model_info, run_of
+from nmt.runs.checkpoint_paths import as_list, model_info, run_of
 from nmt.runs.history import seen_by
 from nmt.translation.directions import choose_direction, direction_of
 from nmt.translation.settings import DecodingSettings, Precision, Search, SearchSettings
@@ -29,9 +30,9 @@ References = Sequence[str] | Sequence[Sequence[str]]
 
 @dataclass(frozen=True)
 class EvaluateSettings(DecodingSettings, MetricSettings):
-    split: Literal["test", "valid"] = "test"
-    src_lang: str | None = None  # With `tgt_lang`, this chooses the direction of a multilingual model.
-    glossary_encoding: str | None = None
+    split: Literal["test", "valid"] = described("test", "set of the run")
+    src_lang: str | None = described(None, "code of the source language")
+    glossary_encoding: str | None = described(None, "encoding of the glossary")
     search: SearchSettings = SearchSettings()
 
 

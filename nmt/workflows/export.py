@@ -8,21 +8,21 @@ from nmt.base.atomic import atomic_write
 from nmt.base.errors import UserError, required, suggest
 from nmt.base.logs import log, show_logs
 from nmt.base.manifest import MODEL_MANIFEST
-from nmt.base.outputs import require_new_folder
-from nmt.base.settings import build_settings, given_names
+from nmt.base.outputs import Location, require_new_folder
+from nmt.base.settings import build_settings, described, given_names
 from nmt.base.unused import warn_unused
 from nmt.families import FAMILIES, family_of_model
-from nmt.runs.checkpoint_paths import Location, model_folder
+from nmt.runs.checkpoint_paths import model_folder
 from nmt.runs.history import seen_by
 from nmt.translation.family import ExportPrecision
 
 
 @dataclass(frozen=True)
 class ExportSettings:
-    checkpoint: str | None = None
-    format: str | None = None
-    precision: ExportPrecision = "fp32"
-    out: str | None = None
+    checkpoint: str | None = described(None, "run or model folder")
+    format: str | None = described(None, "ctranslate2, huggingface, moses, arpa or cdec")
+    precision: ExportPrecision = described("fp32", "type of CTranslate2's weights")
+    out: str | None = described(None, "new folder for the export")
 
 
 def export(checkpoint: Location | None, **settings: Any) -> Path:

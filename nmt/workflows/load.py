@@ -7,14 +7,15 @@ from pathlib import Path
 
 from nmt.base.errors import UserError
 from nmt.base.logs import log
-from nmt.base.settings import build_settings, given_names
+from nmt.base.outputs import Location
+from nmt.base.settings import build_settings, described, given_names
 from nmt.base.unused import Unused, warn_unused
 from nmt.corpus.corpora import open_corpora
 from nmt.corpus.languages import different_languages
 from nmt.corpus.settings import ReadSettings, SideFileSettings
 from nmt.corpus.units import Languages, Unit, well_formed_units
 from nmt.families import family_of_model
-from nmt.runs.checkpoint_paths import Location, as_list, model_folder, model_info
+from nmt.runs.checkpoint_paths import as_list, model_folder, model_info
 from nmt.translation.directions import choose_direction, direction_of, offered_directions
 from nmt.translation.glossary import Glossary
 from nmt.translation.memory import Memory
@@ -29,8 +30,8 @@ GlossarySource = Location | Mapping[str, str] | None
 
 @dataclass(frozen=True)
 class GlossarySettings:
-    glossary: str | None = None
-    glossary_encoding: str | None = None
+    glossary: str | None = described(None, "file of terms and their required translations")
+    glossary_encoding: str | None = described(None, "encoding of the glossary")
 
 
 def load(

@@ -4,7 +4,7 @@ import os
 import shutil
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from filecmp import cmp
 from os import fspath
 from pathlib import Path
@@ -12,16 +12,23 @@ from typing import Any
 
 from nmt.base.errors import UserError, describe_error, required
 from nmt.base.logs import log, show_logs
-from nmt.base.outputs import OutputSettings, holds_something, inputs_of, refuse_writing_over, require_free, writing
+from nmt.base.outputs import (
+    Location,
+    OutputSettings,
+    holds_something,
+    inputs_of,
+    refuse_writing_over,
+    require_free,
+    writing,
+)
 from nmt.base.progress import progress_bar
-from nmt.base.settings import build_settings, given_names
+from nmt.base.settings import build_settings, described, given_names
 from nmt.base.unused import Unused, warn_unused
 from nmt.corpus.settings import ReadSettings
 from nmt.documents.document import Document, Segment, SourceFile
 from nmt.documents.folders import FolderContent, is_for_programs, list_folder
 from nmt.documents.formats import FORMATS, MAX_BYTES, SUFFIXES, DocumentFormat, format_of, open_document
 from nmt.documents.lines import DocumentLines
-from nmt.runs.checkpoint_paths import Location
 from nmt.translation.markup.plain_text import without_markup
 from nmt.translation.memory import Memory
 from nmt.translation.settings import DecodingSettings, SearchSettings
@@ -34,16 +41,15 @@ _LINES_AT_ONCE = 256  # Progress is shown after this many.
 
 @dataclass(frozen=True)
 class TranslateFileSettings(OutputSettings, GlossarySettings, DecodingSettings):
-    checkpoint: list[str] = field(default_factory=list)
-    input: str | None = None
-    input_format: DocumentFormat | None = None  # Without it, the extension of each file decides.
-    encoding: str | None = None
-    memory: str | None = None
-    memory_encoding: str | None = None
+    checkpoint: list[str] = described([], "run or model folder; several for an ensemble")
+    input: str | None = described(None, "document, or folder of documents")
+    input_format: DocumentFormat | None = described(None, "format; by default from each file's extension")
+    encoding: str | None = described(None, "encoding of text without a byte-order mark, such as cp1252")
+    memory: str | None = described(None, "corpus whose exact matches are used as they are")
+    memory_encoding: str | None = described(None, "encoding of that corpus")
     search: SearchSettings = SearchSettings()
-    # These choose the direction of a multilingual model.
-    src_lang: str | None = None
-    tgt_lang: str | None = None
+    src_lang: str | None = described(None, "source language, for a multilingual model")
+    tgt_lang: str | None = described(None, "target language, for a multilingual model")
 
 
 def translate_file(

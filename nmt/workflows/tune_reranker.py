@@ -1,7 +1,7 @@
 """Makes a model folder that reranks another model's n-best lists."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from nmt.base.atomic import atomic_write
 from nmt.base.errors import UserError, required
 from nmt.base.logs import log, show_logs
-from nmt.base.outputs import require_new_folder
-from nmt.base.settings import NonNegativeInt, PositiveInt, build_settings, given_names
+from nmt.base.outputs import Location, require_new_folder
+from nmt.base.settings import NonNegativeInt, PositiveInt, build_settings, described, given_names
 from nmt.base.text import bare, normalize_spaces
 from nmt.base.unused import warn_unused
 from nmt.combination.family import RerankerFamily
@@ -19,7 +19,7 @@ from nmt.corpus.settings import ReadSettings
 from nmt.corpus.testset import TestSet, read_test_set
 from nmt.corpus.unused import unused_read_settings
 from nmt.families import family_of_model
-from nmt.runs.checkpoint_paths import Location, model_folder, model_info, run_of
+from nmt.runs.checkpoint_paths import model_folder, model_info, run_of
 from nmt.runs.history import seen_by
 from nmt.translation.settings import DecodingSettings
 from nmt.workflows.load import open_model, require_one_direction, require_reverse_model
@@ -32,14 +32,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class RerankerSettings(DecodingSettings, ReadSettings):
-    checkpoint: str | None = None
-    reverse: str | None = None
-    lm: list[str] = field(default_factory=list)  # This is target-language text, besides that of the run's corpus.
-    src: str | None = None
-    ref: list[str] = field(default_factory=list)
-    candidates: PositiveInt = 10
-    seed: NonNegativeInt = 1
-    out: str | None = None
+    checkpoint: str | None = described(None, "model whose translations are reranked")
+    reverse: str | None = described(None, "neural model of the other direction")
+    lm: list[str] = described([], "more text in the target language")
+    src: str | None = described(None, "sources to tune on, in place of the run's validation set")
+    ref: list[str] = described([], "one or more files of references")
+    candidates: PositiveInt = described(10, "translations to rerank")
+    seed: NonNegativeInt = described(1, "seed of the tuning")
+    out: str | None = described(None, "new folder for the reranker")
 
 
 def tune_reranker(checkpoint: Location | None, **settings: Any) -> Path:

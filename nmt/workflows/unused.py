@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
+from nmt.base.outputs import Location
 from nmt.base.settings import field_names
 from nmt.base.unused import Unused, unused_by_all
 from nmt.corpus.languages import different_languages
@@ -10,7 +11,7 @@ from nmt.corpus.settings import ReadSettings
 from nmt.corpus.unused import are_plain_text
 from nmt.evaluation.metrics import MetricSettings
 from nmt.families import family_of_model
-from nmt.runs.checkpoint_paths import Location, model_folder, model_info
+from nmt.runs.checkpoint_paths import model_folder, model_info
 from nmt.translation.family import Family
 from nmt.translation.settings import DecodingSettings, SearchSettings
 

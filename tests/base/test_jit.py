@@ -33,7 +33,7 @@ def digest(root, statement, changed_file=None):
         "from nmt.other import (\n    first,  # (a remark)\n    helper,\n)",
         "from nmt.other import first, \\\n    helper",
         "import math, nmt.other.helper as helper",
-        "if True:\n    from ..other import helper",
+        "def first():\n    pass\n\n\nif True:\n    from nmt.other import helper",
     ],
 )
 def test_the_cache_folder_changes_with_every_module_that_a_kernel_may_call(tmp_path, statement):

@@ -8,6 +8,7 @@ import torch
 import nmt
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.neural.batching import collate, run_batches_in_parallel
+from nmt.neural.models.transformer import FeedForward, SelfAttention
 from nmt.neural.objectives.likelihood import batch_loss
 from nmt.neural.search.cpu_transformer import CpuTransformer
 from nmt.neural.tokens import pad_lists
@@ -86,7 +87,44 @@ def test_every_search_finds_the_same_with_the_kernels_for_a_cpu(suits_kernels, s
     monkeypatch.setattr(CpuTransformer, "start", spy)
     for got, expected in zip(found(0), plain, strict=True):
         assert (got.text, got.score) == (expected.text, pytest.approx(expected.score, abs=1e-4))
-    assert spy.called
+    assert spy.call_count > 2  # Two calls only check the members.
+
+
+class HalvedAttention(SelfAttention):
+    def forward(self, *arguments, **options):
+        return super().forward(*arguments, **options) / 2
+
+
+def subclass_a_layer(model, monkeypatch):
+    model.decoder[0].attention.__class__ = HalvedAttention
+
+
+def edit_a_layer(model, monkeypatch):
+    def forward(self, x):
+        return self.down(torch.nn.functional.gelu(self.up(self.norm(x))))
+
+    monkeypatch.setattr(FeedForward, "forward", forward)
+
+
+def give_a_layer_other_weights(model, monkeypatch):
+    model.decoder[0].feed_forward.down.bias = torch.nn.Parameter(torch.linspace(-1, 1, 32))
+
+
+def hook_a_layer(model, monkeypatch):
+    model.decoder[0].cross_attention.register_forward_hook(lambda module, inputs, output: 0.9 * output)
+
+
+@pytest.mark.parametrize("change", [subclass_a_layer, edit_a_layer, give_a_layer_other_weights, hook_a_layer])
+def test_a_changed_model_searches_with_its_own_mathematics(suits_kernels, sentences, monkeypatch, caplog, change):
+    unchanged = nmt.load(suits_kernels, device="cpu").nbest(sentences, 1)
+    translator = nmt.load(suits_kernels, device="cpu")
+    change(translator.model, monkeypatch)
+    found = []
+    for fewest_tokens in (10**9, 0):
+        monkeypatch.setattr("nmt.neural.step_translator.FEWEST_TOKENS_FOR_KERNELS", fewest_tokens)
+        found.append(translator.nbest(sentences, 1))
+    assert found[0] == found[1] != unchanged
+    assert caplog.text.count("search runs its own code") == 1
 
 
 def test_a_search_sees_weights_that_have_changed_since_the_last(suits_kernels, sentences, monkeypatch):

@@ -58,7 +58,7 @@ def test_a_run_resumes_translates_both_ways_and_only_reports_its_test_set(tmp_pa
     }
 
     def train_only_the_first_round(round_run, original=neural.run_training):
-        if round_run.get("init"):
+        if round_run.settings.init:
             raise KeyboardInterrupt
         return original(round_run)
 

@@ -1,18 +1,23 @@
-"""The settings of a hybrid. It passes any other setting of training on to its parts."""
+"""The settings and the searches of a hybrid. It passes any other setting of training on to its parts."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-from nmt.base.settings import NonNegativeInt, PositiveInt
+from nmt.base.settings import NonNegativeInt, PositiveInt, described
+from nmt.translation.searches import Searches
+
+# The phrase-based part always runs its beam search. The name of the search says what the network does.
+_ALL = ("align", "batch_tokens", "options", "distortion_limit", "stack_size", "threshold", "pop_limit")
+
+HYBRID_SEARCHES = Searches("a hybrid", {"beam": (*_ALL, "beam_size"), "greedy": _ALL})
 
 
 @dataclass(frozen=True)
 class HybridModelSettings:
     name: str = "hybrid"
     architecture: Literal["hybrid"] = "hybrid"
-    # Each of these is a preset to train, or a model that is trained already.
-    neural: str = "transformer"
-    phrase: str = "phrase"
+    neural: str = described("transformer", "preset of the network, or a trained one")
+    phrase: str = described("phrase", "preset of the phrase-based system, or a trained one")
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,7 @@ import numpy as np
 
 from nmt.base.logs import log
 from nmt.combination.hybrid.settings import HybridSettings
-from nmt.combination.hybrid.store import save_hybrid
-from nmt.combination.hybrid.translator import FEATURES, Evidence, HybridTranslator
+from nmt.combination.hybrid.translator import FEATURES, Evidence, HybridTranslator, save_hybrid
 from nmt.combination.text_pool import bleu_of_best, pool_of_texts
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.neural.store import load_model as load_neural

@@ -5,16 +5,19 @@ The best candidates of both are pooled, and a weighted sum of the features below
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from nmt.base.errors import UserError
+from nmt.base.errors import UserError, damaged_file_error
 from nmt.base.jit import Floats
+from nmt.base.manifest import MODEL_MANIFEST, read_manifest, write_manifest
+from nmt.base.settings import build_settings
 from nmt.base.unused import Unused
 from nmt.combination.hybrid.consensus import ORDER, ConsensusReward, ExpectedNgrams
-from nmt.combination.hybrid.searches import HYBRID_SEARCHES
+from nmt.combination.hybrid.settings import HYBRID_SEARCHES
 from nmt.neural.models.interface import StepModel
 from nmt.neural.tokens import Ids
 from nmt.neural.translator import NeuralTranslator
@@ -169,3 +172,27 @@ def _with_features(evidence: Evidence, texts: list[str], ids: Sequence[list[int]
         nbest.text_features(texts),
     ]
     return Candidates(texts, np.column_stack(columns))
+
+
+def save_hybrid(folder: Path, hybrid: HybridTranslator) -> None:
+    """Write the manifest into a folder that already holds the two models."""
+    manifest = {
+        "kind": "hybrid",
+        "info": asdict(hybrid.info),
+        "strength": hybrid.strength,
+        "weights": dict(zip(FEATURES, hybrid.weights.tolist(), strict=True)),
+    }
+    write_manifest(folder / MODEL_MANIFEST, manifest)
+
+
+def load_hybrid(folder: Path, phrase: Translator, neural: Translator) -> HybridTranslator:
+    """Open the hybrid in `folder`, whose two models have been loaded."""
+    manifest = read_manifest(folder / MODEL_MANIFEST)
+    if not isinstance(phrase, PhraseTranslator) or not isinstance(neural, NeuralTranslator):
+        raise damaged_file_error(folder)
+    try:
+        weights = np.array([manifest["weights"][name] for name in FEATURES], float)
+        info = build_settings(ModelInfo, manifest["info"])
+        return HybridTranslator(info, phrase, neural, float(manifest["strength"]), weights)
+    except (KeyError, TypeError, ValueError) as error:
+        raise damaged_file_error(folder / MODEL_MANIFEST) from error

@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 from nmt.base.atomic import atomic_write
 from nmt.base.errors import UserError
 from nmt.base.manifest import write_manifest
-from nmt.base.settings import NonNegativeInt, PositiveInt
+from nmt.base.settings import NonNegativeInt, PositiveInt, described
 from nmt.corpus.testset import TestSet
 from nmt.evaluation.outputs import SystemOutputs
 from nmt.evaluation.table_layout import csv_bytes
@@ -30,10 +30,10 @@ _ROW_NUMBERS = range(10**7, 10**8)  # The ids of rows are drawn at random from t
 class SheetSettings:
     """What the raters are asked, who they are, and how many sentences they get."""
 
-    task: Literal["direct", "pairwise"] = "direct"
-    raters: list[str] = field(default_factory=lambda: ["rater1"])
-    sentences: PositiveInt = 100
-    seed: NonNegativeInt = 1
+    task: Literal["direct", "pairwise"] = described("direct", "score each translation, or choose between two")
+    raters: list[str] = described(["rater1"], "a name for each sheet")
+    sentences: PositiveInt = described(100, "test sentences to rate")
+    seed: NonNegativeInt = described(1, "seed of the choice and the order")
 
 
 class _Item(NamedTuple):

@@ -1,10 +1,10 @@
 """The settings that choose and configure the metrics."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 
 from nmt.base.errors import UserError
-from nmt.base.settings import PositiveInt, format_value
+from nmt.base.settings import PositiveInt, described, format_value
 from nmt.base.unused import Unused
 from nmt.evaluation.metrics.table import METRICS, require_metric
 
@@ -13,14 +13,18 @@ from nmt.evaluation.metrics.table import METRICS, require_metric
 class MetricSettings:
     """Which metrics to compute, and how they treat the text."""
 
-    metrics: list[str] = field(default_factory=lambda: ["bleu", "chrf"])
-    tokenize: str | None = None  # None chooses a tokeniser that suits the references.
-    lowercase: bool = False
-    bleu_order: PositiveInt = 4
-    tgt_lang: str | None = None  # This chooses METEOR's stemmer.
-    # This is an encoder's name on the Hugging Face hub, or its folder. Its layers count from 1.
-    bertscore_model: str = "sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2"
-    bertscore_layer: PositiveInt | None = None  # Without a value, the last layer is taken.
+    metrics: list[str] = described(
+        ["bleu", "chrf"], "bleu, chrf, ter, wer, nist, meteor, word_edits, char_edits, bertscore"
+    )
+    tokenize: str | None = described(None, "tokeniser; by default one that suits the references")
+    lowercase: bool = described(False, "ignore case")
+    bleu_order: PositiveInt = described(4, "longest n-gram of BLEU")
+    tgt_lang: str | None = described(None, "code of the target language, also for METEOR's stemmer")
+    bertscore_model: str = described(
+        "sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2",
+        "BERTScore's encoder, by its name on the hub or its folder",
+    )
+    bertscore_layer: PositiveInt | None = described(None, "layer of that encoder, from 1; by default the last")
 
     def __post_init__(self) -> None:
         if not self.metrics:

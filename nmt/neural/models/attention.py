@@ -96,9 +96,9 @@ def _attend_on_cpu(query: Tensor, key: Tensor, value: Tensor, bias: Tensor | Non
         bias = torch.full((queries, key.shape[2]), -torch.inf).triu(1)
     is_eager = not torch.compiler.is_compiling()
     if is_eager and queries >= _FEWEST_QUERIES_FOR_KERNEL and sentences * queries >= FEWEST_TOKENS_FOR_KERNELS:
-        from nmt.neural.models.cpu_attention import attend_in_kernel, suits_kernel
+        from nmt.neural.kernels.attention import attend_in_kernel, computes_as, suits_kernel
 
-        if suits_kernel(query, key, value, bias):
+        if suits_kernel(query, key, value, bias) and computes_as(dot_product_weights, query.shape[3]):
             return attend_in_kernel(query, key, value, bias)
     return dot_product_weights(query, key, bias) @ value
 

@@ -164,7 +164,7 @@ def _best_continuations(log_probs: Tensor, scores: Tensor, beam_size: int) -> tu
 
 
 def _best_continuations_by_kernel(log_probs: Tensor, scores: Tensor, beam_size: int) -> tuple[Tensor, Tensor, Tensor]:
-    from nmt.neural.search.beam_kernel import scan_continuations
+    from nmt.neural.kernels.beam import scan_continuations
 
     best_scores, parents, tokens = scan_continuations(log_probs.float().contiguous().numpy(), scores.numpy(), beam_size)
     return torch.from_numpy(best_scores), torch.from_numpy(parents), torch.from_numpy(tokens)

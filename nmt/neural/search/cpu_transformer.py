@@ -3,6 +3,9 @@
 That lets batches run side by side: each operation of PyTorch, even a view, hands Python's global interpreter lock to
 another thread and waits to get it back.
 
+The kernels repeat the mathematics of `models/transformer.py`. A model that has been changed in any way runs its own
+code instead: `CpuTransformer.stands_in_for` checks the classes, the shapes and then the results.
+
 Shapes: B sentences, K hypotheses per sentence, R = B * K, L layers, D width.
 """
 
@@ -12,20 +15,24 @@ from functools import cached_property
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from nmt.base.jit import Floats
-from nmt.base.lanes import LANES
-from nmt.neural.models.small_products import PANEL
-from nmt.neural.models.transformer import DecoderLayer, Transformer
-from nmt.neural.openmp import run_in_parts
-from nmt.neural.search.decoder_kernel import DecoderWeights, decode_rows
-from nmt.neural.search.output_kernel import predict_rows, to_panels
-from nmt.neural.search.tree_attention import Tree, heads_of
-from nmt.neural.tokens import PAD
+from nmt.base.logs import log
+from nmt.neural.kernels.decoder import DecoderWeights, decode_rows
+from nmt.neural.kernels.lanes import LANES
+from nmt.neural.kernels.openmp import run_in_parts
+from nmt.neural.kernels.output_layer import predict_rows, to_panels
+from nmt.neural.kernels.small_products import PANEL
+from nmt.neural.kernels.tree_attention import Tree, heads_of
+from nmt.neural.models.linear import Linear
+from nmt.neural.models.transformer import CrossAttention, DecoderLayer, FeedForward, SelfAttention, Transformer
+from nmt.neural.tokens import BOS, PAD
 
 # The kernel computes in fp32. A wider model gains more from products in 16 bits, if the user has asked for those.
 _WIDEST_IN_PLACE_OF_16_BITS = 256
+_KNOWN_CLASSES = (DecoderLayer, SelfAttention, CrossAttention, FeedForward, nn.LayerNorm, Linear)
+_CHECKED_STEPS = 48
 
 
 @dataclass
@@ -46,14 +53,17 @@ class CpuTransformer:
         self._weights = _pack_weights(self._layers)
         self.target_embedding = model.target_embedding
 
-    @staticmethod
-    def suits(model: Transformer) -> bool:
-        """Return whether the kernel can run a model of this shape, and should do so in the present precision."""
-        width, inner = _decoder_layers(model)[0].feed_forward.down.weight.shape
-        if torch.is_autocast_enabled("cpu") and width > _WIDEST_IN_PLACE_OF_16_BITS:
-            return False
-        fills_panels = width % PANEL == 0 and inner % PANEL == 0 and len(model.target_embedding.weight) >= PANEL
-        return fills_panels and (width // model.heads) % LANES == 0
+    @classmethod
+    def stands_in_for(cls, model: Transformer, source: Tensor) -> bool:
+        """Return whether the kernels can run the model, and give what its own code gives for the sources [B, S]."""
+        if _has_known_layers(model):
+            if not _suits_kernels(model):
+                return False
+            with torch.autocast("cpu", enabled=False):
+                if _agree(cls(model), model, source[[0, -1]]):
+                    return True
+        log.info("The model is not the Transformer that the CPU's kernels compute, so search runs its own code")
+        return False
 
     def start(self, source: Tensor) -> _State:
         encoded, _ = self._model.encode(source)
@@ -92,6 +102,56 @@ class CpuTransformer:
         kept = rows.numpy().ravel()
         state.source = state.source.with_hypotheses(kept)
         state.target = state.target.with_hypotheses(kept)
+
+
+def _has_known_layers(model: Transformer) -> bool:
+    """The kernels check no bounds, so a layer must have exactly the weights that they read."""
+    for layer in model.decoder:
+        if any(type(module) not in _KNOWN_CLASSES or _has_hooks(module) for module in layer.modules()):
+            return False
+    width = model.target_embedding.weight.shape[1]
+    shapes = [{name: weight.shape for name, weight in layer.named_parameters()} for layer in model.decoder]
+    inner = shapes[0].get("feed_forward.up.weight", [0])[0]
+    known: dict[str, tuple[int, ...]] = {
+        "attention.query_key_value.weight": (3 * width, width),
+        "attention.output.weight": (width, width),
+        "cross_attention.query.weight": (width, width),
+        "cross_attention.key_value.weight": (2 * width, width),
+        "cross_attention.output.weight": (width, width),
+        "feed_forward.up.weight": (inner, width),
+        "feed_forward.down.weight": (width, inner),
+    }
+    for block in ("attention", "cross_attention", "feed_forward"):
+        known |= {f"{block}.norm.weight": (width,), f"{block}.norm.bias": (width,)}
+    if model.is_rotary:
+        known["attention.query_key_value.bias"] = (3 * width,)
+    return all(layer_shapes == known for layer_shapes in shapes)
+
+
+def _has_hooks(module: nn.Module) -> bool:
+    """A hook that only watches changes no result, but it must still be called. PyTorch has no public way to ask."""
+    return bool(vars(module)["_forward_hooks"] or vars(module)["_forward_pre_hooks"])
+
+
+def _suits_kernels(model: Transformer) -> bool:
+    """Return whether the kernels can take this shape, and should do so in the present precision."""
+    width, inner = _decoder_layers(model)[0].feed_forward.down.weight.shape
+    if torch.is_autocast_enabled("cpu") and width > _WIDEST_IN_PLACE_OF_16_BITS:
+        return False
+    fills_panels = width % PANEL == 0 and inner % PANEL == 0 and len(model.target_embedding.weight) >= PANEL
+    return fills_panels and (width // model.heads) % LANES == 0
+
+
+def _agree(decoder: CpuTransformer, model: Transformer, source: Tensor) -> bool:
+    """Let both read the same tokens, and compare the vector of each step and the last probabilities."""
+    vocab = len(model.target_embedding.weight)
+    tokens = torch.arange(BOS, BOS + len(source) * _CHECKED_STEPS).view(len(source), -1) % vocab  # [B, T]
+    expected = model(source, tokens)
+    state = decoder.start(source)
+    vectors = torch.cat([decoder.decode(state, column[..., None]) for column in tokens[:, :-1].split(1, dim=1)], dim=2)
+    log_probs = decoder.step(state, tokens[:, -1:])
+    pairs = ((vectors[:, 0], expected[:, :-1]), (log_probs, model.predict(expected[:, -1:])))
+    return all(torch.allclose(found, wanted, rtol=1e-3, atol=1e-3) for found, wanted in pairs)
 
 
 def _decoder_layers(model: Transformer) -> list[DecoderLayer]:

@@ -133,7 +133,7 @@ def _initial_model(
     # A multilingual model may gain a language, whose words need their translations.
     learns_lexicon = settings.starts_from_links() or bool(spec.info.directions)
     if links is not None and learns_lexicon:
-        from nmt.neural.guidance.start import start_from_counts  # It imports SciPy.
+        from nmt.neural.guidance.counts import start_from_counts  # It imports SciPy.
 
         share = 0.0 if settings.init else settings.train.start_from_counts
         languages = corpus.rows_by_language(spec.info)

@@ -92,7 +92,7 @@ def _likely_word_pairs(
             is_likely = np.maximum(*(table.probs for table in aligner.tables)) >= LEAST_PROB_IN_SHARD
             keys = np.union1d(keys, aligner.word_pairs.keys[is_likely])
             del aligner
-    log.info(f"Alignment: {len(keys):,} likely pairs of words")
+    log.debug(f"Alignment: {len(keys):,} likely pairs of words")
     return WordPairIndex(keys)
 
 
@@ -103,7 +103,7 @@ def _train(aligner: "Aligner", name: str, models: Sequence[AlignmentModel], iter
             show_progress(iteration / iterations, f"iteration {iteration + 1}")
             forward, backward = aligner.iterate(models)
             perplexities.append(f"{forward:.1f}/{backward:.1f}")
-    log.info(f"Alignment, {name}: perplexity forward/backward {', '.join(perplexities)}")
+    log.debug(f"Alignment, {name}: perplexity forward/backward {', '.join(perplexities)}")
 
 
 def _stem_words(sentences: Sentences, vocabulary: Vocabulary, prefix: int | None) -> Sentences:

@@ -6,8 +6,7 @@ from pathlib import Path
 from nmt.base.jit import Ints
 from nmt.smt.hiero.features import HIERO_FEATURES, rule_features
 from nmt.smt.hiero.grammar import all_rules
-from nmt.smt.hiero.store import load_model
-from nmt.smt.hiero.translator import GAP_NAMES
+from nmt.smt.hiero.translator import GAP_NAMES, load_model
 from nmt.smt.phrase.export import escape_words, format_links, open_compressed
 from nmt.smt.phrase.extracted_table import phrases_at
 from nmt.smt.phrase.store import open_sentences

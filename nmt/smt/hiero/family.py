@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from nmt.base.logs import verbose_logs
 from nmt.base.settings import build_settings
-from nmt.smt.hiero.searches import HIERO_SEARCHES
 from nmt.smt.phrase.family import StatisticalFamily
+from nmt.smt.searches import HIERO_SEARCHES
 from nmt.smt.settings import HieroSettings
 from nmt.translation.family import Exporter, ExportPrecision
 from nmt.translation.model_info import ModelInfo
@@ -24,7 +25,7 @@ class HieroFamily(StatisticalFamily[HieroSettings]):
     architectures = ("hiero",)
 
     def load(self, folder: Path, settings: DecodingSettings, parts: Sequence[Translator]) -> Translator:
-        from nmt.smt.hiero.store import load_model
+        from nmt.smt.hiero.translator import load_model
 
         return load_model(folder, settings.threads)
 
@@ -39,7 +40,8 @@ class HieroFamily(StatisticalFamily[HieroSettings]):
     ) -> dict[str, float]:
         from nmt.smt.hiero.train import train_hiero
 
-        return train_hiero(settings, corpus, info, folder)
+        with verbose_logs(settings.verbose):
+            return train_hiero(settings, corpus, info, folder)
 
 
 def _export_cdec(folder: Path, out: Path, precision: ExportPrecision) -> None:

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from nmt.base.logs import log
 from nmt.corpus.prepared import PreparedCorpus
-from nmt.smt.hiero import store
 from nmt.smt.hiero.grammar import build_grammar
+from nmt.smt.hiero.translator import RULES, open_translator
 from nmt.smt.phrase.extract import phrase_extractor
 from nmt.smt.phrase.stages import Stages
 from nmt.smt.settings import HieroSettings
@@ -21,7 +21,7 @@ def train_hiero(settings: HieroSettings, corpus: PreparedCorpus, info: ModelInfo
     def build_rules(folder: Path) -> None:
         log.info(f"Rules: {build_grammar(aligned, settings.model.prune, folder, settings.threads):,} with gaps")
 
-    stages.run("rules", stages.model / store.RULES, build_rules)
-    translator = store.open_translator(stages.model, info, settings.threads)
+    stages.run("rules", stages.model / RULES, build_rules)
+    translator = open_translator(stages.model, info, settings.threads)
     stages.tune(translator)
     return stages.finish(translator) | {"rules": len(translator.decoder.grammar.rules)}

@@ -3,18 +3,21 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
+from pathlib import Path
 
 from nmt.base.jit import Floats, Ints
 from nmt.smt.hiero.decoder import ChartDecoder
 from nmt.smt.hiero.extract import FIRST_GAP, SECOND_GAP
 from nmt.smt.hiero.features import HIERO_FEATURES
+from nmt.smt.hiero.grammar import open_grammar
 from nmt.smt.hiero.hypergraph import GLUE_RULE
-from nmt.smt.hiero.searches import HIERO_SEARCHES
 from nmt.smt.language import Language
+from nmt.smt.phrase import store
 from nmt.smt.phrase.decoder.features import sequence_features
 from nmt.smt.phrase.log_linear import LogLinearTranslator, Translation, links_inside
 from nmt.smt.phrase.source_sentence import SourceSentence
 from nmt.smt.phrase.table import PhrasePairs
+from nmt.smt.searches import HIERO_SEARCHES
 from nmt.smt.tuning.tuner import NbestList
 from nmt.translation.hypothesis import Segment
 from nmt.translation.model_info import ModelInfo
@@ -22,6 +25,8 @@ from nmt.translation.settings import SearchSettings
 from nmt.translation.word_alignment import Link
 
 GAP_NAMES = {FIRST_GAP: "[X,1]", SECOND_GAP: "[X,2]"}
+
+RULES = "rules"
 
 
 @dataclass
@@ -99,3 +104,15 @@ def _text_with_gaps(tokens: list[str], text_of: Callable[[list[str]], str]) -> s
     """Return one side of a rule. The names of gaps must not go through `text_of`, which takes digits for masks."""
     runs = groupby(tokens, lambda token: token in GAP_NAMES.values())
     return " ".join(" ".join(run) if is_gap else text_of(list(run)) for is_gap, run in runs)
+
+
+def open_translator(model: Path, info: ModelInfo, threads: int | None) -> HieroTranslator:
+    """The `Opener` of hierarchical models."""
+    automaton, token_maps, groups = store.open_sequence_models(model)
+    decoder = ChartDecoder(store.open_table(model), open_grammar(model / RULES), automaton, token_maps)
+    return HieroTranslator(info, store.open_languages(model), decoder, groups, threads)
+
+
+def load_model(model: Path, threads: int | None) -> HieroTranslator:
+    """Check the files of a model folder, and return its translator."""
+    return store.load_with(open_translator, model, threads)

@@ -89,7 +89,7 @@ def combine_models(
     )
     for index, model in enumerate(models):
         sizes = " / ".join(f"{count:,}" for count in np.diff(model.ngrams.starts))
-        log.info(f"N-grams, {model.name}: {sizes}")
+        log.debug(f"N-grams, {model.name}: {sizes}")
         token_maps.target_tokens[index] = model.target_tokens
         if model.source_tokens is not None:
             token_maps.source_tokens[index] = model.source_tokens

@@ -65,7 +65,7 @@ def weigh_by_em(extractor: Extractor, source: Sentences) -> Extractor:
     posteriors: Floats = np.ones(len(order))
     for iteration in range(1, ITERATIONS + 1):
         log_likelihood, posteriors = e_step(lattices, posteriors)
-        log.info(f"Phrases, EM iteration {iteration}: perplexity {math.exp(-log_likelihood / len(source.words)):.1f}")
+        log.debug(f"Phrases, EM iteration {iteration}: perplexity {math.exp(-log_likelihood / len(source.words)):.1f}")
     weights = np.empty(len(order), np.float32)
     weights[order] = posteriors + BASE_WEIGHT
 

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from nmt.base.logs import verbose_logs
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest
 from nmt.base.settings import Choice, Choices, build_settings
 from nmt.base.threads import available_cores
 from nmt.base.unused import Unused
-from nmt.smt.phrase.searches import PHRASE_SEARCHES
+from nmt.smt.searches import PHRASE_SEARCHES
 from nmt.smt.settings import PhraseSettings, StatisticalSettings
 from nmt.translation.family import Exporter, ExportPrecision, TrainableFamily, WordAligner
 from nmt.translation.model_info import ModelInfo
@@ -25,7 +26,7 @@ class StatisticalFamily(TrainableFamily[Settings]):
     """What the families of phrase-based and hierarchical models share."""
 
     decoding_settings = ("threads",)
-    changeable_on_resume: tuple[str, ...] = ("threads", "lm.text", "lm.arpa")
+    changeable_on_resume: tuple[str, ...] = ("threads", "verbose", "lm.text", "lm.arpa")
     target_text_settings = ("lm.text", "lm.arpa")
 
     def exporters(self) -> Mapping[str, Exporter]:
@@ -82,7 +83,8 @@ class PhraseFamily(StatisticalFamily[PhraseSettings]):
         from nmt.smt.phrase.train import add_translations, train_phrase
 
         train = add_translations if settings.init else train_phrase
-        return train(settings, corpus, info, folder)
+        with verbose_logs(settings.verbose):
+            return train(settings, corpus, info, folder)
 
 
 def _export_moses(folder: Path, out: Path, precision: ExportPrecision) -> None:

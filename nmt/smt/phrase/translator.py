@@ -13,8 +13,8 @@ from nmt.smt.phrase.decoder.features import COMMON_FEATURES, sequence_features
 from nmt.smt.phrase.decoder.options import NONE
 from nmt.smt.phrase.log_linear import LogLinearTranslator, Translation, links_inside
 from nmt.smt.phrase.rescoring import PhraseNbest, TextScorer
-from nmt.smt.phrase.searches import PHRASE_SEARCHES
 from nmt.smt.phrase.source_sentence import SourceSentence
+from nmt.smt.searches import PHRASE_SEARCHES
 from nmt.smt.tuning.tuner import NbestList
 from nmt.translation.hypothesis import Segment
 from nmt.translation.masking import MaskedSource

@@ -14,14 +14,14 @@ from typing import TYPE_CHECKING, Any
 
 from nmt.base.errors import UserError, suggest
 from nmt.base.logs import log, show_logs
-from nmt.base.outputs import inputs_of, refuse_writing_over
+from nmt.base.outputs import Location, inputs_of, refuse_writing_over
 from nmt.base.settings import build_settings, changed_settings, command_line, given_names
 from nmt.base.unused import Unused, warn_unused
 from nmt.corpus.settings import Direction
 from nmt.corpus.testset import TestSet
 from nmt.evaluation.comparison import Comparison
 from nmt.evaluation.metrics import choose_tokenizer
-from nmt.runs.checkpoint_paths import Location, model_info
+from nmt.runs.checkpoint_paths import model_info
 from nmt.translation.directions import choose_direction, direction_of, open_directions
 from nmt.workflows.comparing.settings import CompareSettings
 from nmt.workflows.comparing.systems import SystemSet, find_systems

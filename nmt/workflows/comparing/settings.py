@@ -1,10 +1,10 @@
 """The settings of `nmt compare` and `nmt experiment`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 from nmt.base.errors import UserError
-from nmt.base.settings import NonNegativeInt
+from nmt.base.settings import NonNegativeInt, described
 from nmt.corpus.settings import DataSettings, ReadSettings
 from nmt.evaluation.settings import SignificanceSettings
 from nmt.translation.settings import DecodingSettings, SearchSettings
@@ -14,21 +14,21 @@ from nmt.translation.settings import DecodingSettings, SearchSettings
 class SystemsSettings(DecodingSettings, ReadSettings):
     """Which systems take part, and which text they translate."""
 
-    systems: list[str] = field(default_factory=list)
-    names: list[str] = field(default_factory=list)
-    src: str | None = None
-    ref: list[str] = field(default_factory=list)
-    split: Literal["test", "valid"] | None = None
+    systems: list[str] = described([], "runs, models and files of translations")
+    names: list[str] = described([], "a name for each system")
+    src: str | None = described(None, "sources, in place of the runs' test set")
+    ref: list[str] = described([], "one or more files of references")
+    split: Literal["test", "valid"] | None = described(None, "set of the runs; by default test, or valid for a sweep")
     search: SearchSettings = SearchSettings()
 
 
 @dataclass(frozen=True)
 class CompareSettings(SignificanceSettings, SystemsSettings):
-    baseline: str | None = None
-    human: str | None = None
-    human_column: str | None = None
-    human_encoding: str | None = None
-    out: str | None = None
+    baseline: str | None = described(None, "system that the others are tested against")
+    human: str | None = described(None, "rating sheets, or a table of human scores")
+    human_column: str | None = described(None, "its column or question")
+    human_encoding: str | None = described(None, "its encoding")
+    out: str | None = described(None, "folder for the report")
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,13 @@ class ExperimentSettings(SignificanceSettings):
     """
 
     data: DataSettings = DataSettings()
-    systems: list[str] = field(default_factory=lambda: ["phrase", "rnn_plain", "rnn", "transformer"])
-    seeds: list[NonNegativeInt] = field(default_factory=lambda: [1])
-    baseline: str | None = None
+    systems: list[str] = described(
+        ["phrase", "rnn_plain", "rnn", "transformer"], "presets or pretrained models to train"
+    )
+    seeds: list[NonNegativeInt] = described([1], "seeds of training, each for one run of each system")
+    baseline: str | None = described(None, "system that the others are tested against")
     search: SearchSettings = SearchSettings()
-    out: str | None = None
+    out: str | None = described(None, "folder for the runs and the report")
 
     def __post_init__(self) -> None:
         super().__post_init__()

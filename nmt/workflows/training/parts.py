@@ -11,11 +11,12 @@ from nmt.base.cache import link_or_copy
 from nmt.base.errors import UserError, suggest
 from nmt.base.logs import log
 from nmt.base.manifest import MODEL_MANIFEST
+from nmt.base.outputs import Location
 from nmt.base.settings import merge, unflatten
 from nmt.corpus.languages import different_languages
 from nmt.corpus.settings import DataSettings
 from nmt.families import FAMILIES, family_of_architecture, family_of_model
-from nmt.runs.checkpoint_paths import Location, model_folder, model_info, run_of
+from nmt.runs.checkpoint_paths import model_folder, model_info, run_of
 from nmt.runs.folder import RunFolder
 from nmt.runs.history import seen_by
 from nmt.runs.presets import preset_names

@@ -18,6 +18,7 @@ from nmt.workflows.training.plan import draft_plan, stored_plan
 from nmt.workflows.training.request import overrides_of
 
 _MOST_DIFFERENCES_SHOWN = 4
+_LANGUAGES = ("data.src_lang", "data.tgt_lang")  # They are facts about the same files, so they need no repeating.
 _BUDGET_SETTINGS = ("train.max_epochs", "train.max_steps", "train.max_minutes")
 # The learning rate then rises to about where a run of twice the length would be, and falls from there at once.
 _SECOND_SCHEDULE = {"init_rate": 0.7, "optim.decay_from": 0.05}
@@ -39,7 +40,9 @@ def _changed_settings(draft: RunPlan, stored: RunPlan) -> list[str]:
     now, then = draft.settings.fixed_on_resume(), stored.settings.fixed_on_resume()
     kind = [name for name in ("model.name", "model.architecture") if now[name] != then[name]]
     # A model with parts has only those of their settings that were typed, so either plan may lack a name.
-    typed = [name for name in now | then if draft.was_typed(name) or stored.was_typed(name)]
+    typed = [
+        name for name in now | then if draft.was_typed(name) or (stored.was_typed(name) and name not in _LANGUAGES)
+    ]
     return kind or [name for name in typed if not _would_give(draft, stored, name)]
 
 

@@ -22,9 +22,8 @@ from nmt.translation.settings import SearchSettings
 from nmt.workflows.load import open_every_direction
 from nmt.workflows.training.plan import draft_plan
 from nmt.workflows.training.run import run_training
-from nmt.workflows.unsupervised.scoring import Translate, score_systems
 from nmt.workflows.unsupervised.settings import UnsupervisedSettings
-from nmt.workflows.unsupervised.stages import Figures, Stages, describe
+from nmt.workflows.unsupervised.stages import Figures, Stages, Translate, describe, score_systems
 from nmt.workflows.unsupervised.texts import Inputs
 
 _DROPPED_WORDS = 0.05

@@ -1,15 +1,21 @@
-"""Keeps the finished stages of an unsupervised run, each in a folder with its figures and its time."""
+"""Scores the stages of an unsupervised run, and keeps each finished one in a folder with its figures and its time."""
 
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from statistics import fmean
 
 from nmt.base.atomic import write_json
 from nmt.base.cache import build_cached
+from nmt.evaluation.metrics import MetricSettings, score_corpus
+from nmt.workflows.unsupervised.texts import Inputs
 
 _FIGURES = "figures.json"
 Figures = dict[str, float]
+
+# It takes the index of the source language, 0 or 1, and sentences in it. It returns them in the other language.
+Translate = Callable[[int, Sequence[str]], list[str]]
 
 
 class Stages:
@@ -40,3 +46,18 @@ class Stages:
 def describe(figures: Figures) -> str:
     text = f"round-trip BLEU {figures['round_trip_bleu']:.2f}"
     return f"{text}, test BLEU {figures['test_bleu']:.2f}" if "test_bleu" in figures else text
+
+
+def score_systems(translate: Translate, inputs: Inputs, tokenize: str | None) -> Figures:
+    def bleu(translations: list[str], references: Sequence[str]) -> float:
+        return score_corpus(translations, [references], MetricSettings(["bleu"], tokenize))["bleu"].score
+
+    round_trips = [
+        bleu(translate(1 - side, translate(side, text.held_out)), text.held_out)
+        for side, text in enumerate(inputs.texts)
+    ]
+    figures = {"round_trip_bleu": fmean(round_trips)}
+    if inputs.test:
+        sources, references = zip(*inputs.test, strict=True)
+        figures["test_bleu"] = bleu(translate(0, sources), references)
+    return figures

@@ -20,8 +20,7 @@ from nmt.smt.unsupervised.embeddings import LEAST_COUNT, learn_embeddings
 from nmt.smt.unsupervised.mapping import Lexicon, Side, induce_lexicons
 from nmt.smt.unsupervised.phrase_rounds import PhraseSystem
 from nmt.smt.words import JOINER, WordTokenizer
-from nmt.workflows.unsupervised.scoring import score_systems
-from nmt.workflows.unsupervised.stages import Figures, Stages, describe
+from nmt.workflows.unsupervised.stages import Figures, Stages, describe, score_systems
 from nmt.workflows.unsupervised.texts import Inputs
 
 # Useful lexicons of captions and talks have 0.26 to 0.55. Useless ones, of little text or another script, up to 0.19.

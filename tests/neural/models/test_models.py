@@ -51,14 +51,14 @@ def test_hypotheses_can_fork_swap_and_leave(name):
 @pytest.mark.parametrize("onednn", [False, torch.backends.mkldnn.is_available()])
 def test_the_decoder_for_a_cpu_gives_the_same_probabilities(monkeypatch, name, onednn):
     monkeypatch.setattr("nmt.neural.models.linear._onednn_beats_mkl", lambda: onednn)
-    monkeypatch.setattr("nmt.neural.search.tree_attention._FIRST_NODES_PER_SENTENCE", 2)
+    monkeypatch.setattr("nmt.neural.kernels.tree_attention._FIRST_NODES_PER_SENTENCE", 2)
     model = tiny_model(name, vocab=50, width=64)
-    assert CpuTransformer.suits(model)
     generator = torch.Generator().manual_seed(0)
     source = SOURCE.repeat(30, 1)
     with torch.inference_mode():
         for parameter in model.parameters():
             parameter += 0.05 * torch.randn(parameter.shape, generator=generator)
+        assert CpuTransformer.stands_in_for(model, source)
         decoder = CpuTransformer(model)
         state = decoder.start(source)
         histories = torch.full((len(source), 1, 1), BOS)

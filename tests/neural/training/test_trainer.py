@@ -193,8 +193,9 @@ def test_chrf_can_choose_the_best_model(tmp_path, monkeypatch):
     assert load_tensors(run / "best/weights.safetensors")[1]["step"] == 2
 
 
-def test_formulaic_text_gets_less_dropout_in_the_guided_preset_only(tmp_path):
-    def last_dropout(name, opening, model):
+@pytest.mark.parametrize("model", ["transformer", "transformer_textbook"])
+def test_formulaic_text_gets_less_dropout(tmp_path, model):
+    def last_dropout(name, opening):
         rng = random.Random(0)
         words = [f"w{letter}" for letter in "abcdefghijklmnopqrst"]
         lines = [" ".join([*opening, *rng.choices(words, k=12 - len(opening))]) for _ in range(300)]
@@ -204,9 +205,7 @@ def test_formulaic_text_gets_less_dropout_in_the_guided_preset_only(tmp_path):
         return metrics(nmt.train(**settings).path, "train")[-1]["dropout"]
 
     formula = ["wa", "wb", "wc", "wd", "we", "wf", "wg", "wh"]
-    assert last_dropout("formulaic", formula, "transformer") < 0.5 * last_dropout("free", [], "transformer")
-    textbook = "transformer_textbook"
-    assert last_dropout("formulaic2", formula, textbook) >= last_dropout("free2", [], textbook) - 0.01 > 0
+    assert last_dropout("formulaic", formula) < 0.5 * last_dropout("free", [])
 
 
 def test_the_signals_of_a_scheduler_reach_their_handlers_after_the_run_is_saved(tmp_path, monkeypatch):

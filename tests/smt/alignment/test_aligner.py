@@ -150,6 +150,7 @@ def align(sources, targets, threads=1, **settings):
 @pytest.mark.parametrize("name", ["ibm1", "ibm2", "hmm", "fertility", "ibm3", "ibm4", "ibm5"])
 @pytest.mark.parametrize("settings", [{}, {"agreement": False, "prior": 0.01, "symmetrize": "grow-diag-final-and"}])
 def test_every_aligner_finds_a_word_for_word_translation(name, settings, caplog):
+    caplog.set_level("DEBUG", "nmt")
     sources, targets, expected = shuffled_words()
     right = Counter(a == b for a, b in zip(align(sources, targets, aligner=name, **settings), expected, strict=True))
     assert right[False] <= 4
@@ -166,6 +167,7 @@ def test_links_depend_neither_on_threads_nor_on_what_is_cached(monkeypatch):
 
 
 def test_a_large_corpus_is_aligned_with_only_its_likely_word_pairs(monkeypatch, caplog):
+    caplog.set_level("DEBUG", "nmt")
     sources, targets, expected = shuffled_words()
     monkeypatch.setattr(aligner, "SHARD_CELLS", sum(len(links) ** 2 for links in expected) // 3)
     assert sum(a != b for a, b in zip(align(sources, targets), expected, strict=True)) <= 4

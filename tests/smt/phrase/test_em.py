@@ -66,6 +66,7 @@ def test_a_pair_that_only_one_sentence_has_does_not_take_over():
 
 def test_a_system_trains_by_em_and_tunes_by_likelihood(tmp_path, caplog):
     settings = {"model": {"name": "phrase", "estimate": "em"}, "tune": {"method": "likelihood", "iterations": 2}}
+    caplog.set_level("DEBUG", "nmt")
     run = nmt.train(**phrase_settings(tmp_path, **settings)).path
     assert "EM iteration 2" in caplog.text
     assert nmt.load(run).translate(["The man sees the red book."]) == ["Der Mann sieht das rote Buch."]

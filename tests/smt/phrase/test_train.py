@@ -99,6 +99,16 @@ def test_the_word_based_system_tunes_by_mert_with_outside_language_models(tmp_pa
     assert max(rounds) > rounds[0]
 
 
+def test_perplexities_and_counts_are_logged_only_if_they_are_asked_for(tmp_path, caplog):
+    caplog.handler.setLevel("DEBUG")
+    for verbose in (True, False):
+        caplog.clear()
+        nmt.train(
+            **phrase_settings(tmp_path, model="noisy_channel", verbose=verbose) | {"out": tmp_path / str(verbose)}
+        )
+        assert ["perplexity" in caplog.text, "N-grams" in caplog.text] == [verbose] * 2
+
+
 def test_a_bad_language_model_is_refused_before_the_long_stages(tmp_path):
     (tmp_path / "lm.bin").write_text("mmap lm")
     with pytest.raises(nmt.UserError, match=r"lm\.bin is not a whole ARPA"):

@@ -52,7 +52,7 @@ def test_runs_that_differ_only_by_seed_are_one_system(tmp_path):
     runs.append(nmt.train(**toy_settings(tmp_path, optim={"lr": 0.02}, out=tmp_path / "fast")).path)
     comparison = nmt.compare(runs)
     assert {s.name: (len(s.paths), s.settings) for s in comparison.systems} == {
-        "tiny": (2, {"optim.lr": None}),
+        "tiny": (2, {"optim.lr": 0.006}),
         "fast": (1, {"optim.lr": 0.02}),
     }
 

@@ -12,11 +12,10 @@ from nmt.neural.training.learner import Learner
 from nmt.neural.training.optimizers import Optimizers
 from nmt.workflows.doctor import examination, installation, trials
 from nmt.workflows.doctor.trials import Trial, check_architecture
-from tests.support import run
 
 
-def test_a_sound_installation_passes_every_check():
-    report = json.loads(run("doctor", "device=cpu", "devices=2", "format=json").stdout)
+def test_a_sound_installation_passes_every_check(doctors_report):
+    report = doctors_report
     checks = {check["check"]: check for check in report["checks"]}
     assert report["ok"]
     assert report["versions"]["torch"].startswith(torch.__version__.partition("+")[0])

@@ -13,13 +13,13 @@ from hypothesis import strategies as st
 
 from nmt.neural.batching import collate
 from nmt.neural.device import Compute
-from nmt.neural.models import cpu_attention
-from nmt.neural.models.attention import attend, attend_fused, split_parts
-from nmt.neural.models.cpu_attention import attend_in_kernel
+from nmt.neural.kernels import attention as cpu_attention
+from nmt.neural.kernels.attention import attend_in_kernel
+from nmt.neural.kernels.beam import scan_continuations
+from nmt.neural.kernels.openmp import run_in_parts
+from nmt.neural.kernels.output_layer import predict_rows, to_panels
+from nmt.neural.models.attention import attend, attend_fused, dot_product_weights, split_parts
 from nmt.neural.objectives.likelihood import batch_loss
-from nmt.neural.openmp import run_in_parts
-from nmt.neural.search.beam_kernel import scan_continuations
-from nmt.neural.search.output_kernel import predict_rows, to_panels
 from nmt.neural.tokens import pad_lists
 from tests.support import tiny_model
 
@@ -33,7 +33,7 @@ def random(*shape, seed=0):
 @pytest.fixture(params=["OpenMP", "Python"])
 def three_threads(request, monkeypatch):
     if request.param == "Python":
-        monkeypatch.setattr("nmt.neural.openmp._runtime", lambda: None)
+        monkeypatch.setattr("nmt.neural.kernels.openmp._runtime", lambda: None)
     threads = torch.get_num_threads()
     torch.set_num_threads(3)
     yield
@@ -86,11 +86,22 @@ def test_keys_that_all_heads_share_are_left_to_pytorch():
     torch.testing.assert_close(attend(query, key[:, :1], value[:, :1], None), expected)
 
 
+def test_edited_attention_weights_are_not_overruled_by_the_kernel(monkeypatch):
+    def sharper(query, key, bias):
+        return dot_product_weights(1.1 * query, key, bias)
+
+    monkeypatch.setattr("nmt.neural.models.attention.dot_product_weights", sharper)
+    query, key, value = random(3, 64, 2, 8, 16)
+    expected = (sharper(query, key, None) @ value).transpose(1, 2).flatten(2)
+    torch.testing.assert_close(attend(query, key, value, None), expected)
+
+
 @pytest.mark.usefixtures("three_threads")
 @pytest.mark.parametrize("name", ["transformer", "transformer-guided"])
 def test_a_model_learns_the_same_through_the_kernel(monkeypatch, name):
     sentences = pad_lists([[4 + (i * j) % 16 for j in range(3 + i % 9)] for i in range(64)])
     calls = []
+    assert cpu_attention.computes_as(dot_product_weights, 16)
     monkeypatch.setattr(cpu_attention, "attend_in_kernel", lambda *args: calls.append(1) or attend_in_kernel(*args))
 
     def gradients():
@@ -119,7 +130,7 @@ def test_the_output_layer(rows, vocab, width):
 def test_the_narrow_tiles_of_a_cpu_without_avx512(tmp_path):
     program = """
 import numpy as np
-from nmt.neural.models import small_products
+from nmt.neural.kernels import small_products
 
 assert not small_products._IS_WIDE
 left, right = (np.random.default_rng(0).normal(size=shape).astype(np.float32) for shape in [(13, 20), (20, 48)])

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nmt.base.jit import Floats, Ints, kernel, leaf_kernel
-from nmt.base.lanes import LANES, exp, highest_of, load, maximum, spread, store, sum_of
+from nmt.neural.kernels.lanes import LANES, exp, highest_of, load, maximum, spread, store, sum_of
 
 _ROOT = -1
 _FIRST_NODES_PER_SENTENCE = 128

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import torch
 
-from nmt.base.lanes import LANES, exp, highest_of, load, maximum, spread, store, sum_of, transpose_block
+from nmt.neural.kernels.lanes import LANES, exp, highest_of, load, maximum, spread, store, sum_of, transpose_block
 
 
 @numba.njit

@@ -7,6 +7,8 @@ runs in each lane.
 Shapes: B batch, H heads, Q queries, P that number rounded up to whole lanes, S keys, d width of a head.
 """
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,9 +17,11 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from nmt.base.jit import Floats, kernel, leaf_kernel
-from nmt.base.lanes import LANES, exp, load, maximum, spread, store, transpose_block
-from nmt.neural.models.small_products import Numbers, multiply_into
-from nmt.neural.openmp import run_in_parts
+from nmt.neural.kernels.lanes import LANES, exp, load, maximum, spread, store, transpose_block
+from nmt.neural.kernels.openmp import run_in_parts
+from nmt.neural.kernels.small_products import Numbers, multiply_into
+
+_CHECKED_LENGTH = 64
 
 
 def suits_kernel(query: Tensor, key: Tensor, value: Tensor, bias: Tensor | None) -> bool:
@@ -28,6 +32,17 @@ def suits_kernel(query: Tensor, key: Tensor, value: Tensor, bias: Tensor | None)
         return False  # The kernel does not broadcast.
     has_known_types = {query.dtype, key.dtype, value.dtype} <= {torch.float32, torch.bfloat16}
     return has_known_types and query.shape[3] % LANES == 0
+
+
+@cache
+def computes_as(weights_of: Callable[[Tensor, Tensor, Tensor], Tensor], head_width: int) -> bool:
+    """Return whether the kernel attends with the weights that this function gives for a query, a key and a bias."""
+    generator = torch.Generator().manual_seed(0)
+    query, key, value = 2 * torch.randn(3, 2, 2, _CHECKED_LENGTH, head_width, generator=generator)
+    bias = torch.full((_CHECKED_LENGTH, _CHECKED_LENGTH), -torch.inf).triu(_CHECKED_LENGTH // 2)
+    with torch.no_grad(), torch.autocast("cpu", enabled=False):
+        expected = weights_of(query, key, bias) @ value
+        return torch.allclose(attend_in_kernel(query, key, value, bias), expected, atol=1e-3)
 
 
 def attend_in_kernel(query: Tensor, key: Tensor, value: Tensor, bias: Tensor | None) -> Tensor:

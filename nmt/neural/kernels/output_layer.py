@@ -6,8 +6,8 @@ Shapes: R hypotheses, D width, V vocabulary, which has at least `PANEL` tokens.
 import numpy as np
 
 from nmt.base.jit import Floats, kernel, leaf_kernel
-from nmt.base.lanes import LANES, exp, highest_of, load, maximum, spread, store, sum_of, transpose_block
-from nmt.neural.models.small_products import PANEL, multiply_into
+from nmt.neural.kernels.lanes import LANES, exp, highest_of, load, maximum, spread, store, sum_of, transpose_block
+from nmt.neural.kernels.small_products import PANEL, multiply_into
 
 # So many rows share one pass over a matrix of width 128, and their logits stay in the cache. A wider one gets more.
 _ROWS_AT_ONCE = 24

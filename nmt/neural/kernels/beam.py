@@ -6,7 +6,7 @@ Shapes: B sentences, K hypotheses per sentence, V vocabulary.
 import numpy as np
 
 from nmt.base.jit import Floats, Ints, kernel
-from nmt.base.lanes import LANES, highest_of, load, maximum
+from nmt.neural.kernels.lanes import LANES, highest_of, load, maximum
 
 _BLOCK_SIZE = 4 * LANES
 

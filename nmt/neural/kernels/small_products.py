@@ -8,7 +8,7 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from nmt.base.jit import Floats, leaf_kernel
-from nmt.base.lanes import LANES, load, spread, store
+from nmt.neural.kernels.lanes import LANES, load, spread, store
 
 Numbers = NDArray[Any]  # These are fp32, or the bits of bf16. The last axis is contiguous.
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nmt.base.jit import Floats, kernel, leaf_kernel
-from nmt.base.lanes import LANES, load, maximum, spread, store, sum_of
-from nmt.neural.models.small_products import PANEL, multiply_into
-from nmt.neural.search.tree_attention import Heads, Tree, attend_to_paths
+from nmt.neural.kernels.lanes import LANES, load, maximum, spread, store, sum_of
+from nmt.neural.kernels.small_products import PANEL, multiply_into
+from nmt.neural.kernels.tree_attention import Heads, Tree, attend_to_paths
 
 # This many hypotheses go through all layers together, so that their vectors stay in the cache.
 _ROWS_AT_ONCE = 96
