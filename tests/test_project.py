@@ -2,6 +2,7 @@ import ast
 import graphlib
 import os
 import re
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -150,3 +151,27 @@ def test_a_built_wheel_trains_in_another_folder(tmp_path):
     command = [sys.executable, "-m", "nmt", "train", "train.max_steps=1", "model.width=8", "model.decoder_layers=1"]
     subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")}, check=True)
     assert "site/nmt/data/" in (tmp_path / "runs/demo-transformer/config.yaml").read_text()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the script is written for bash")
+@pytest.mark.parametrize(
+    ("newest", "status", "message", "constraint"),
+    [
+        ("2.13.0", 0, "Installing", "constraints.txt"),
+        ("2.11.0", 0, "so 2.11.0 is installed", "/dev/null"),
+        ("2.2.2", 1, "needs PyTorch 2.8 or later", None),
+    ],
+)
+def test_the_setup_takes_another_pytorch_where_ours_has_no_wheel(tmp_path, newest, status, message, constraint):
+    for name in ("scripts/setup", "pyproject.toml", "constraints.txt"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        shutil.copy(ROOT / name, tmp_path / name)
+    (tmp_path / ".venv/bin").mkdir(parents=True)
+    versions = f"torch ({newest})\nAvailable versions: {newest}, 2.1.0"
+    for name in ("python", "pip"):
+        program = tmp_path / ".venv/bin" / name
+        program.write_text(f'#!/bin/sh\necho "$@" >> calls\nif [ "$3" = index ]; then echo "{versions}"; fi\n')
+        program.chmod(0o755)
+    result = subprocess.run([tmp_path / "scripts/setup"], capture_output=True, text=True)
+    assert (result.returncode, message in result.stderr) == (status, True)
+    assert re.findall(r"--constraint (\S+)", (tmp_path / "calls").read_text()) == ([constraint] if constraint else [])

@@ -72,7 +72,7 @@ class NeuralFamily(NetworkFamily[NeuralSettings]):
         *("device", "devices", "precision", "compile", "threads", "init", "subwords.model", "teacher"),
         *("train.log_every", "train.save_minutes", "train.keep_checkpoints"),
     )
-    inherited_from_init = (
+    inherited_from_init: tuple[str, ...] = (
         *(
             "optim.name",
             "optim.lr",
@@ -178,6 +178,8 @@ class MaskPredictFamily(NeuralFamily):
     scores_pairs = False
     architectures = (MASK_PREDICT_KIND,)
     starts_from = ("transformer",)
+    # A model that is told the length needs one way to split each text.
+    inherited_from_init = tuple(name for name in NeuralFamily.inherited_from_init if name != "subwords.dropout")
 
     def ensemble_loader(self) -> None:
         return None

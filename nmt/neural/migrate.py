@@ -5,6 +5,7 @@ The oldest models have no list of words and no shortlist. Both can be made from 
 
 import json
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,14 @@ import numpy as np
 
 from nmt.base.atomic import write_bytes, write_json
 from nmt.base.cache import is_intact
+from nmt.base.errors import UserError
 from nmt.base.manifest import RUN_MANIFEST, read_manifest
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.neural.encoded_text import open_pairs
-from nmt.neural.folder_layout import ENCODED, ENCODED_SIZES, ENCODED_VOCABULARIES, WORD_LIST
+from nmt.neural.folder_layout import ENCODED, ENCODED_SIZES, ENCODED_VOCABULARIES, TRAINING_STATE, WORD_LIST
 from nmt.neural.model_spec import ModelSpec
 from nmt.neural.shortlist import Shortlist, build_shortlist
+from nmt.neural.tensor_files import load_tensors
 from nmt.neural.tokenizers.files import load_vocabularies
 from nmt.neural.tokenizers.known_words import list_words
 
@@ -43,6 +46,14 @@ def complete_encoded(folder: Path) -> None:
         write_json(folder / ENCODED_SIZES, sizes)
     if not (folder / WORD_LIST).exists() and (word_list := _words_of(folder.parent)):
         write_bytes(folder / WORD_LIST, word_list)
+
+
+def batch_of_checkpoints(run: Path) -> int | None:
+    """Return the batch over all processes of a run that has kept it in its checkpoints, and not in its plan."""
+    for file in sorted(run.glob(f"checkpoints/step-*/{TRAINING_STATE}")):
+        with suppress(UserError):
+            return load_tensors(file)[1]["position"].get("batch_tokens")
+    return None
 
 
 def current_fields(stored: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:

@@ -136,6 +136,7 @@ class TrainSettings:
     max_steps: PositiveInt | None = described(None, "budget in steps")
     max_minutes: PositiveFloat | None = described(None, "budget in minutes")
     batch_tokens: PositiveInt | None = described(None, "tokens in a batch on each device")
+    global_batch_tokens: PositiveInt | None = described(None, "tokens in a batch over all devices")
     batch_scale: PositiveFloat = described(1.0, "factor on the batch that follows from the corpus")
     accumulate: PositiveInt = described(1, "batches in a step")
     max_length: PositiveInt = described(256, "most subwords in a training sentence")
@@ -170,6 +171,8 @@ class TrainSettings:
 
     def unused(self) -> Unused:
         unused = {"batch_scale": "with a given train.batch_tokens"} if self.batch_tokens else {}
+        if self.global_batch_tokens:
+            unused |= dict.fromkeys(("batch_tokens", "batch_scale"), "with a given train.global_batch_tokens")
         if self.objective != "ocd":
             unused["ocd_weight"] = "without train.objective=ocd"
         elif self.ocd_weight == 1:

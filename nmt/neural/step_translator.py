@@ -57,7 +57,6 @@ class StepTranslator(Translator, Generic[Spec]):
         self.members = [self.model]  # With more members it is an ensemble.
         # The batches of a search share these. They are dropped when it ends, because training changes the weights.
         self._cpu_decoders: dict[Transformer, VectorModel[Any]] = {}
-        self._takes_kernels: dict[Transformer, bool] = {}
 
     def loss(self, batch: Batch) -> Tensor:
         """Return the negative log-likelihood of a batch, summed over its tokens."""
@@ -234,14 +233,12 @@ class StepTranslator(Translator, Generic[Spec]):
     def _fastest_decoder(self, model: EncoderDecoder[Any], source: Tensor) -> VectorModel[Any]:
         if type(model) is not Transformer or not source.is_cpu or source.numel() < FEWEST_TOKENS_FOR_KERNELS:
             return model
-        from nmt.neural.search.cpu_transformer import CpuTransformer
+        from nmt.neural.search.cpu_transformer import fastest_decoder
 
         with _CHOOSING_DECODER:
-            if model not in self._takes_kernels:
-                self._takes_kernels[model] = CpuTransformer.stands_in_for(model, source)
-            if self._takes_kernels[model] and model not in self._cpu_decoders:
-                self._cpu_decoders[model] = CpuTransformer(model)
-            return self._cpu_decoders.get(model, model)
+            if model not in self._cpu_decoders:
+                self._cpu_decoders[model] = fastest_decoder(model, source)
+            return self._cpu_decoders[model]
 
     def _rescore(self, source: Tensor, nbest: list[TokenHypothesis], search: SearchSettings) -> list[TokenHypothesis]:
         """Return the distinct hypotheses of one sentence, ranked by the model's own score with no diversity penalty."""

@@ -25,7 +25,7 @@ from nmt.neural.objectives.likelihood import target_vectors
 from nmt.neural.training.batches import BatchSource
 from nmt.neural.training.distributed import DistributedContext, process_count
 from nmt.neural.training.encoded import append_pairs
-from nmt.neural.training.job import Ingredients, Job, hardware_choices
+from nmt.neural.training.job import Ingredients, Job, given_batch, hardware_choices
 from nmt.pretrained import recipe
 from nmt.pretrained.characters import add_missing_letters, start_new_letters
 from nmt.pretrained.folders import DESCRIPTION, folder_of_init
@@ -54,8 +54,9 @@ def prepare(settings: PretrainedSettings, corpus: PreparedCorpus, info: ModelInf
 
     if compute.dtype == torch.float16 and is_t5(spec.prompts.config):
         compute = replace(compute, dtype=torch.float32)
-    batch_tokens = recipe.batch_tokens(compute.device.type, train.batch_scale) // process_count(settings.devices)
-    choices = hardware_choices(compute) | {"train.batch_tokens": Choice(max(1, batch_tokens), "device")}
+    batch_tokens = given_batch(train, process_count(settings.devices), folder)
+    batch_tokens = batch_tokens or recipe.batch_tokens(compute.device.type, train.batch_scale)
+    choices = hardware_choices(compute) | {"train.global_batch_tokens": Choice(batch_tokens, "device")}
     if not train.has_budget:
         tokens = open_pairs(folder / ENCODED, "train").target_tokens
         choices["train.max_epochs"] = Choice(recipe.epochs(tokens), "corpus")

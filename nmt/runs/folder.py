@@ -55,12 +55,15 @@ class RunFolder:
         stored = {
             "settings": settings,
             "origins": {name: plan.origin(name) for name in plan.settings.flat()},
+            "typed": plan.typed,
             "is_complete": plan.is_complete,
             "data_sha256": plan.checksums,
         }
-        earlier = self.manifest() if self.exists() else stored | {"versions": _versions()}
-        write_manifest(self._manifest, earlier | stored, RUN_FORMAT_VERSION)
+        if not self.exists():
+            write_manifest(self._manifest, stored | {"versions": _versions()}, RUN_FORMAT_VERSION)
+        # A complete plan is not stored again, so its manifest must be the last to be written.
         write_bytes(self.path / "config.yaml", yaml.safe_dump(settings, sort_keys=False, allow_unicode=True).encode())
+        write_manifest(self._manifest, self.manifest() | stored, RUN_FORMAT_VERSION)
 
     @contextmanager
     def locked(self) -> Iterator[None]:

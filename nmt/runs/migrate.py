@@ -47,6 +47,7 @@ def read_run_manifest(run: Path) -> dict[str, Any]:
         "format_version": RUN_FORMAT_VERSION,
         "settings": unflatten(defaults | stored | size),
         "origins": origins | dict.fromkeys(size, "device"),
+        "typed": {},
         "is_complete": False,
     }
 

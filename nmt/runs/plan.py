@@ -21,6 +21,7 @@ class RunPlan:
 
     settings: RunSettings
     origins: Mapping[str, Origin]  # by dotted name, without those of the presets
+    typed: Mapping[str, Any]  # the preset and the user's values, as they were before anything overruled or filled them
     checksums: Checksums = field(default_factory=dict)
     is_complete: bool = False
     unused: Unused = field(default_factory=dict)  # what the run will not read; not stored

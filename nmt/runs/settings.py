@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
@@ -89,11 +90,15 @@ class RunSettings:
 
     def flat(self) -> dict[str, Any]:
         """Return the values by their dotted names."""
+        return dict(self._flat)
+
+    @cached_property
+    def _flat(self) -> dict[str, Any]:
         return flatten(self.nested())
 
     def get(self, name: str) -> Any:
         """Return the value of a setting by its dotted name, or None if this family has no such setting."""
-        return self.flat().get(name)
+        return self._flat.get(name)
 
     def with_values(self, changes: Mapping[str, Any], dropped: Collection[str] = ()) -> "RunSettings":
         """Return these settings with some values changed, and without others, by their dotted names."""

@@ -75,7 +75,7 @@ def run_back_translation(values: Mapping[str, Any], given: list[str]) -> TrainRe
     refuse_writing_over([out / _SYNTHETIC], [*settings.mono, *chain(*run.data.files().values())], "out")
     if run.data.extra or run.replay:
         raise UserError("the synthetic pairs take the place of data.extra and replay; name other corpora in data.train")
-    if run.data.directions or run.get("teacher"):
+    if run.data.directions or run.get("teacher"):  # A hybrid has it only for its parts.
         raise UserError(
             "back-translation trains one direction on its own targets; leave out data.directions and teacher"
         )

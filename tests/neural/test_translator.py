@@ -8,7 +8,7 @@ import torch
 import nmt
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.neural.batching import collate, run_batches_in_parallel
-from nmt.neural.models.transformer import FeedForward, SelfAttention
+from nmt.neural.models.transformer import FeedForward, SelfAttention, Transformer
 from nmt.neural.objectives.likelihood import batch_loss
 from nmt.neural.search.cpu_transformer import CpuTransformer
 from nmt.neural.tokens import pad_lists
@@ -114,7 +114,14 @@ def hook_a_layer(model, monkeypatch):
     model.decoder[0].cross_attention.register_forward_hook(lambda module, inputs, output: 0.9 * output)
 
 
-@pytest.mark.parametrize("change", [subclass_a_layer, edit_a_layer, give_a_layer_other_weights, hook_a_layer])
+def edit_the_step(model, monkeypatch):
+    step = Transformer.step
+    monkeypatch.setattr(Transformer, "step", lambda *arguments: (2 * step(*arguments)).log_softmax(-1))
+
+
+@pytest.mark.parametrize(
+    "change", [subclass_a_layer, edit_a_layer, edit_the_step, give_a_layer_other_weights, hook_a_layer]
+)
 def test_a_changed_model_searches_with_its_own_mathematics(suits_kernels, sentences, monkeypatch, caplog, change):
     unchanged = nmt.load(suits_kernels, device="cpu").nbest(sentences, 1)
     translator = nmt.load(suits_kernels, device="cpu")
@@ -125,6 +132,16 @@ def test_a_changed_model_searches_with_its_own_mathematics(suits_kernels, senten
         found.append(translator.nbest(sentences, 1))
     assert found[0] == found[1] != unchanged
     assert caplog.text.count("search runs its own code") == 1
+
+
+def test_a_hook_is_called_although_an_earlier_search_took_the_kernels(suits_kernels, sentences, monkeypatch):
+    monkeypatch.setattr("nmt.neural.step_translator.FEWEST_TOKENS_FOR_KERNELS", 0)
+    translator = nmt.load(suits_kernels, device="cpu")
+    translator.translate(sentences)
+    calls = []
+    translator.model.decoder[0].register_forward_hook(lambda *_: calls.append(1))
+    translator.translate(sentences)
+    assert calls
 
 
 def test_a_search_sees_weights_that_have_changed_since_the_last(suits_kernels, sentences, monkeypatch):

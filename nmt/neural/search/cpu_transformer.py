@@ -4,7 +4,7 @@ That lets batches run side by side: each operation of PyTorch, even a view, hand
 another thread and waits to get it back.
 
 The kernels repeat the mathematics of `models/transformer.py`. A model that has been changed in any way runs its own
-code instead: `CpuTransformer.stands_in_for` checks the classes, the shapes and then the results.
+code instead: `fastest_decoder` checks the classes, the shapes and then the results.
 
 Shapes: B sentences, K hypotheses per sentence, R = B * K, L layers, D width.
 """
@@ -12,6 +12,8 @@ Shapes: B sentences, K hypotheses per sentence, R = B * K, L layers, D width.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
 import torch
@@ -25,6 +27,7 @@ from nmt.neural.kernels.openmp import run_in_parts
 from nmt.neural.kernels.output_layer import predict_rows, to_panels
 from nmt.neural.kernels.small_products import PANEL
 from nmt.neural.kernels.tree_attention import Tree, heads_of
+from nmt.neural.models.interface import VectorModel
 from nmt.neural.models.linear import Linear
 from nmt.neural.models.transformer import CrossAttention, DecoderLayer, FeedForward, SelfAttention, Transformer
 from nmt.neural.tokens import BOS, PAD
@@ -33,6 +36,9 @@ from nmt.neural.tokens import BOS, PAD
 _WIDEST_IN_PLACE_OF_16_BITS = 256
 _KNOWN_CLASSES = (DecoderLayer, SelfAttention, CrossAttention, FeedForward, nn.LayerNorm, Linear)
 _CHECKED_STEPS = 48
+
+_agreed_at: WeakKeyDictionary[Transformer, float] = WeakKeyDictionary()
+_reported: WeakSet[Transformer] = WeakSet()
 
 
 @dataclass
@@ -52,18 +58,6 @@ class CpuTransformer:
         self._layers = _decoder_layers(model)
         self._weights = _pack_weights(self._layers)
         self.target_embedding = model.target_embedding
-
-    @classmethod
-    def stands_in_for(cls, model: Transformer, source: Tensor) -> bool:
-        """Return whether the kernels can run the model, and give what its own code gives for the sources [B, S]."""
-        if _has_known_layers(model):
-            if not _suits_kernels(model):
-                return False
-            with torch.autocast("cpu", enabled=False):
-                if _agree(cls(model), model, source[[0, -1]]):
-                    return True
-        log.info("The model is not the Transformer that the CPU's kernels compute, so search runs its own code")
-        return False
 
     def start(self, source: Tensor) -> _State:
         encoded, _ = self._model.encode(source)
@@ -102,6 +96,23 @@ class CpuTransformer:
         kept = rows.numpy().ravel()
         state.source = state.source.with_hypotheses(kept)
         state.target = state.target.with_hypotheses(kept)
+
+
+def fastest_decoder(model: Transformer, source: Tensor) -> VectorModel[Any]:
+    """Return the kernels for the model, if they give what its own code gives for these sources. Else return it."""
+    if _has_known_layers(model):
+        if not _suits_kernels(model):
+            return model
+        decoder = CpuTransformer(model)
+        # An edit may matter only once the weights have grown, so they are compared again after any training.
+        sign_of_weights = model.decoder_norm.weight.sum().item()
+        if _agreed_at.get(model) == sign_of_weights or _agree(decoder, model, source[[0, -1]]):
+            _agreed_at[model] = sign_of_weights
+            return decoder
+    if model not in _reported:
+        _reported.add(model)
+        log.info("The model is not the Transformer that the CPU's kernels compute, so search runs its own code")
+    return model
 
 
 def _has_known_layers(model: Transformer) -> bool:
@@ -143,14 +154,14 @@ def _suits_kernels(model: Transformer) -> bool:
 
 
 def _agree(decoder: CpuTransformer, model: Transformer, source: Tensor) -> bool:
-    """Let both read the same tokens, and compare the vector of each step and the last probabilities."""
+    """Let both read the same tokens in fp32, and compare the vector of each step and the last probabilities."""
     vocab = len(model.target_embedding.weight)
     tokens = torch.arange(BOS, BOS + len(source) * _CHECKED_STEPS).view(len(source), -1) % vocab  # [B, T]
-    expected = model(source, tokens)
-    state = decoder.start(source)
-    vectors = torch.cat([decoder.decode(state, column[..., None]) for column in tokens[:, :-1].split(1, dim=1)], dim=2)
-    log_probs = decoder.step(state, tokens[:, -1:])
-    pairs = ((vectors[:, 0], expected[:, :-1]), (log_probs, model.predict(expected[:, -1:])))
+    first, last = tokens[:, None, :-1], tokens[:, -1:]
+    with torch.autocast("cpu", enabled=False):
+        state, own_state = decoder.start(source), model.start(source)
+        vectors = torch.cat([decoder.decode(state, column) for column in first.split(1, dim=2)], dim=2)
+        pairs = [(vectors, model.decode(own_state, first)), (decoder.step(state, last), model.step(own_state, last))]
     return all(torch.allclose(found, wanted, rtol=1e-3, atol=1e-3) for found, wanted in pairs)
 
 

@@ -1,5 +1,5 @@
-"""Trains a neural model.
+"""Trains networks.
 
-`train.py` is the entry point. `job.py` builds the parts of a run, `trainer.py` is the loop over the steps, and
-`learner.py` computes and applies the gradient of one step.
+`preparation.py` encodes a corpus and fills in the run's plan. `train.py` then has `job.py` build a `Trainer` from what
+`neural_job.py` makes, and runs it. The trainer takes its steps with `learner.py`.
 """

@@ -6,7 +6,7 @@ Training waits only until these tensors are copied. A thread then hashes and wri
 
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import asdict
 from pathlib import Path
@@ -27,14 +27,6 @@ from nmt.neural.training.learner import Learner
 from nmt.neural.training.state import TrainState
 
 _STATE_KEY = "position"  # The notes in the file TRAINING_STATE hold the `TrainState` under this key.
-
-
-def stored_batch_tokens(run: Path) -> int | None:
-    """Return the batch size over all processes with which the run has trained so far, if it has a checkpoint."""
-    for checkpoint in _list_checkpoints(run):
-        with suppress(UserError):
-            return _state_in(load_tensors(checkpoint / TRAINING_STATE)[1]).batch_tokens
-    return None
 
 
 def _state_in(notes: Mapping[str, Any]) -> TrainState:

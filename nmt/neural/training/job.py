@@ -13,12 +13,13 @@ from nmt.base.logs import log
 from nmt.base.settings import Choice, Choices
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.neural.device import Compute
+from nmt.neural.migrate import batch_of_checkpoints
 from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.objectives.interface import Objective
-from nmt.neural.settings import NetworkSettings, OptimSettings
+from nmt.neural.settings import NetworkSettings, OptimSettings, TrainSettings
 from nmt.neural.step_translator import StepTranslator
 from nmt.neural.training.batches import BatchSource
-from nmt.neural.training.checkpoints import Checkpoints, ModelStore, stored_batch_tokens
+from nmt.neural.training.checkpoints import Checkpoints, ModelStore
 from nmt.neural.training.distributed import DistributedContext
 from nmt.neural.training.learner import Learner
 from nmt.neural.training.schedule import budget_of
@@ -69,13 +70,16 @@ def hardware_choices(compute: Compute) -> Choices:
     return {name: Choice(value, "device") for name, value in values.items()}
 
 
+def given_batch(train: TrainSettings, processes: int, folder: Path) -> int | None:
+    """Return the tokens of a batch over all processes, unless they are left to a rule."""
+    return train.global_batch_tokens or batch_of_checkpoints(folder) or (train.batch_tokens or 0) * processes or None
+
+
 def build_trainer(job: Job[Any], context: DistributedContext) -> Trainer:
-    """Return this process's trainer. A run that has begun keeps its batch size, on any number of devices."""
     settings: NetworkSettings = job.settings
     train = settings.train
-    assert train.batch_tokens
-    stored = context.gather(stored_batch_tokens(job.folder) if context.is_main else None)[0]
-    batch_tokens = stored or train.batch_tokens * context.world_size
+    batch_tokens = train.global_batch_tokens
+    assert batch_tokens
     compute = Compute.choose(settings.device, settings.precision, local_rank=context.local_rank)
     parts = job.ingredients(batch_tokens, compute, context)
 

@@ -1,7 +1,4 @@
-"""Makes the model, the batches and the loss with which one of nmt's own networks trains.
-
-No module below this one and `preparation.py` sees the whole of `NeuralSettings`.
-"""
+"""Makes the model, the batches and the loss with which one of nmt's own networks trains."""
 
 from dataclasses import replace
 from functools import partial

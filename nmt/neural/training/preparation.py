@@ -18,7 +18,7 @@ from nmt.neural.store import load_spec
 from nmt.neural.training import recipe
 from nmt.neural.training.distributed import process_count
 from nmt.neural.training.encoded import encode_corpus
-from nmt.neural.training.job import hardware_choices
+from nmt.neural.training.job import given_batch, hardware_choices
 from nmt.neural.training.neural_job import training_batches
 from nmt.translation.family import WordAligner
 from nmt.translation.model_info import ModelInfo
@@ -43,7 +43,7 @@ def prepare(
         parameters, regularised = _count_parameters(spec.build(), settings.subwords.vocab_scale)
     processes = process_count(settings.devices)
     gpus = 0 if compute.device.type == "cpu" else processes
-    batch_tokens = train.batch_tokens or max(1, recipe.batch_tokens(tokens, train.batch_scale, gpus) // processes)
+    batch_tokens = given_batch(train, processes, folder) or recipe.batch_tokens(tokens, train.batch_scale, gpus)
     subword_dropout = settings.subwords.dropout
     if subword_dropout is None:
         subword_dropout = recipe.subword_dropout(regularised, tokens)
@@ -52,11 +52,12 @@ def prepare(
         "subwords.vocab_size": Choice(encoded.vocab_size, "corpus"),
         "subwords.dropout": Choice(subword_dropout, "corpus"),
         "optim.lr": Choice(recipe.learning_rate(settings.model.width, settings.optim.name), "shape"),
-        "train.batch_tokens": Choice(batch_tokens, "device" if gpus else "corpus"),
+        "train.global_batch_tokens": Choice(batch_tokens, "device" if gpus or train.batch_tokens else "corpus"),
     }
     if not train.has_budget:
         choices["train.max_epochs"] = Choice(recipe.epochs(tokens), "corpus")
-        if compute.device.type == "cuda" and not settings.init:
+        # A longer budget would make the rate of a run that has begun rise again.
+        if compute.device.type == "cuda" and not settings.init and not (folder / "checkpoints").exists():
             choices["train.max_epochs"] = Choice(recipe.epochs_on_gpu(tokens, parameters), "device")
     if settings.model.dropout is None and train.dropout_growth is None:
         growth = recipe.dropout_growth(regularised, tokens, _dropout_scale(corpus))
@@ -64,7 +65,7 @@ def prepare(
     if settings.optim.weight_decay is None:
         with_dropout = replace(settings, subwords=replace(settings.subwords, dropout=subword_dropout))
         links = open_links(folder / LINKS) if settings.needs_links() else None
-        batches = training_batches(with_dropout, spec, encoded, links, batch_tokens * processes)
+        batches = training_batches(with_dropout, spec, encoded, links, batch_tokens)
         choices["optim.weight_decay"] = Choice(recipe.weight_decay(batches.steps_per_epoch), "corpus")
     return choices
 

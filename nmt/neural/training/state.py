@@ -12,7 +12,6 @@ class TrainState:
     seconds: float = 0.0  # summed over all invocations
     tokens: int = 0
     skipped: int = 0  # the number of steps whose gradient was not finite
-    batch_tokens: int = 0  # the batch size over all processes, which stays when a different number of them resumes
     validated_at: float = 0.0  # the share of the budget that was spent at the last validation
     validated_step: int = 0
     validating_seconds: float = 0.0

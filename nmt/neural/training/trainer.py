@@ -67,7 +67,6 @@ class Trainer:
         self._is_fine_tuning = is_fine_tuning
 
         self._state = checkpoints.resume()
-        self._state.batch_tokens = batches.batch_tokens
         self._on_gpu = learner.compute.device.type == "cuda"
         self._splitter = BatchSplitter(folder, batches.max_batch_sentences)
         self._reporter = Reporter(folder, self._state, batches.steps_per_epoch, learner.compute.device, context)

@@ -1,12 +1,15 @@
 """Lists the jobs of a sweep with their settings, scores and times. It reads what the runs have stored."""
 
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 from nmt.base.cache import checksums_of, short_hash
+from nmt.base.errors import UserError
 from nmt.base.progress import format_duration
 from nmt.base.settings import format_value
 from nmt.evaluation.table_layout import Table
+from nmt.runs.checkpoint_paths import model_info
 from nmt.runs.folder import RunFolder
 from nmt.workflows.comparing.systems import differing_settings
 from nmt.workflows.training.plan import stored_plan
@@ -51,7 +54,10 @@ def _yardstick(run: RunFolder) -> str | None:
     if not run.result():
         return None
     files = {name: checksum for name, checksum in (checksums_of(run.data) or {}).items() if name.endswith("valid.tsv")}
-    return short_hash(files, stored_plan(run).settings.data.bleu_tokenize)
+    tokenizer = stored_plan(run).settings.data.bleu_tokenize
+    with suppress(UserError):  # The model may have been deleted.
+        tokenizer = tokenizer or model_info(run.best).bleu_tokenize
+    return short_hash(files, tokenizer)
 
 
 def _format(value: object) -> str:

@@ -112,6 +112,8 @@ def _group_seeds(paths: list[Path]) -> list[list[Path]]:
             by_rule = [name for name, origin in plan.origins.items() if origin in ("corpus", "shape")]
             settings = plan.settings.behind_result()
             settings |= {name: None for name in by_rule if name in settings}
+            if plan.was_chosen("precision"):
+                settings["precision"] = "auto"  # The seeds of one sweep may land on different GPUs.
             seed = settings.pop("seed")
             key = short_hash(settings, plan.checksums)
         if seed in groups.get(key, {}):

@@ -103,6 +103,8 @@ def _with_shape_and_recipe(plan: RunPlan, folder: Path) -> RunPlan:
         raise UserError(f"init={settings.init} is {family.description}; fine-tune its part, init={part}")
     if shape.get("model.architecture") in settings.family.starts_from and isinstance(family, TrainableFamily):
         shape |= {name: settings.get(name) for name in ("model.name", "model.architecture")}
+        if not shape.get("model.lexical_share"):
+            recipe = recipe_of(folder)  # The student's own preset is made for a lexicon.
     elif family is settings.family:
         recipe = recipe_of(folder)
     else:

@@ -38,10 +38,9 @@ def draft_plan(request: RunSettings) -> RunPlan:
         )
     users_own = set(set_by_user(request))
     # A group's name stands for its member `name`, as in model=rnn.
-    origins: dict[str, Origin] = {
-        name: "typed" for name in request.flat() if users_own & {name, name.removesuffix(".name")}
-    }
-    plan = apply_init(RunPlan(request, origins))
+    typed = {name: value for name, value in request.flat().items() if users_own & {name, name.removesuffix(".name")}}
+    origins: dict[str, Origin] = dict.fromkeys(typed, "typed")
+    plan = apply_init(RunPlan(request, origins, {"model.name": request.family_settings.model.name, **typed}))
     return replace(plan, unused=_unused_settings(request, plan.settings) | plan.unused)
 
 
@@ -105,4 +104,5 @@ def stored_plan(run: RunFolder) -> RunPlan:
     """Return the plan that a run folder holds."""
     manifest = run.manifest()
     origins = {name: origin for name, origin in manifest["origins"].items() if origin != "preset"}
-    return RunPlan(run_settings(manifest["settings"]), origins, manifest["data_sha256"], manifest["is_complete"])
+    settings = run_settings(manifest["settings"])
+    return RunPlan(settings, origins, manifest["typed"], manifest["data_sha256"], manifest["is_complete"])

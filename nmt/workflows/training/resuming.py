@@ -7,9 +7,11 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from nmt.base.cache import checksums_of
 from nmt.base.errors import UserError
+from nmt.base.logs import log
 from nmt.base.metrics_log import read_metrics_log
 from nmt.base.settings import command_line, format_value, is_open
 from nmt.runs.folder import RunFolder
@@ -18,7 +20,6 @@ from nmt.workflows.training.plan import draft_plan, stored_plan
 from nmt.workflows.training.request import overrides_of
 
 _MOST_DIFFERENCES_SHOWN = 4
-_LANGUAGES = ("data.src_lang", "data.tgt_lang")  # They are facts about the same files, so they need no repeating.
 _BUDGET_SETTINGS = ("train.max_epochs", "train.max_steps", "train.max_minutes")
 # The learning rate then rises to about where a run of twice the length would be, and falls from there at once.
 _SECOND_SCHEDULE = {"init_rate": 0.7, "optim.decay_from": 0.05}
@@ -32,18 +33,29 @@ def begin_or_resume(draft: RunPlan, run: RunFolder) -> RunPlan:
     stored = stored_plan(run)
     _require_same_run(draft, stored, run)
     fixed = stored.settings.fixed_on_resume()
+    if kept := [f"{name}={format_value(fixed[name])}" for name in fixed if not _would_give(draft, stored, name)]:
+        log.info(f"{run.path} keeps the values that it began with: {_first_few(kept)}")
     origins = {**draft.origins, **{name: stored.origin(name) for name in fixed}}
     return replace(draft, settings=draft.settings.with_values(fixed), origins=origins, is_complete=stored.is_complete)
 
 
-def _changed_settings(draft: RunPlan, stored: RunPlan) -> list[str]:
+def _changed_settings(draft: RunPlan, stored: RunPlan) -> dict[str, tuple[Any, Any]]:
+    """Return the stored value and the draft's, for each setting that makes this another run."""
     now, then = draft.settings.fixed_on_resume(), stored.settings.fixed_on_resume()
-    kind = [name for name in ("model.name", "model.architecture") if now[name] != then[name]]
+    # With `init=`, both have that model's name, but the preset that was asked for still gives the schedule.
+    presets = stored.typed.get("model.name", draft.typed["model.name"]), draft.typed["model.name"]
+    names = [name for name in ("model.name", "model.architecture") if now[name] != then[name]]
+    if not names and presets[0] != presets[1]:
+        return {"model": presets}
     # A model with parts has only those of their settings that were typed, so either plan may lack a name.
+    # A language that is now left to the files need not be typed again.
     typed = [
-        name for name in now | then if draft.was_typed(name) or (stored.was_typed(name) and name not in _LANGUAGES)
+        name
+        for name in now | then
+        if draft.was_typed(name) or (name in stored.typed and draft.origin(name) != "corpus")
     ]
-    return kind or [name for name in typed if not _would_give(draft, stored, name)]
+    names = names or [name for name in typed if not _would_give(draft, stored, name)]
+    return {name: (then.get(name), now.get(name)) for name in names}
 
 
 def _would_give(draft: RunPlan, stored: RunPlan, name: str) -> bool:
@@ -57,19 +69,20 @@ def _require_same_run(draft: RunPlan, stored: RunPlan, run: RunFolder) -> None:
     if changed and set(changed) <= set(_BUDGET_SETTINGS):
         _refuse_larger_budget(draft, stored, run)
     differences = [
-        f"{name} was {format_value(stored.settings.get(name))} and is now {format_value(draft.settings.get(name))}"
-        for name in changed
+        f"{name} was {format_value(then)} and is now {format_value(now)}" for name, (then, now) in changed.items()
     ]
     for name in sorted({*draft.checksums, *stored.checksums}):
         if draft.checksums.get(name) != stored.checksums.get(name):
             is_model = name.startswith(("init", "model.", "teacher", "subwords."))
             differences.append(f"the {'model' if is_model else 'text'} of {name} differs")
-    if not differences:
-        return
-    listed = ", ".join(differences[:_MOST_DIFFERENCES_SHOWN])
-    if len(differences) > _MOST_DIFFERENCES_SHOWN:
-        listed += f", and {len(differences) - _MOST_DIFFERENCES_SHOWN} more"
-    raise UserError(f"{run.path} holds another run: {listed}; choose another out=, or remove that folder")
+    if differences:
+        listed = _first_few(differences)
+        raise UserError(f"{run.path} holds another run: {listed}; choose another out=, or remove that folder")
+
+
+def _first_few(items: list[str]) -> str:
+    rest = len(items) - _MOST_DIFFERENCES_SHOWN
+    return ", ".join(items[:_MOST_DIFFERENCES_SHOWN]) + (f", and {rest} more" if rest > 0 else "")
 
 
 def _refuse_larger_budget(draft: RunPlan, stored: RunPlan, run: RunFolder) -> None:

@@ -127,14 +127,16 @@ def _with_logged_size(plan: RunPlan, corpus: "PreparedCorpus") -> RunPlan:
 
 
 def _complete_plan(plan: RunPlan, corpus: "PreparedCorpus", info: ModelInfo, run: RunFolder) -> RunPlan:
-    """Let the family prepare the run, and store the plan with all that was still open."""
+    """Let the family prepare the run, and fill in what is open. When it resumes, that is only the hardware."""
     settings = plan.settings
     aligner = partial(_align_words, threads=settings.hardware.threads)
     choices = settings.family.prepare(settings.family_settings, corpus, info, run.path, aligner)
     if not info.directions:
         choices["data.bleu_tokenize"] = Choice(info.bleu_tokenize, "corpus")
-    plan = replace(plan.with_choices(choices), is_complete=True)
-    run.record_plan(plan)
+    plan = plan.with_choices(choices)
+    if not plan.is_complete:
+        plan = replace(plan, is_complete=True)
+        run.record_plan(plan)
     save_recipe(run.path, plan)
     return plan
 

@@ -11,7 +11,7 @@ from nmt.neural.models.linear import Linear
 from nmt.neural.models.positions import Positions
 from nmt.neural.models.rotary import Rotation, neighbour_biases
 from nmt.neural.objectives.likelihood import batch_loss
-from nmt.neural.search.cpu_transformer import CpuTransformer
+from nmt.neural.search.cpu_transformer import CpuTransformer, fastest_decoder
 from nmt.neural.tokens import BOS, pad_lists
 from tests.support import ARCHITECTURES, tiny_model
 
@@ -58,8 +58,8 @@ def test_the_decoder_for_a_cpu_gives_the_same_probabilities(monkeypatch, name, o
     with torch.inference_mode():
         for parameter in model.parameters():
             parameter += 0.05 * torch.randn(parameter.shape, generator=generator)
-        assert CpuTransformer.stands_in_for(model, source)
-        decoder = CpuTransformer(model)
+        decoder = fastest_decoder(model, source)
+        assert isinstance(decoder, CpuTransformer)
         state = decoder.start(source)
         histories = torch.full((len(source), 1, 1), BOS)
         for _ in range(20):

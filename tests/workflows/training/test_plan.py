@@ -30,12 +30,15 @@ def test_the_plan_says_where_each_value_came_from(tmp_path):
     first = nmt.train(**settings).path
     origins = RunFolder(first).manifest()["origins"]
     assert origins.keys() == flatten(yaml.safe_load((first / "config.yaml").read_text())).keys()
-    names = ("model.width", "optim.muon_steps", "optim.lr", "train.batch_tokens", "data.src_lang", "precision")
+    names = ("model.width", "optim.muon_steps", "optim.lr", "train.global_batch_tokens", "data.src_lang", "precision")
     assert [origins[name] for name in names] == ["typed", "preset", "shape", "corpus", "corpus", "device"]
 
     tuned = nmt.train(init=first, data=settings["data"], train={"max_steps": 1}, out=tmp_path / "tuned").path
     plan = stored_plan(RunFolder(tuned))
-    assert [plan.origin(name) for name in ("init", "model.width", "optim.lr")] == ["typed", *["earlier model"] * 2]
+    assert [plan.origin(name) for name in ("init", "model.width", "optim.muon_steps")] == [
+        "typed",
+        *["earlier model"] * 2,
+    ]
     assert set(overrides_of(plan)) == {"model", "data", "data.train", "init", "train.max_steps", "out"}
 
 

@@ -14,7 +14,7 @@ SETTINGS = ["data.train=my toy.tsv", "model.width=8", "model.decoder_layers=1", 
 
 
 @pytest.mark.parametrize("preset", ["transformer", "transformer_textbook"])
-def test_a_run_resumes_by_its_plan_after_presets_and_rules_have_changed(tmp_path, monkeypatch, preset):
+def test_a_run_resumes_by_its_plan_after_presets_and_rules_have_changed(tmp_path, monkeypatch, caplog, preset):
     monkeypatch.setattr(recipe, "epochs", lambda tokens: 1)
     settings = toy_settings(tmp_path, model={"name": preset}, train={"max_steps": None})
     unbroken = nmt.train(**settings | {"out": tmp_path / "unbroken"}).path
@@ -27,6 +27,7 @@ def test_a_run_resumes_by_its_plan_after_presets_and_rules_have_changed(tmp_path
         monkeypatch.setattr(recipe, rule, lambda *_: 2)
     monkeypatch.setattr(recipe, "subword_dropout", lambda *_: 0.5)
     resumed = nmt.train(**settings).path
+    assert "keeps the values that it began with" in caplog.text
     torch.testing.assert_close(*(nmt.load(path).model.state_dict() for path in (resumed, unbroken)), rtol=0, atol=0)
 
 
@@ -34,10 +35,39 @@ def test_what_was_typed_must_be_typed_again_and_what_was_chosen_may_be(tmp_path,
     nmt.train(**toy_settings(tmp_path, optim={"muon_steps": 2}, subwords={"dropout": None}))
     with pytest.raises(nmt.UserError, match=r"optim\.muon_steps was 2 and is now 3"):
         nmt.train(**toy_settings(tmp_path))
+    with pytest.raises(nmt.UserError, match=r"subwords\.dropout was .* and is now 0\.02"):
+        nmt.train(**toy_settings(tmp_path, optim={"muon_steps": 2}))
     with pytest.raises(nmt.UserError, match=r"model\.name was transformer and is now rnn"):
         nmt.train(**toy_settings(tmp_path, model={"name": "rnn"}))
     nmt.train(**toy_settings(tmp_path, optim={"muon_steps": 2, "lr": 0.006}, subwords={"dropout": None}))
     assert "already finished" in caplog.text
+
+
+def test_the_direction_of_a_preset_is_not_the_one_that_was_typed(tmp_path):
+    settings = toy_settings(tmp_path, train={"max_steps": 1})
+    nmt.train(**settings | {"data": {"src_lang": "de", "tgt_lang": "en", "held_out": 5}})
+    with pytest.raises(nmt.UserError, match=r"data\.src_lang was de and is now en"):
+        nmt.train(**settings | {"data": {"held_out": 5}})
+
+
+def test_another_preset_for_fine_tuning_is_another_run(tmp_path):
+    first = nmt.train(**toy_settings(tmp_path, model={"name": "transformer_textbook"})).path
+    settings = toy_settings(tmp_path, init=first, out=tmp_path / "tuned") | {"model": "transformer_textbook"}
+    nmt.train(**settings)
+    with pytest.raises(nmt.UserError, match="model was transformer_textbook and is now transformer;"):
+        nmt.train(**settings | {"model": "transformer"})
+
+
+def test_a_run_without_a_checkpoint_keeps_its_batch_on_fewer_devices(tmp_path, monkeypatch, caplog):
+    def interrupted(job):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr("nmt.neural.training.train.train_network", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            nmt.train(**toy_settings(tmp_path, devices=2))
+    nmt.train(**toy_settings(tmp_path))
+    assert "steps of 256 tokens" in caplog.text
 
 
 def test_the_refusal_of_a_larger_budget_gives_a_command_that_trains_on(tmp_path):

@@ -1,0 +1,104 @@
+model:
+  name: transformer
+  architecture: transformer
+  width: 16
+  dropout: null
+  lexical_share: 0.9
+  encoder_layers: 1
+  decoder_layers: 1
+  heads: 4
+  feed_forward: 16
+  rotary: true
+  cell: lstm
+  attention: dot
+subwords:
+  algorithm: bpe
+  vocab_size: 1000
+  vocab_scale: 3.2
+  joint: true
+  dropout: 0.02
+  split_digits: true
+  symbols: []
+  model: []
+optim:
+  name: muon
+  lr: 0.02
+  weight_decay: 0.03
+  clip_norm: 1.0
+  muon_steps: 3
+  warmup: 0.05
+  decay_from: 0.3
+  decay: linear
+  muon_cpu_block: null
+train:
+  max_epochs: null
+  max_steps: 200
+  max_minutes: null
+  batch_tokens: 128
+  global_batch_tokens: 128
+  batch_scale: 0.5
+  accumulate: 1
+  max_length: 256
+  label_smoothing: 0.1
+  objective: likelihood
+  ocd_weight: 0.2
+  scheduled_sampling: 0.0
+  guided_alignment: 2.0
+  start_from_counts: 0.5
+  copy_examples: 0.2
+  sampled_vocab: 1024
+  average: 0.05
+  valid_every: null
+  best_by: chrf
+  patience: 5
+  log_every: 50
+  save_minutes: 2.0
+  keep_checkpoints: 1
+  temperature: 5.0
+  glancing: 0.5
+  dropout_growth: 0.0275397
+init: null
+init_rate: 0.3
+init_epochs: 0.0
+replay: 0.0
+seed: 1
+device: cpu
+devices: 1
+compile: false
+precision: fp32
+threads: 1
+teacher: null
+teacher_search: beam
+data:
+  src_lang: src
+  tgt_lang: tgt
+  encoding: null
+  input_format: null
+  columns: null
+  header: null
+  separator: null
+  quoting: null
+  sheet: null
+  max_chars: 1000
+  max_ratio: 4.0
+  duplicates: drop
+  wrong_language: drop
+  min_confidence: 0.5
+  weights: null
+  held_out: null
+  name: files
+  builtin: null
+  train:
+  - toy.tsv
+  valid: null
+  test: null
+  extra: null
+  extra_weight: 1.0
+  bleu_tokenize: 13a
+  markup: strip
+  dir: null
+  url: null
+  test_set: test_2016_flickr
+  directions: null
+out: run
+trackers: []
