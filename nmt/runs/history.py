@@ -27,7 +27,7 @@ def seen_by(checkpoint: Location) -> "SeenSources":
 def save_recipe(folder: Path, plan: RunPlan) -> None:
     """Store how the run's models are trained. What a rule has chosen stays open, for the next run to choose."""
     recipe = {
-        name: None if plan.origin(name) in ("corpus", "shape") else value
+        name: None if plan.follows_from_others(name) else value
         for name, value in plan.settings.flat().items()
         # The other settings may name files, which are nobody's business when a model is handed on.
         if name.startswith(("optim.", "train.")) or name in plan.settings.family.inherited_from_init

@@ -36,6 +36,10 @@ class RunPlan:
         """Return whether nmt has worked the value out, so that the same command would give it again."""
         return self.origin(name) in _CHOSEN
 
+    def follows_from_others(self, name: str) -> bool:
+        """Return whether a rule has filled the open value in from the corpus or the model, whatever the device."""
+        return self.origin(name) in ("corpus", "shape")
+
     def with_values(self, changes: Mapping[str, Any], origin: Origin, dropped: Collection[str] = ()) -> "RunPlan":
         """Return the plan with these values, by their dotted names. One that the user had typed so stays typed."""
         before = self.settings.flat()

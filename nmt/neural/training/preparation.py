@@ -1,8 +1,9 @@
 """Encodes and aligns the corpus of a neural run, and applies the rules of `recipe.py` to its open settings."""
 
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import torch
 
@@ -12,7 +13,7 @@ from nmt.corpus.prepared import PreparedCorpus
 from nmt.neural.device import Compute
 from nmt.neural.folder_layout import ENCODED, LINKS
 from nmt.neural.guidance.links import build_links, open_links
-from nmt.neural.models.interface import EncoderDecoder
+from nmt.neural.model_spec import ModelSpec
 from nmt.neural.settings import NeuralSettings
 from nmt.neural.store import load_spec
 from nmt.neural.training import recipe
@@ -39,14 +40,13 @@ def prepare(
 
     tokens = encoded.train.target_tokens
     spec = encoded.spec_of(info, settings.model)
-    with torch.random.fork_rng(devices=[]):
-        parameters, regularised = _count_parameters(spec.build(), settings.subwords.vocab_scale)
+    count = cache(partial(_count_parameters, spec, settings.subwords.vocab_scale))
     processes = process_count(settings.devices)
     gpus = 0 if compute.device.type == "cpu" else processes
     batch_tokens = given_batch(train, processes, folder) or recipe.batch_tokens(tokens, train.batch_scale, gpus)
     subword_dropout = settings.subwords.dropout
     if subword_dropout is None:
-        subword_dropout = recipe.subword_dropout(regularised, tokens)
+        subword_dropout = recipe.subword_dropout(count().regularised, tokens)
 
     choices = hardware_choices(compute) | {
         "subwords.vocab_size": Choice(encoded.vocab_size, "corpus"),
@@ -58,9 +58,9 @@ def prepare(
         choices["train.max_epochs"] = Choice(recipe.epochs(tokens), "corpus")
         # A longer budget would make the rate of a run that has begun rise again.
         if compute.device.type == "cuda" and not settings.init and not (folder / "checkpoints").exists():
-            choices["train.max_epochs"] = Choice(recipe.epochs_on_gpu(tokens, parameters), "device")
+            choices["train.max_epochs"] = Choice(recipe.epochs_on_gpu(tokens, count().total), "device")
     if settings.model.dropout is None and train.dropout_growth is None:
-        growth = recipe.dropout_growth(regularised, tokens, _dropout_scale(corpus))
+        growth = recipe.dropout_growth(count().regularised, tokens, _dropout_scale(corpus))
         choices["train.dropout_growth"] = Choice(growth, "corpus")
     if settings.optim.weight_decay is None:
         with_dropout = replace(settings, subwords=replace(settings.subwords, dropout=subword_dropout))
@@ -70,11 +70,17 @@ def prepare(
     return choices
 
 
-def _count_parameters(model: EncoderDecoder[Any], vocab_scale: float) -> tuple[int, int]:
-    """Count all parameters, and those to regularise. The further words of an enlarged vocabulary learn little."""
-    count = sum(parameter.numel() for parameter in model.parameters())
+class _Parameters(NamedTuple):
+    total: int
+    regularised: int  # without the further words of an enlarged vocabulary, which learn little
+
+
+def _count_parameters(spec: ModelSpec, vocab_scale: float) -> _Parameters:
+    with torch.random.fork_rng(devices=[]):
+        model = spec.build()
+    total = sum(parameter.numel() for parameter in model.parameters())
     embeddings = sum(table.weight.numel() for table in (model.target_embedding, model.source_embedding) if table)
-    return count, count - round(embeddings * (1 - 1 / max(1, vocab_scale)))
+    return _Parameters(total, total - round(embeddings * (1 - 1 / max(1, vocab_scale))))
 
 
 def _dropout_scale(corpus: PreparedCorpus) -> float:

@@ -109,9 +109,8 @@ def _group_seeds(paths: list[Path]) -> list[list[Path]]:
         if run.exists():
             plan = stored_plan(run)
             # What the rules have chosen follows from the other settings, and may differ a little with the seed.
-            by_rule = [name for name, origin in plan.origins.items() if origin in ("corpus", "shape")]
-            settings = plan.settings.behind_result()
-            settings |= {name: None for name in by_rule if name in settings}
+            values = plan.settings.behind_result()
+            settings = {name: None if plan.follows_from_others(name) else value for name, value in values.items()}
             if plan.was_chosen("precision"):
                 settings["precision"] = "auto"  # The seeds of one sweep may land on different GPUs.
             seed = settings.pop("seed")

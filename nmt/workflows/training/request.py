@@ -141,7 +141,7 @@ def overrides_of(plan: RunPlan) -> dict[str, Any]:
     for name, value in changes_from_presets(plan.settings).items():
         if not plan.was_chosen(name):
             overrides[name] = value
-        elif plan.origin(name) in ("corpus", "shape") and preset.get(name) is not None:
+        elif plan.follows_from_others(name) and preset.get(name) is not None:
             overrides[name] = None  # A rule applies only where the value is open.
     return overrides
 
