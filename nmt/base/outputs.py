@@ -10,7 +10,7 @@ from pathlib import Path
 
 from nmt.base.atomic import atomic_write
 from nmt.base.errors import UserError
-from nmt.base.settings import described
+from nmt.base.settings import described, only_with
 
 # In any command, these settings name the files and folders that it reads.
 _TEXT_SETTINGS = ("input", "src", "tgt", "ref", "hyp", "gold", "glossary", "memory", "human")
@@ -26,10 +26,7 @@ Location = str | os.PathLike[str]
 @dataclass(frozen=True)
 class OutputSettings:
     output: str | None = described(None, "file to write, in place of standard output")
-    overwrite: bool = described(False, "replace a file that is there already")
-
-    def unused_output_settings(self) -> dict[str, str]:
-        return {} if self.output else {"overwrite": "without output="}
+    overwrite: bool = described(False, "replace a file that is there already", only_with("output"))
 
 
 def inputs_of(settings: object) -> Iterator[Location]:

@@ -1,6 +1,9 @@
 """Builds settings dataclasses from plain mappings, and checks the names, types and ranges of the values.
 
 Settings are nested in groups. On the command line, and in messages, they have dotted names such as `optim.lr`.
+
+Libraries such as pydantic would need a hook for nearly every rule here: one file stands for a list of files, a column
+may be a number, `true` is no count, and each message names the remedy.
 """
 
 import dataclasses
@@ -55,9 +58,28 @@ def is_open(value: Any) -> bool:
     return value is None or value == "auto"
 
 
-def described(default: T, words: str) -> T:
-    """Declare a field of a settings dataclass, with the phrase that `--help` shows for it."""
-    metadata = {"words": words}
+class Condition(NamedTuple):
+    """A setting is read only if one of the `others` is met, or, unless `is_needed`, only if none is.
+
+    Each is "NAME=VALUE", or "NAME" for any value. A name is looked up in the setting's own group, and then at the top.
+    """
+
+    others: tuple[str, ...]
+    is_needed: bool
+    why: str = ""
+
+
+def only_with(*others: str) -> Condition:
+    return Condition(others, is_needed=True)
+
+
+def not_with(*others: str, why: str = "") -> Condition:
+    return Condition(others, is_needed=False, why=why)
+
+
+def described(default: T, words: str, *conditions: Condition) -> T:
+    """Declare a field of a settings dataclass, with its phrase for `--help`, and the conditions on which it is read."""
+    metadata = {"words": words, "conditions": conditions}
     if isinstance(default, list):
         return cast(T, dataclasses.field(default_factory=default.copy, metadata=metadata))
     return dataclasses.field(default=default, metadata=metadata)

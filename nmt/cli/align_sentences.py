@@ -8,13 +8,13 @@ from nmt.base.errors import UserError, required
 from nmt.base.logs import log
 from nmt.base.outputs import OutputSettings
 from nmt.base.settings import PositiveInt, Rate, build_settings, described
-from nmt.base.unused import warn_unused
+from nmt.base.unused import unused_in, warn_unused
 from nmt.cli.command import Command, Invocation
 from nmt.cli.output import open_output
 from nmt.corpus.sentence_alignment.folders import join_by_numbers
 from nmt.corpus.sentence_alignment.sentences import Layout, read_document
 from nmt.corpus.settings import ReadSettings
-from nmt.corpus.unused import unused_read_settings
+from nmt.corpus.unused import formats_of, unused_by_formats
 
 if TYPE_CHECKING:
     from nmt.corpus.sentence_alignment.aligner import Bead
@@ -41,10 +41,10 @@ def run(invocation: Invocation) -> None:
     for path, sentences in ((src, source), (tgt, target)):
         if not any(sentences):
             raise UserError(f"{path} has no text; give a document and its translation")
-    unused = unused_read_settings([src, tgt], settings, one_side=True)
+    unused = unused_in(settings) | unused_by_formats(formats_of([src, tgt], settings, one_side=True))
     if settings.format == "json" and not settings.confidence:
         unused["confidence"] = "with format=json, which always has it"
-    warn_unused(invocation.given, unused | settings.unused_output_settings())
+    warn_unused(invocation.given, unused)
 
     from nmt.corpus.sentence_alignment.aligner import align_sentences
 

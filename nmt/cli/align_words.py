@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from nmt.base.errors import UserError, required
 from nmt.base.logs import log, verbose_logs
 from nmt.base.outputs import OutputSettings
-from nmt.base.settings import NonNegativeInt, PositiveInt, build_settings, described
-from nmt.base.unused import Unused, warn_unused
+from nmt.base.settings import NonNegativeInt, PositiveInt, build_settings, described, only_with
+from nmt.base.unused import unused_in, warn_unused
 from nmt.cli.command import Command, Invocation
 from nmt.cli.output import Format, open_output
 from nmt.corpus.corpora import open_corpora
@@ -20,7 +20,7 @@ from nmt.corpus.reader import format_of, read_both
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.streams import Stream, open_stream
 from nmt.corpus.units import Corpus, well_formed_units
-from nmt.corpus.unused import unused_read_settings
+from nmt.corpus.unused import formats_of, unused_by_formats
 from nmt.evaluation.alignment_error import alignment_scores, parse_gold
 from nmt.smt.settings import AlignSettings, Symmetrization
 from nmt.smt.words import split_at_spaces
@@ -32,11 +32,11 @@ class Settings(OutputSettings, ReadSettings, AlignSettings):
     symmetrize: Symmetrization = "posterior"
     input: list[str] = described([], "tokenised parallel text")
     gold: str | None = described(None, "file of correct links, to score against")
-    gold_encoding: str | None = described(None, "encoding of that file")
+    gold_encoding: str | None = described(None, "encoding of that file", only_with("gold"))
     format: Format = described("text", "form of the output")
     # The HMM's time grows with the cube of this.
     max_length: PositiveInt = described(500, "most words on a side of a pair")
-    seed: NonNegativeInt = described(1, "seed of aligner=fertility")
+    seed: NonNegativeInt = described(1, "seed of the sampling", only_with("aligner=fertility"))
     threads: PositiveInt | None = described(None, "CPU threads; by default all cores")
     verbose: bool = described(False, "also log the perplexity of each iteration")
 
@@ -49,7 +49,7 @@ def run(invocation: Invocation) -> None:
     files = required(settings.input, "input=corpus.en,corpus.fr")
     if settings.format == "json":
         required(settings.gold, "gold=FILE, whose scores format=json prints")
-    warn_unused(invocation.given, _unused_settings(settings) | settings.unused_output_settings())
+    warn_unused(invocation.given, unused_in(settings) | unused_by_formats(formats_of(files, settings)))
 
     import numpy as np
 
@@ -84,15 +84,6 @@ def run(invocation: Invocation) -> None:
                 print(" ".join(f"{i}-{j}" for i, j in links.pair_links(pair)), file=output)
     if gold:
         _print_scores(alignment_scores(map(links.pair_links, range(len(gold))), gold), settings)
-
-
-def _unused_settings(settings: Settings) -> Unused:
-    unused = settings.unused() | unused_read_settings(settings.input, settings)
-    if not settings.uses_seed():
-        unused["seed"] = f"with aligner={settings.aligner}, which draws no random numbers"
-    if not settings.gold:
-        unused["gold_encoding"] = "without gold="
-    return unused
 
 
 def _print_scores(scores: Mapping[str, float], settings: Settings) -> None:

@@ -12,14 +12,13 @@ from nmt.cli.command import Command, Invocation
 from nmt.cli.output import Format, open_output, print_result, scores_as_json, scores_as_text
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.testset import read_test_set
-from nmt.corpus.unused import unused_read_settings
 from nmt.evaluation.metrics import TITLES
 from nmt.evaluation.overlap import describe_overlap
 from nmt.evaluation.table_layout import text_table
 from nmt.runs.checkpoint_paths import model_info
 from nmt.translation.directions import choose_direction, direction_of, open_directions
 from nmt.workflows.evaluate import EvaluateSettings, Evaluation, EvaluationTask, evaluate_model, evaluate_run
-from nmt.workflows.unused import unused_languages, with_metric_settings
+from nmt.workflows.unused import unused_by_command
 
 
 @dataclass(frozen=True)
@@ -42,25 +41,18 @@ def run(invocation: Invocation) -> None:
     if every_checkpoint and settings.output:
         raise UserError("output= takes one model's translations; leave it out, or name one checkpoint")
 
-    files = [*filter(None, [settings.src]), *settings.ref]
     task = _task(settings)
-    unused = task.unused(checkpoint) | unused_read_settings(files, settings, one_side=True)
-    if files:
-        unused.pop("src_lang", None)
-        unused.pop("tgt_lang", None)
-        unused |= with_metric_settings(unused_languages(files, settings, checkpoint), settings)
-    elif "src_lang" in unused:
-        unused["src_lang"] = "without an input file"
+    unused = unused_by_command(settings, checkpoint, [settings.src, *settings.ref])
     if settings.average and settings.checkpoints == "best":
         unused["checkpoints"] = "with average=, which evaluates them all"
-    warn_unused(invocation.given, unused | settings.unused_output_settings())
+    warn_unused(invocation.given, unused)
 
     if every_checkpoint:
         results = evaluate_run(checkpoint[0], settings.average, task)
         print_result(_as_table("Checkpoint", results, settings.format), invocation.job)
         return
     directions = list(map(direction_of, open_directions(model_info(checkpoint[0]), settings.languages)))
-    if len(directions) > 1 and not (files or settings.output):
+    if len(directions) > 1 and not (settings.src or settings.ref or settings.output):
         results = {}
         for direction in directions:
             chosen = replace(settings, src_lang=direction.source, tgt_lang=direction.target)

@@ -12,9 +12,9 @@ from typing import Literal, TextIO
 from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.base.outputs import OutputSettings
-from nmt.base.settings import build_settings, described, field_names
+from nmt.base.settings import build_settings, described, field_names, only_with
 from nmt.base.text import normalize_spaces
-from nmt.base.unused import warn_unused
+from nmt.base.unused import unused_in, warn_unused
 from nmt.cli.command import Command, Invocation
 from nmt.cli.output import Format, open_output, piped_input
 from nmt.corpus.cleaning import Cleaner, apply_weight, chunks, log_dropped, pair_with_weights
@@ -23,12 +23,13 @@ from nmt.corpus.prepared import PreparedCorpus, write_splits
 from nmt.corpus.settings import CleanSettings, DataSettings
 from nmt.corpus.sources import copy_pipes, resolve_data
 from nmt.corpus.units import Pair, Unit
-from nmt.corpus.unused import unused_clean_settings
+from nmt.corpus.unused import formats_of, unused_by_formats, unused_without_folders
 
 
 @dataclass(frozen=True)
 class Settings(OutputSettings, CleanSettings):
     input: list[str] = described([], "one or more corpora")
+    overwrite: bool = described(False, "replace a file that is there already", only_with("output", "dropped"))
     dropped: str | None = described(None, "file for the pairs that are left out, with the reasons")
     split: Literal["all", "train", "valid", "test"] = described("all", "part of the corpus to print")
     format: Format = described("text", "form of the output")
@@ -46,10 +47,10 @@ def run(invocation: Invocation) -> None:
     files = settings.input or [piped_input("input=FILE")]
     if settings.dropped and Path(settings.dropped).resolve() == Path(settings.output or "-").resolve():
         raise UserError(f"dropped={settings.dropped} is the output too; name another file")
-    unused = unused_clean_settings(files, settings)
+    unused = unused_in(settings) | unused_by_formats(formats_of(files, settings)) | unused_without_folders(files)
     if settings.split == "all":
         unused["held_out"] = "with split=all"
-    warn_unused(invocation.given, unused | ({} if settings.dropped else settings.unused_output_settings()))
+    warn_unused(invocation.given, unused)
 
     with ExitStack() as stack:
         output = stack.enter_context(open_output(settings))

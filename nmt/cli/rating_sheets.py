@@ -10,7 +10,7 @@ from nmt.base.settings import build_settings, described
 from nmt.base.unused import warn_unused
 from nmt.cli.command import Command, Invocation
 from nmt.evaluation.human.sheets import SHEETS_FOLDER, SheetSettings, write_sheets
-from nmt.workflows.comparing.outputs import collect_outputs, find_test_set, unused_systems_settings
+from nmt.workflows.comparing.outputs import collect_outputs, find_test_set
 from nmt.workflows.comparing.settings import SystemsSettings
 from nmt.workflows.comparing.systems import find_systems
 
@@ -28,7 +28,7 @@ def run(invocation: Invocation) -> None:
     if not raters or len(file_names) != len(raters):
         raise UserError("raters must be different names that can name a file; write 'raters=[rater1,rater2]'")
     systems = find_systems(settings.systems, settings.names)
-    warn_unused(invocation.given, unused_systems_settings(systems, settings))
+    warn_unused(invocation.given, systems.unused(settings))
     test_set = find_test_set(systems, settings)
     outputs = collect_outputs(systems, test_set, settings, None)
     rows = write_sheets(out.resolve(), outputs, test_set, settings)

@@ -4,14 +4,13 @@ import sys
 from dataclasses import dataclass, replace
 
 from nmt.base.settings import build_settings, described
-from nmt.base.unused import Unused, warn_unused
+from nmt.base.unused import warn_unused
 from nmt.cli.command import Command, Invocation
 from nmt.cli.output import Format, piped_input, print_result, scores_as_json, scores_as_text
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.testset import read_test_set
-from nmt.corpus.unused import unused_read_settings
 from nmt.evaluation.metrics import MetricSettings, score_corpus
-from nmt.workflows.unused import unused_languages, with_metric_settings
+from nmt.workflows.unused import unused_by_command
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ def run(invocation: Invocation) -> None:
     hyp = settings.hyp or piped_input("hyp=FILE")
     test_set = read_test_set(settings.src, settings.ref, settings)
     hypotheses = test_set.read_translations(hyp, settings)
-    warn_unused(invocation.given, _unused_settings(settings, hyp))
+    warn_unused(invocation.given, unused_by_command(settings, texts=[hyp, settings.src, *settings.ref]))
     metric_settings = replace(settings, tgt_lang=test_set.tgt_lang)
     scores = score_corpus(hypotheses, test_set.references, metric_settings, settings.sentence_level, test_set.sources)
 
@@ -41,11 +40,6 @@ def run(invocation: Invocation) -> None:
         print(scores_as_text(scores), file=sys.stderr)
     else:
         print_result(scores_as_text(scores), invocation.job)
-
-
-def _unused_settings(settings: Settings, hyp: str) -> Unused:
-    unused = unused_read_settings([hyp, *filter(None, [settings.src]), *settings.ref], settings, one_side=True)
-    return with_metric_settings(unused | unused_languages(settings.ref, settings, []), settings)
 
 
 COMMAND = Command("score", run, Settings)

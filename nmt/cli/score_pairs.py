@@ -22,11 +22,10 @@ from nmt.corpus.cleaning import chunks, log_dropped
 from nmt.corpus.corpora import open_corpora
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.units import Corpus, Pair, well_formed_units
-from nmt.corpus.unused import unused_read_settings
 from nmt.translation.settings import DecodingSettings
 from nmt.translation.translator import Translator
 from nmt.workflows.load import open_model, require_reverse_model
-from nmt.workflows.unused import unused_by_models, unused_languages
+from nmt.workflows.unused import unused_by_command
 
 
 @dataclass(frozen=True)
@@ -49,9 +48,8 @@ def run(invocation: Invocation) -> None:
     if settings.reverse:
         reverse = open_model(settings.reverse, settings, languages=(direct.info.tgt_lang, direct.info.src_lang))
         require_reverse_model(settings.reverse, direct.info.tgt_lang)
-    unused = unused_by_models([*checkpoint, *filter(None, [settings.reverse])])
-    unused |= unused_read_settings(files, settings) | unused_languages(files, settings, checkpoint)
-    warn_unused(invocation.given, unused | settings.unused_output_settings())
+    models = [*checkpoint, *filter(None, [settings.reverse])]
+    warn_unused(invocation.given, unused_by_command(settings, models, corpora=files))
 
     corpora = open_corpora(files, settings.with_default_languages(direct.info.src_lang, direct.info.tgt_lang))
     dropped: Counter[str] = Counter()

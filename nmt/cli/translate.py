@@ -9,18 +9,16 @@ from nmt.base.errors import UserError, required
 from nmt.base.logs import log
 from nmt.base.outputs import OutputSettings
 from nmt.base.settings import PositiveInt, build_settings, described
-from nmt.base.unused import Unused, warn_unused
+from nmt.base.unused import warn_unused
 from nmt.cli.command import Command, Invocation
 from nmt.cli.output import Format, open_output
 from nmt.corpus.reader import read_text
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.streams import STDIN, require_file
-from nmt.corpus.unused import unused_read_settings
 from nmt.translation.hypothesis import Hypothesis
 from nmt.translation.settings import DecodingSettings, SearchSettings
-from nmt.translation.translator import Translator
-from nmt.workflows.load import GlossarySettings, open_model, unused_glossary_settings
-from nmt.workflows.unused import unused_by_models, unused_languages
+from nmt.workflows.load import GlossarySettings, open_model
+from nmt.workflows.unused import unused_by_command
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ def run(invocation: Invocation) -> None:
         require_file(settings.input)
     with open_output(settings) as output:
         translator = open_model(checkpoint, settings, settings.glossary, settings.glossary_encoding, settings.languages)
-        warn_unused(invocation.given, _unused_settings(settings, translator) | settings.unused_output_settings())
+        warn_unused(invocation.given, unused_by_command(settings, checkpoint, [settings.input], translator=translator))
         info = translator.info
         if settings.input == STDIN and sys.stdin.isatty():
             log.info(f"Translating {info.src_lang} to {info.tgt_lang}, a line at a time; Ctrl-D ends")
@@ -52,13 +50,6 @@ def run(invocation: Invocation) -> None:
                 line_number += 1
                 print(_format_nbest(line_number, hypotheses, settings), file=output)
             output.flush()
-
-
-def _unused_settings(settings: Settings, translator: Translator) -> Unused:
-    unused = unused_read_settings([settings.input], settings, one_side=True)
-    unused |= unused_languages([settings.input], settings, settings.checkpoint)
-    unused |= unused_glossary_settings(settings.glossary)
-    return unused | unused_by_models(settings.checkpoint) | translator.unused_search_settings(settings.search)
 
 
 def _format_nbest(line_number: int, hypotheses: list[Hypothesis], settings: Settings) -> str:

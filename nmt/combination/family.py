@@ -6,7 +6,6 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 from nmt.base.settings import build_settings
-from nmt.base.unused import Unused
 from nmt.combination.hybrid.settings import HYBRID_SEARCHES, HybridSettings
 from nmt.neural.family import NeuralFamily
 from nmt.smt.phrase.family import PhraseFamily
@@ -44,9 +43,6 @@ class HybridFamily(TrainableFamily[HybridSettings]):
 
     def build_settings(self, values: Mapping[str, Any]) -> HybridSettings:
         return build_settings(HybridSettings, values)
-
-    def unused_settings(self, settings: HybridSettings) -> Unused:
-        return {}
 
     def input_files(self, settings: HybridSettings) -> dict[str, list[str]]:
         return {}

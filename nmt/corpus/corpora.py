@@ -10,7 +10,7 @@ from nmt.corpus.parallel_files import join_sides
 from nmt.corpus.reader import read_both, read_side
 from nmt.corpus.sentence_alignment.folders import read_folders
 from nmt.corpus.settings import ReadSettings
-from nmt.corpus.streams import open_stream
+from nmt.corpus.streams import Stream, open_stream
 from nmt.corpus.units import Corpus
 
 
@@ -20,43 +20,42 @@ def open_corpora(paths: Sequence[str], reading: ReadSettings) -> Iterator[Corpus
     A file that holds both sides is one corpus. Other files, and folders of documents, are taken two at a time, as
     source and target. The first corpus that names its languages sets the direction for the rest.
     """
-    remaining = list(paths)
-    while remaining:
-        corpus = _pop_corpus(remaining, reading, is_only_path=len(paths) == 1)
+    for files, first in _groups(paths, reading):
+        if first and len(files) == 1 and (len(paths) == 1 or holds_both_sides(first, reading.input_format)):
+            corpus = read_both(first, reading)
+        else:
+            corpus = _read_sides(files, first, reading)
+            _check_direction(corpus, reading)
         reading = reading.with_default_languages(*corpus.languages)
         yield corpus
 
 
 def group_paths(paths: Sequence[str], reading: ReadSettings) -> list[list[str]]:
-    """Return the one or two paths of each corpus, as `open_corpora` takes them."""
-    groups = []
+    """Return the one or two paths of each corpus."""
+    return [files for files, _ in _groups(paths, reading)]
+
+
+def _groups(paths: Sequence[str], reading: ReadSettings) -> Iterator[tuple[list[str], Stream | None]]:
+    """Yield the paths of each corpus, and the stream of its first file, since a pipe can be opened only once."""
     remaining = list(paths)
     while remaining:
-        is_whole = not Path(remaining[0]).is_dir() and holds_both_sides(open_stream(remaining[0]), reading.input_format)
-        size = 1 if is_whole else 2
-        groups.append(remaining[:size])
+        first = None if Path(remaining[0]).is_dir() else open_stream(remaining[0])
+        size = 1 if first and holds_both_sides(first, reading.input_format) else 2
+        yield remaining[:size], first
         del remaining[:size]
-    return groups
 
 
-def _pop_corpus(remaining: list[str], reading: ReadSettings, is_only_path: bool) -> Corpus:
-    """Remove the first one or two paths from `remaining`, and open them as a corpus."""
-    path = remaining.pop(0)
-    if Path(path).is_dir():
-        if not (remaining and Path(remaining[0]).is_dir()):
-            raise UserError(f"{path} is a folder; name a file in it, or two folders of documents as [source,target]")
-        corpus = read_folders(path, remaining.pop(0), reading)
-    else:
-        stream = open_stream(path)
-        if is_only_path or holds_both_sides(stream, reading.input_format):
-            return read_both(stream, reading)
-        if not remaining:
-            raise UserError(f"{path} holds one side of a corpus; put its translation after it, as [source,target]")
-        source = read_side(stream, "source", reading)
-        target = read_side(open_stream(remaining.pop(0)), "target", reading)
-        corpus = join_sides(source, target)
-    _check_direction(corpus, reading)
-    return corpus
+def _read_sides(files: list[str], first: Stream | None, reading: ReadSettings) -> Corpus:
+    """Open two files or two folders as the source and the target."""
+    if first is None:
+        if len(files) == 1 or not Path(files[1]).is_dir():
+            raise UserError(
+                f"{files[0]} is a folder; name a file in it, or two folders of documents as [source,target]"
+            )
+        return read_folders(files[0], files[1], reading)
+    if len(files) == 1:
+        raise UserError(f"{files[0]} holds one side of a corpus; put its translation after it, as [source,target]")
+    return join_sides(read_side(first, "source", reading), read_side(open_stream(files[1]), "target", reading))
 
 
 def _check_direction(corpus: Corpus, reading: ReadSettings) -> None:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Self
 
 from nmt.base.errors import UserError
-from nmt.base.settings import PositiveFloat, PositiveInt, Rate, described
+from nmt.base.settings import PositiveFloat, PositiveInt, Rate, described, not_with, only_with
+from nmt.base.unused import Unused
 
 SPLITS = ("train", "valid", "test")
 # These stand for the languages of a corpus that does not name them.
@@ -123,13 +124,13 @@ class DataSettings(CleanSettings):
     valid: list[str] | None = described(None, "validation set; by default split off")
     test: list[str] | None = described(None, "test set; by default split off")
     extra: list[str] | None = described(None, "more corpora, of which nothing is split off")
-    extra_weight: PositiveFloat = described(1.0, "weight of those corpora")
+    extra_weight: PositiveFloat = described(1.0, "weight of those corpora", only_with("extra"))
     bleu_tokenize: str | None = described(None, "tokeniser of BLEU")
     # They are carried over when a model translates, so it learns better without them.
     markup: Literal["strip", "keep"] = described("strip", "tags and accelerator marks in training")
     dir: str | None = described(None, "local copy of Multi30k")
-    url: str | None = described(None, "mirror of Multi30k")
-    test_set: str = described("test_2016_flickr", "test set of Multi30k")
+    url: str | None = described(None, "mirror of Multi30k", not_with("dir", why="because nothing is downloaded"))
+    test_set: str = described("test_2016_flickr", "test set of Multi30k", not_with("test"))
     directions: list[str] | None = described(None, "several directions for one model, as in [en-de,de-en]")
 
     def __post_init__(self) -> None:
@@ -143,3 +144,18 @@ class DataSettings(CleanSettings):
     def files(self) -> dict[str, list[str]]:
         """Return the files of each split that has any."""
         return {split: getattr(self, split) for split in SPLITS if getattr(self, split)}
+
+    def unused(self) -> Unused:
+        unused: Unused = {}
+        if self.builtin not in MULTI30K_NAMES:  # `resolve_data` then refuses `dir`.
+            unused |= dict.fromkeys(("url", "test_set"), "without data=multi30k or data=multi30k_tok")
+        elif len(self.files()) == len(SPLITS):
+            unused |= dict.fromkeys(("dir", "url", "test_set"), "when data.train, data.valid and data.test are given")
+        if self.valid and self.test:
+            unused["held_out"] = "when data.valid and data.test are both given, because nothing is split off"
+        elif self.builtin:
+            unused["held_out"] = f"with data={self.builtin}, which has its own validation and test sets"
+        if self.directions:
+            unused |= dict.fromkeys(("src_lang", "tgt_lang"), "with data.directions")
+            unused["weights"] = "with data.directions; train.temperature weighs the directions"
+        return unused

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 from nmt.base.settings import NonNegativeInt, PositiveInt, described
-from nmt.base.unused import Unused
 from nmt.evaluation.metrics import MetricSettings
 
 
@@ -18,9 +17,3 @@ class SignificanceSettings(MetricSettings):
     trials: PositiveInt = described(10_000, "swaps in approximate randomisation")
     # This is also sacrebleu's default.
     seed: NonNegativeInt = described(12345, "seed of the significance tests")
-
-    def unused_significance_settings(self, system_count: int) -> Unused:
-        """Return the settings of the tests that do not apply to this many systems, each with the reason."""
-        if system_count > 1:
-            return {}
-        return dict.fromkeys(["test", "trials"], "with only one system; there is no difference to test")

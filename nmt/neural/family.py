@@ -103,7 +103,7 @@ class NeuralFamily(NetworkFamily[NeuralSettings]):
         return build_settings(NeuralSettings, {**values, "model": model})
 
     def unused_settings(self, settings: NeuralSettings) -> Unused:
-        unused = settings.unused()
+        unused = super().unused_settings(settings)
         if settings.compile and not architectures.model_class(settings.model.architecture).can_compile():
             unused["compile"] = f"on model={settings.model.name}, which has no layers to compile"
         if (
@@ -113,16 +113,15 @@ class NeuralFamily(NetworkFamily[NeuralSettings]):
             unused["train.sampled_vocab"] = f"on model={settings.model.name}, which has an output layer of its own"
         if settings.train.sampled_vocab and _asks_for_cuda(settings.device):
             unused["train.sampled_vocab"] = "on a CUDA device, which always scores the whole vocabulary"
-        if (
-            settings.init
-            and settings.train.copy_examples
-            and not any(Path(settings.init).glob(f"{JOINT_VOCABULARY}.*"))
-        ):
-            unused["train.copy_examples"] = "with init=, whose model has a vocabulary for each language"
-        return unused | super().unused_settings(settings)
+        is_joint = (
+            any(Path(settings.init).glob(f"{JOINT_VOCABULARY}.*")) if settings.init else settings.subwords.is_joint
+        )
+        if not is_joint:
+            unused["train.copy_examples"] = "with a vocabulary for each language"
+        return unused
 
     def foreign_settings(self, settings: NeuralSettings) -> list[str]:
-        return list(settings.unused_by_architecture())
+        return list(settings.unused())
 
     def choose_size(self, settings: NeuralSettings, corpus: "PreparedCorpus") -> dict[str, Any]:
         from nmt.neural.device import choose_device

@@ -17,24 +17,32 @@ from nmt.base.settings import (
     Range,
     Rate,
     described,
+    not_with,
+    only_with,
 )
 from nmt.base.unused import Unused, in_group
 from nmt.translation.settings import Precision
 
-_LEARNING_SUBWORDS = ("algorithm", "vocab_size", "vocab_scale", "joint", "split_digits", "symbols")
+_NEW_VOCABULARY = not_with("init", why="whose vocabulary is kept")
+_LEARNT = (_NEW_VOCABULARY, not_with("model", why="which is learnt already"))
+_NO_CHARACTERS = not_with("algorithm=char")
 _RESERVED_SYMBOL = re.compile("<(pad|unk|/?s|0x[0-9A-F]{2})>")
 
 
 @dataclass(frozen=True)
 class SubwordSettings:
-    algorithm: Literal["bpe", "unigram", "wordpiece", "char"] = described("bpe", "how subwords are learnt")
-    vocab_size: PositiveInt | None = described(None, "subwords in a vocabulary")
-    vocab_scale: PositiveFloat = described(1.0, "factor on the size that follows from the corpus")
-    joint: bool = described(True, "one vocabulary for both languages")
-    dropout: Rate | None = described(None, "chance that a subword is split in training")
-    split_digits: bool = described(False, "a subword for each digit, so all numbers are copied alike")
-    symbols: list[str] = described([], "strings that are never split")
-    model: list[str] = described([], "your own SentencePiece model, or two as [source,target]")
+    algorithm: Literal["bpe", "unigram", "wordpiece", "char"] = described("bpe", "how subwords are learnt", *_LEARNT)
+    vocab_size: PositiveInt | None = described(None, "subwords in a vocabulary", *_LEARNT, _NO_CHARACTERS)
+    vocab_scale: PositiveFloat = described(
+        1.0, "factor on the size that follows from the corpus", *_LEARNT, _NO_CHARACTERS, not_with("vocab_size")
+    )
+    joint: bool = described(True, "one vocabulary for both languages", *_LEARNT)
+    dropout: Rate | None = described(None, "chance that a subword is split in training", _NO_CHARACTERS)
+    split_digits: bool = described(
+        False, "a subword for each digit, so all numbers are copied alike", *_LEARNT, _NO_CHARACTERS
+    )
+    symbols: list[str] = described([], "strings that are never split", *_LEARNT)
+    model: list[str] = described([], "your own SentencePiece model, or two as [source,target]", _NEW_VOCABULARY)
 
     def __post_init__(self) -> None:
         if len(self.model) > 2:
@@ -46,13 +54,6 @@ class SubwordSettings:
     @property
     def is_joint(self) -> bool:
         return len(self.model) == 1 if self.model else self.joint
-
-    def unused(self) -> Unused:
-        if self.model:
-            return dict.fromkeys(_LEARNING_SUBWORDS, "with subwords.model, which is learnt already")
-        if self.algorithm == "char":
-            return dict.fromkeys(("vocab_size", "vocab_scale", "split_digits", "dropout"), "with single characters")
-        return {"vocab_scale": "with a given subwords.vocab_size"} if self.vocab_size else {}
 
 
 @dataclass(frozen=True)
@@ -113,21 +114,20 @@ class OptimSettings:
     lr: PositiveFloat | None = described(None, "peak learning rate")
     weight_decay: NonNegativeFloat | None = described(None, "weight decay of the matrices")
     clip_norm: NonNegativeFloat = described(1.0, "largest norm of the gradient; 0 for no limit")
-    muon_steps: PositiveInt = described(5, "Newton-Schulz steps that make an update orthogonal")
+    muon_steps: PositiveInt = described(5, "Newton-Schulz steps that make an update orthogonal", only_with("name=muon"))
     warmup: Rate = described(0.05, "share of the budget in which the rate rises")
     decay_from: Rate = described(0.3, "share of the budget after which the rate falls")
     decay: Literal["linear", "cosine", "inverse_sqrt", "none"] = described("linear", "shape of that fall")
-    muon_cpu_block: PositiveInt | None = described(None, "on a CPU, rows that Muon makes orthogonal together")
+    muon_cpu_block: PositiveInt | None = described(
+        None, "on a CPU, rows that Muon makes orthogonal together", only_with("name=muon")
+    )
 
     def unused(self) -> Unused:
-        unused: Unused = {}
-        if self.name != "muon":
-            unused |= dict.fromkeys(("muon_steps", "muon_cpu_block"), f"with optim.name={self.name}")
         if self.decay == "none":
-            unused["decay_from"] = "with optim.decay=none"
-        elif self.decay_from < self.warmup:
-            unused["decay_from"] = f"below optim.warmup={self.warmup:g}, where the decay then starts"
-        return unused
+            return {"decay_from": "with optim.decay=none"}
+        if self.decay_from < self.warmup:
+            return {"decay_from": f"below optim.warmup={self.warmup:g}, where the decay then starts"}
+        return {}
 
 
 @dataclass(frozen=True)
@@ -135,18 +135,24 @@ class TrainSettings:
     max_epochs: PositiveInt | None = described(None, "budget in passes over the corpus")
     max_steps: PositiveInt | None = described(None, "budget in steps")
     max_minutes: PositiveFloat | None = described(None, "budget in minutes")
-    batch_tokens: PositiveInt | None = described(None, "tokens in a batch on each device")
+    batch_tokens: PositiveInt | None = described(
+        None, "tokens in a batch on each device", not_with("global_batch_tokens")
+    )
     global_batch_tokens: PositiveInt | None = described(None, "tokens in a batch over all devices")
-    batch_scale: PositiveFloat = described(1.0, "factor on the batch that follows from the corpus")
+    batch_scale: PositiveFloat = described(
+        1.0, "factor on the batch that follows from the corpus", not_with("global_batch_tokens", "batch_tokens")
+    )
     accumulate: PositiveInt = described(1, "batches in a step")
     max_length: PositiveInt = described(256, "most subwords in a training sentence")
     label_smoothing: Rate = described(0.1, "probability that is spread over the vocabulary")
     objective: Literal["likelihood", "ocd"] = described("likelihood", "likelihood, or optimal completion distillation")
     # The rest is likelihood. Without it a model learns to repeat its tokens.
-    ocd_weight: Proportion = described(0.2, "share of OCD in the loss")
+    ocd_weight: Proportion = described(0.2, "share of OCD in the loss", only_with("objective=ocd"))
     scheduled_sampling: Rate = described(0.0, "final share of its own predictions that the decoder reads")
     guided_alignment: NonNegativeFloat = described(0.0, "first weight of the loss that teaches word links")
-    start_from_counts: Rate = described(0.0, "share of the first embeddings that comes from counts")
+    start_from_counts: Rate = described(
+        0.0, "share of the first embeddings that comes from counts", not_with("init", why="whose embeddings are kept")
+    )
     copy_examples: Rate = described(0.0, "share of the rare words replaced by a word to copy")
     sampled_vocab: PositiveInt | None = described(None, "subwords that a step scores, beyond its target tokens")
     average: Rate = described(0.05, "share of the steps over which saved weights are averaged")
@@ -158,11 +164,11 @@ class TrainSettings:
     save_minutes: PositiveFloat = described(2.0, "minutes between checkpoints")
     keep_checkpoints: PositiveInt = described(2, "checkpoints to keep")
     temperature: Annotated[float, Range(1, 100, "from 1 to 100")] = described(
-        5.0, "above 1, more weight for small directions"
+        5.0, "above 1, more weight for small directions", only_with("data.directions")
     )
     glancing: Rate = described(0.5, "reference tokens that mask-predict sees, for each wrong guess")
     dropout_growth: NonNegativeFloat | None = described(
-        None, "dropout in epoch 1; times the root of the epoch, up to 0.25"
+        None, "dropout in epoch 1; times the root of the epoch, up to 0.25", not_with("model.dropout")
     )
 
     @property
@@ -170,15 +176,10 @@ class TrainSettings:
         return bool(self.max_epochs or self.max_steps or self.max_minutes)
 
     def unused(self) -> Unused:
-        unused = {"batch_scale": "with a given train.batch_tokens"} if self.batch_tokens else {}
-        if self.global_batch_tokens:
-            unused |= dict.fromkeys(("batch_tokens", "batch_scale"), "with a given train.global_batch_tokens")
-        if self.objective != "ocd":
-            unused["ocd_weight"] = "without train.objective=ocd"
-        elif self.ocd_weight == 1:
-            names = ("label_smoothing", "scheduled_sampling", "guided_alignment", "sampled_vocab")
-            unused |= dict.fromkeys(names, "with train.ocd_weight=1")
-        return unused
+        if self.objective != "ocd" or self.ocd_weight < 1:
+            return {}
+        names = ("label_smoothing", "scheduled_sampling", "guided_alignment", "sampled_vocab")
+        return dict.fromkeys(names, "with train.ocd_weight=1")
 
 
 class NetworkSettings(Protocol):
@@ -207,8 +208,10 @@ class NeuralSettings:
     optim: OptimSettings = OptimSettings()
     train: TrainSettings = TrainSettings()
     init: str | None = described(None, "model to fine-tune")
-    init_rate: PositiveFloat = described(0.3, "share of optim.lr in fine-tuning")
-    init_epochs: NonNegativeFloat = described(0.0, "epochs that it has had on this corpus, for the dropout")
+    init_rate: PositiveFloat = described(0.3, "share of optim.lr in fine-tuning", only_with("init"))
+    init_epochs: NonNegativeFloat = described(
+        0.0, "epochs that it has had on this corpus, for the dropout", only_with("init"), not_with("model.dropout")
+    )
     replay: NonNegativeFloat = described(0.0, "weight of that model's corpus in the new one")
     seed: NonNegativeInt = described(1, "seed of the training")
     device: str = described("auto", "auto, cpu, cuda, cuda:N or mps")
@@ -217,7 +220,7 @@ class NeuralSettings:
     precision: Precision = described("auto", "floating-point type")
     threads: PositiveInt | None = described(None, "CPU threads; by default all cores")
     teacher: list[str] | None = described(None, "model or ensemble whose translations are the targets")
-    teacher_search: Literal["beam", "greedy"] = described("beam", "search of the teacher")
+    teacher_search: Literal["beam", "greedy"] = described("beam", "search of the teacher", only_with("teacher"))
 
     def needs_links(self) -> bool:
         """Return whether training needs the word alignment of its corpus."""
@@ -227,7 +230,8 @@ class NeuralSettings:
         """Return whether the model takes a lexicon or its first embeddings from the word alignment."""
         return not self.init and bool(self.model.lexical_share or self.train.start_from_counts)
 
-    def unused_by_architecture(self) -> Unused:
+    def unused(self) -> Unused:
+        """Return the settings that the architecture rules out."""
         unused = in_group("model", self.model.unused())
         if isinstance(self.model, ModelSettings) and (self.model.architecture, self.model.attention) == ("rnn", "none"):
             unused["train.guided_alignment"] = "with model.attention=none"
@@ -236,25 +240,4 @@ class NeuralSettings:
             unused |= dict.fromkeys(names, "on a mask-predict model, which does not write from left to right")
         else:
             unused["train.glancing"] = "without model=mask_predict"
-        return unused
-
-    def unused(self) -> Unused:
-        unused = in_group("subwords", self.subwords.unused())
-        unused |= in_group("optim", self.optim.unused())
-        unused |= in_group("train", self.train.unused())
-        unused |= self.unused_by_architecture()
-        if self.model.dropout is not None:
-            unused["train.dropout_growth"] = "with a fixed model.dropout"
-        if not self.teacher:
-            unused["teacher_search"] = "without teacher="
-        if self.init:
-            names = [f"subwords.{name}" for name in (*_LEARNING_SUBWORDS, "model")]
-            unused |= dict.fromkeys(names, "with init=, which keeps the vocabulary of that model")
-            unused["train.start_from_counts"] = "with init=, which keeps the embeddings of that model"
-            if self.model.dropout is not None:
-                unused["init_epochs"] = "with a fixed model.dropout"
-        else:
-            unused |= dict.fromkeys(("init_rate", "init_epochs"), "without init=")
-            if not self.subwords.is_joint:
-                unused["train.copy_examples"] = "with a vocabulary for each language"
         return unused

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 from nmt.base.huggingface import require_extra
 from nmt.base.settings import Choices, build_settings, merge
-from nmt.base.unused import Unused
 from nmt.neural.family import NetworkFamily
 from nmt.neural.search.searches import CTRANSLATE2_SEARCHES
 from nmt.pretrained.folders import folder_of_init, weight_files
@@ -56,9 +55,6 @@ class PretrainedFamily(NetworkFamily[PretrainedSettings]):
 
     def build_settings(self, values: Mapping[str, Any]) -> PretrainedSettings:
         return build_settings(PretrainedSettings, merge({"train": asdict(PretrainedSettings.train)}, values))
-
-    def unused_settings(self, settings: PretrainedSettings) -> Unused:
-        return settings.unused() | super().unused_settings(settings)
 
     def foreign_settings(self, settings: PretrainedSettings) -> list[str]:
         return [f"train.{name}" for name in ONLY_FROM_SCRATCH]

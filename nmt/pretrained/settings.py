@@ -14,6 +14,8 @@ from nmt.base.settings import (
     Rate,
     build_settings,
     described,
+    not_with,
+    only_with,
 )
 from nmt.base.unused import Unused, in_group
 from nmt.neural.search.searches import NEURAL_SEARCHES
@@ -67,7 +69,7 @@ class PretrainedSettings:
     lora_rank: PositiveInt | None = described(None, "train only adapters of this rank, in far less memory")
     # These are as in `NeuralSettings`, which also has their words for `--help`.
     init_rate: PositiveFloat = 1.0
-    init_epochs: NonNegativeFloat = 0.0
+    init_epochs: NonNegativeFloat = described(0.0, "", not_with("model.dropout"))
     replay: NonNegativeFloat = 0.0
     seed: NonNegativeInt = 1
     device: str = "auto"
@@ -75,13 +77,8 @@ class PretrainedSettings:
     precision: Precision = "auto"
     threads: PositiveInt | None = None
     teacher: list[str] | None = None
-    teacher_search: Literal["beam", "greedy"] = "beam"
+    teacher_search: Literal["beam", "greedy"] = described("beam", "", only_with("teacher"))
 
     def unused(self) -> Unused:
-        unused = in_group("optim", self.optim.as_adamw().unused())
-        unused |= in_group("train", self.train.unused() | dict.fromkeys(ONLY_FROM_SCRATCH, "on a pretrained model"))
-        if self.model.dropout is not None:
-            unused["init_epochs"] = "with a fixed model.dropout"
-        if not self.teacher:
-            unused["teacher_search"] = "without teacher="
-        return unused
+        from_scratch = dict.fromkeys(ONLY_FROM_SCRATCH, "on a pretrained model")
+        return in_group("optim", self.optim.as_adamw().unused()) | in_group("train", from_scratch)

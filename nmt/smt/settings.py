@@ -4,8 +4,17 @@ from dataclasses import dataclass, field, fields
 from typing import Annotated, Literal, get_args
 
 from nmt.base.errors import UserError
-from nmt.base.settings import NonNegativeFloat, NonNegativeInt, PositiveInt, Proportion, Range, described
-from nmt.base.unused import Unused, in_group
+from nmt.base.settings import (
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveInt,
+    Proportion,
+    Range,
+    described,
+    not_with,
+    only_with,
+)
+from nmt.base.unused import Unused
 
 # The most words in a phrase. With this limit, the links inside a phrase pair fit one 64-bit integer.
 MAX_PHRASE = 7
@@ -33,6 +42,7 @@ FeatureGroup = Literal[
 ]
 # A chart decoder does not build its translation from left to right, which an operation sequence model needs.
 OSM_GROUPS = ("osm", "class_osm")
+_EXTRACTED = not_with("table=suffix_array", why="which counts phrases of any length as it translates")
 
 
 @dataclass(frozen=True)
@@ -42,13 +52,11 @@ class WordSettings:
     tokenize: Literal["auto", "always", "never"] = described(
         "auto", "split off punctuation; auto unless that is done already"
     )
-    truecase: bool = described(True, "give a sentence's first word its usual case")
-
-    def unused(self) -> Unused:
-        """Return the settings that have no effect, by their names inside the group."""
-        if self.tokenize == "never":
-            return {"truecase": "with words.tokenize=never, which leaves the text as it is"}
-        return {}
+    truecase: bool = described(
+        True,
+        "give a sentence's first word its usual case",
+        not_with("tokenize=never", why="which leaves the text as it is"),
+    )
 
 
 @dataclass(frozen=True)
@@ -61,20 +69,11 @@ class AlignSettings:
     prior: NonNegativeFloat = described(0.0, "sparse Dirichlet prior, such as 0.01")
     prefix: PositiveInt | None = described(5, "letters kept of each word; null for all")
     symmetrize: Symmetrization = described("grow-diag-final-and", "how the two directions are merged")
-    threshold: Proportion = described(0.5, "least posterior of a link")
+    threshold: Proportion = described(0.5, "least posterior of a link", only_with("symmetrize=posterior"))
 
     def uses_seed(self) -> bool:
         """Return whether the links depend on the seed. Only the fertility model draws random numbers."""
         return self.aligner == "fertility"
-
-    def unused(self, name_prefix: str = "") -> Unused:
-        """Return the settings that have no effect, by their names inside the group.
-
-        A reason that mentions another setting writes `name_prefix`, such as "align.", before its name.
-        """
-        if self.symmetrize != "posterior":
-            return {"threshold": f"with {name_prefix}symmetrize={self.symmetrize}; only posterior has a threshold"}
-        return {}
 
 
 @dataclass(frozen=True)
@@ -84,19 +83,13 @@ class LmSettings:
     order: PositiveInt = described(5, "longest n-gram of the language model")
     text: list[str] = described([], "text in the target language, for more language models")
     arpa: list[str] = described([], "more language models, as ARPA files")
-    encoding: str | None = described(None, "encoding of those files")
+    encoding: str | None = described(None, "encoding of those files", only_with("text", "arpa"))
 
     def __post_init__(self) -> None:
         if len(self.text) + len(self.arpa) > MAX_EXTRA_LANGUAGE_MODELS:
             raise UserError(
                 f"lm.text and lm.arpa take {MAX_EXTRA_LANGUAGE_MODELS} files in all; join some of the texts"
             )
-
-    def unused(self) -> Unused:
-        """Return the settings that have no effect, by their names inside the group."""
-        if not self.text and not self.arpa:
-            return {"encoding": "without lm.text or lm.arpa"}
-        return {}
 
 
 @dataclass(frozen=True)
@@ -106,7 +99,7 @@ class LogLinearSettings:
     name: str = "phrase"
     architecture: str = "phrase"
     max_phrase: Annotated[int, Range(1, MAX_PHRASE, f"from 1 to {MAX_PHRASE}")] = described(
-        MAX_PHRASE, "most words in a phrase"
+        MAX_PHRASE, "most words in a phrase", _EXTRACTED
     )
     features: list[FeatureGroup] = described(list(get_args(FeatureGroup)), "groups of features to use")
     without: list[FeatureGroup] = described([], "groups to leave out of those")
@@ -122,12 +115,6 @@ class LogLinearSettings:
         """Return whether any feature needs word classes."""
         return self.uses("class_lm") or self.uses("class_osm")
 
-    def unused(self) -> Unused:
-        """Return the settings that have no effect, by their names inside the group."""
-        if not self.uses_classes():
-            return {"classes": "without the class_lm or class_osm feature"}
-        return {}
-
 
 @dataclass(frozen=True)
 class PhraseModelSettings(LogLinearSettings):
@@ -135,13 +122,7 @@ class PhraseModelSettings(LogLinearSettings):
     table: Literal["extracted", "suffix_array"] = described(
         "extracted", "a stored table, or phrases found during translation"
     )
-    estimate: Literal["count", "em"] = described("count", "how phrases get their probabilities")
-
-    def unused(self) -> Unused:
-        if self.table == "suffix_array":
-            reason = "with model.table=suffix_array, which counts phrases of any length as it translates"
-            return super().unused() | dict.fromkeys(("max_phrase", "estimate"), reason)
-        return super().unused()
+    estimate: Literal["count", "em"] = described("count", "how phrases get their probabilities", _EXTRACTED)
 
 
 @dataclass(frozen=True)
@@ -163,23 +144,14 @@ class TuneSettings:
 
     method: Literal["mira", "mert", "likelihood", "none"] = described("mira", "how the weights are tuned")
     start: Literal["usual", "uniform"] = described("usual", "first weights")
-    iterations: PositiveInt = described(8, "rounds of tuning")
-    nbest: PositiveInt = described(100, "translations of each sentence in a round")
-    restarts: NonNegativeInt = described(3, "random starts of MERT in a round")
+    iterations: PositiveInt = described(8, "rounds of tuning", not_with("method=none"))
+    nbest: PositiveInt = described(100, "translations of each sentence in a round", not_with("method=none"))
+    restarts: NonNegativeInt = described(3, "random starts of MERT in a round", only_with("method=mert"))
     max_sentences: PositiveInt = described(2000, "most validation sentences to tune on")
 
     def uses_seed(self) -> bool:
         """Return whether the weights depend on the seed. MIRA shuffles sentences, and MERT restarts at random."""
         return self.method == "mira" or (self.method == "mert" and self.restarts > 0)
-
-    def unused(self) -> Unused:
-        """Return the settings that have no effect, by their names inside the group."""
-        if self.method == "none":
-            # `start` still sets the weights, and `max_sentences` still limits the text of the validation BLEU.
-            return dict.fromkeys(("iterations", "nbest", "restarts"), "with tune.method=none")
-        if self.method != "mert":
-            return {"restarts": f"with tune.method={self.method}; only mert restarts"}
-        return {}
 
 
 @dataclass(frozen=True)
@@ -196,14 +168,8 @@ class StatisticalSettings:
     verbose: bool = described(False, "also log perplexities and counts of n-grams")
 
     def unused(self) -> Unused:
-        """Return the settings that have no effect on training, by their dotted names."""
-        unused = in_group("model", self.model.unused())
-        unused |= in_group("words", self.words.unused())
-        unused |= in_group("align", self.align.unused("align."))
-        unused |= in_group("tune", self.tune.unused())
-        if self.model.uses("lm"):
-            unused |= in_group("lm", self.lm.unused())
-        else:
+        unused = {} if self.model.uses_classes() else {"model.classes": "without the class_lm or class_osm feature"}
+        if not self.model.uses("lm"):
             unused |= {f"lm.{setting.name}": "without the lm feature" for setting in fields(LmSettings)}
         if not self.align.uses_seed() and not self.tune.uses_seed():
             tuning = "tune.restarts=0" if self.tune.method == "mert" else f"tune.method={self.tune.method}"
@@ -227,7 +193,7 @@ class PhraseSettings(StatisticalSettings):
         unused = dict.fromkeys(names, "with init=, which keeps that model's words, language models and weights")
         if not self.align.uses_seed():
             unused["seed"] = f"with init= and align.aligner={self.align.aligner}, which draw no random numbers"
-        return unused | in_group("align", self.align.unused("align."))
+        return unused
 
 
 @dataclass(frozen=True)

@@ -99,9 +99,9 @@ class TrainableFamily(Family, Generic[Settings]):
     def build_settings(self, values: Mapping[str, Any]) -> Settings:
         """Return the checked settings for nested values. What is left out has its default."""
 
-    @abstractmethod
     def unused_settings(self, settings: Settings) -> Unused:
-        """Return the settings that training will not read."""
+        """Return the settings that the model's class, its files or the hardware make useless."""
+        return {}
 
     def foreign_settings(self, settings: Settings) -> list[str]:
         """Return the settings that this family has only for its other models. `--help` leaves them out."""

@@ -9,8 +9,8 @@ from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.base.manifest import copy_history
 from nmt.base.outputs import Location
-from nmt.base.settings import build_settings, described, given_names
-from nmt.base.unused import Unused, warn_unused
+from nmt.base.settings import build_settings, described, given_names, not_with, only_with
+from nmt.base.unused import unused_in, warn_unused
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.tokenized_text import as_words, looks_tokenized
 from nmt.corpus.units import Languages
@@ -20,19 +20,19 @@ from nmt.runs.checkpoint_paths import as_list, model_info, run_of
 from nmt.runs.history import seen_by
 from nmt.translation.directions import choose_direction, direction_of
 from nmt.translation.settings import DecodingSettings, Precision, Search, SearchSettings
-from nmt.workflows.load import GlossarySource, open_model, unused_glossary_settings
+from nmt.workflows.load import GlossarySource, is_glossary_file, open_model
 from nmt.workflows.swapped_sides import refuse_swapped_test_set
 from nmt.workflows.training.plan import stored_plan
-from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, unused_by_models
+from nmt.workflows.unused import unused_by_command
 
 References = Sequence[str] | Sequence[Sequence[str]]
 
 
 @dataclass(frozen=True)
 class EvaluateSettings(DecodingSettings, MetricSettings):
-    split: Literal["test", "valid"] = described("test", "set of the run")
+    split: Literal["test", "valid"] = described("test", "set of the run", not_with("src", "ref"))
     src_lang: str | None = described(None, "code of the source language")
-    glossary_encoding: str | None = described(None, "encoding of the glossary")
+    glossary_encoding: str | None = described(None, "encoding of the glossary", only_with("glossary"))
     search: SearchSettings = SearchSettings()
 
 
@@ -64,18 +64,6 @@ class EvaluationTask(NamedTuple):
     def languages(self) -> Languages:
         return ReadSettings(self.settings.src_lang, self.settings.tgt_lang).languages
 
-    def unused(self, checkpoints: Sequence[Location]) -> Unused:
-        """Return the settings that the evaluation of these models will not read."""
-        unused = self.settings.unused_metric_settings() | unused_glossary_settings(self.glossary)
-        unused |= unused_by_models(checkpoints, self.settings.search) | ALIGNMENT_NOT_SHOWN
-        if model_info(checkpoints[0]).offers_choice:
-            unused.pop("tgt_lang", None)
-        else:
-            unused["src_lang"] = "on a model of one direction"
-        if self.references is not None:
-            unused["split"] = "when the references are given"
-        return unused
-
 
 class _TestData(NamedTuple):
     sources: Sequence[str]
@@ -98,7 +86,7 @@ def score(
     if sources is not None and len(sources) != len(hypotheses):
         raise UserError(f"there are {len(hypotheses)} sentences but {len(sources)} sources; the counts must be equal")
     metric_settings = build_settings(MetricSettings, settings)
-    warn_unused(given_names(settings), metric_settings.unused_metric_settings())
+    warn_unused(given_names(settings), unused_in(metric_settings))
     return score_corpus(hypotheses, reference_sets, metric_settings, sentence_level, sources)
 
 
@@ -242,7 +230,12 @@ def _task_from_python(
 ) -> EvaluationTask:
     given = {name: value for name, value in arguments.items() if value is not None}
     task = EvaluationTask(build_settings(EvaluateSettings, given), sources, references, glossary)
-    warn_unused(given_names(given), task.unused(as_list(checkpoint)))
+    unused = unused_by_command(task.settings, as_list(checkpoint))
+    if is_glossary_file(glossary):
+        del unused["glossary_encoding"]
+    if references is not None:
+        unused["split"] = "when the references are given"
+    warn_unused(given_names(given), unused)
     return task
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.base.outputs import Location
-from nmt.base.settings import build_settings, described, given_names
-from nmt.base.unused import Unused, warn_unused
+from nmt.base.settings import build_settings, described, given_names, only_with
+from nmt.base.unused import warn_unused
 from nmt.corpus.corpora import open_corpora
 from nmt.corpus.languages import different_languages
 from nmt.corpus.settings import ReadSettings, SideFileSettings
@@ -22,7 +22,7 @@ from nmt.translation.memory import Memory
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings, Precision
 from nmt.translation.translator import Translator
-from nmt.workflows.unused import unused_by_models, unused_languages
+from nmt.workflows.unused import unused_by_command
 
 # A glossary is a file, or a mapping from source terms to their translations.
 GlossarySource = Location | Mapping[str, str] | None
@@ -31,7 +31,7 @@ GlossarySource = Location | Mapping[str, str] | None
 @dataclass(frozen=True)
 class GlossarySettings:
     glossary: str | None = described(None, "file of terms and their required translations")
-    glossary_encoding: str | None = described(None, "encoding of the glossary")
+    glossary_encoding: str | None = described(None, "encoding of the glossary", only_with("glossary"))
 
 
 def load(
@@ -59,8 +59,10 @@ def load(
     settings = build_settings(DecodingSettings, given)
     translator = open_model(checkpoint, settings, glossary, glossary_encoding, reading.languages)
     names = given_names(given | {"glossary_encoding": glossary_encoding, "src_lang": src_lang, "tgt_lang": tgt_lang})
-    unused = unused_by_models(as_list(checkpoint)) | unused_languages([], reading, as_list(checkpoint))
-    warn_unused(names, unused | unused_glossary_settings(glossary))
+    unused = unused_by_command(settings, as_list(checkpoint)) | unused_by_command(reading, as_list(checkpoint))
+    if not is_glossary_file(glossary):
+        unused["glossary_encoding"] = "without a glossary file"
+    warn_unused(names, unused)
     return translator
 
 
@@ -127,10 +129,8 @@ def can_be_opened(checkpoint: Location) -> bool:
     return True
 
 
-def unused_glossary_settings(glossary: GlossarySource) -> Unused:
-    if glossary is None or isinstance(glossary, Mapping):
-        return {"glossary_encoding": "without a glossary file"}
-    return {}
+def is_glossary_file(glossary: GlossarySource) -> bool:
+    return glossary is not None and not isinstance(glossary, Mapping)
 
 
 def require_reverse_model(reverse: Location, tgt_lang: str | None) -> None:

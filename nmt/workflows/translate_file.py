@@ -22,8 +22,8 @@ from nmt.base.outputs import (
     writing,
 )
 from nmt.base.progress import progress_bar
-from nmt.base.settings import build_settings, described, given_names
-from nmt.base.unused import Unused, warn_unused
+from nmt.base.settings import build_settings, described, given_names, only_with
+from nmt.base.unused import warn_unused
 from nmt.corpus.settings import ReadSettings
 from nmt.documents.document import Document, Segment, SourceFile
 from nmt.documents.folders import FolderContent, is_for_programs, list_folder
@@ -33,8 +33,8 @@ from nmt.translation.markup.plain_text import without_markup
 from nmt.translation.memory import Memory
 from nmt.translation.settings import DecodingSettings, SearchSettings
 from nmt.translation.translator import Translator
-from nmt.workflows.load import GlossarySettings, open_model, read_memory, unused_glossary_settings
-from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, unused_by_models, unused_languages
+from nmt.workflows.load import GlossarySettings, open_model, read_memory
+from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, unused_by_command
 
 _LINES_AT_ONCE = 256  # Progress is shown after this many.
 
@@ -46,7 +46,7 @@ class TranslateFileSettings(OutputSettings, GlossarySettings, DecodingSettings):
     input_format: DocumentFormat | None = described(None, "format; by default from each file's extension")
     encoding: str | None = described(None, "encoding of text without a byte-order mark, such as cp1252")
     memory: str | None = described(None, "corpus whose exact matches are used as they are")
-    memory_encoding: str | None = described(None, "encoding of that corpus")
+    memory_encoding: str | None = described(None, "encoding of that corpus", only_with("memory"))
     search: SearchSettings = SearchSettings()
     src_lang: str | None = described(None, "source language, for a multilingual model")
     tgt_lang: str | None = described(None, "target language, for a multilingual model")
@@ -71,7 +71,8 @@ def translate_file(
 
     reading = ReadSettings(options.src_lang, options.tgt_lang)
     translator = open_model(options.checkpoint, options, options.glossary, options.glossary_encoding, reading.languages)
-    unused = _unused_settings(options, translator) | unused_languages([], reading, options.checkpoint)
+    unused = unused_by_command(options, options.checkpoint, translator=translator) | ALIGNMENT_NOT_SHOWN
+    unused["search.protect"] = "on documents, whose markup is always kept"
     warn_unused(given_names(settings), unused)
     memory = read_memory(options.memory, options.memory_encoding, translator.info) if options.memory else Memory([])
     files = _FileTranslator(translator, memory, options)
@@ -243,12 +244,3 @@ def _make_links(links: Mapping[Path, Path], target: Path) -> dict[Path, str]:
         except OSError as error:
             failed[link] = f"a link: {error.strerror}"
     return failed
-
-
-def _unused_settings(settings: TranslateFileSettings, translator: Translator) -> Unused:
-    unused = unused_by_models(settings.checkpoint) | translator.unused_search_settings(settings.search)
-    unused |= unused_glossary_settings(settings.glossary) | ALIGNMENT_NOT_SHOWN
-    unused["search.protect"] = "on documents, whose markup is always kept"
-    if not settings.memory:
-        unused["memory_encoding"] = "without memory="
-    return unused

@@ -17,14 +17,13 @@ from nmt.combination.family import RerankerFamily
 from nmt.corpus.reader import read_text
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.testset import TestSet, read_test_set
-from nmt.corpus.unused import unused_read_settings
 from nmt.families import family_of_model
 from nmt.runs.checkpoint_paths import model_folder, model_info, run_of
 from nmt.runs.history import seen_by
 from nmt.translation.settings import DecodingSettings
 from nmt.workflows.load import open_model, require_one_direction, require_reverse_model
 from nmt.workflows.training.parts import copy_model
-from nmt.workflows.unused import unused_by_models, unused_languages
+from nmt.workflows.unused import unused_by_command
 
 if TYPE_CHECKING:
     from nmt.corpus.prepared import PreparedCorpus
@@ -58,9 +57,7 @@ def tune_reranker(checkpoint: Location | None, **settings: Any) -> Path:
     corpus = _corpus_of(direct)
     if not corpus and not (options.lm and options.ref):
         raise UserError(f"{direct} is a model without its run; give target text as lm=, and src= and ref= to tune on")
-    files = [*filter(None, [options.src]), *options.ref, *options.lm]
-    unused = unused_by_models([direct, reverse]) | unused_read_settings(files, options, one_side=True)
-    unused |= unused_languages(files, options, [direct])
+    unused = unused_by_command(options, [direct, reverse], [options.src, *options.ref, *options.lm])
     unused.pop("threads", None)  # Tuning runs on threads too.
     warn_unused(given_names(settings), unused)
 

@@ -1,22 +1,51 @@
-"""Collects the declarations of settings that cannot apply, for the workflows that load models."""
+"""Finds the settings that a command will not read, given its files and its models."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from nmt.base.outputs import Location
 from nmt.base.settings import field_names
-from nmt.base.unused import Unused, unused_by_all
+from nmt.base.unused import Unused, unused_by_all, unused_in
+from nmt.corpus.formats.registry import FORMATS, Format
 from nmt.corpus.languages import different_languages
 from nmt.corpus.settings import ReadSettings
-from nmt.corpus.unused import are_plain_text
+from nmt.corpus.unused import formats_of, unused_by_formats
 from nmt.evaluation.metrics import MetricSettings
 from nmt.families import family_of_model
 from nmt.runs.checkpoint_paths import model_folder, model_info
 from nmt.translation.family import Family
 from nmt.translation.settings import DecodingSettings, SearchSettings
+from nmt.translation.translator import Translator
 
 # Of all the commands, only `nmt translate` has somewhere to show an alignment.
 ALIGNMENT_NOT_SHOWN = {"search.align": "in this command; `nmt translate format=json` shows the alignment"}
+
+
+def unused_by_command(
+    settings: Any,
+    models: Sequence[Location] = (),
+    texts: Sequence[str | None] = (),
+    corpora: Sequence[str] = (),
+    translator: Translator | None = None,
+) -> Unused:
+    """Return the settings that a command will not read. `texts` are its files of one language, or None if left out.
+
+    A `translator` that is open already knows more about its search than its family does.
+    """
+    unused = unused_in(settings)
+    formats = []
+    if isinstance(settings, ReadSettings):
+        formats = formats_of([*filter(None, texts)], settings, one_side=True) + formats_of(corpora, settings)
+        unused |= unused_by_formats(formats)
+    if translator:
+        unused |= unused_by_models(models) | translator.unused_search_settings(settings.search)
+    elif isinstance(settings, DecodingSettings):
+        unused |= unused_by_models(models, getattr(settings, "search", None)) | ALIGNMENT_NOT_SHOWN
+    by_languages = _unused_languages(settings, models, formats)
+    if isinstance(settings, MetricSettings) and not unused.pop("tgt_lang", None):
+        by_languages.pop("tgt_lang", None)  # It chooses a stemmer.
+    return unused | by_languages
 
 
 def unused_by_models(checkpoints: Sequence[Location], search: SearchSettings | None = None) -> Unused:
@@ -43,25 +72,16 @@ def _families_in(folder: Path) -> list[Family]:
     return [family, *(inner for part in family.parts for inner in _families_in(model_folder(folder / part)))]
 
 
-def unused_languages(files: Sequence[str], reading: ReadSettings, checkpoints: Sequence[Location]) -> Unused:
-    """Return the unused ones of `src_lang` and `tgt_lang`. They choose a file's text, and a multilingual task."""
-    if not checkpoints:
-        return dict.fromkeys(("src_lang", "tgt_lang"), "on plain text") if are_plain_text(files, reading) else {}
-    info = model_info(checkpoints[0])
-    unused: dict[str, str] = {}
-    if info.offers_choice:
-        return unused
-    if different_languages(reading.src_lang, info.src_lang):
-        unused["src_lang"] = f"on the model, which translates from {info.src_lang}"
-    if different_languages(reading.tgt_lang, info.tgt_lang):
-        unused["tgt_lang"] = f"on the model, which translates into {info.tgt_lang}"
-    return unused
-
-
-def with_metric_settings(unused: Unused, metrics: MetricSettings, also_used: Collection[str] = ()) -> Unused:
-    """Add what the metrics do not read. `tgt_lang` stays unused only if it chooses neither a text nor a stemmer."""
-    by_metrics = metrics.unused_metric_settings(also_used)
-    combined = by_metrics | unused
-    if not ("tgt_lang" in unused and "tgt_lang" in by_metrics):
-        combined.pop("tgt_lang", None)
-    return combined
+def _unused_languages(settings: Any, models: Sequence[Location], formats: Sequence[Format]) -> Unused:
+    """`src_lang` and `tgt_lang` choose the text of a file, and the direction of a multilingual model."""
+    if not models:
+        is_plain = all(each is FORMATS["text"] for each in formats)
+        return dict.fromkeys(("src_lang", "tgt_lang"), "on plain text") if is_plain else {}
+    infos = list(map(model_info, models))
+    if any(info.offers_choice for info in infos):
+        return {}
+    return {
+        name: f"on the model, which translates {verb} {getattr(infos[0], name)}"
+        for name, verb in (("src_lang", "from"), ("tgt_lang", "into"))
+        if all(different_languages(getattr(settings, name, None), getattr(info, name)) for info in infos)
+    }

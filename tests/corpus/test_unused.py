@@ -12,10 +12,11 @@ import pytest
 from pyarrow import parquet
 
 from nmt import UserError
+from nmt.base.unused import unused_in
 from nmt.corpus.corpora import open_corpora
 from nmt.corpus.formats.registry import FORMAT_SETTINGS, FORMATS
-from nmt.corpus.settings import CleanSettings, DataSettings, InputFormat, ReadSettings
-from nmt.corpus.unused import unused_clean_settings, unused_data_settings, unused_read_settings
+from nmt.corpus.settings import DataSettings, InputFormat, ReadSettings
+from nmt.corpus.unused import formats_of, unused_by_formats, unused_data_settings, unused_without_folders
 
 TABLE_SETTINGS = {"columns", "header", "separator", "quoting", "sheet"}
 TEXTS = {
@@ -48,6 +49,10 @@ def files(tmp_path, monkeypatch):
         workbook.active.append(row)
     workbook.save("a.xlsx")
     parquet.write_table(pyarrow.Table.from_pylist([{"en": "Yes", "de": "Ja"}]), "a.parquet")
+
+
+def unused_read_settings(paths, reading, one_side=False):
+    return unused_by_formats(formats_of(paths, reading, one_side=one_side))
 
 
 def read(paths, reading):
@@ -112,8 +117,9 @@ def test_a_pipe_or_a_bad_file_goes_by_the_given_format(tmp_path, caplog, path):
 
 
 def test_min_confidence_needs_folders_of_documents():
-    assert set(unused_clean_settings(["a.csv"], CleanSettings())) == {"sheet", "min_confidence"}
-    assert set(unused_clean_settings(["en", "de"], CleanSettings())) == TABLE_SETTINGS
+    assert set(unused_without_folders(["a.csv"])) == {"min_confidence"}
+    assert unused_without_folders(["en", "de"]) == {}
+    assert set(unused_read_settings(["en", "de"], ReadSettings())) == TABLE_SETTINGS
 
 
 @pytest.mark.parametrize(
@@ -133,7 +139,8 @@ def test_min_confidence_needs_folders_of_documents():
     ],
 )
 def test_training_declares_its_unused_data_settings(settings, unused, used):
-    declared = set(unused_data_settings(DataSettings(**settings)))
+    data = DataSettings(**settings)
+    declared = {*unused_data_settings(data), *unused_in(data, prefix="data.")}
     assert declared >= {f"data.{name}" for name in unused.split()}
     assert not declared & {f"data.{name}" for name in used.split()}
 

@@ -96,9 +96,6 @@ def test_the_verdict_and_the_table_give_one_p_for_the_best_against_the_baseline(
     assert f"(p = {difference.p:.3f})" in result.verdict
 
 
-def test_the_settings_of_the_tests_are_unused_with_one_system():
-    settings = SignificanceSettings()
-    assert settings.unused_significance_settings(system_count=2) == {}
-    assert set(settings.unused_significance_settings(system_count=1)) == {"test", "trials"}
+def test_the_settings_of_the_tests_change_nothing_with_one_system():
     only_system = {"a": runs(0.2)}
     assert compare(only_system, test="bootstrap", trials=7).systems == compare(only_system).systems

@@ -3,6 +3,7 @@ from dataclasses import asdict
 import pytest
 
 from nmt.base.settings import build_settings, flatten
+from nmt.base.unused import unused_in
 from nmt.smt.settings import AlignSettings, PhraseSettings
 
 UNUSED_BY_DEFAULT = {"align.threshold", "tune.restarts", "lm.encoding"}
@@ -27,16 +28,11 @@ UNUSED_BY_DEFAULT = {"align.threshold", "tune.restarts", "lm.encoding"}
 )
 def test_training_declares_the_settings_that_it_does_not_use(values, now_unused, now_used):
     settings = build_settings(PhraseSettings, values)
-    assert settings.unused().keys() == (UNUSED_BY_DEFAULT | now_unused) - now_used
-    assert settings.unused().keys() <= flatten(asdict(settings)).keys()
+    assert unused_in(settings).keys() == (UNUSED_BY_DEFAULT | now_unused) - now_used
+    assert unused_in(settings).keys() <= flatten(asdict(settings)).keys()
 
 
 def test_a_reason_spells_a_setting_as_its_command_does():
-    assert AlignSettings(symmetrize="union").unused()["threshold"].startswith("with symmetrize=union")
-    assert PhraseSettings().unused()["align.threshold"].startswith("with align.symmetrize=grow-diag-final-and")
-    assert AlignSettings(symmetrize="posterior").unused() == {}
-
-
-def test_only_the_fertility_aligner_uses_the_seed():
-    assert AlignSettings(aligner="fertility").uses_seed()
-    assert not AlignSettings(aligner="hmm").uses_seed()
+    assert unused_in(AlignSettings(symmetrize="union"))["threshold"].startswith("without symmetrize=posterior")
+    assert unused_in(PhraseSettings())["align.threshold"].startswith("without align.symmetrize=posterior")
+    assert unused_in(AlignSettings(symmetrize="posterior")) == {}

@@ -2,15 +2,23 @@
 
 import logging
 import re
+from dataclasses import is_dataclass
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import get_args, get_type_hints
 
 import pytest
+import torch
 
 import nmt
-from nmt.base.settings import field_names
+import nmt.cli
+from nmt.base.settings import field_names, merge, unflatten
+from nmt.corpus.settings import DataSettings
 from nmt.families import FAMILIES
+from nmt.smt.settings import HieroSettings
 from nmt.translation.settings import SearchSettings
 from nmt.workflows.training.plan import draft_and_warn
-from nmt.workflows.training.request import settings_from_python
+from nmt.workflows.training.request import all_default_settings, settings_from_python
 from tests.support import refused, run, toy_corpus, toy_settings, write_lines
 
 SENTENCES = ["The man sees the book.", "The women find a dog in the garden today."]
@@ -134,6 +142,44 @@ def test_fine_tuning_names_what_the_old_model_overrules(trained_rnn, caplog, set
     assert unused_in(warnings_in(caplog)) == expected
 
 
+def test_every_condition_names_a_setting_and_a_value_that_it_can_have():
+    def hints_of(cls, prefix=""):
+        for name, hint in get_type_hints(cls).items():
+            if is_dataclass(hint):
+                yield from hints_of(hint, f"{prefix}{name}.")
+            else:
+                yield prefix, cls.__dataclass_fields__[name], hint
+
+    commands = [import_module(f"nmt.cli.{module.name}") for module in iter_modules(nmt.cli.__path__)]
+    classes = [module.COMMAND.settings for module in commands if hasattr(module, "COMMAND") and module.COMMAND.settings]
+    classes += [type(run.family_settings) for run in all_default_settings()]
+    checked = 0
+    for cls in classes:
+        found = [*hints_of(cls), *hints_of(DataSettings, "data.")]
+        hints = {prefix + field.name: hint for prefix, field, hint in found}
+        for prefix, field, _ in found:
+            for other in (other for condition in field.metadata.get("conditions", ()) for other in condition.others):
+                name, _, value = other.partition("=")
+                hint = hints.get(prefix + name) or hints.get(name)
+                assert hint or (cls, name) == (HieroSettings, "table"), (cls, other)
+                assert not (hint and value) or value in get_args(hint), (cls, other)
+                checked += 1
+    assert checked > 50
+
+
+def test_what_training_calls_unused_leaves_the_weights_as_they_are(tmp_path, caplog):
+    base = {"optim.name": "adamw", "model.dropout": 0.1, "subwords.algorithm": "char", "train.batch_tokens": 200}
+    others = {"optim.muon_steps": 1, "train.dropout_growth": 0.2, "subwords.vocab_size": 30, "subwords.dropout": 0.5}
+    others |= {"train.batch_scale": 9, "train.ocd_weight": 0.9, "train.temperature": 50, "init_rate": 9}
+
+    def stored(name, values):
+        settings = merge(toy_settings(tmp_path), unflatten(values | {"out": tmp_path / name}))
+        return nmt.load(nmt.train(**settings).path).model.state_dict()
+
+    torch.testing.assert_close(stored("a", base), stored("b", base | others), rtol=0, atol=0)
+    assert set(unused_in(warnings_in(caplog))) >= others.keys()
+
+
 def test_additions_to_a_phrase_based_model_name_the_real_reason(suffix_array_run, caplog):
     draft_and_warn(settings_from_python({"init": suffix_array_run, "tune": {"nbest": 5}}))
     assert warnings_in(caplog)[-1].startswith("tune.nbest has no effect with init=")
@@ -158,6 +204,8 @@ def test_the_other_functions_warn_once(trained, phrase_run, tmp_path, caplog):
     search = {"beam_size": 2, "stack_size": 5, "top_k": 1}
     assert unused_by(nmt.compare, [trained, phrase_run], src=text, ref=text, search=search) == ["search.top_k"]
     assert unused_by(nmt.compare, [text], ref=text, search="greedy", human_column="z") == ["human_column", "search"]
+    assert unused_by(nmt.compare, [text], ref=text, trials=5, test="bootstrap") == ["test", "trials"]
+    assert unused_by(nmt.compare, [text, write_lines(tmp_path / "other.txt", ["a", "b"])], ref=text, trials=5) == []
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """The settings that choose and configure the metrics."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, fields
 
 from nmt.base.errors import UserError
@@ -32,13 +31,8 @@ class MetricSettings:
         for name in self.metrics:
             require_metric(name)
 
-    def unused_metric_settings(self, also_used: Collection[str] = ()) -> Unused:
-        """Return the settings that none of the chosen metrics uses, each with the reason.
-
-        `also_used` names settings that the caller needs for something else, so they are left out. For example,
-        `tgt_lang` also chooses the side of a bilingual file.
-        """
-        used = {"metrics", *also_used}
+    def unused(self) -> Unused:
+        used = {"metrics"}
         for name in self.metrics:
             # A plug-in gets all the settings, and may read any of them.
             used |= METRICS[name].uses if name in METRICS else {setting.name for setting in fields(MetricSettings)}

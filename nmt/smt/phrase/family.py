@@ -8,7 +8,6 @@ from nmt.base.logs import verbose_logs
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest
 from nmt.base.settings import Choice, Choices, build_settings
 from nmt.base.threads import available_cores
-from nmt.base.unused import Unused
 from nmt.smt.searches import PHRASE_SEARCHES
 from nmt.smt.settings import PhraseSettings, StatisticalSettings
 from nmt.translation.family import Exporter, ExportPrecision, TrainableFamily, WordAligner
@@ -31,9 +30,6 @@ class StatisticalFamily(TrainableFamily[Settings]):
 
     def exporters(self) -> Mapping[str, Exporter]:
         return {"arpa": Exporter(_export_arpa, "phrase-based and hierarchical models", "phrase")}
-
-    def unused_settings(self, settings: Settings) -> Unused:
-        return settings.unused()
 
     def input_files(self, settings: Settings) -> dict[str, list[str]]:
         return {"lm.text": settings.lm.text, "lm.arpa": settings.lm.arpa}

@@ -16,23 +16,20 @@ from nmt.base.errors import UserError, suggest
 from nmt.base.logs import log, show_logs
 from nmt.base.outputs import Location, inputs_of, refuse_writing_over
 from nmt.base.settings import build_settings, changed_settings, command_line, given_names
-from nmt.base.unused import Unused, warn_unused
+from nmt.base.unused import warn_unused
 from nmt.corpus.settings import Direction
 from nmt.corpus.testset import TestSet
 from nmt.evaluation.comparison import Comparison
 from nmt.evaluation.metrics import choose_tokenizer
 from nmt.runs.checkpoint_paths import model_info
 from nmt.translation.directions import choose_direction, direction_of, open_directions
-from nmt.workflows.comparing.settings import CompareSettings
+from nmt.workflows.comparing.settings import WITH_ONE_SYSTEM, CompareSettings
 from nmt.workflows.comparing.systems import SystemSet, find_systems
 from nmt.workflows.evaluate import warn_about_stored_tokenizer
-from nmt.workflows.unused import with_metric_settings
 
 if TYPE_CHECKING:
     from nmt.evaluation.breakdowns import Splitter
 
-# The report splits words by these settings of the metrics.
-REPORT_SETTINGS = ("tokenize", "lowercase")
 
 _RESULT_FILE = "comparison.json"
 _REPORT_FILES = (
@@ -49,7 +46,8 @@ def compare(systems: list[str | PathLike[str]] | str | PathLike[str], **settings
     show_logs()
     options = build_settings(CompareSettings, settings | {"systems": systems})
     system_set = find_systems(options.systems, options.names)
-    warn_unused(given_names(settings), _unused_settings(system_set, options))
+    unused = system_set.unused(options) | (WITH_ONE_SYSTEM if len(system_set.systems) == 1 else {})
+    warn_unused(given_names(settings), unused)
     command = command_line("compare", changed_settings(asdict(options), asdict(CompareSettings())))
     return compare_systems(system_set, options, command)
 
@@ -141,16 +139,6 @@ def refuse_to_overwrite(out: Path, inputs: Iterable[Location] = ()) -> None:
     at_risk += [text for text in out.glob("translations/*.txt") if not text.with_suffix(".json").exists()]
     if at_risk:
         raise UserError(f"{at_risk[0]} could be overwritten, and is not from a comparison; choose another out=")
-
-
-def _unused_settings(systems: SystemSet, settings: CompareSettings) -> Unused:
-    from nmt.workflows.comparing.outputs import unused_systems_settings
-
-    unused = unused_systems_settings(systems, settings) | settings.unused_significance_settings(len(systems.systems))
-    unused = with_metric_settings(unused, settings, REPORT_SETTINGS if settings.out else ())
-    if not settings.human:
-        unused |= dict.fromkeys(("human_column", "human_encoding"), "without human=")
-    return unused
 
 
 def _with_metric_defaults(

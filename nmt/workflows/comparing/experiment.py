@@ -18,9 +18,9 @@ from nmt.runs.checkpoint_paths import model_info
 from nmt.runs.folder import RunFolder
 from nmt.runs.presets import preset_names
 from nmt.translation.directions import choose_direction
-from nmt.workflows.comparing.compare import REPORT_SETTINGS, compare_systems, refuse_to_overwrite
+from nmt.workflows.comparing.compare import compare_systems, refuse_to_overwrite
 from nmt.workflows.comparing.experiment_plan import Plan, PresetLookup, plan_runs, untouched_systems, warn_about_plan
-from nmt.workflows.comparing.settings import CompareSettings, ExperimentSettings
+from nmt.workflows.comparing.settings import WITH_ONE_SYSTEM, CompareSettings, ExperimentSettings
 from nmt.workflows.comparing.subprocess_training import train_in_subprocess
 from nmt.workflows.comparing.systems import System, SystemSet
 from nmt.workflows.training.ancestors import ancestors_of
@@ -108,7 +108,7 @@ def _check_before_training(settings: ExperimentSettings, plan: Plan, out: Path) 
 def _unused_in_comparison(settings: ExperimentSettings, plan: Plan) -> Unused:
     declarations = [runs[0].family.searches for runs in plan.values()]
     by_searches = unused_by_all([searches.unused(settings.search) if searches else {} for searches in declarations])
-    unused = settings.unused_metric_settings(REPORT_SETTINGS) | settings.unused_significance_settings(len(plan))
+    unused = settings.unused() | (WITH_ONE_SYSTEM if len(plan) == 1 else {})
     return unused | by_searches | ALIGNMENT_NOT_SHOWN
 
 

@@ -16,12 +16,10 @@ from nmt.base.logs import log
 from nmt.base.metrics_log import read_metrics_log
 from nmt.base.outputs import refuse_writing_over
 from nmt.base.settings import command_line
-from nmt.base.unused import Unused
 from nmt.corpus.download import sha256
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.corpus.testset import TestSet, read_test_set
 from nmt.corpus.units import Languages
-from nmt.corpus.unused import unused_read_settings
 from nmt.evaluation.outputs import Costs, Output, Sample, SystemOutputs
 from nmt.runs.checkpoint_paths import model_folder, model_info, run_of
 from nmt.runs.folder import RunFolder
@@ -34,23 +32,10 @@ from nmt.workflows.load import open_model
 from nmt.workflows.swapped_sides import refuse_swapped_test_set
 from nmt.workflows.training.plan import stored_plan
 from nmt.workflows.training.request import overrides_of
-from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, unused_by_models, unused_languages
 
 # The report shows the attention or the phrases of this many sentences, as near as possible to a length that reads well.
 _SAMPLES = 4
 _SAMPLE_CHARACTERS = 55
-
-
-def unused_systems_settings(systems: SystemSet, settings: SystemsSettings) -> Unused:
-    """Return the settings that neither the models nor the files of these systems will read."""
-    test_files = [*filter(None, [settings.src]), *settings.ref]
-    output_files = [str(path) for path in systems.paths() if not is_model(path)]
-    unused = unused_read_settings([*test_files, *output_files], settings, one_side=True)
-    unused |= unused_by_models(systems.models(), settings.search) | ALIGNMENT_NOT_SHOWN
-    unused |= unused_languages([*test_files, *output_files], settings, systems.models())
-    if test_files:
-        unused["split"] = "with src= or ref="
-    return unused
 
 
 def corpus_of(model: Path, languages: Languages) -> PreparedCorpus | None:

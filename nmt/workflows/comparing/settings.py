@@ -4,10 +4,15 @@ from dataclasses import dataclass
 from typing import Literal
 
 from nmt.base.errors import UserError
-from nmt.base.settings import NonNegativeInt, described
+from nmt.base.settings import NonNegativeInt, described, not_with, only_with
+from nmt.base.unused import Unused
 from nmt.corpus.settings import DataSettings, ReadSettings
+from nmt.evaluation.metrics import MetricSettings
 from nmt.evaluation.settings import SignificanceSettings
 from nmt.translation.settings import DecodingSettings, SearchSettings
+
+WITH_ONE_SYSTEM = dict.fromkeys(("test", "trials"), "with only one system; there is no difference to test")
+_READ_BY_REPORT = ("tokenize", "lowercase")  # It splits words by these.
 
 
 @dataclass(frozen=True)
@@ -18,7 +23,9 @@ class SystemsSettings(DecodingSettings, ReadSettings):
     names: list[str] = described([], "a name for each system")
     src: str | None = described(None, "sources, in place of the runs' test set")
     ref: list[str] = described([], "one or more files of references")
-    split: Literal["test", "valid"] | None = described(None, "set of the runs; by default test, or valid for a sweep")
+    split: Literal["test", "valid"] | None = described(
+        None, "set of the runs; by default test, or valid for a sweep", not_with("src", "ref")
+    )
     search: SearchSettings = SearchSettings()
 
 
@@ -26,9 +33,12 @@ class SystemsSettings(DecodingSettings, ReadSettings):
 class CompareSettings(SignificanceSettings, SystemsSettings):
     baseline: str | None = described(None, "system that the others are tested against")
     human: str | None = described(None, "rating sheets, or a table of human scores")
-    human_column: str | None = described(None, "its column or question")
-    human_encoding: str | None = described(None, "its encoding")
+    human_column: str | None = described(None, "its column or question", only_with("human"))
+    human_encoding: str | None = described(None, "its encoding", only_with("human"))
     out: str | None = described(None, "folder for the report")
+
+    def unused(self) -> Unused:
+        return _unused_with_report(self) if self.out else super().unused()
 
 
 @dataclass(frozen=True)
@@ -52,3 +62,10 @@ class ExperimentSettings(SignificanceSettings):
         for name, values in (("systems", self.systems), ("seeds", self.seeds)):
             if not values or len(set(values)) < len(values):
                 raise UserError(f"{name} is empty or names one twice; give each once, as '{name}=[a,b]'")
+
+    def unused(self) -> Unused:
+        return _unused_with_report(self)
+
+
+def _unused_with_report(settings: MetricSettings) -> Unused:
+    return {name: reason for name, reason in MetricSettings.unused(settings).items() if name not in _READ_BY_REPORT}

@@ -8,12 +8,15 @@ from typing import Any
 from nmt.base.cache import LOCKS_FOLDER, short_hash
 from nmt.base.errors import UserError
 from nmt.base.manifest import MODEL_MANIFEST
+from nmt.base.unused import Unused
 from nmt.corpus.streams import require_file
 from nmt.runs.checkpoint_paths import is_pretrained_name, model_folder
 from nmt.runs.folder import RunFolder
 from nmt.workflows.comparing.names import short_names
+from nmt.workflows.comparing.settings import SystemsSettings
 from nmt.workflows.training.plan import stored_plan
 from nmt.workflows.training.request import overrides_of
+from nmt.workflows.unused import unused_by_command
 
 # A sweep leaves one of these in its folder. Of Hydra's sweepers, only the basic one writes the file.
 _SWEEP_MARKS = (LOCKS_FOLDER, "multirun.yaml")
@@ -41,6 +44,11 @@ class SystemSet:
     def models(self) -> list[Path]:
         """Return the paths that are models, and not files of translations."""
         return [path for path in self.paths() if is_model(path)]
+
+    def unused(self, settings: SystemsSettings) -> Unused:
+        """Return the settings that neither the models nor the files of these systems will read."""
+        outputs = [str(path) for path in self.paths() if not is_model(path)]
+        return unused_by_command(settings, self.models(), [settings.src, *settings.ref, *outputs])
 
 
 def is_model(path: Path) -> bool:

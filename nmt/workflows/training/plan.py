@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from nmt.base.errors import UserError
 from nmt.base.processes import launcher_rank
 from nmt.base.settings import Origin
-from nmt.base.unused import Unused, unused_by_all, warn_unused
+from nmt.base.unused import Unused, unused_by_all, unused_in, warn_unused
 from nmt.corpus.settings import DataSettings
 from nmt.corpus.sources import checksums, resolve_data
 from nmt.corpus.unused import unused_data_settings
@@ -52,10 +52,10 @@ def _unused_settings(request: RunSettings, planned: RunSettings) -> Unused:
         for name, part in plan_parts(request).items()
     ]
     unused = {name: reason for name, reason in unused_by_all(by_parts).items() if name in request.for_parts}
-    unused |= request.set_aside | unused_data_settings(request.data)
-    unused |= planned.family.unused_settings(planned.family_settings)
-    if not planned.data.directions:
-        unused["train.temperature"] = "without data.directions"
+    unused |= request.set_aside | unused_data_settings(request.data) | unused_in(request.data, prefix="data.")
+    unused |= unused_in(planned.family_settings, planned.flat()) | planned.family.unused_settings(
+        planned.family_settings
+    )
     if request.replay:
         unused["data.extra_weight"] = "with replay, which is the weight of the old corpus"
     return unused

@@ -13,7 +13,7 @@ from nmt.base.manifest import MODEL_MANIFEST, read_manifest
 from nmt.base.processes import launcher_rank
 from nmt.base.progress import format_duration
 from nmt.base.settings import build_settings, field_names, given_names
-from nmt.base.unused import warn_unused
+from nmt.base.unused import unused_in, warn_unused
 from nmt.corpus.settings import Direction
 from nmt.corpus.sources import checksums
 from nmt.runs.folder import RunFolder
@@ -86,8 +86,9 @@ def _checked_run(run: RunSettings, direction: Direction) -> RunSettings:
     names = [
         name for name in run.flat() if name.startswith("data.") and name[len("data.") :] not in _USED_DATA_SETTINGS
     ]
-    unused = dict.fromkeys(names, "without parallel text") | run.set_aside
-    warn_unused(set_by_user(run), unused | run.family.unused_settings(run.family_settings))
+    by_network = unused_in(run.family_settings) | run.family.unused_settings(run.family_settings)
+    by_network.pop("train.temperature", None)  # It trains both directions.
+    warn_unused(set_by_user(run), dict.fromkeys(names, "without parallel text") | run.set_aside | by_network)
     if not run.family_settings.train.has_budget:
         run = run.with_values({"train.max_minutes": DEFAULT_MINUTES})
     return replace(run, out=run.out or f"runs/{direction}-unsupervised")

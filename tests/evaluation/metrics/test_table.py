@@ -22,23 +22,23 @@ def test_a_setting_is_declared_unused_exactly_if_it_changes_nothing(metric):
         return nmt.score(["The Häuser are red, all."], ["the Haus is red, all."], metrics=[metric], **settings)
 
     without_effect = {name for name, value in OTHER_VALUES.items() if score(**{name: value}) == score()}
-    assert set(MetricSettings([metric]).unused_metric_settings()) == without_effect | OF_BERTSCORE
+    assert set(MetricSettings([metric]).unused()) == without_effect | OF_BERTSCORE
 
 
 def test_a_setting_is_used_if_any_chosen_metric_uses_it():
-    assert MetricSettings(["chrf", "ter"]).unused_metric_settings() == {
+    assert MetricSettings(["chrf", "ter"]).unused() == {
         "bleu_order": "with metrics=[chrf,ter]; it applies only to bleu",
         "tgt_lang": "with metrics=[chrf,ter]; it applies only to meteor",
         **dict.fromkeys(OF_BERTSCORE, "with metrics=[chrf,ter]; it applies only to bertscore"),
     }
 
 
-def test_the_caller_can_claim_a_setting_and_a_subclass_adds_none():
+def test_a_subclass_adds_no_unused_setting():
     @dataclass(frozen=True)
     class CommandSettings(MetricSettings):
         hyp: str | None = None
 
-    assert CommandSettings().unused_metric_settings(also_used=["tgt_lang", *OF_BERTSCORE]) == {}
+    assert CommandSettings().unused().keys() == {"tgt_lang", *OF_BERTSCORE}
 
 
 @pytest.mark.parametrize(("name", "remedy"), [("blue", "did you mean bleu"), ("xyz", "choose from bleu, chrf, ter")])

@@ -78,9 +78,13 @@ def test_a_model_without_attention_trains_without_guidance(tmp_path, caplog):
     assert "train.guided_alignment has no effect with model.attention=none" in caplog.text
 
 
-def test_a_shape_that_cannot_be_rotary_still_trains(tmp_path):
-    run = nmt.train(**toy_settings(tmp_path, model={"width": 12})).path
-    assert not nmt.load(run).model.is_rotary
+@pytest.mark.parametrize(("width", "can_be_rotary"), [(12, False), (16, True)])
+def test_a_shape_that_cannot_be_rotary_trains_as_without_it(tmp_path, width, can_be_rotary):
+    def loss(rotary):
+        settings = toy_settings(tmp_path, model={"width": width, "rotary": rotary}, out=tmp_path / str(rotary))
+        return metrics(nmt.train(**settings).path, "valid")[-1]["loss"]
+
+    assert (loss(True) != loss(False)) == can_be_rotary
 
 
 def test_fine_tuning_an_unguided_model_is_unguided(tmp_path):
@@ -105,7 +109,7 @@ def test_settings_that_guidance_rules_out_are_named(tmp_path, caplog):
     assert "train.copy_examples has no effect with a vocabulary for each language" in caplog.text
     train = {"max_steps": 1, "copy_examples": 0.5}
     nmt.train(init=tmp_path / "run", data={"train": tmp_path / "capitals.tsv"}, train=train, out=tmp_path / "tuned")
-    assert "train.copy_examples has no effect with init=" in caplog.text
+    assert "train.copy_examples has no effect with a vocabulary for each language" in caplog.text
 
 
 def test_the_preset_scales_the_vocabulary_unless_its_size_is_given(tmp_path, caplog):
@@ -115,4 +119,4 @@ def test_the_preset_scales_the_vocabulary_unless_its_size_is_given(tmp_path, cap
     nmt.train(**settings | {"subwords": {"vocab_scale": 1}, "out": tmp_path / "beside"})
     assert "adjusted from 500 to the most" in caplog.text
     nmt.train(**settings | {"subwords": {"vocab_scale": 2, "vocab_size": 300}, "out": tmp_path / "given"})
-    assert "subwords.vocab_scale has no effect with a given subwords.vocab_size" in caplog.text
+    assert "subwords.vocab_scale has no effect with subwords.vocab_size=" in caplog.text

@@ -3,6 +3,7 @@ import math
 import random
 import re
 from collections import Counter
+from typing import get_args
 
 import numba
 import numpy as np
@@ -16,8 +17,8 @@ from nmt.smt.alignment import aligner, fertility, hmm
 from nmt.smt.alignment.grids import Links
 from nmt.smt.alignment.ibm import IbmModel
 from nmt.smt.alignment.symmetrize import symmetrize
-from nmt.smt.settings import AlignSettings
-from tests.smt.support import encode, grids, parse_links
+from nmt.smt.settings import Aligner, AlignSettings
+from tests.smt.support import encode, grids, noise, parse_links
 
 
 def test_model_one_follows_the_textbook():
@@ -155,6 +156,19 @@ def test_every_aligner_finds_a_word_for_word_translation(name, settings, caplog)
     right = Counter(a == b for a, b in zip(align(sources, targets, aligner=name, **settings), expected, strict=True))
     assert right[False] <= 4
     assert f"{name}: perplexity" in caplog.text
+
+
+@pytest.mark.parametrize("name", get_args(Aligner))
+def test_the_seed_moves_the_links_of_exactly_the_aligners_that_say_so(name):
+    sources, targets, _ = noise(0, length=6)
+    (source, source_words), (target, target_words) = encode(sources), encode(targets)
+    settings = AlignSettings(aligner=name)
+
+    def links(seed):
+        found = aligner.align(source, target, (source_words, target_words), settings, seed=seed, threads=1)
+        return [found.pair_links(n) for n in range(source.size)]
+
+    assert (links(1) != links(2)) == settings.uses_seed()
 
 
 def test_links_depend_neither_on_threads_nor_on_what_is_cached(monkeypatch):
