@@ -6,7 +6,7 @@ from nmt.base.errors import UserError
 from nmt.base.version import VERSION
 from nmt.evaluation.comparison import Comparison
 from nmt.evaluation.metrics import Score
-from nmt.neural.settings import ArchitectureSettings
+from nmt.neural.settings import ArchitectureSettings, ModelSettings
 from nmt.serving.serve import serve
 from nmt.translation.hypothesis import Attention, Hypothesis, PairScore, Segment
 from nmt.translation.translator import Translator
@@ -16,14 +16,19 @@ from nmt.workflows.comparing.experiment import experiment
 from nmt.workflows.evaluate import Evaluation, evaluate, evaluate_checkpoints, score
 from nmt.workflows.export import export
 from nmt.workflows.load import load
-from nmt.workflows.training.run import TrainResult, train
+from nmt.workflows.train import train
+from nmt.workflows.training.dry_run import DryRun
+from nmt.workflows.training.run import TrainResult
 from nmt.workflows.translate_file import translate_file
 from nmt.workflows.tune_reranker import tune_reranker
 from nmt.workflows.unsupervised.train import unsupervised
 
 if TYPE_CHECKING:
     from nmt.evaluation.metrics.metric import Metric, SentenceMetric
+    from nmt.neural.batching import Batch
     from nmt.neural.models.interface import EncoderDecoder
+    from nmt.neural.models.transformer import Block, Transformer
+    from nmt.neural.objectives.added_losses import Loss
     from nmt.neural.tokens import BOS, EOS, PAD
 
 __version__ = VERSION
@@ -34,16 +39,22 @@ __all__ = [
     "PAD",
     "ArchitectureSettings",
     "Attention",
+    "Batch",
+    "Block",
     "Comparison",
+    "DryRun",
     "EncoderDecoder",
     "Evaluation",
     "Hypothesis",
+    "Loss",
     "Metric",
+    "ModelSettings",
     "PairScore",
     "Score",
     "Segment",
     "SentenceMetric",
     "TrainResult",
+    "Transformer",
     "Translator",
     "UserError",
     "back_translate",
@@ -63,6 +74,9 @@ __all__ = [
 
 # These need torch or NumPy, so they are imported on first use. Otherwise `nmt score` would start slowly.
 _IMPORTED_ON_USE = {
+    "Batch": "nmt.neural.batching",
+    "Loss": "nmt.neural.objectives.added_losses",
+    **dict.fromkeys(("Block", "Transformer"), "nmt.neural.models.transformer"),
     "EncoderDecoder": "nmt.neural.models.interface",
     **dict.fromkeys(("Metric", "SentenceMetric"), "nmt.evaluation.metrics.metric"),
     **dict.fromkeys(("BOS", "EOS", "PAD"), "nmt.neural.tokens"),

@@ -46,7 +46,13 @@ SLOW = (
     *("test_gpu", "test_distributed", "test_exposure_bias", "test_mask_predict", "test_architectures"),
     *("guidance/test_training", "test_on_trained_models", "hiero", "hybrid", "test_ibm_fertility", "test_limits"),
     *("test_bertscore", "test_human", "test_every_command_warns_once", "test_a_built_wheel", "test_fine_tune"),
-    *("test_every_search_without_pruning", "test_all_wmt21_systems"),
+    *(
+        "test_every_search_without_pruning",
+        "test_all_wmt21_systems",
+        "in_two_processes",
+        "test_dry_run",
+        "test_a_pretrained_model",
+    ),
 )
 
 
@@ -292,10 +298,10 @@ def hub_model():
 
 @pytest.fixture(scope="session")
 def example_plugin(build_once):
-    """A folder into which pip has installed the example of an architecture plug-in."""
+    """A folder into which pip has installed the plug-ins of examples/."""
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-index", "--no-build-isolation"]
-    example = Path(__file__).parents[1] / "examples/convolutional"
-    return build_once("plugin", lambda folder: subprocess.run([*pip, "--target", folder, example], check=True))
+    examples = [file.parent for file in Path(__file__).parents[1].glob("examples/*/pyproject.toml")]
+    return build_once("plugin", lambda folder: subprocess.run([*pip, "--target", folder, *examples], check=True))
 
 
 @pytest.fixture

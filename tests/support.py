@@ -21,6 +21,8 @@ WORDS = ["ant", "bee", "cat", "dog", "elk", "fox", "gnu", "hen"]
 ARCHITECTURES = {
     "transformer": {},
     "transformer-guided": {"rotary": True, "lexical_share": 0.9},
+    "transformer-post": {"norm": "post", "activation": "swiglu", "bias": True, "tie_embeddings": "none"}
+    | {"attention_dropout": 0.1, "activation_dropout": 0.1},
     "lstm-dot": {"architecture": "rnn"},
     "gru-additive": {"architecture": "rnn", "cell": "gru", "attention": "additive"},
     "lstm-multihead": {"architecture": "rnn", "attention": "multihead"},

@@ -220,7 +220,7 @@ def user(request, inputs, tmp_path, monkeypatch):
     shutil.copytree(DEMO_CORPUS, "data")
     monkeypatch.setenv("HYDRA_FULL_ERROR", "1")
     # Other tests cover the processes of an experiment and the trackers, which are slow to start.
-    monkeypatch.setattr(experiment, "train_in_subprocess", lambda run: run_training(draft_plan(run)) and None)
+    monkeypatch.setattr(experiment, "train_in_subprocess", lambda run, _: run_training(draft_plan(run)) and None)
     monkeypatch.setattr("nmt.workflows.training.run.tracked", lambda *_: nullcontext())
     yield User(request, monkeypatch)
     plugins._entry_points.cache_clear()

@@ -9,10 +9,13 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping
+import traceback
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
+
+from nmt.base.errors import UserError, describe_error
 
 _SECONDS_BETWEEN_POLLS = 0.1
 
@@ -56,6 +59,40 @@ def child_process(
                 process.wait()
 
 
+class ChildError(UserError):
+    """A child of `call_in_child` has failed. The message is the reason."""
+
+
+def call_in_child(module: str, task: Any) -> Any:
+    """Return what the `main` of `module` gives to `answer_parent`. Even a crash there is only a `ChildError` here."""
+    with child_process(module, task) as process:
+        assert process.stdout
+        answer = process.stdout.read().decode(errors="replace").strip()
+        status = process.wait()
+    if status == 0:
+        return json.loads(answer)
+    if status > 0:
+        raise ChildError(answer or "it was interrupted; the same command resumes")
+    cause = signal.Signals(-status).name
+    if cause == "SIGKILL":
+        cause += ", as happens when memory runs out"
+    raise ChildError(f"its process was ended by {cause}; the same command resumes")
+
+
+def answer_parent(work: Callable[[Any], Any]) -> None:
+    """In a child of `call_in_child`, do the task, and send the result as JSON, or else the reason of the failure."""
+    with take_over_stdout() as parent:
+        try:
+            json.dump(work(receive_task(signal.SIGTERM)), parent)
+        except KeyboardInterrupt:
+            sys.exit(128 + signal.SIGINT)
+        except Exception as error:
+            if not isinstance(error, UserError | OSError):
+                traceback.print_exc()
+            parent.write(describe_error(error))
+            sys.exit(1)
+
+
 def take_over_stdout() -> TextIO:
     """Return the pipe to the parent. What is printed from now on, even by a library, goes to standard error."""
     pipe = os.fdopen(os.dup(sys.stdout.fileno()), "w", encoding="utf-8", errors="backslashreplace", buffering=1)
@@ -90,3 +127,13 @@ def collect_less_often() -> None:
     """
     gc.set_threshold(50_000, 20, 20)
     atexit.register(gc.freeze)  # The collections at exit then have nothing to visit.
+
+
+def peak_process_gb() -> float:
+    """Return the most memory that this process has held. On Windows it is 0."""
+    if sys.platform == "win32":
+        return 0.0
+    import resource  # Windows does not have this module.
+
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e9

@@ -5,11 +5,47 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
 
 from nmt.base.logs import log
 
 # Without a terminal, progress is logged at most this often.
 _LOG_INTERVAL_SECONDS = 15.0
+
+
+class Outlook(NamedTuple):
+    """The estimated seconds of one run of several, and of all that comes after it."""
+
+    own: float
+    after: float
+
+
+# This has the time at which the present run should end, and the seconds that come after it.
+_expected: ContextVar[tuple[float, float] | None] = ContextVar("expected", default=None)
+
+
+@contextmanager
+def as_part_of_whole(outlook: Outlook | None) -> Iterator[None]:
+    """Let all progress inside the block also show the time that the whole has left."""
+    token = _expected.set((time.monotonic() + outlook.own, outlook.after) if outlook else _expected.get())
+    try:
+        yield
+    finally:
+        _expected.reset(token)
+
+
+def is_part_of_whole() -> bool:
+    return _expected.get() is not None
+
+
+def left_in_all(own_seconds: float | None = None) -> str:
+    """Return the end of a line of progress. A run that knows its `own_seconds` corrects the estimate of those."""
+    if not (expected := _expected.get()):
+        return ""
+    end, after = expected
+    own = max(0.0, end - time.monotonic()) if own_seconds is None else own_seconds
+    return f"; about {format_duration(own + after)} left in all"
 
 
 def format_duration(seconds: float) -> str:

@@ -11,6 +11,7 @@ from nmt.evaluation.tables import TableFormat, render_comparison
 from nmt.workflows.comparing.experiment import run_experiment
 from nmt.workflows.comparing.experiment_plan import trained_systems, training_groups
 from nmt.workflows.comparing.settings import ExperimentSettings
+from nmt.workflows.training.dry_run import DryRun
 from nmt.workflows.training.request import model_names
 
 
@@ -23,6 +24,9 @@ def run(invocation: Invocation) -> None:
     values = dict(invocation.values)
     table_format = build_settings(Settings, {"format": values.pop("format")}).format
     comparison = run_experiment(values, invocation.given, invocation.presets)
+    if isinstance(comparison, DryRun):
+        print(comparison)
+        return
     print(render_comparison(comparison, table_format), end="")
     if comparison.failures:
         raise UserError(f"the comparison lacks {', '.join(comparison.failures)}; put that right and run it again")

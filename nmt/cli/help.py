@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 from nmt.base.settings import build_group, field_names, flatten, format_value, union_members, words_for
 from nmt.base.unused import unused_by_all
 from nmt.cli.command import Command
+from nmt.cli.schemas import as_typed
 from nmt.families import FAMILIES
 from nmt.neural.settings import NeuralSettings
 from nmt.runs.settings import CommonSettings
@@ -22,7 +23,7 @@ def help_text(command: Command, header: str, values: Mapping[str, Any]) -> str:
     words = _words_of(command.settings()) if command.settings else {}
     hidden: set[str] = set()
     if "model" in command.groups:
-        own_names = field_names(command.settings) if command.settings else []
+        own_names = list(map(as_typed, field_names(command.settings))) if command.settings else []
         run = run_settings({name: value for name, value in values.items() if name not in own_names})
         # The settings that several families share have their words where the neural one declares them.
         words = _words_of(NeuralSettings()) | _words_of(run.family_settings) | _words_of(CommonSettings()) | words
@@ -56,5 +57,5 @@ def _words_of(settings: Any, prefix: str = "") -> dict[str, str]:
                 if get_origin(hint) is Literal
                 for choice in get_args(hint)
             ]
-            words[prefix + name] = f"{phrase} ({', '.join(choices)})" if len(choices) > 1 else phrase
+            words[prefix + as_typed(name)] = f"{phrase} ({', '.join(choices)})" if len(choices) > 1 else phrase
     return words

@@ -112,7 +112,7 @@ def _run_with_hydra(command: Command, overrides: list[str], sweeping: bool, conf
     try:
         job()
     finally:
-        if sweeping and command.name == "train":
+        if sweeping and command.name == "train" and "dry_run=true" not in overrides:
             *_, folder = (override.value() for override in parsed if override.key_or_group == "out")
             if isinstance(folder, str):
                 print_sweep_table(folder)

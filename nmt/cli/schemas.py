@@ -11,6 +11,11 @@ from nmt.runs.settings import CommonSettings
 from nmt.workflows.training.request import all_default_settings, model_preset, plugin_names
 
 
+def as_typed(field: str) -> str:
+    """Return the name of a field on the command line, where a keyword such as `from` needs no underscore."""
+    return field.removesuffix("_")
+
+
 def setting_types(defaults: Any, prefix: str = "") -> SettingTypes:
     """Return the type of every setting of a dataclass instance, by its dotted name."""
     hints = get_type_hints(type(defaults))
@@ -20,7 +25,7 @@ def setting_types(defaults: Any, prefix: str = "") -> SettingTypes:
         if dataclasses.is_dataclass(value):
             types |= setting_types(value, f"{prefix}{field.name}.")
         else:
-            types[prefix + field.name] = hints[field.name]
+            types[prefix + as_typed(field.name)] = hints[field.name]
     return types
 
 
@@ -36,7 +41,8 @@ def combine_types(schemas: list[SettingTypes]) -> SettingTypes:
 def register_command_schema(name: str, settings: type) -> SettingTypes:
     """Store a command's defaults as the config schema/NAME, and return the types of its settings."""
     defaults = settings()
-    ConfigStore.instance().store(name, dataclasses.asdict(defaults), group="schema", package="_global_")
+    values = {as_typed(field): value for field, value in dataclasses.asdict(defaults).items()}
+    ConfigStore.instance().store(name, values, group="schema", package="_global_")
     return setting_types(defaults)
 
 

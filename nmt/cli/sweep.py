@@ -93,7 +93,7 @@ def sweep_job(values: dict[str, Any], fixed: set[str]) -> Iterator[dict[str, Any
     from filelock import FileLock
 
     show_logs()  # A launcher starts its processes without our log handler.
-    if not values.get("out"):
+    if not values.get("out") or values.get("dry_run"):
         log.info(f"Job {HydraConfig.get().job.num + 1}: {job_label(fixed)}")
         yield values
         return

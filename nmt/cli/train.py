@@ -1,14 +1,18 @@
 """`nmt train` trains a model on parallel text, or resumes its run."""
 
 from nmt.cli.command import Command, Invocation
-from nmt.workflows.training.plan import draft_and_warn
-from nmt.workflows.training.request import run_settings
-from nmt.workflows.training.run import run_training
+from nmt.cli.output import print_result
+from nmt.workflows.train import StartSettings, start_training
+from nmt.workflows.training.dry_run import DryRun
 
 
-def run(invocation: Invocation) -> float:
+def run(invocation: Invocation) -> float | None:
     """Train, and return the validation BLEU, which is what Hydra's sweepers optimise."""
-    return run_training(draft_and_warn(run_settings(invocation.values, invocation.given))).valid_bleu
+    result = start_training(invocation.values, invocation.given)
+    if isinstance(result, DryRun):
+        print_result(str(result), invocation.job)
+        return None
+    return result.valid_bleu
 
 
-COMMAND = Command("train", run, None, ("data", "model"))
+COMMAND = Command("train", run, StartSettings, ("data", "model"))

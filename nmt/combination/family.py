@@ -6,10 +6,10 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 from nmt.base.settings import build_settings
-from nmt.combination.hybrid.settings import HYBRID_SEARCHES, HybridSettings
+from nmt.combination.hybrid.settings import HYBRID_SEARCHES, MAX_TUNING_SENTENCES, STRENGTHS, HybridSettings
 from nmt.neural.family import NeuralFamily
 from nmt.smt.phrase.family import PhraseFamily
-from nmt.translation.family import Family, TrainableFamily
+from nmt.translation.family import Cost, Family, TrainableFamily
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings
 from nmt.translation.translator import Translator
@@ -53,6 +53,13 @@ class HybridFamily(TrainableFamily[HybridSettings]):
         from nmt.combination.hybrid.train import train_hybrid
 
         return train_hybrid(settings, corpus, info, folder)
+
+    def estimate_combining(self, corpus: "PreparedCorpus", parts: Sequence[Cost]) -> Cost:
+        phrase, neural = parts
+        # The network searches once for each strength, and then scores all the candidates, which takes about as long.
+        search, evidence = 2 * neural.seconds_per_sentence, phrase.seconds_per_sentence
+        seconds = min(corpus.sizes["valid"], MAX_TUNING_SENTENCES) * (evidence + len(STRENGTHS) * search)
+        return Cost(seconds, evidence + search, max(phrase.memory_gb, neural.memory_gb), neural.parameters)
 
 
 class RerankerFamily(Family):

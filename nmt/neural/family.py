@@ -3,7 +3,9 @@
 Importing this module does not import torch.
 """
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +25,7 @@ from nmt.neural.search.searches import CTRANSLATE2_SEARCHES, MASK_PREDICT_SEARCH
 from nmt.neural.settings import NeuralSettings
 from nmt.neural.sizes import larger_size
 from nmt.translation.family import (
+    Cost,
     Exporter,
     ExportPrecision,
     Family,
@@ -37,6 +40,7 @@ from nmt.translation.translator import Translator
 
 if TYPE_CHECKING:
     from nmt.corpus.prepared import PreparedCorpus
+    from nmt.neural.training.job import Job
 
 
 class NetworkFamily(TrainableFamily[Settings]):
@@ -49,11 +53,28 @@ class NetworkFamily(TrainableFamily[Settings]):
     def unused_settings(self, settings: Settings) -> Unused:
         return {} if launcher_rank() is None else {"devices": "under torchrun, which sets the number of processes"}
 
-    def check_hardware(self, settings: Any) -> None:
+    def check_machine(self, settings: Any) -> None:
         from nmt.neural.device import choose_device
+        from nmt.neural.objectives.added_losses import load_loss
         from nmt.neural.training.distributed import check_devices
 
         check_devices(choose_device(settings.device), settings.devices, under_launcher=launcher_rank() is not None)
+        for name in settings.train.losses:
+            load_loss(name)
+
+    @abstractmethod
+    def job(self, settings: Settings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path) -> "Job[Any]":
+        """Return the training of the prepared run folder."""
+
+    def train(self, settings: Settings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path) -> dict[str, float]:
+        from nmt.neural.training.train import train_network
+
+        return train_network(self.job(settings, corpus, info, folder))
+
+    def estimate(self, settings: Settings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path) -> Cost:
+        from nmt.neural.training.train import estimate_network
+
+        return estimate_network(self.job(settings, corpus, info, folder))
 
     def run_under_launcher(self, main_process: Callable[[], Result]) -> Result:
         from nmt.neural.training.workers import run_under_launcher
@@ -73,14 +94,8 @@ class NeuralFamily(NetworkFamily[NeuralSettings]):
         *("train.log_every", "train.save_minutes", "train.keep_checkpoints"),
     )
     inherited_from_init: tuple[str, ...] = (
-        *(
-            "optim.name",
-            "optim.lr",
-            "optim.weight_decay",
-            "optim.clip_norm",
-            "optim.muon_steps",
-            "optim.muon_cpu_block",
-        ),
+        *("optim.name", "optim.lr", "optim.weight_decay", "optim.clip_norm", "optim.betas", "optim.eps"),
+        *("optim.muon_steps", "optim.muon_cpu_block"),
         *("subwords.dropout", "subwords.vocab_scale", "train.batch_scale", "train.sampled_vocab"),
         *("train.guided_alignment", "train.copy_examples", "train.best_by"),
     )
@@ -118,6 +133,9 @@ class NeuralFamily(NetworkFamily[NeuralSettings]):
         )
         if not is_joint:
             unused["train.copy_examples"] = "with a vocabulary for each language"
+        rates = (value for name, value in asdict(settings.model).items() if name.endswith("dropout"))
+        if all(rate == 0 for rate in rates):
+            unused["train.rdrop"] = "with model.dropout=0, since both passes are then the same"
         return unused
 
     def foreign_settings(self, settings: NeuralSettings) -> list[str]:
@@ -147,13 +165,10 @@ class NeuralFamily(NetworkFamily[NeuralSettings]):
 
         return prepare(settings, corpus, info, folder, align_words)
 
-    def train(
-        self, settings: NeuralSettings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path
-    ) -> dict[str, float]:
+    def job(self, settings: NeuralSettings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path) -> "Job[Any]":
         from nmt.neural.training.neural_job import NeuralJob
-        from nmt.neural.training.train import train_network
 
-        return train_network(NeuralJob(settings, info, folder.resolve(), corpus.folder.resolve()))
+        return NeuralJob(settings, info, folder.resolve(), corpus.folder.resolve())
 
     def average(self, checkpoints: Sequence[Path], folder: Path) -> None:
         from nmt.neural.store import save_average

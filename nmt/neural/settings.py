@@ -5,7 +5,7 @@ A setting that is left at None is chosen when the run is planned, by the rules i
 
 import re
 from dataclasses import dataclass, field
-from typing import Annotated, Literal, Protocol
+from typing import Annotated, Literal, Protocol, get_args
 
 from nmt.base.errors import UserError
 from nmt.base.settings import (
@@ -26,7 +26,13 @@ from nmt.translation.settings import Precision
 _NEW_VOCABULARY = not_with("init", why="whose vocabulary is kept")
 _LEARNT = (_NEW_VOCABULARY, not_with("model", why="which is learnt already"))
 _NO_CHARACTERS = not_with("algorithm=char")
+_ONLY_IN_TRANSFORMERS = (
+    *("feed_forward", "rotary", "norm", "activation", "bias", "weight_init", "attention_dropout", "activation_dropout"),
+)
 _RESERVED_SYMBOL = re.compile("<(pad|unk|/?s|0x[0-9A-F]{2})>")
+
+BUDGET_SETTINGS = ("train.max_epochs", "train.max_steps", "train.max_minutes")
+Part = Literal["encoder", "decoder", "embeddings"]
 
 
 @dataclass(frozen=True)
@@ -68,6 +74,7 @@ class ArchitectureSettings:
     width: PositiveInt = described(128, "size of the embeddings and of the layers' outputs")
     dropout: Rate | None = described(None, "fixed rate of dropout; by default rising with the epoch")
     lexical_share: Rate = described(0.0, "share of a source embedding that comes from its translations")
+    tie_embeddings: Literal["all", "output", "none"] = described("all", "embeddings that are also the output layer")
 
     def unused(self) -> Unused:
         """Return the fields that this model does not read, each with the end of "model.FIELD has no effect ..."."""
@@ -83,6 +90,12 @@ class ModelSettings(ArchitectureSettings):
     heads: PositiveInt = described(4, "heads of attention")
     feed_forward: PositiveInt = described(256, "inner size of a feed-forward block")
     rotary: bool = described(False, "rotary positions, and heads that start at a neighbour")
+    norm: Literal["pre", "post"] = described("pre", "layer norm before each block, or after its residual sum")
+    activation: Literal["relu", "gelu", "swiglu"] = described("relu", "function in a feed-forward block")
+    bias: bool = described(False, "biases in the linear layers")
+    weight_init: Literal["pytorch", "fairseq"] = described("pytorch", "first weights; fairseq's attention has Xavier's")
+    attention_dropout: Rate = described(0.0, "fixed rate of dropout on attention weights")
+    activation_dropout: Rate = described(0.0, "fixed rate of dropout inside a feed-forward block")
     cell: Literal["lstm", "gru"] = described("lstm", "recurrent cell")
     attention: Literal["dot", "additive", "multihead", "none"] = described("dot", "attention to the source")
 
@@ -102,7 +115,7 @@ class ModelSettings(ArchitectureSettings):
             if self.width % (2 * self.heads):
                 unused["rotary"] = "unless model.width is a multiple of 2 * model.heads"
             return unused
-        unused = dict.fromkeys(("feed_forward", "rotary"), "on an RNN; it is for Transformers")
+        unused = dict.fromkeys(_ONLY_IN_TRANSFORMERS, "on an RNN; it is for Transformers")
         if self.attention != "multihead":
             unused["heads"] = "on an RNN without model.attention=multihead"
         return unused
@@ -115,17 +128,26 @@ class OptimSettings:
     weight_decay: NonNegativeFloat | None = described(None, "weight decay of the matrices")
     clip_norm: NonNegativeFloat = described(1.0, "largest norm of the gradient; 0 for no limit")
     muon_steps: PositiveInt = described(5, "Newton-Schulz steps that make an update orthogonal", only_with("name=muon"))
-    warmup: Rate = described(0.05, "share of the budget in which the rate rises")
+    betas: list[Rate] = described([0.9, 0.98], "decay of AdamW's means of the gradient and of its square")
+    eps: PositiveFloat = described(1e-8, "AdamW's epsilon")
+    warmup: Rate = described(0.05, "share of the budget in which the rate rises", not_with("warmup_steps"))
+    warmup_steps: PositiveInt | None = described(None, "steps in which the rate rises, in place of that")
     decay_from: Rate = described(0.3, "share of the budget after which the rate falls")
     decay: Literal["linear", "cosine", "inverse_sqrt", "none"] = described("linear", "shape of that fall")
     muon_cpu_block: PositiveInt | None = described(
         None, "on a CPU, rows that Muon makes orthogonal together", only_with("name=muon")
     )
 
+    def __post_init__(self) -> None:
+        if len(self.betas) != 2:
+            raise UserError("optim.betas takes two numbers, as in 'optim.betas=[0.9,0.98]'")
+
     def unused(self) -> Unused:
         if self.decay == "none":
             return {"decay_from": "with optim.decay=none"}
-        if self.decay_from < self.warmup:
+        if self.warmup_steps and self.decay == "inverse_sqrt":
+            return {"decay_from": "with optim.decay=inverse_sqrt, which starts at optim.warmup_steps"}
+        if not self.warmup_steps and self.decay_from < self.warmup:
             return {"decay_from": f"below optim.warmup={self.warmup:g}, where the decay then starts"}
         return {}
 
@@ -149,6 +171,10 @@ class TrainSettings:
     # The rest is likelihood. Without it a model learns to repeat its tokens.
     ocd_weight: Proportion = described(0.2, "share of OCD in the loss", only_with("objective=ocd"))
     scheduled_sampling: Rate = described(0.0, "final share of its own predictions that the decoder reads")
+    rdrop: NonNegativeFloat = described(0.0, "weight of R-Drop's loss between two passes, such as 5")
+    losses: list[str] = described([], "losses to add, from installed plug-ins")
+    loss_weights: list[PositiveFloat] | None = described(None, "a weight for each of those", only_with("losses"))
+    freeze: list[Part] = described([], "parts that keep their weights, of encoder, decoder and embeddings")
     guided_alignment: NonNegativeFloat = described(0.0, "first weight of the loss that teaches word links")
     start_from_counts: Rate = described(
         0.0, "share of the first embeddings that comes from counts", not_with("init", why="whose embeddings are kept")
@@ -171,6 +197,12 @@ class TrainSettings:
         None, "dropout in epoch 1; times the root of the epoch, up to 0.25", not_with("model.dropout")
     )
 
+    def __post_init__(self) -> None:
+        if set(self.freeze) == set(get_args(Part)):
+            raise UserError("train.freeze names every part, so nothing would be trained; leave one out")
+        if self.losses and self.loss_weights and len(self.loss_weights) != len(self.losses):
+            raise UserError(f"train.loss_weights needs one weight for each of the {len(self.losses)} train.losses")
+
     @property
     def has_budget(self) -> bool:
         return bool(self.max_epochs or self.max_steps or self.max_minutes)
@@ -178,7 +210,7 @@ class TrainSettings:
     def unused(self) -> Unused:
         if self.objective != "ocd" or self.ocd_weight < 1:
             return {}
-        names = ("label_smoothing", "scheduled_sampling", "guided_alignment", "sampled_vocab")
+        names = ("label_smoothing", "scheduled_sampling", "guided_alignment", "sampled_vocab", "rdrop", "losses")
         return dict.fromkeys(names, "with train.ocd_weight=1")
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from nmt.base.errors import UserError
-from nmt.base.text import UNSPACED_CHARACTER, UNSPACED_SCRIPTS
+from nmt.base.text import UNSPACED_CHARACTER, UNSPACED_SCRIPTS, normalize_spaces
 from nmt.neural.alignment import add_alignment, mean_attention, to_token_links
 from nmt.neural.batching import Batch, cut_batches, run_batches_in_parallel
 from nmt.neural.device import FEWEST_TOKENS_FOR_KERNELS, Compute, to_device, to_host
@@ -30,6 +30,7 @@ from nmt.neural.search.hypotheses import TokenHypothesis, best_first, length_nor
 from nmt.neural.search.sampling import greedy_search, sample
 from nmt.neural.search.selection import SelectingModel, Selector
 from nmt.neural.search.wrappers import Ensemble, NgramBlocking
+from nmt.neural.tokenizers.interface import Tokenizer
 from nmt.neural.tokens import Ids, pad_lists
 from nmt.translation.hypothesis import Hypothesis, PairScore, unmask
 from nmt.translation.masking import MaskedSource
@@ -57,6 +58,28 @@ class StepTranslator(Translator, Generic[Spec]):
         self.members = [self.model]  # With more members it is an ensemble.
         # The batches of a search share these. They are dropped when it ends, because training changes the weights.
         self._cpu_decoders: dict[Transformer, VectorModel[Any]] = {}
+
+    def source_ids(self, sentences: Sequence[str]) -> Tensor:
+        """Return the ids [B, S] on the model's device. Each row ends with EOS, and is padded with PAD."""
+        return self._ids(self.spec.vocabularies.source, sentences)
+
+    def target_ids(self, sentences: Sequence[str]) -> Tensor:
+        """Return the ids [B, T], as `source_ids` does."""
+        return self._ids(self.spec.vocabularies.target, sentences)
+
+    @property
+    def source_pieces(self) -> list[str]:
+        """The subword of each id."""
+        return self.spec.vocabularies.source.pieces
+
+    @property
+    def target_pieces(self) -> list[str]:
+        return self.spec.vocabularies.target.pieces
+
+    def _ids(self, tokenizer: Tokenizer, sentences: Sequence[str]) -> Tensor:
+        if isinstance(sentences, str) or not sentences:
+            raise UserError("give a list of one or more sentences")
+        return to_device(pad_lists(tokenizer.encode(map(normalize_spaces, sentences))), self.compute.device)
 
     def loss(self, batch: Batch) -> Tensor:
         """Return the negative log-likelihood of a batch, summed over its tokens."""

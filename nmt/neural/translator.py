@@ -48,7 +48,7 @@ class NeuralTranslator(StepTranslator[ModelSpec]):
         language = self.languages.index(self.info.tgt_lang)
         common, candidates = (to_device(array[language].astype(np.int64), self.compute.device) for array in shortlist)
         is_common = torch.isin(torch.arange(len(self.spec.vocabularies.target), device=common.device), common)
-        return Selector(common, candidates, is_common, self._lexicon, copies=self.model.source_embedding is None)
+        return Selector(common, candidates, is_common, self._lexicon, copies=self.model.has_joint_vocabulary)
 
     def unused_search_settings(self, search: SearchSettings) -> Unused:
         unused = super().unused_search_settings(search)

@@ -27,6 +27,7 @@ from nmt.translation.translator import Translator
 
 if TYPE_CHECKING:
     from nmt.corpus.prepared import PreparedCorpus
+    from nmt.neural.training.job import Job
 
 
 class PretrainedFamily(NetworkFamily[PretrainedSettings]):
@@ -75,13 +76,10 @@ class PretrainedFamily(NetworkFamily[PretrainedSettings]):
 
         return prepare(settings, corpus, info, folder)
 
-    def train(
-        self, settings: PretrainedSettings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path
-    ) -> dict[str, float]:
-        from nmt.neural.training.train import train_network
+    def job(self, settings: PretrainedSettings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path) -> "Job[Any]":
         from nmt.pretrained.train import PretrainedJob
 
-        return train_network(PretrainedJob(settings, info, folder.resolve(), corpus.folder.resolve()))
+        return PretrainedJob(settings, info, folder.resolve(), corpus.folder.resolve())
 
     def average(self, checkpoints: Sequence[Path], folder: Path) -> None:
         from nmt.pretrained.store import save_average

@@ -75,6 +75,9 @@ class PretrainedModel(EncoderDecoder[State]):
         cache = transformers.EncoderDecoderCache(transformers.DynamicCache(), transformers.DynamicCache())
         return State(*self._encode(source), cache)
 
+    def encoder_states(self, source: Tensor) -> Tensor:
+        return self._encode(source)[0][:, len(self._source_prompt) :]
+
     def decode(self, state: State, tokens: Tensor) -> Tensor:
         hidden = self._run_decoder(state, tokens.flatten(0, 1)).last_hidden_state
         return (hidden[:, -tokens.shape[2] :] * self._scale).unflatten(0, tokens.shape[:2])

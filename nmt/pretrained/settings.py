@@ -6,6 +6,7 @@ A setting that is left at None is chosen when the run is planned, by the rules i
 from dataclasses import asdict, dataclass, replace
 from typing import Literal
 
+from nmt.base.errors import UserError
 from nmt.base.settings import (
     NonNegativeFloat,
     NonNegativeInt,
@@ -52,9 +53,15 @@ class AdamSettings:
     lr: PositiveFloat | None = None
     weight_decay: NonNegativeFloat = 0.0
     clip_norm: NonNegativeFloat = 1.0
-    warmup: Rate = 0.05
+    betas: list[Rate] = described([0.9, 0.98], "")
+    eps: PositiveFloat = 1e-8
+    warmup: Rate = described(0.05, "", not_with("warmup_steps"))
+    warmup_steps: PositiveInt | None = None
     decay_from: Rate = 0.3
     decay: Literal["linear", "cosine", "inverse_sqrt", "none"] = "linear"
+
+    def __post_init__(self) -> None:
+        self.as_adamw()  # This checks them.
 
     def as_adamw(self) -> OptimSettings:
         return build_settings(OptimSettings, asdict(self) | {"name": "adamw"})
@@ -78,6 +85,10 @@ class PretrainedSettings:
     threads: PositiveInt | None = None
     teacher: list[str] | None = None
     teacher_search: Literal["beam", "greedy"] = described("beam", "", only_with("teacher"))
+
+    def __post_init__(self) -> None:
+        if {"encoder", "decoder"} <= set(self.train.freeze):
+            raise UserError("a pretrained model's embeddings are always frozen; leave a part out of train.freeze")
 
     def unused(self) -> Unused:
         from_scratch = dict.fromkeys(ONLY_FROM_SCRATCH, "on a pretrained model")

@@ -1,6 +1,7 @@
 """Fine-tunes a pretrained model with the trainer of the neural family."""
 
 import shutil
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -20,8 +21,10 @@ from nmt.neural.device import Compute
 from nmt.neural.encoded_text import EncodedPairs, open_pairs
 from nmt.neural.folder_layout import ENCODED
 from nmt.neural.models.interface import EncoderDecoder
+from nmt.neural.objectives.build import with_added_losses
 from nmt.neural.objectives.cross_entropy import smoothed_cross_entropy
 from nmt.neural.objectives.likelihood import target_vectors
+from nmt.neural.settings import Part
 from nmt.neural.training.batches import BatchSource
 from nmt.neural.training.distributed import DistributedContext, process_count
 from nmt.neural.training.encoded import append_pairs
@@ -121,6 +124,12 @@ def _freeze(network: Any, everything: bool) -> None:
             module.layerdrop = 0.0  # Several processes need a gradient for every layer in every step.
 
 
+def _freeze_parts(network: Any, parts: Collection[Part]) -> None:
+    for part, module in (("encoder", network.get_encoder()), ("decoder", network.get_decoder())):
+        if part in parts:
+            module.requires_grad_(False)
+
+
 def _spec_of_run(folder: Path, info: ModelInfo) -> PretrainedSpec:
     description = folder / ENCODED / DESCRIPTION
     return read_spec(description, str(description), info)
@@ -135,6 +144,7 @@ def _initial_network(init: Path, init_spec: PretrainedSpec, spec: PretrainedSpec
 class PretrainedJob(Job[PretrainedSettings]):
     def ingredients(self, batch_tokens: int, compute: Compute, context: DistributedContext) -> Ingredients:
         settings = self.settings
+        train = settings.train
         init = folder_of_init(settings.init)
         init_spec = load_spec(init)
         with mute_logs():  # `prepare` has given any warning.
@@ -145,6 +155,7 @@ class PretrainedJob(Job[PretrainedSettings]):
         weight_size = recipe.weight_size(network)
         adapters = recipe.adapters(settings.lora_rank, weight_size) if settings.lora_rank else None
         _freeze(network, everything=adapters is not None)
+        _freeze_parts(network, train.freeze)
 
         def write_shared_files(folder: Path) -> None:
             shutil.copytree(self.folder / ENCODED / DESCRIPTION, folder / DESCRIPTION)
@@ -157,6 +168,7 @@ class PretrainedJob(Job[PretrainedSettings]):
         if adapters:
             torch.manual_seed(settings.seed)
             adapters.add_to(network)
+            _freeze_parts(network, train.freeze)
         assert settings.optim.lr
         optim = replace(settings.optim.as_adamw(), lr=settings.optim.lr * settings.init_rate)
         trained = f"{network.num_parameters(only_trainable=True):,} parameters{' of adapters' if adapters else ''}"
@@ -168,9 +180,9 @@ class PretrainedJob(Job[PretrainedSettings]):
             name=settings.model.name,
             model=PretrainedModel(network, spec.prompt).train(),
             parameter_count=parameter_count,
-            objective=OwnLikelihood(settings.train.label_smoothing, compute),
+            objective=with_added_losses(OwnLikelihood(train.label_smoothing, compute), train, compute),
             optim=optim,
-            batches=BatchSource(pairs, batch_tokens, settings.train.accumulate, settings.seed, [], context),
+            batches=BatchSource(pairs, batch_tokens, train.accumulate, settings.seed, [], context),
             valid_batches=BatchSource(valid, batch_tokens, 1, 0, [], context),
             store=store,
             translator_of=partial(PretrainedTranslator, spec, compute=compute),

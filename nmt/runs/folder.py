@@ -3,7 +3,7 @@
 import gc
 import platform
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -47,12 +47,15 @@ class RunFolder:
         """Mark the run as finished."""
         write_manifest(self._manifest, self.manifest() | {"result": result}, RUN_FORMAT_VERSION)
 
-    def record_plan(self, plan: RunPlan) -> None:
-        """Store the plan, which makes the folder a run. The versions of the packages stay those that began it."""
+    def record_plan(self, plan: RunPlan, change: Mapping[str, Any] | None = None) -> None:
+        """Store the plan, which makes the folder a run. `change` describes how it differs from the stored one.
+
+        The versions of the packages and the working folder stay those that began the run.
+        """
         import yaml
 
         settings = plan.settings.nested()
-        stored = {
+        stored: dict[str, Any] = {
             "settings": settings,
             "origins": {name: plan.origin(name) for name in plan.settings.flat()},
             "typed": plan.typed,
@@ -60,7 +63,10 @@ class RunFolder:
             "data_sha256": plan.checksums,
         }
         if not self.exists():
-            write_manifest(self._manifest, stored | {"versions": _versions()}, RUN_FORMAT_VERSION)
+            start = {"versions": _versions(), "working_folder": str(Path.cwd())}
+            write_manifest(self._manifest, stored | start, RUN_FORMAT_VERSION)
+        if change:
+            stored["changes"] = [*self.manifest().get("changes", []), change]
         # A complete plan is not stored again, so its manifest must be the last to be written.
         write_bytes(self.path / "config.yaml", yaml.safe_dump(settings, sort_keys=False, allow_unicode=True).encode())
         write_manifest(self._manifest, self.manifest() | stored, RUN_FORMAT_VERSION)

@@ -4,9 +4,9 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from nmt.base.settings import build_settings, described, field_names, flatten, merge, unflatten
+from nmt.base.settings import Choices, build_settings, described, field_names, flatten, merge, unflatten
 from nmt.base.unused import Unused
 from nmt.corpus.settings import DataSettings
 from nmt.translation.family import TrainableFamily
@@ -26,6 +26,15 @@ class CommonSettings:
     trackers: list[Literal["wandb", "mlflow"]] = described([], "services that also get the curves")
 
 
+class Repeat(NamedTuple):
+    """What a run takes from the one that `from=` names, besides the settings that were typed for that."""
+
+    run: str
+    chosen: Choices  # values that rules have given that run
+    checksums: dict[str, list[str]]  # of the files that must not have changed since, by their settings
+    keeps_corpus: bool  # The prepared corpus is taken over, so its files are not needed.
+
+
 @dataclass(frozen=True)
 class RunSettings:
     family: TrainableFamily[Any]
@@ -41,6 +50,7 @@ class RunSettings:
     trackers: Sequence[str] = ()
     # Runs that must share one split all keep what these models have seen out of it. They are not stored.
     shared_ancestors: tuple[str, ...] = ()
+    repeats: Repeat | None = None
 
     @classmethod
     def build(cls, family: TrainableFamily[Any], values: Mapping[str, Any]) -> "RunSettings":
@@ -104,7 +114,8 @@ class RunSettings:
         """Return these settings with some values changed, and without others, by their dotted names."""
         kept = {name: value for name, value in self.flat().items() if name not in dropped}
         changed = RunSettings.build(self.family, unflatten(kept | dict(changes)))
-        return replace(changed, given=self.given, set_aside=self.set_aside, shared_ancestors=self.shared_ancestors)
+        stored = ("family_settings", "data", "out", "for_parts", "trackers")
+        return replace(self, **{name: getattr(changed, name) for name in stored})
 
     def fixed_on_resume(self) -> dict[str, Any]:
         """Return the settings that must stay the same when the run is resumed, by their dotted names."""

@@ -38,6 +38,15 @@ class Exporter(NamedTuple):
     uses_precision: bool = False
 
 
+class Cost(NamedTuple):
+    """What training a model is expected to take on this machine, once its run has been prepared."""
+
+    seconds: float
+    seconds_per_sentence: float  # to translate, with the default search
+    memory_gb: float
+    parameters: int | None = None
+
+
 class Family(ABC):
     """A kind of model that can be loaded from a folder."""
 
@@ -121,8 +130,16 @@ class TrainableFamily(Family, Generic[Settings]):
     def train(self, settings: Settings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path) -> dict[str, float]:
         """Train or resume in the prepared run folder. Return the run's figures, with "valid_bleu" and "seconds"."""
 
-    def check_hardware(self, settings: Settings) -> None:
-        """Refuse a device that cannot train. This is called before the corpus is prepared, which can take long."""
+    def estimate(self, settings: Settings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path) -> Cost:
+        """Do a little of what `train` would do in a prepared folder, which is then thrown away, and scale it up."""
+        raise NotImplementedError
+
+    def estimate_combining(self, corpus: "PreparedCorpus", parts: Sequence[Cost]) -> Cost:
+        """Return the cost of `train` in a family with `parts`, which has this method in place of `estimate`."""
+        raise NotImplementedError
+
+    def check_machine(self, settings: Settings) -> None:
+        """Refuse a missing device or plug-in. This is called before the corpus is prepared, which can take long."""
         return
 
     def choose_size(self, settings: Settings, corpus: "PreparedCorpus") -> dict[str, Any]:

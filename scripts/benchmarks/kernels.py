@@ -71,7 +71,9 @@ def _as_on_cuda() -> Iterator[None]:
     """Give the `meta` device the fused kernels that PyTorch would otherwise take apart for it."""
     import torch
 
-    def attend(query: "Tensor", key: "Tensor", value: "Tensor", mask: "Tensor | None", is_causal: bool) -> "Tensor":
+    def attend(
+        query: "Tensor", key: "Tensor", value: "Tensor", mask: "Tensor | None", _: float, is_causal: bool
+    ) -> "Tensor":
         return torch.ops.aten._scaled_dot_product_efficient_attention(query, key, value, mask, True, 0, is_causal)[0]
 
     def lstm_cell(x: "Tensor", state: Any, *weights: "Tensor") -> Any:

@@ -71,8 +71,37 @@ def write_plugin(folder, name, source):
     (info / "entry_points.txt").write_text(f"[nmt.architectures]\n{name} = {name}_module:Model\n")
 
 
-def test_the_example_is_short():
-    assert len((EXAMPLE / "nmt_convolutional.py").read_text().splitlines()) <= 110
+@pytest.mark.parametrize(("name", "lines"), [("convolutional", 110), ("squared_relu", 25), ("confidence_penalty", 20)])
+def test_an_example_is_short(name, lines):
+    assert len((EXAMPLE.with_name(name) / f"nmt_{name}.py").read_text().splitlines()) <= lines
+
+
+def test_a_transformer_with_a_block_of_its_own_learns_and_searches_with_that_block(installed, tmp_path, monkeypatch):
+    data = {"train": toy_corpus(tmp_path / "copies.tsv", 3000)}
+    model = {"name": "squared_relu", "width": 32, "heads": 2, "dropout": 0}
+    train = {"max_steps": 150, "batch_tokens": 256}
+    run_folder = nmt.train(**toy_settings(tmp_path, data=data, model=model, train=train, optim={"lr": 0.02})).path
+    assert nmt.evaluate(run_folder).scores["bleu"].score > 80
+
+    translator, sentences = nmt.load(run_folder), ["ant bee cat dog"] * 200
+    before = translator.nbest(sentences, 1)
+    monkeypatch.setattr(type(translator.model.decoder[0].feed_forward), "forward", lambda self, x: 0 * x)
+    assert translator.nbest(sentences, 1) != before
+    with pytest.raises(nmt.UserError, match="of the architecture squared_relu"):
+        nmt.export(run_folder, format="ctranslate2", out=tmp_path / "ct2")
+
+
+def test_a_loss_of_a_plugin_is_trained_by_its_weight(installed, tmp_path):
+    def entropy(name, *overrides):
+        settings = ["data.train=toy.tsv", "model.width=16", "train.max_steps=30", "train.batch_tokens=128"]
+        run("train", *settings, "optim.lr=0.03", *overrides, f"out={name}", cwd=tmp_path)
+        translator = nmt.load(tmp_path / name)
+        ids = translator.source_ids(["ant bee cat"])
+        return torch.distributions.Categorical(logits=translator.model.logits(ids, ids)).entropy().mean()
+
+    toy_corpus(tmp_path / "toy.tsv")
+    assert entropy("penalised", "train.losses=confidence_penalty", "train.loss_weights=3") > entropy("plain") + 0.5
+    assert "did you mean confidence_penalty" in refused("train", "train.losses=confidence_penalti", cwd=tmp_path)
 
 
 def test_a_plugin_learns_and_takes_every_search(installed, plugin_run):

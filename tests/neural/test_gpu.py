@@ -85,6 +85,7 @@ def test_the_check_catches_a_wait_and_a_stray_tensor(device, mistake):
         ("transformer", {"scheduled_sampling": 0.3}),
         ("transformer-guided", {"guided_alignment": 1.0}),
         ("mask_predict", {"guided_alignment": 1.0}),
+        ("transformer-guided", {"guided_alignment": 1.0, "rdrop": 5.0}),
     ],
 )
 def test_a_training_step_never_waits_for_the_device(device, name, train):
@@ -305,17 +306,21 @@ def test_fixed_shapes_for_cuda_graphs_change_no_gradient(train):
     torch.testing.assert_close(*gradients)
 
 
-@pytest.mark.parametrize("guided", [False, True])
-def test_compiled_layers_are_whole_graphs_with_the_attention_of_a_gpu(monkeypatch, guided):
+@pytest.mark.parametrize(
+    ("name", "guided"), [("transformer-guided", False), ("transformer-guided", True), ("transformer-post", False)]
+)
+def test_compiled_layers_are_whole_graphs_with_the_attention_of_a_gpu(monkeypatch, name, guided):
     monkeypatch.setattr(attention, "_attend_on_cpu", attention.attend_fused)
     monkeypatch.setattr(
         torch.nn.Module, "compile", partialmethod(torch.nn.Module.compile, fullgraph=True, backend="eager")
     )
-    model = tiny_model("transformer-guided").train()
+    model = tiny_model(name).train()
     source = torch.from_numpy(IDS)
+    torch.manual_seed(1)
     expected = model(source, source[:, :4])
     model.compile_around_attention() if guided else model.compile_layers()
     torch.compiler.reset()
+    torch.manual_seed(1)
     torch.testing.assert_close(model(source, source[:, :4]), expected)
 
 

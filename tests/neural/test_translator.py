@@ -101,7 +101,7 @@ def subclass_a_layer(model, monkeypatch):
 
 def edit_a_layer(model, monkeypatch):
     def forward(self, x):
-        return self.down(torch.nn.functional.gelu(self.up(self.norm(x))))
+        return self.down(torch.nn.functional.gelu(self.up(x)))
 
     monkeypatch.setattr(FeedForward, "forward", forward)
 

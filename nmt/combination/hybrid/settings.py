@@ -11,6 +11,10 @@ _ALL = ("align", "batch_tokens", "options", "distortion_limit", "stack_size", "t
 
 HYBRID_SEARCHES = Searches("a hybrid", {"beam": (*_ALL, "beam_size"), "greedy": _ALL})
 
+# Tuning tries these strengths of the rewards.
+STRENGTHS = (0.0, 0.25, 0.5, 1.0)
+MAX_TUNING_SENTENCES = 2000
+
 
 @dataclass(frozen=True)
 class HybridModelSettings:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from nmt.base.logs import log
-from nmt.combination.hybrid.settings import HybridSettings
+from nmt.combination.hybrid.settings import MAX_TUNING_SENTENCES, STRENGTHS, HybridSettings
 from nmt.combination.hybrid.translator import FEATURES, Evidence, HybridTranslator, save_hybrid
 from nmt.combination.text_pool import bleu_of_best, pool_of_texts
 from nmt.corpus.prepared import PreparedCorpus
@@ -24,8 +24,6 @@ from nmt.smt.tuning.pool import pool_bleu
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings, SearchSettings
 
-_STRENGTHS = (0.0, 0.25, 0.5, 1.0)
-_MAX_SENTENCES = 2000
 # The other features start at zero. MIRA takes small steps, so its weights are small.
 _INITIAL_WEIGHTS = {"neural": 0.1, "subwords": 0.05, "coverage": 0.05, "lm": 0.03} | {
     name: 0.05 for name in FEATURES if name.startswith("matches")
@@ -48,7 +46,7 @@ def train_hybrid(settings: HybridSettings, corpus: PreparedCorpus, info: ModelIn
     evidence = untuned.gather_evidence(sources, [[] for _ in sources], SearchSettings())
     trials = [
         _tune_weights(replace(untuned, strength=strength), evidence, references, settings.seed)
-        for strength in _STRENGTHS
+        for strength in STRENGTHS
     ]
     bleu, hybrid = max(trials, key=lambda trial: trial[0])
     save_hybrid(folder, hybrid)
@@ -62,7 +60,7 @@ def train_hybrid(settings: HybridSettings, corpus: PreparedCorpus, info: ModelIn
 def _tuning_set(corpus: PreparedCorpus, info: ModelInfo) -> tuple[list[str], list[str]]:
     pairs = [(source, target) for source, target in corpus.pairs("valid") if source and target]
     pairs = without_paragraphs(pairs, info.longest_source)
-    pairs = pairs[:: math.ceil(len(pairs) / _MAX_SENTENCES)]
+    pairs = pairs[:: math.ceil(len(pairs) / MAX_TUNING_SENTENCES)]
     return [source for source, _ in pairs], [target for _, target in pairs]
 
 

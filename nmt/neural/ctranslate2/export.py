@@ -33,14 +33,30 @@ def export_ctranslate2(folder: Path, out: Path, precision: ExportPrecision) -> N
         raise UserError(f"CTranslate2 runs Transformers, and {folder} is {what}; train one with model=transformer")
     if translator.info.directions:
         raise UserError(f"{folder} is multilingual, which cannot be exported; train a student with teacher={folder}")
+    settings = model.settings
+    if model.is_rotary and settings.norm == "post":
+        raise UserError(
+            f"CTranslate2 cannot run {folder}, which has both model.norm=post and rotary positions; "
+            "train with model.rotary=false"
+        )
 
     encoder_layers = _exported_layers(model.encoder, model.is_rotary)
     decoder_layers = _exported_layers(model.decoder, model.is_rotary)
     layers = (len(encoder_layers), len(decoder_layers))
     specs = import_ctranslate2().specs
     aligning_layer = [layer.cross_attention for layer in decoder_layers].index(model.alignment_attention())
-    # With 0 heads, CTranslate2 returns the mean attention of all heads.
-    exported = specs.TransformerSpec.from_config(layers, model.heads, alignment_layer=aligning_layer, alignment_heads=0)
+    activations = specs.common_spec.Activation
+    exported = specs.TransformerSpec.from_config(
+        layers,
+        model.heads,
+        pre_norm=settings.norm == "pre",
+        activation={"relu": activations.RELU, "gelu": activations.GELU, "swiglu": activations.SWISH}[
+            settings.activation
+        ],
+        ffn_glu=settings.activation == "swiglu",
+        alignment_layer=aligning_layer,
+        alignment_heads=0,  # the mean of all heads
+    )
     if model.is_rotary:
         for layer in (*exported.encoder.layer[1:], *exported.decoder.layer[1:]):
             # A rotary_dim of 0 stands for all dimensions.
@@ -48,16 +64,15 @@ def export_ctranslate2(folder: Path, out: Path, precision: ExportPrecision) -> N
                 self_attention=True, rotary_dim=0, rotary_interleave=False, rotary_base=ROTARY_BASE
             )
     exported.config.add_source_eos = True
-    exported.config.layer_norm_epsilon = model.encoder_norm.eps
+    exported.config.layer_norm_epsilon = model.alignment_attention().norm.eps
     exported.register_source_vocabulary(translator.spec.vocabularies.source.pieces)
     exported.register_target_vocabulary(translator.spec.vocabularies.target.pieces)
 
-    target_embeddings = _to_array(model.target_embedding.weight)
     exported.encoder.embeddings[0].weight = _to_array(_source_embeddings(model))
-    exported.decoder.embeddings.weight = target_embeddings
-    exported.decoder.projection.weight = target_embeddings
-    _copy_stack(exported.encoder, encoder_layers, model.encoder_norm)
-    _copy_stack(exported.decoder, decoder_layers, model.decoder_norm)
+    exported.decoder.embeddings.weight = _to_array(model.target_embedding.weight)
+    exported.decoder.projection.weight = _to_array(model.output_layer.weight)
+    _copy_stack(exported.encoder, encoder_layers, model.encoder_norm, settings.width)
+    _copy_stack(exported.decoder, decoder_layers, model.decoder_norm, settings.width)
     exported.validate()
     exported.optimize(quantization="int8" if precision == "int8" else None)
     exported.save(str(out))
@@ -86,7 +101,7 @@ def _exported_layers(layers: nn.ModuleList, is_rotary: bool) -> list[nn.Module]:
         return list(layers)
     idle_layer = copy.deepcopy(layers[0]).requires_grad_(False)
     for name, parameter in idle_layer.named_parameters():
-        if name.endswith(("output.weight", "down.weight")):
+        if name.endswith(("output.weight", "output.bias", "down.weight", "down.bias")):
             parameter.zero_()
     return [idle_layer, *layers]
 
@@ -95,11 +110,12 @@ def _to_array(tensor: Tensor) -> NDArray[Any]:
     return tensor.detach().numpy()
 
 
-def _copy_stack(exported: Any, layers: Sequence[nn.Module], final_norm: nn.LayerNorm) -> None:
+def _copy_stack(exported: Any, layers: Sequence[nn.Module], final_norm: nn.Module, width: int) -> None:
     """Copy the encoder or the decoder."""
-    positions = sinusoidal_positions(0, MAX_POSITIONS, len(final_norm.weight), torch.device("cpu"))
+    positions = sinusoidal_positions(0, MAX_POSITIONS, width, torch.device("cpu"))
     exported.position_encodings.encodings = _to_array(positions)
-    _copy_norm(exported, final_norm)
+    if isinstance(final_norm, nn.LayerNorm):
+        _copy_norm(exported, final_norm)
     for exported_layer, layer in zip(exported.layer, layers, strict=True):
         _copy_layer(exported_layer, layer)
 
@@ -107,8 +123,12 @@ def _copy_stack(exported: Any, layers: Sequence[nn.Module], final_norm: nn.Layer
 def _copy_layer(exported: Any, layer: Any) -> None:
     _copy_norm(exported.self_attention, layer.attention.norm)
     _copy_linears(exported.self_attention.linear, [layer.attention.query_key_value, layer.attention.output])
-    _copy_norm(exported.ffn, layer.feed_forward.norm)
-    _copy_linears([exported.ffn.linear_0, exported.ffn.linear_1], [layer.feed_forward.up, layer.feed_forward.down])
+    ffn, block = exported.ffn, layer.feed_forward
+    _copy_norm(ffn, block.norm)
+    if block.activation == "swiglu":
+        _copy_linears([ffn.linear_0, ffn.linear_0_noact, ffn.linear_1], [block.gate, block.up, block.down])
+    else:
+        _copy_linears([ffn.linear_0, ffn.linear_1], [block.up, block.down])
     if cross := getattr(layer, "cross_attention", None):
         _copy_norm(exported.attention, cross.norm)
         _copy_linears(exported.attention.linear, [cross.query, cross.key_value, cross.output])

@@ -137,9 +137,8 @@ def start_from_counts(
         link_counts = sum(by_language[1:], by_language[0])
         width = model.target_embedding.weight.shape[1]
         source_vectors, target_vectors = embeddings_from_counts(pairs, link_counts, vocabularies, width)
-        _mix_into(model.target_embedding, target_vectors, share)
-        if model.source_embedding is not None:
-            _mix_into(model.source_embedding, source_vectors, share)
+        for table in model.embedding_tables():
+            _mix_into(table, source_vectors if table is model.source_embedding else target_vectors, share)
 
 
 def _mix_into(embedding: Embedding, vectors: Tensor, share: float) -> None:

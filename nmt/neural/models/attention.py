@@ -22,18 +22,20 @@ class SourceAttention(nn.Module):
     """The decoder's attention to the source, whose weights can be recorded."""
 
     recorded: list[Tensor] | None = None
+    attention_dropout = 0.0
 
     def attend(self, query: Tensor, memory: Memory, bias: Tensor) -> Tensor:
         """Attend from [B, H, Q, d], and return [B, Q, H * d]. Fused kernels do not return their weights."""
         key, value = memory
         if self.recorded is None:
-            return attend(query, key, value, bias)
+            return attend(query, key, value, bias, dropout=self.attention_dropout * self.training)
         return self.mix(dot_product_weights(query, key, bias), value)
 
     def mix(self, weights: Tensor, value: Tensor) -> Tensor:
         """Return the sums [B, Q, H * d] of the values by the weights [B, H, Q, S]."""
         if (recorded := self.recorded) is not None:
             recorded.append(weights)
+        weights = nn.functional.dropout(weights, self.attention_dropout, self.training)
         return (weights @ value).transpose(1, 2).flatten(2)
 
 
@@ -77,23 +79,31 @@ def for_many_steps(memory: Memory) -> Memory:
     return tuple(part.contiguous() if part.is_cpu else part for part in memory)
 
 
-def attend(query: Tensor, key: Tensor, value: Tensor, bias: Tensor | None, causal: bool = False) -> Tensor:
+def attend(
+    query: Tensor, key: Tensor, value: Tensor, bias: Tensor | None, causal: bool = False, dropout: float = 0.0
+) -> Tensor:
     """Attend from [B, H, Q, d] to [B, H, S, d], and return [B, Q, H * d]. With `causal`, `bias` must be None."""
     kernel = _attend_on_cpu if query.is_cpu else attend_fused
-    return kernel(query, key, value, bias, causal).transpose(1, 2).flatten(2)
+    return kernel(query, key, value, bias, causal, dropout).transpose(1, 2).flatten(2)
 
 
-def attend_fused(query: Tensor, key: Tensor, value: Tensor, bias: Tensor | None, causal: bool) -> Tensor:
+def attend_fused(
+    query: Tensor, key: Tensor, value: Tensor, bias: Tensor | None, causal: bool, dropout: float = 0.0
+) -> Tensor:
     """Attend with PyTorch's fused kernel, which is the fastest on a GPU."""
     mask = None if bias is None else bias.to(query.dtype)
-    return nn.functional.scaled_dot_product_attention(query, key, value, mask, is_causal=causal)
+    return nn.functional.scaled_dot_product_attention(query, key, value, mask, dropout, is_causal=causal)
 
 
-def _attend_on_cpu(query: Tensor, key: Tensor, value: Tensor, bias: Tensor | None, causal: bool) -> Tensor:
+def _attend_on_cpu(
+    query: Tensor, key: Tensor, value: Tensor, bias: Tensor | None, causal: bool, dropout: float = 0.0
+) -> Tensor:
     """At the lengths of sentences, even two batched products beat PyTorch's fused kernel, most of all in bf16."""
     sentences, _, queries, _ = query.shape
     if causal:
         bias = torch.full((queries, key.shape[2]), -torch.inf).triu(1)
+    if dropout:
+        return nn.functional.dropout(dot_product_weights(query, key, bias), dropout) @ value
     is_eager = not torch.compiler.is_compiling()
     if is_eager and queries >= _FEWEST_QUERIES_FOR_KERNEL and sentences * queries >= FEWEST_TOKENS_FOR_KERNELS:
         from nmt.neural.kernels.attention import attend_in_kernel, computes_as, suits_kernel

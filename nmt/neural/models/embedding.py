@@ -1,4 +1,4 @@
-"""Token embeddings that are also the output layer (Press and Wolf 2017), and lexical embeddings.
+"""Token embeddings that can also be the output layer (Press and Wolf 2017), and lexical embeddings.
 
 Shapes: B sentences, S source length, D width, V source vocabulary, L translations per subword.
 """
@@ -66,9 +66,9 @@ class Lexicon(nn.Module):
         """Return the probabilities [B, S, L] of the translations of the ids [B, S]."""
         return nn.functional.normalize(self.weights[self.rows(source)], p=1, dim=-1)
 
-    def forward(self, source: Tensor, embedded: Tensor, target_embedding: Embedding) -> Tensor:
+    def forward(self, source: Tensor, embedded: Tensor, output_layer: Embedding) -> Tensor:
         """Return the mixed embeddings [B, S, D] for the ids [B, S] and their own embeddings [B, S, D]."""
         rows = self.rows(source)
-        translations = nn.functional.embedding(self.translations[rows], target_embedding.weight)  # [B, S, L, D]
+        translations = nn.functional.embedding(self.translations[rows], output_layer.weight)  # [B, S, L, D]
         lexical = (translations * self.weights[rows].unsqueeze(-1)).sum(-2)
-        return torch.add((1 - self.share**2) ** 0.5 * embedded, lexical, alpha=self.share * target_embedding.scale)
+        return torch.add((1 - self.share**2) ** 0.5 * embedded, lexical, alpha=self.share * output_layer.scale)

@@ -14,7 +14,8 @@ from nmt.neural.models.attention import SourceAttention, record_weights
 from nmt.neural.models.dropout import Dropout
 from nmt.neural.models.embedding import Embedding, Lexicon
 from nmt.neural.models.linear import multiply
-from nmt.neural.settings import ArchitectureSettings
+from nmt.neural.settings import ArchitectureSettings, Part
+from nmt.neural.tokens import BOS
 
 State = TypeVar("State")
 
@@ -41,9 +42,10 @@ class StepModel(Protocol[State]):
 
 
 class VectorModel(StepModel[State], Protocol[State]):
-    """A step model that also gives the vectors which its output layer, `target_embedding`, reads."""
+    """A step model that also gives the vectors which its output layer reads."""
 
-    target_embedding: Embedding
+    @property
+    def output_layer(self) -> Embedding: ...
 
     def decode(self, state: State, tokens: Tensor) -> Tensor:
         """Extend the hypotheses by `tokens` [B, K, 1], and return the vectors [B, K, 1, D]."""
@@ -55,8 +57,7 @@ class EncoderDecoder(nn.Module, ABC, Generic[State]):
     `State` is any object of the subclass's choice that holds the encoded source and what the decoder has read. The
     same three methods serve training and every search.
 
-    The base class owns the embeddings, the output layer (which is `target_embedding`), and `dropout`, a module whose
-    rate the trainer sets.
+    The base class owns the embeddings, `output_layer`, and `dropout`, a module whose rate the trainer sets.
     """
 
     # This frozen dataclass holds the architecture's `model.*` settings.
@@ -67,10 +68,14 @@ class EncoderDecoder(nn.Module, ABC, Generic[State]):
     is_autoregressive: ClassVar[bool] = True
 
     def __init__(self, settings: ArchitectureSettings, source_vocab: int | None, target_vocab: int) -> None:
-        """Create the embeddings. With a joint vocabulary `source_vocab` is None, and both sides share one matrix."""
+        """Create the embeddings. With a joint vocabulary `source_vocab` is None, and both sides may share a matrix."""
         super().__init__()
-        self.target_embedding = Embedding(target_vocab, settings.width)
-        self.source_embedding = None if source_vocab is None else Embedding(source_vocab, settings.width)
+        tied, width = settings.tie_embeddings, settings.width
+        self.has_joint_vocabulary = source_vocab is None
+        self.target_embedding = Embedding(target_vocab, width)
+        is_shared = self.has_joint_vocabulary and tied == "all"
+        self.source_embedding = None if is_shared else Embedding(source_vocab or target_vocab, width)
+        self.output_embedding = Embedding(target_vocab, width) if tied == "none" else None
         self.lexicon = None
         if settings.lexical_share:
             self.lexicon = Lexicon(source_vocab or target_vocab, settings.lexical_share)
@@ -96,14 +101,41 @@ class EncoderDecoder(nn.Module, ABC, Generic[State]):
         out, and the others keep their order.
         """
 
+    @property
+    def output_layer(self) -> Embedding:
+        """The table whose product with a vector of `decode` gives the logits."""
+        return self.output_embedding or self.target_embedding
+
+    def embedding_tables(self) -> list[Embedding]:
+        return list(filter(None, (self.target_embedding, self.source_embedding, self.output_embedding)))
+
+    def parameters_of(self, part: Part) -> list[nn.Parameter]:
+        """Return the weights that `train.freeze` means. The encoder's are in attributes that begin with "encoder"."""
+        embeddings = {table.weight for table in self.embedding_tables()}
+
+        def part_of(name: str, weight: nn.Parameter) -> Part:
+            return "embeddings" if weight in embeddings else "encoder" if name.startswith("encoder") else "decoder"
+
+        return [weight for name, weight in self.named_parameters() if part_of(name, weight) == part]
+
     def embed_source(self, source: Tensor) -> Tensor:
         """Return the embeddings [B, S, D] of the source ids."""
         embedded = (self.source_embedding or self.target_embedding)(source)
-        return embedded if self.lexicon is None else self.lexicon(source, embedded, self.target_embedding)
+        return embedded if self.lexicon is None else self.lexicon(source, embedded, self.output_layer)
 
     def forward(self, source: Tensor, prev_output_tokens: Tensor) -> Tensor:
         """Return the vectors [B, T, D] under teacher forcing, from the source and the target shifted right."""
         return self.decode(self.start(source), prev_output_tokens.unsqueeze(1)).squeeze(1)
+
+    def encoder_states(self, source: Tensor) -> Tensor:
+        """Return the encoder's last vector [B, S, ...] for each of the ids [B, S]."""
+        raise NotImplementedError(f"{type(self).__name__} does not define encoder_states")
+
+    def logits(self, source: Tensor, target: Tensor) -> Tensor:
+        """Return the logits [B, T, V] that predict each of the ids `target` [B, T], under teacher forcing."""
+        inputs = nn.functional.pad(target[:, :-1], (1, 0), value=BOS) if self.is_autoregressive else target
+        hidden = self(source, inputs)
+        return self.predict(hidden) if self.has_own_output_layer() else multiply(hidden, self.output_layer.weight)
 
     def step(self, state: State, tokens: Tensor) -> Tensor:
         """Extend the hypotheses by `tokens` [B, K], and return the log-probabilities [B, K, V] of the next token."""
@@ -111,7 +143,7 @@ class EncoderDecoder(nn.Module, ABC, Generic[State]):
 
     def predict(self, hidden: Tensor) -> Tensor:
         """Return the log-probabilities [..., V] for the vectors [..., D]."""
-        return to_log_probabilities(multiply(hidden, self.target_embedding.weight))
+        return to_log_probabilities(multiply(hidden, self.output_layer.weight))
 
     def alignment_attention(self) -> SourceAttention | None:
         """Return the attention to the source that is most like a word alignment, if the model has one."""

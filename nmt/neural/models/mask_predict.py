@@ -14,6 +14,7 @@ from torch import Tensor, nn
 
 from nmt.neural.models.attention import Memory, padding_bias
 from nmt.neural.models.dropout import Dropout
+from nmt.neural.models.linear import Linear
 from nmt.neural.models.positions import sinusoidal_positions
 from nmt.neural.models.rotary import Rotation
 from nmt.neural.models.transformer import (
@@ -23,7 +24,6 @@ from nmt.neural.models.transformer import (
     SelfAttention,
     Transformer,
     TransformerState,
-    linear,
 )
 from nmt.neural.settings import ModelSettings
 from nmt.neural.tokens import BOS, EOS, PAD, UNK
@@ -42,15 +42,15 @@ class MaskedDecoderLayer(nn.Module):
         super().__init__()
         # This is not named as in a `DecoderLayer`, so it never starts from the weights of one, which look only left.
         self.self_attention = SelfAttention(settings, BOTH_NEIGHBOURS)
-        self.cross_attention = CrossAttention(settings.width, settings.heads)
-        self.feed_forward = FeedForward(settings.width, settings.feed_forward)
+        self.cross_attention = CrossAttention(settings)
+        self.feed_forward = FeedForward(settings)
 
     def forward(
         self, x: Tensor, rotation: Rotation | None, target_bias: Tensor, memory: Memory, bias: Tensor, dropout: Dropout
     ) -> Tensor:
-        x = dropout.add(x, self.self_attention(x, rotation, target_bias))
-        x = dropout.add(x, self.cross_attention(x, memory, bias))
-        return dropout.add(x, self.feed_forward(x))
+        x = self.self_attention.add_to(x, dropout, rotation, target_bias)
+        x = self.cross_attention.add_to(x, dropout, memory, bias)
+        return self.feed_forward.add_to(x, dropout)
 
 
 class LengthPredictor(nn.Module):
@@ -73,7 +73,7 @@ class MaskPredict(Transformer):
     def __init__(self, settings: ModelSettings, source_vocab: int | None, target_vocab: int) -> None:
         super().__init__(settings, source_vocab, target_vocab)
         self.length_predictor = LengthPredictor(settings.width)
-        self.place = linear(2 * settings.width, settings.width)
+        self.place = Linear(2 * settings.width, settings.width, bias=False)
 
     def start(self, source: Tensor) -> MaskPredictState:
         encoded, bias = self.encode(source)

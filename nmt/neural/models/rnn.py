@@ -141,8 +141,11 @@ class Rnn(EncoderDecoder[RnnState]):
         if device.type == "cpu" and dtype == torch.float16:
             raise UserError("precision=fp16 has no RNN kernels on a CPU; use precision=auto")
 
-    def start(self, source: Tensor) -> RnnState:
-        # These are indices into the B * S tokens.
+    def encoder_states(self, source: Tensor) -> Tensor:
+        return self._encode(source)[0]
+
+    def _encode(self, source: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Return the states [B, S, 2 * D], and each sentence's first and last index [B, 1] into the B * S tokens."""
         index = torch.arange(source.numel(), device=source.device).view_as(source)
         first = index[:, :1]
         last = first + (source != PAD).sum(1, keepdim=True) - 1
@@ -150,7 +153,11 @@ class Rnn(EncoderDecoder[RnnState]):
 
         x = self.embed_source(source)
         for layer in self.encoder:
-            x = layer(self.dropout(x), reversed_order)  # [B, S, 2 * D]
+            x = layer(self.dropout(x), reversed_order)
+        return x, first, last
+
+    def start(self, source: Tensor) -> RnnState:
+        x, first, last = self._encode(source)
         forwards, backwards = x.flatten(0, 1).chunk(2, dim=1)
         summary = torch.cat([forwards[last.squeeze(1)], backwards[first.squeeze(1)]], dim=1)
         initial = self.bridge(summary).tanh().unflatten(1, (len(self.decoder), self.states_per_layer, -1))

@@ -1,5 +1,5 @@
-"""The Transformer (Vaswani et al. 2017, "Attention Is All You Need"), with the norm before each block (Xiong et
-al. 2020).
+"""The Transformer (Vaswani et al. 2017, "Attention Is All You Need"), by default with the norm before each block
+(Xiong et al. 2020). SwiGLU is from Shazeer 2020, "GLU Variants Improve Transformer".
 
 Shapes: B sentences, K hypotheses per sentence, S source length, T target length, D width, H heads, d = D / H.
 """
@@ -71,18 +71,28 @@ class TransformerState:
     hypotheses: int = 1  # K
 
 
-def linear(inputs: int, outputs: int) -> nn.Linear:
-    return Linear(inputs, outputs, bias=False)
+class Block(nn.Module):
+    """A part of a layer. `add_to` puts the norm, the dropout and the residual sum around its `forward`."""
 
-
-class SelfAttention(nn.Module):
-    def __init__(self, settings: ModelSettings, neighbours: Sequence[int]) -> None:
+    def __init__(self, settings: ModelSettings) -> None:
         super().__init__()
+        self.norm = nn.LayerNorm(settings.width)
+        self.is_post_norm = settings.norm == "post"
+
+    def add_to(self, x: Tensor, dropout: Dropout, *inputs: object) -> Tensor:
+        if self.is_post_norm:
+            return self.norm(dropout.add(x, self(x, *inputs)))
+        return dropout.add(x, self(self.norm(x), *inputs))
+
+
+class SelfAttention(Block):
+    def __init__(self, settings: ModelSettings, neighbours: Sequence[int]) -> None:
+        super().__init__(settings)
         width = settings.width
         self.heads = settings.heads
-        self.norm = nn.LayerNorm(width)
-        self.query_key_value = linear(width, 3 * width)
-        self.output = linear(width, width)
+        self.attention_dropout = settings.attention_dropout
+        self.query_key_value = Linear(width, 3 * width, settings.bias)
+        self.output = Linear(width, width, settings.bias)
         if settings.is_rotary:
             query_bias, key_bias = neighbour_biases(neighbours, self.heads, width // self.heads)
             self.query_key_value.bias = nn.Parameter(torch.cat([query_bias, key_bias, torch.zeros(width)]))
@@ -90,66 +100,80 @@ class SelfAttention(nn.Module):
     def forward(
         self, x: Tensor, rotation: Rotation | None, bias: Tensor | None = None, cache: KeyValueCache | None = None
     ) -> Tensor:
-        projected = self.query_key_value(self.norm(x))
+        projected = self.query_key_value(x)
         query, key, value = rotation.turn_parts(projected) if rotation else split_parts(projected, 3, self.heads)
+        dropout = self.attention_dropout if self.training else 0.0
         if cache is not None:
             key, value = cache.extend(key, value)
             # In compiled code the comparison is symbolic, and only an `if` turns it into the bool that a kernel takes.
             if x.shape[1] > 1:
-                return self.output(attend(query, key, value, None, causal=True))
-        return self.output(attend(query, key, value, bias))
+                return self.output(attend(query, key, value, None, causal=True, dropout=dropout))
+        return self.output(attend(query, key, value, bias, dropout=dropout))
 
 
-class CrossAttention(SourceAttention):
-    def __init__(self, width: int, heads: int) -> None:
-        super().__init__()
-        self.heads = heads
-        self.norm = nn.LayerNorm(width)
-        self.query = linear(width, width)
-        self.key_value = linear(width, 2 * width)
-        self.output = linear(width, width)
+class CrossAttention(Block, SourceAttention):
+    def __init__(self, settings: ModelSettings) -> None:
+        super().__init__(settings)
+        width = settings.width
+        self.heads = settings.heads
+        self.attention_dropout = settings.attention_dropout
+        self.query = Linear(width, width, settings.bias)
+        self.key_value = Linear(width, 2 * width, settings.bias)
+        self.output = Linear(width, width, settings.bias)
 
     def forward(self, x: Tensor, memory: Memory, bias: Tensor) -> Tensor:
         # All hypotheses of a sentence query its memory together, so the memory is never copied for each of them.
-        queries = self.query(self.norm(x)).view(bias.shape[0], -1, x.shape[-1])  # [B, K * T, D]
+        queries = self.query(x).view(bias.shape[0], -1, x.shape[-1])  # [B, K * T, D]
         return self.output(self.attend(split_heads(queries, self.heads), memory, bias)).view_as(x)
 
 
-class FeedForward(nn.Module):
-    def __init__(self, width: int, inner: int) -> None:
-        super().__init__()
-        self.norm = nn.LayerNorm(width)
-        self.up = linear(width, inner)
-        self.down = linear(inner, width)
+class FeedForward(Block):
+    def __init__(self, settings: ModelSettings) -> None:
+        super().__init__(settings)
+        width, inner = settings.width, settings.feed_forward
+        self.activation = settings.activation
+        self.activation_dropout = settings.activation_dropout
+        self.up = Linear(width, inner, settings.bias)
+        self.down = Linear(inner, width, settings.bias)
+        if self.activation == "swiglu":
+            self.gate = Linear(width, inner, settings.bias)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.down(self.up(self.norm(x).flatten(0, 1)).relu_()).view_as(x)
+        rows = x.flatten(0, 1)
+        inner = self.up(rows)
+        if self.activation == "relu":
+            inner = inner.relu_()
+        elif self.activation == "gelu":
+            inner = nn.functional.gelu(inner)
+        else:
+            inner = inner * nn.functional.silu(self.gate(rows))
+        return self.down(nn.functional.dropout(inner, self.activation_dropout, self.training)).view_as(x)
 
 
 class EncoderLayer(nn.Module):
     def __init__(self, settings: ModelSettings) -> None:
         super().__init__()
         self.attention = SelfAttention(settings, BOTH_NEIGHBOURS)
-        self.feed_forward = FeedForward(settings.width, settings.feed_forward)
+        self.feed_forward = FeedForward(settings)
 
     def forward(self, x: Tensor, rotation: Rotation | None, bias: Tensor, dropout: Dropout) -> Tensor:
-        x = dropout.add(x, self.attention(x, rotation, bias))
-        return dropout.add(x, self.feed_forward(x))
+        x = self.attention.add_to(x, dropout, rotation, bias)
+        return self.feed_forward.add_to(x, dropout)
 
 
 class DecoderLayer(nn.Module):
     def __init__(self, settings: ModelSettings) -> None:
         super().__init__()
         self.attention = SelfAttention(settings, _LEFT_NEIGHBOURS)
-        self.cross_attention = CrossAttention(settings.width, settings.heads)
-        self.feed_forward = FeedForward(settings.width, settings.feed_forward)
+        self.cross_attention = CrossAttention(settings)
+        self.feed_forward = FeedForward(settings)
 
     def forward(
         self, x: Tensor, rotation: Rotation | None, cache: KeyValueCache, memory: Memory, bias: Tensor, dropout: Dropout
     ) -> Tensor:
-        x = dropout.add(x, self.attention(x, rotation, cache=cache))
-        x = dropout.add(x, self.cross_attention(x, memory, bias))
-        return dropout.add(x, self.feed_forward(x))
+        x = self.attention.add_to(x, dropout, rotation, None, cache)
+        x = self.cross_attention.add_to(x, dropout, memory, bias)
+        return self.feed_forward.add_to(x, dropout)
 
 
 class Transformer(EncoderDecoder[TransformerState]):
@@ -158,16 +182,33 @@ class Transformer(EncoderDecoder[TransformerState]):
 
     def __init__(self, settings: ModelSettings, source_vocab: int | None, target_vocab: int) -> None:
         super().__init__(settings, source_vocab, target_vocab)
+        self.settings = settings
         self.heads = settings.heads
         self.is_rotary = settings.is_rotary
         self.positions = Positions(settings.width, settings.width // self.heads if self.is_rotary else None)
         self.encoder = nn.ModuleList(EncoderLayer(settings) for _ in range(settings.encoder_layers))
-        self.encoder_norm = nn.LayerNorm(settings.width)
+        final_norm = nn.LayerNorm if settings.norm == "pre" else nn.Identity
+        self.encoder_norm = final_norm(settings.width)
         self.decoder = nn.ModuleList(self.decoder_layer(settings) for _ in range(settings.decoder_layers))
-        self.decoder_norm = nn.LayerNorm(settings.width)
+        self.decoder_norm = final_norm(settings.width)
         self._has_compiled_decoder = False
+        if settings.weight_init == "fairseq":
+            self._start_as_fairseq()
         if self.lexicon is not None:
             self._open_lexical_path()
+
+    def _start_as_fairseq(self) -> None:
+        """Give attention Xavier's weights (Glorot and Bengio 2010), with its three inputs counted as one matrix."""
+        bound = (1.5 / self.settings.width) ** 0.5
+        for block in self.modules():
+            if isinstance(block, SelfAttention | CrossAttention):
+                for layer in block.children():
+                    if layer is block.output:
+                        nn.init.xavier_uniform_(block.output.weight)
+                    elif isinstance(layer, Linear):
+                        nn.init.uniform_(layer.weight, -bound, bound)
+                if self.settings.bias:
+                    nn.init.zeros_(block.output.bias)
 
     @torch.no_grad()
     def _open_lexical_path(self) -> None:
@@ -184,9 +225,10 @@ class Transformer(EncoderDecoder[TransformerState]):
         _, value_weight = attention.key_value.weight.chunk(2)
         for weight in (value_weight, attention.output.weight):
             weight.copy_(torch.eye(len(weight)) * _LEXICAL_PATH_GAIN**0.5)
-        self.decoder_norm.weight.mul_(_OUTPUT_GAIN)
+        *_, last_norm = (module for module in self.modules() if isinstance(module, nn.LayerNorm))
+        last_norm.weight.mul_(_OUTPUT_GAIN)
 
-    def alignment_attention(self) -> SourceAttention:
+    def alignment_attention(self) -> CrossAttention:
         """Return the cross-attention of the second-to-last decoder layer, which aligns best (Garg et al. 2019).
 
         With a lexicon it is that of the last layer, from which a translation goes straight to the output layer.
@@ -213,7 +255,7 @@ class Transformer(EncoderDecoder[TransformerState]):
         for layer in self.encoder:
             layer.compile(dynamic=True)
         for block in self.decoder.modules():
-            if isinstance(block, SelfAttention | FeedForward):
+            if isinstance(block, Block) and not isinstance(block, SourceAttention):
                 block.compile(dynamic=True)
 
     def _add_positions(self, embedded: Tensor, first: int) -> Tensor:
@@ -222,6 +264,9 @@ class Transformer(EncoderDecoder[TransformerState]):
             # Memory traffic limits a CPU here. A 16-bit residual stream halves the traffic and saves the casts.
             x = x.to(torch.get_autocast_dtype("cpu"))
         return self.dropout(x)
+
+    def encoder_states(self, source: Tensor) -> Tensor:
+        return self.encode(source)[0]
 
     def encode(self, source: Tensor) -> tuple[Tensor, Tensor]:
         """Return the encoded source [B, S, D], and the bias that hides its padding."""
@@ -234,12 +279,14 @@ class Transformer(EncoderDecoder[TransformerState]):
 
     def project_memories(self, encoded: Tensor) -> list[Memory]:
         """Return each decoder layer's keys and values of the encoded source. One product makes them all."""
-        weights = [attention.key_value.weight for attention in self._cross_attentions()]
+        layers = [attention.key_value for attention in self._cross_attentions()]
         if self._has_compiled_decoder:
             # A CUDA graph copies each input with its strides, and so would hold all the layers' keys for each.
-            parts = tuple(part for weight in weights for part in split_parts(multiply(encoded, weight), 2, self.heads))
+            parts = tuple(part for layer in layers for part in split_parts(layer(encoded), 2, self.heads))
         else:
-            parts = split_parts(multiply(encoded, torch.cat(weights)), 2 * len(weights), self.heads)
+            weight = torch.cat([layer.weight for layer in layers])
+            bias = torch.cat([layer.bias for layer in layers]) if self.settings.bias else None
+            parts = split_parts(multiply(encoded, weight, bias), 2 * len(layers), self.heads)
         if not torch.is_grad_enabled():
             parts = for_many_steps(parts)
         return list(zip(parts[::2], parts[1::2], strict=True))

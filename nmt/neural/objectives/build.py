@@ -1,8 +1,11 @@
 """Builds the objective that the `train.*` settings ask for."""
 
+from itertools import repeat
+
 from torch import Tensor
 
 from nmt.neural.device import Compute
+from nmt.neural.objectives.added_losses import Disagreement, TwoPasses, WithLosses, load_loss
 from nmt.neural.objectives.completion_distillation import CompletionDistillation
 from nmt.neural.objectives.guided_alignment import GuidedAlignment
 from nmt.neural.objectives.interface import Objective, WeightedSum
@@ -28,6 +31,7 @@ def build_objective(
         objective = SampledLikelihood(likelihood, target_counts, train.sampled_vocab)
     if train.guided_alignment:
         objective = GuidedAlignment(objective, train.guided_alignment)
+    objective = with_added_losses(objective, train, compute)
     if not is_autoregressive:
         return MaskedPrediction(objective, train.glancing, compute)
     if train.scheduled_sampling:
@@ -36,3 +40,11 @@ def build_objective(
         distillation = CompletionDistillation(compute)
         objective = WeightedSum([(1 - train.ocd_weight, objective), (train.ocd_weight, distillation)])
     return objective
+
+
+def with_added_losses(likelihood: Objective, train: TrainSettings, compute: Compute) -> Objective:
+    """Add R-Drop and the losses of plug-ins, if the settings ask for any."""
+    losses = list(zip(train.loss_weights or repeat(1.0), map(load_loss, train.losses), strict=False))
+    if train.rdrop:
+        return TwoPasses(WithLosses(likelihood, [*losses, (train.rdrop, Disagreement())], compute))
+    return WithLosses(likelihood, losses, compute) if losses else likelihood

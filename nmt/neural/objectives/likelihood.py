@@ -32,7 +32,7 @@ def batch_loss(model: EncoderDecoder[Any], batch: Batch, smoothing: float, compu
     batch = batch.to(compute.device)
     hidden = target_vectors(model, batch, compute)
     if not model.has_own_output_layer():
-        return smoothed_cross_entropy(hidden, model.target_embedding.weight, batch.targets, smoothing, compute.dtype)
+        return smoothed_cross_entropy(hidden, model.output_layer.weight, batch.targets, smoothing, compute.dtype)
 
     # The fused loss has the standard output layer built in, so it cannot serve a model that has another one.
     with compute.autocast():

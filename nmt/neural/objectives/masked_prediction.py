@@ -47,7 +47,8 @@ class MaskedPrediction:
         with model.length_predictor.register_forward_hook(lambda _, __, lengths: predicted.append(lengths)):
             loss = self.likelihood(model, batch._replace(prev_output_tokens=inputs), progress)
         lengths = (targets > EOS).sum(1)
-        errors = torch.nn.functional.smooth_l1_loss(predicted[0], lengths.float(), reduction="none")
+        # R-Drop appends a second copy of the batch.
+        errors = torch.nn.functional.smooth_l1_loss(predicted[0][: len(lengths)], lengths.float(), reduction="none")
         return loss + _LENGTH_WEIGHT * (errors * (lengths > 0)).sum()
 
     def _guess(self, model: MaskPredict, batch: Batch, targets: Tensor) -> Tensor:
@@ -56,7 +57,7 @@ class MaskedPrediction:
             return targets
         with torch.no_grad():
             hidden = target_vectors(model, batch._replace(prev_output_tokens=all_masked(targets)), self.compute)
-            choices = model.target_embedding.weight[batch.targets].to(hidden.dtype)
+            choices = model.output_layer.weight[batch.targets].to(hidden.dtype)
             logits = (hidden @ choices.T).masked_fill_(batch.targets == EOS, -torch.inf)  # [N, N]
         # Autocast has cached 16-bit copies of the weights, and no gradient would flow through those copies.
         torch.clear_autocast_cache()

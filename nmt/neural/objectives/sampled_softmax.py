@@ -44,7 +44,7 @@ class SampledLikelihood:
         if model.lexicon is not None:
             rows = model.lexicon.rows(batch.source)
             weights.index_add_(0, model.lexicon.translations[rows].flatten(), model.lexicon.weights[rows].flatten())
-        if model.source_embedding is None:
+        if model.has_joint_vocabulary:
             weights.index_add_(0, source, weights.new_full(source.shape, _COPY_WEIGHT))
         weights.index_fill_(0, batch.targets, torch.inf)
         tokens, probabilities = priority_sample(weights, size)  # [C]
@@ -53,7 +53,7 @@ class SampledLikelihood:
 
         compute = self._likelihood.compute
         hidden = target_vectors(model, batch, compute)
-        output_layer = model.target_embedding.weight.index_select(0, tokens)
+        output_layer = model.output_layer.weight.index_select(0, tokens)
         # A token that was drawn with probability p stands for 1 / p tokens.
         offsets = -probabilities.log()
         smoothing = self._likelihood.label_smoothing

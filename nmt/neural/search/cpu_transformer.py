@@ -57,7 +57,7 @@ class CpuTransformer:
         self._model = model
         self._layers = _decoder_layers(model)
         self._weights = _pack_weights(self._layers)
-        self.target_embedding = model.target_embedding
+        self.output_layer = model.output_layer
 
     def start(self, source: Tensor) -> _State:
         encoded, _ = self._model.encode(source)
@@ -68,7 +68,7 @@ class CpuTransformer:
     def decode(self, state: _State, tokens: Tensor) -> Tensor:
         position = state.target.depth
         positions = self._model.positions
-        x = self.target_embedding(tokens) + positions.encodings(position, 1)
+        x = self._model.target_embedding(tokens) + positions.encodings(position, 1)
         rotation = positions.rotation(position, 1)
         angles = np.empty((2, 0), np.float32) if rotation is None else np.stack(rotation[:2]).reshape(2, -1)
         rows = x.numpy().reshape(-1, x.shape[-1])  # [R, D]
@@ -82,7 +82,7 @@ class CpuTransformer:
 
     def step(self, state: _State, tokens: Tensor) -> Tensor:
         hidden = self.decode(state, tokens).numpy().reshape(tokens.numel(), -1)
-        log_probs = torch.empty(*tokens.shape, len(self.target_embedding.weight))
+        log_probs = torch.empty(*tokens.shape, len(self.output_layer.weight))
         rows = log_probs.numpy().reshape(len(hidden), -1)
         panels = self._output_panels
         run_in_parts(lambda part: predict_rows(rows[part], hidden[part], panels), len(rows))
@@ -90,7 +90,7 @@ class CpuTransformer:
 
     @cached_property
     def _output_panels(self) -> Floats:
-        return to_panels(self.target_embedding.weight.detach().numpy())
+        return to_panels(self.output_layer.weight.detach().numpy())
 
     def reorder(self, state: _State, rows: Tensor) -> None:
         kept = rows.numpy().ravel()
@@ -100,12 +100,15 @@ class CpuTransformer:
 
 def fastest_decoder(model: Transformer, source: Tensor) -> VectorModel[Any]:
     """Return the kernels for the model, if they give what its own code gives for these sources. Else return it."""
+    settings = model.settings
+    if (settings.norm, settings.activation, settings.bias) != ("pre", "relu", False):
+        return model
     if _has_known_layers(model):
         if not _suits_kernels(model):
             return model
         decoder = CpuTransformer(model)
         # An edit may matter only once the weights have grown, so they are compared again after any training.
-        sign_of_weights = model.decoder_norm.weight.sum().item()
+        sign_of_weights = sum(weight.sum().item() for weight in model.decoder_norm.parameters())
         if _agreed_at.get(model) == sign_of_weights or _agree(decoder, model, source[[0, -1]]):
             _agreed_at[model] = sign_of_weights
             return decoder

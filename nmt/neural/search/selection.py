@@ -56,8 +56,8 @@ class SelectedOutput:
     def __init__(self, model: VectorModel[Any], selector: Selector, selection: Tensor) -> None:
         self.selection = selection
         own = self.selection[:, len(selector.common) :]
-        self._common_weights = model.target_embedding.weight[selector.common]  # [C, D]
-        self._own_weights = model.target_embedding.weight[own]  # [B, O, D]
+        self._common_weights = model.output_layer.weight[selector.common]  # [C, D]
+        self._own_weights = model.output_layer.weight[own]  # [B, O, D]
         self._own_bias = torch.where(own == PAD, -torch.inf, 0.0).unsqueeze(1)
 
     def predict(self, hidden: Tensor) -> Tensor:

@@ -4,7 +4,6 @@ The sum is the gradient of the whole batch, so the size of the device does not c
 """
 
 import math
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
@@ -14,6 +13,7 @@ import torch
 from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.base.metrics_log import METRICS_LOG
+from nmt.base.processes import peak_process_gb
 from nmt.neural.device import is_out_of_memory
 from nmt.neural.training.batches import BatchSource
 from nmt.neural.training.learner import GradientSyncMemoryError, Learner
@@ -94,12 +94,7 @@ def estimate_splits(learner: Learner, batches: BatchSource, tokens: int) -> int:
 
 
 def peak_memory_gb(device: torch.device) -> float:
-    """Return the peak memory of the tensors on a CUDA device, or else of this process. On Windows the latter is 0."""
+    """Return the peak memory of the tensors on a CUDA device, or else of this process."""
     if device.type == "cuda":
         return torch.cuda.max_memory_allocated(device) / 1e9
-    if sys.platform == "win32":
-        return 0.0
-    import resource  # Windows does not have this module.
-
-    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e9
+    return peak_process_gb()

@@ -7,6 +7,7 @@ from typing import Any
 
 import torch
 
+from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.neural.device import Compute
 from nmt.neural.folder_layout import ENCODED, LINKS
@@ -41,6 +42,7 @@ class NeuralJob(Job[NeuralSettings]):
         if context.is_main and (shortlist := _shortlist(corpus, self.info, settings.init)):
             spec = replace(spec, shortlist=shortlist.to_bytes())
         model = _initial_model(spec, settings, corpus, links)
+        _freeze(model, settings)
 
         train = settings.train
         if train.guided_alignment and model.alignment_attention() is None:
@@ -104,6 +106,17 @@ def training_batches(
         pairs_of_epoch(corpus.sizes["train"], train.temperature),
         fixed_shapes,
     )
+
+
+def _freeze(model: EncoderDecoder[Any], settings: NeuralSettings) -> None:
+    for part in settings.train.freeze:
+        if not (weights := model.parameters_of(part)):
+            raise UserError(f"model={settings.model.name} has no weights in its {part}; leave that out of train.freeze")
+        for weight in weights:
+            weight.requires_grad_(False)
+    if settings.train.freeze:
+        frozen = sum(weight.numel() for weight in model.parameters() if not weight.requires_grad)
+        log.info(f"Frozen: {frozen:,} parameters, of the {' and the '.join(settings.train.freeze)}")
 
 
 def _shortlist(corpus: EncodedCorpus, info: ModelInfo, init: str | None) -> Shortlist | None:

@@ -75,7 +75,7 @@ class Optimizers:
                 for group in adamw_groups
                 for scale in sorted({lr_scales[tensor] for tensor in group["params"]})
             ]
-        adamw = torch.optim.AdamW(adamw_groups, betas=(0.9, 0.98), fused=True)
+        adamw = torch.optim.AdamW(adamw_groups, betas=(optim.betas[0], optim.betas[1]), eps=optim.eps, fused=True)
         self._optimizers: list[torch.optim.Optimizer] = [adamw]
         # On an Apple GPU, fused AdamW refuses `found_inf` before PyTorch 2.8, and ignores it before 2.13.
         self._skips_on_device = device.type != "mps"

@@ -79,7 +79,7 @@ def _count_parameters(spec: ModelSpec, vocab_scale: float) -> _Parameters:
     with torch.random.fork_rng(devices=[]):
         model = spec.build()
     total = sum(parameter.numel() for parameter in model.parameters())
-    embeddings = sum(table.weight.numel() for table in (model.target_embedding, model.source_embedding) if table)
+    embeddings = sum(table.weight.numel() for table in model.embedding_tables())
     return _Parameters(total, total - round(embeddings * (1 - 1 / max(1, vocab_scale))))
 
 

@@ -10,7 +10,7 @@ import torch
 from nmt.base.atomic import write_bytes
 from nmt.base.logs import log
 from nmt.base.metrics_log import METRICS_LOG, read_metrics_log
-from nmt.base.progress import format_duration
+from nmt.base.progress import format_duration, left_in_all
 from nmt.base.tensorboard_writer import TensorBoardWriter
 from nmt.neural.training.distributed import DistributedContext
 from nmt.neural.training.learner import StepTotals
@@ -36,8 +36,9 @@ class Reporter:
 
     def status(self, progress: float) -> str:
         """Return the text to show beside the progress bar, when this share of the budget is spent."""
-        time_left = format_duration(self._state.seconds * (1 / progress - 1))
-        return f"step {self._state.step:,}  epoch {self._epochs():.1f}  {self._loss_and_speed}{time_left} left"
+        seconds = self._state.seconds * (1 / progress - 1)
+        time_left = f"{format_duration(seconds)} left{left_in_all(seconds)}"
+        return f"step {self._state.step:,}  epoch {self._epochs():.1f}  {self._loss_and_speed}{time_left}"
 
     def report_training(self, totals: StepTotals, lr: float, dropout: float, batch_splits: int) -> None:
         """Report the steps since the last call. This waits for the other processes."""

@@ -50,12 +50,16 @@ def budget_of(train: TrainSettings, steps_per_epoch: int) -> Budget:
 
 
 def learning_rate(optim: OptimSettings, progress: float, step: int) -> float:
-    """Return the learning rate. It rises until `optim.warmup`, stays level until `optim.decay_from`, then decays."""
+    """Return the learning rate. It rises during the warm-up, stays level until `optim.decay_from`, then decays."""
     assert optim.lr is not None
-    warmup_factor = 1.0
-    if optim.warmup:
+    warmup_factor, decay_start = 1.0, max(optim.decay_from, 1e-3)
+    if optim.warmup_steps:
+        warmup_factor = min(1.0, (step + 1) / optim.warmup_steps)
+        if optim.decay == "inverse_sqrt":
+            return optim.lr * min(warmup_factor, math.sqrt(optim.warmup_steps / (step + 1)))
+    elif optim.warmup:
         warmup_factor = min(1.0, progress / optim.warmup, (step + 1) / _MIN_WARMUP_STEPS)
-    decay_start = max(optim.warmup, optim.decay_from, 1e-3)
+        decay_start = max(decay_start, optim.warmup)
     decay_progress = max(0.0, progress - decay_start) / (1 - decay_start)
     decay_factors = {
         "linear": 1 - decay_progress,
@@ -80,3 +84,10 @@ def is_validation_due(state: TrainState, budget: Budget, valid_every: int | None
     validations = _FEWEST_VALIDATIONS if seconds > _USUAL_SHARE_OF_TIME * state.seconds else _USUAL_VALIDATIONS
     is_new_interval = int(progress * validations) > int(state.validated_at * validations)
     return is_new_interval and state.step - state.validated_step >= _MIN_STEPS_BETWEEN_VALIDATIONS
+
+
+def expected_validations(budget: Budget, valid_every: int | None) -> float:
+    """Return how often `is_validation_due` is true within a budget of steps."""
+    if valid_every:
+        return max(1, budget.steps / valid_every)
+    return max(1, min(_USUAL_VALIDATIONS, budget.steps / _MIN_STEPS_BETWEEN_VALIDATIONS))

@@ -7,7 +7,7 @@ the same decisions.
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -23,14 +23,18 @@ from nmt.neural.training.checkpoints import Checkpoints
 from nmt.neural.training.cuda_graphs import recording_graphs
 from nmt.neural.training.distributed import DistributedContext
 from nmt.neural.training.learner import Learner
-from nmt.neural.training.memory import BatchSplitter
+from nmt.neural.training.memory import BatchSplitter, peak_memory_gb
 from nmt.neural.training.reporter import Reporter
-from nmt.neural.training.schedule import Budget, is_validation_due, learning_rate
+from nmt.neural.training.schedule import Budget, expected_validations, is_validation_due, learning_rate
 from nmt.neural.training.state import TrainState
 from nmt.neural.training.validation import Validator
+from nmt.translation.family import Cost
 
 # This many skipped steps are enough for the fp16 loss scale to be halved from its first value to below 1.
 MAX_SKIPPED_IN_A_ROW = 25
+# The first steps compile kernels and allocate memory, so an estimate leaves them out.
+_SECONDS_OF_WARMING = 2.0
+_SECONDS_OF_MEASURING = 6.0
 
 
 class Trainer:
@@ -77,16 +81,14 @@ class Trainer:
         """Train until the budget is spent or nothing improves any more. A signal takes effect after a checkpoint."""
         state = self._state
         if state.step > 0:
+            state.validated_at = min(state.validated_at, self._progress())  # The budget may have grown.
             log.info(f"Resuming at step {state.step:,}, with {self._progress():.0%} of the budget spent")
         with (
-            tensor_float_32(self._learner.compute.device),
-            recording_graphs() if self._learner.cuda_graphs else nullcontext(),
+            self._ready_for_steps(),
             deferred_signals() as interrupted,
             progress_bar("Training") as show_progress,
             self._checkpoints.writing_in_background(),
         ):
-            tokens_per_process = self._batches.batch_tokens // self._context.world_size
-            self._splitter.fit_to_device(self._learner, self._batches, tokens_per_process)
             if self._is_fine_tuning and state.step == 0:
                 self._validate()
                 self._checkpoints.replace_best(state)
@@ -129,9 +131,39 @@ class Trainer:
             raise KeyboardInterrupt
         if state.validated_at < 1:
             log.info(f"Stopped early: no gain in the last train.patience={self._train.patience} validations")
+        if state.step < (self._optim.warmup_steps or 0):
+            log.warning(f"the run has ended before optim.warmup_steps={self._optim.warmup_steps}; give fewer")
         if state.best["step"] == 0:
             log.info("No step has beaten the starting model, so that is the result; a lower init_rate may do better")
         return state
+
+    def estimate(self, devices: int) -> Cost:
+        """Time a few steps and a little validation, and return the cost of the whole budget. Nothing is saved."""
+        with self._ready_for_steps():
+            self._seconds_per_step(_SECONDS_OF_WARMING)
+            step_seconds = self._seconds_per_step(_SECONDS_OF_MEASURING) / devices
+            validation_seconds, sentence_seconds = self._validator.estimate_seconds(self._splitter.splits)
+            self._upcoming_steps = None
+        budget = self._budget
+        validations = expected_validations(budget, self._train.valid_every) + self._is_fine_tuning
+        seconds = min(budget.seconds, budget.steps * step_seconds + validations * validation_seconds / devices)
+        return Cost(seconds, sentence_seconds, peak_memory_gb(self._learner.compute.device), self.parameter_count)
+
+    def _seconds_per_step(self, seconds: float) -> float:
+        """Take steps for about this long, but at least two, and no large share of the budget."""
+        start_time, steps = time.monotonic(), 0
+        while steps < 2 or (time.monotonic() - start_time < seconds and steps < self._budget.steps / 10):
+            self._take_step()
+            steps += 1
+        self._learner.read_totals()  # This waits for the device.
+        return (time.monotonic() - start_time) / steps
+
+    @contextmanager
+    def _ready_for_steps(self) -> Iterator[None]:
+        learner = self._learner
+        with tensor_float_32(learner.compute.device), recording_graphs() if learner.cuda_graphs else nullcontext():
+            self._splitter.fit_to_device(learner, self._batches, self._batches.batch_tokens // self._context.world_size)
+            yield
 
     def _progress(self) -> float:
         return self._budget.progress(self._state.step, self._state.seconds)

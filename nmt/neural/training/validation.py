@@ -1,10 +1,11 @@
 """Measures the loss, BLEU and chrF of a model on the validation set, which the processes divide among them."""
 
 import math
+import time
 from collections.abc import Mapping
 from statistics import fmean
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import torch
 
@@ -20,6 +21,7 @@ from nmt.translation.settings import SearchSettings
 MAX_BLEU_SENTENCES = 3000
 # TensorBoard shows the translations of this many sentences.
 SAMPLE_SENTENCES = 5
+_TIMED_SENTENCES = 100
 
 
 class Validation(NamedTuple):
@@ -90,6 +92,28 @@ class Validator:
         shard = slice(self._context.rank, None, self._context.world_size)
         translations = [task.translator.translate(task.sources[shard], search) for task in self._tasks]
         return ShardResult(losses.sum().item(), tokens, translations)
+
+    def estimate_seconds(self, splits: int) -> tuple[float, float]:
+        """Time a sample, and return the seconds of a validation, and of beam search for one sentence."""
+        translator, sources, references = self._tasks[0]
+        stride = math.ceil(len(sources) / _TIMED_SENTENCES)
+        sample = sources[::stride]
+        # A network that has not learnt to end its sentences is made to write as much as a trained one.
+        length = round(fmean(map(len, translator.spec.vocabularies.target.encode(references[::stride])))) + 1
+
+        def seconds_per_sentence(name: Literal["greedy", "beam"]) -> float:
+            start_time = time.monotonic()
+            translator.translate(sample, SearchSettings(name, min_length=length, max_length=length))
+            return (time.monotonic() - start_time) / len(sample)
+
+        seconds_per_sentence("greedy")  # The first search compiles kernels.
+        batches = self._batches.first_epoch(splits)
+        start_time = time.monotonic()
+        with torch.no_grad():
+            losses = [self._translator.loss(batch).item() for batch in batches[:: math.ceil(len(batches) / 4)]]
+        loss_seconds = (time.monotonic() - start_time) * len(batches) / len(losses)
+        sentences = sum(len(task.sources) for task in self._tasks)
+        return loss_seconds + sentences * seconds_per_sentence("greedy"), seconds_per_sentence("beam")
 
     def combine(self, local_shard: ShardResult) -> Validation:
         """Gather the results of all processes, and return the result on the whole set."""

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from nmt.base.logs import verbose_logs
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest
+from nmt.base.processes import peak_process_gb
 from nmt.base.settings import Choice, Choices, build_settings
 from nmt.base.threads import available_cores
 from nmt.smt.searches import PHRASE_SEARCHES
 from nmt.smt.settings import PhraseSettings, StatisticalSettings
-from nmt.translation.family import Exporter, ExportPrecision, TrainableFamily, WordAligner
+from nmt.translation.family import Cost, Exporter, ExportPrecision, TrainableFamily, WordAligner
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings
 from nmt.translation.translator import Translator
@@ -43,6 +44,14 @@ class StatisticalFamily(TrainableFamily[Settings]):
             "align.iterations": Choice(FINAL_ITERATIONS[settings.align.aligner], "shape"),
             "threads": Choice(available_cores(), "device"),
         }
+
+    def estimate(self, settings: Settings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path) -> Cost:
+        from nmt.smt.phrase.estimate import estimate_statistical
+
+        def train(short: Any, sample: "PreparedCorpus", run: Path) -> None:
+            self.train(short, sample, info, run)
+
+        return estimate_statistical(train, settings, corpus, folder)
 
 
 class PhraseFamily(StatisticalFamily[PhraseSettings]):
@@ -81,6 +90,13 @@ class PhraseFamily(StatisticalFamily[PhraseSettings]):
         train = add_translations if settings.init else train_phrase
         with verbose_logs(settings.verbose):
             return train(settings, corpus, info, folder)
+
+    def estimate(self, settings: PhraseSettings, corpus: "PreparedCorpus", info: ModelInfo, folder: Path) -> Cost:
+        if not settings.init:
+            return super().estimate(settings, corpus, info, folder)
+        # Additions take seconds, and most of that is the same for any number of them.
+        seconds = self.train(settings, corpus, info, folder)["seconds"]
+        return Cost(seconds, 0.0, peak_process_gb())
 
 
 def _export_moses(folder: Path, out: Path, precision: ExportPrecision) -> None:

@@ -18,6 +18,7 @@ from nmt.base.atomic import write_bytes
 from nmt.base.cache import build_cached, is_intact
 from nmt.base.logs import log
 from nmt.base.metrics_log import METRICS_LOG, read_metrics_log
+from nmt.base.progress import left_in_all
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.evaluation.metrics import MetricSettings, score_corpus
 from nmt.smt.alignment.aligner import align
@@ -79,7 +80,7 @@ class Stages:
         """Call `build` on an empty folder that then becomes `folder`, unless the stage is already done."""
 
         def log_and_build(empty_folder: Path) -> None:
-            log.info(f"Stage {name}")
+            log.info(f"Stage {name}{left_in_all()}")
             build(empty_folder)
 
         if build_cached(folder, log_and_build):

@@ -19,7 +19,7 @@ import numpy as np
 from nmt.base.atomic import atomic_write
 from nmt.base.jit import Flags, Floats, Ints
 from nmt.base.logs import log
-from nmt.base.progress import progress_bar
+from nmt.base.progress import left_in_all, progress_bar
 from nmt.base.threads import parallel_map
 from nmt.smt.sentences import Sentences
 from nmt.smt.settings import TuneSettings
@@ -87,7 +87,7 @@ def tune(
 
         old_size = len(state.pool.features) if state.pool else 0
         state.pool = state.pool.merge(nbest_lists) if state.pool else nbest_lists
-        log.info(f"{title}: BLEU {score:.2f} on words, {len(state.pool.features):,} candidates")
+        log.info(f"{title}: BLEU {score:.2f} on words, {len(state.pool.features):,} candidates{left_in_all()}")
         # A round that finds no new candidate ends the tuning.
         if not is_last_round and len(state.pool.features) > old_size:
             rng = np.random.default_rng([seed, round_number])

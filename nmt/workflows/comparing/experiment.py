@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
+from itertools import chain
 from pathlib import Path
 from shlex import quote
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, overload
 
 from nmt.base.errors import UserError, suggest
 from nmt.base.logs import log, show_logs
+from nmt.base.progress import Outlook
 from nmt.base.settings import build_settings, changed_settings, command_line, field_names, flatten, given_names
 from nmt.base.unused import Unused, unused_by_all
 from nmt.corpus.sources import copy_pipes, resolve_data
@@ -17,6 +19,7 @@ from nmt.evaluation.settings import SignificanceSettings
 from nmt.runs.checkpoint_paths import model_info
 from nmt.runs.folder import RunFolder
 from nmt.runs.presets import preset_names
+from nmt.runs.settings import RunSettings
 from nmt.translation.directions import choose_direction
 from nmt.workflows.comparing.compare import compare_systems, refuse_to_overwrite
 from nmt.workflows.comparing.experiment_plan import Plan, PresetLookup, plan_runs, untouched_systems, warn_about_plan
@@ -24,8 +27,10 @@ from nmt.workflows.comparing.settings import WITH_ONE_SYSTEM, CompareSettings, E
 from nmt.workflows.comparing.subprocess_training import train_in_subprocess
 from nmt.workflows.comparing.systems import System, SystemSet
 from nmt.workflows.training.ancestors import ancestors_of
+from nmt.workflows.training.dry_run import DryRun, dry_run
+from nmt.workflows.training.forecast import outlooks_of
 from nmt.workflows.training.request import with_presets
-from nmt.workflows.training.run import check_hardware, prepare_shared_corpus
+from nmt.workflows.training.run import check_machine, prepare_shared_corpus
 from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN
 
 
@@ -36,7 +41,11 @@ class UserPresets(NamedTuple):
     find: PresetLookup
 
 
-def experiment(**settings: Any) -> Comparison:
+@overload
+def experiment(*, dry_run: Literal[True], **settings: Any) -> DryRun: ...
+@overload
+def experiment(**settings: Any) -> Comparison: ...
+def experiment(**settings: Any) -> Comparison | DryRun:
     """Train or resume each of `systems`, and compare them. The settings are those of `nmt experiment`:
 
     nmt.experiment(data={"train": "corpus.tsv"}, train={"max_minutes": 10}, rnn={"optim": {"lr": 3e-3}}, out="runs/x")
@@ -50,7 +59,9 @@ def experiment(**settings: Any) -> Comparison:
     return run_experiment(settings | {"data": data}, given_names(settings))
 
 
-def run_experiment(values: Mapping[str, Any], given: list[str], presets: UserPresets | None = None) -> Comparison:
+def run_experiment(
+    values: Mapping[str, Any], given: list[str], presets: UserPresets | None = None
+) -> Comparison | DryRun:
     """Run an experiment whose `values` include the preset of `data`. `given` names those that the user gave."""
     show_logs()
     names = field_names(ExperimentSettings)
@@ -69,9 +80,12 @@ def run_experiment(values: Mapping[str, Any], given: list[str], presets: UserPre
         # All the systems must have one test set, which none of them may have seen.
         ancestors = tuple(model for runs in plan.values() for model in ancestors_of(runs[0]))
         plan = {name: [replace(run, shared_ancestors=ancestors) for run in runs] for name, runs in plan.items()}
-        first_run = next(iter(plan.values()))[0]
-        prepare_shared_corpus(first_run, out / ".corpus")
-        systems = _with_untouched(_train_all(plan), untouched_systems(settings.systems))
+        # A model that is made of others comes last, so that it can reuse them.
+        runs = sorted(chain(*plan.values()), key=lambda run: bool(run.family.parts))
+        if settings.dry_run:
+            return dry_run(runs, translates_test_set=True)
+        with outlooks_of(runs, prepare_shared_corpus(runs[0], out / ".corpus"), out) as outlooks:
+            systems = _with_untouched(_train_all(plan, runs, outlooks), untouched_systems(settings.systems))
 
     log.info("")
     significance = {name: getattr(settings, name) for name in field_names(SignificanceSettings)}
@@ -90,7 +104,7 @@ def _check_before_training(settings: ExperimentSettings, plan: Plan, out: Path) 
         searches = runs[0].family.searches
         if searches and (missing := searches.missing(settings.search)):
             raise UserError(f"{name} has no search={missing}; choose beam, or leave that system out")
-        check_hardware(runs[0])
+        check_machine(runs[0])
     untouched = untouched_systems(settings.systems)
     for name, model in untouched.items():
         if name in plan:
@@ -112,22 +126,23 @@ def _unused_in_comparison(settings: ExperimentSettings, plan: Plan) -> Unused:
     return unused | by_searches | ALIGNMENT_NOT_SHOWN
 
 
-def _train_all(plan: Plan) -> SystemSet:
-    finished: dict[str, list[Path]] = {name: [] for name in plan}
+def _train_all(plan: Plan, runs: list[RunSettings], outlooks: Mapping[Path, Outlook]) -> SystemSet:
     failures = {}
-    # A model that is made of others comes last, so that it can reuse them.
-    for number, name in enumerate(sorted(plan, key=lambda name: bool(plan[name][0].family.parts)), 1):
-        for run in plan[name]:
-            log.info(f"\nSystem {number} of {len(plan)}: {run.folder.name}")
-            if reason := train_in_subprocess(run):
-                log.warning(f"{run.folder.name} failed: {reason}")
-                failures[run.folder.name] = reason
-            else:
-                finished[name].append(run.folder)
+    for number, run in enumerate(runs, 1):
+        log.info(f"\nRun {number} of {len(runs)}: {run.folder.name}")
+        if reason := train_in_subprocess(run, _with_its_parts(run.folder, outlooks)):
+            log.warning(f"{run.folder.name} failed: {reason}")
+            failures[run.folder.name] = reason
+    finished = {name: [run.folder for run in own if run.folder.name not in failures] for name, own in plan.items()}
     systems = [System(name, folders) for name, folders in finished.items() if folders]
     if not systems:
         raise UserError(f"no system could be trained: {next(iter(failures.values()))}")
     return SystemSet(systems, failures, in_given_order=True, is_sweep=False)
+
+
+def _with_its_parts(folder: Path, outlooks: Mapping[Path, Outlook]) -> Outlook | None:
+    own = sum(outlook.own for path, outlook in outlooks.items() if folder in (path, path.parent))
+    return Outlook(own, outlooks[folder].after) if outlooks else None
 
 
 def _with_untouched(trained: SystemSet, untouched: Mapping[str, str]) -> SystemSet:

@@ -56,6 +56,7 @@ class ExperimentSettings(SignificanceSettings):
     baseline: str | None = described(None, "system that the others are tested against")
     search: SearchSettings = SearchSettings()
     out: str | None = described(None, "folder for the runs and the report")
+    dry_run: bool = described(False, "only print the plans, the memory and the time")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -23,7 +23,7 @@ from nmt.runs.folder import RunFolder
 from nmt.workflows.doctor.installation import Finding, has_ctranslate2
 from nmt.workflows.export import export
 from nmt.workflows.load import load
-from nmt.workflows.training.run import train
+from nmt.workflows.train import train
 
 _STEPS = 12
 _BATCH_TOKENS = 1024

@@ -1,5 +1,6 @@
 """Prepares the corpus of a run, and measures what its model must know about that text."""
 
+import shutil
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -8,7 +9,8 @@ from hashlib import sha256
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from nmt.base.cache import cache_key_of, short_hash
+from nmt.base.atomic import atomic_write, remove
+from nmt.base.cache import cache_key_of, is_intact, link_or_copy, short_hash
 from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.base.version import VERSION
@@ -53,9 +55,15 @@ def _digest_of_preparing_code() -> str:
 def build_run_corpus(plan: RunPlan, folder: Path) -> "PreparedCorpus":
     """Write the corpus into `folder`, unless it is there already."""
     from nmt.corpus.multilingual import build_directions
-    from nmt.corpus.prepared import build_corpus
+    from nmt.corpus.prepared import PreparedCorpus, build_corpus
 
     settings = plan.settings
+    if settings.repeats and settings.repeats.keeps_corpus:
+        if not (folder.is_dir() and is_intact(folder)):
+            with atomic_write(folder) as temporary:
+                shutil.copytree(RunFolder(Path(settings.repeats.run)).data, temporary, copy_function=link_or_copy)
+                remove(folder)
+        return PreparedCorpus(folder)
     key = corpus_cache_key(plan)
     ancestry = ancestry_for_split(settings)
     if settings.data.directions:

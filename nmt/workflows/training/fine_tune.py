@@ -71,8 +71,8 @@ def teacher_folder(teacher: str) -> Path:
 def _with_teacher_as_init(plan: RunPlan) -> RunPlan:
     """Let a student of another kind start from its teacher's weights, unless the user has chosen its start or shape."""
     settings = plan.settings
-    chosen = {"model.name", "model.dropout", "subwords.dropout"}
-    has_own_start = any(name.startswith(("model.", "subwords.")) and name not in chosen for name in settings.given)
+    chosen = (name for name in settings.given if name != "model.name" and not name.endswith("dropout"))
+    has_own_start = any(name.startswith(("model.", "subwords.")) for name in chosen)
     if len(settings.teachers) != 1 or has_own_start or "init" in settings.given or settings.init:
         return plan
     folder = teacher_folder(settings.teachers[0])
@@ -115,10 +115,12 @@ def _with_shape_and_recipe(plan: RunPlan, folder: Path) -> RunPlan:
             remedy = "leave model= out"
         raise UserError(f"init={settings.init} is a {family.kind} model; {remedy}")
 
-    unused = _overruled_shape(settings, shape | {"model.dropout": settings.get("model.dropout")})
-    del shape["model.dropout"]
+    # The rates of dropout change no weight's shape, so the user's hold. The main one always starts afresh.
+    rates = ["model.dropout", *filter(plan.was_typed, ("model.attention_dropout", "model.activation_dropout"))]
+    unused = _overruled_shape(settings, shape | {name: settings.get(name) for name in rates})
+    shape = {name: value for name, value in shape.items() if name not in rates}
     names = (name for name in settings.family.inherited_from_init if name in recipe and not plan.was_typed(name))
-    own_shape = [name for name in settings.flat() if name.startswith("model.") and name != "model.dropout"]
+    own_shape = [name for name in settings.flat() if name.startswith("model.") and name not in rates]
     plan = plan.with_values(shape | {name: recipe[name] for name in names}, "earlier model", dropped=own_shape)
     return replace(plan, unused=unused)
 

@@ -41,7 +41,10 @@ def draft_plan(request: RunSettings) -> RunPlan:
     typed = {name: value for name, value in request.flat().items() if users_own & {name, name.removesuffix(".name")}}
     origins: dict[str, Origin] = dict.fromkeys(typed, "typed")
     plan = apply_init(RunPlan(request, origins, {"model.name": request.family_settings.model.name, **typed}))
-    return replace(plan, unused=_unused_settings(request, plan.settings) | plan.unused)
+    plan = replace(plan, unused=_unused_settings(request, plan.settings) | plan.unused)
+    for name, (value, origin) in (request.repeats.chosen if request.repeats else {}).items():
+        plan = plan.with_values({name: value}, origin)
+    return plan
 
 
 def _unused_settings(request: RunSettings, planned: RunSettings) -> Unused:
@@ -71,11 +74,19 @@ def draft_and_warn(request: RunSettings) -> RunPlan:
 
 def with_inputs(draft: RunPlan, data: DataSettings) -> RunPlan:
     """Return the draft with the files and the languages of its corpus, and the checksums of all that it reads."""
-    plan = draft.with_data(resolve_data(data), "corpus")
-    settings = plan.settings
-    files = {f"data.{split}": paths for split, paths in settings.data.files().items()}
-    files |= _files_of_models(settings)
-    return replace(plan, checksums=checksums(files | {"data.extra": settings.data.extra or []}))
+    repeats = draft.settings.repeats
+    if repeats and repeats.keeps_corpus:
+        plan = draft
+        found = {name: sums for name, sums in repeats.checksums.items() if name.startswith("data.")}
+        found |= checksums(_files_of_models(plan.settings))
+    else:
+        plan = draft.with_data(resolve_data(data), "corpus")
+        files = {f"data.{split}": paths for split, paths in plan.settings.data.files().items()}
+        found = checksums(files | _files_of_models(plan.settings) | {"data.extra": plan.settings.data.extra or []})
+    if repeats and (changed := [name for name, sums in repeats.checksums.items() if found.get(name, sums) != sums]):
+        name = changed[0]
+        raise UserError(f"{name} has changed since {repeats.run} was trained; to take it as it is, give {name}= too")
+    return replace(plan, checksums=found)
 
 
 def _files_of_models(settings: RunSettings) -> dict[str, list[str]]:

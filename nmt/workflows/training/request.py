@@ -14,7 +14,7 @@ from nmt.families import family_of_architecture, family_of_model, trainable_fami
 from nmt.runs.checkpoint_paths import model_folder
 from nmt.runs.plan import RunPlan
 from nmt.runs.presets import preset_names, read_preset
-from nmt.runs.settings import RunSettings
+from nmt.runs.settings import Repeat, RunSettings
 from nmt.translation.family import TrainableFamily
 
 _DEFAULT_PRESET = "transformer"
@@ -55,6 +55,16 @@ def run_settings(values: Mapping[str, Any], given: Iterable[str] = ()) -> RunSet
             raise UserError(f"unknown setting {name}; {suggest(name, defaults.nested())}")
     settings = RunSettings.build(family, unflatten({name: flat[name] for name in flat if name not in set_aside}))
     return replace(settings, given=given, set_aside=set_aside)
+
+
+def as_task(settings: RunSettings) -> list[Any]:
+    """Return the settings as JSON, for another process."""
+    return [settings.nested(), settings.given, settings.shared_ancestors, settings.repeats]
+
+
+def from_task(task: list[Any]) -> RunSettings:
+    values, given, ancestors, repeats = task
+    return replace(run_settings(values, given), shared_ancestors=tuple(ancestors), repeats=repeats and Repeat(*repeats))
 
 
 def _with_preset_of_init(values: dict[str, Any], given: tuple[str, ...]) -> dict[str, Any]:

@@ -1,16 +1,17 @@
 """Trains a model of any family, from the draft of its plan to a finished run folder."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from nmt.base.cache import is_intact
 from nmt.base.logs import log, show_logs
 from nmt.base.manifest import copy_history
 from nmt.base.processes import launcher_rank
-from nmt.base.progress import format_duration
+from nmt.base.progress import Outlook, as_part_of_whole, format_duration, is_part_of_whole
 from nmt.base.settings import Choice, changed_settings, format_value
 from nmt.corpus.sources import copy_pipes
 from nmt.runs.folder import RunFolder
@@ -26,9 +27,9 @@ from nmt.workflows.training.ancestors import ancestors_of, record_seen_sources
 from nmt.workflows.training.corpus import build_run_corpus, corpus_cache_key, describe_model, log_corpus, plain_corpus
 from nmt.workflows.training.distillation import distilled_corpus
 from nmt.workflows.training.fine_tune import warn_about_languages
+from nmt.workflows.training.forecast import outlooks_of
 from nmt.workflows.training.parts import collect_parts, plan_parts
-from nmt.workflows.training.plan import draft_and_warn, draft_plan, with_inputs, with_size
-from nmt.workflows.training.request import settings_from_python
+from nmt.workflows.training.plan import draft_plan, with_inputs, with_size
 from nmt.workflows.training.resuming import begin_or_resume, find_finished_run
 
 if TYPE_CHECKING:
@@ -42,15 +43,6 @@ class TrainResult:
     path: Path
     valid_bleu: float
     seconds: float
-
-
-def train(**settings: Any) -> TrainResult:
-    """Train a model, or resume its run. The settings are those of `nmt train`, with a dict for each group:
-
-    nmt.train(model="rnn", data={"train": "corpus.tsv"}, train={"max_minutes": 10}, out="runs/rnn")
-    """
-    show_logs()
-    return run_training(draft_and_warn(settings_from_python(settings)))
 
 
 def run_training(draft: RunPlan) -> TrainResult:
@@ -87,27 +79,37 @@ def _run_in_folder(draft: RunPlan) -> TrainResult:
 
 def _train(plan: RunPlan, run: RunFolder) -> dict[str, float]:
     settings = plan.settings
-    check_hardware(settings)
+    check_machine(settings)
     if not run.data.exists() and (ancestors := ancestors_of(settings)):
         refuse_swapped_corpus(settings.data, ancestors[0], settings.hardware)
     corpus = build_run_corpus(plan, run.data)
     log_corpus(settings, corpus)
     record_seen_sources(settings, corpus, run)
-    seconds_of_parts = collect_parts(settings, run, partial(_reuse_or_train, whole=settings, corpus=corpus))
-    plan = _with_logged_size(plan, corpus)
-    if settings.data.markup == "strip":
-        corpus = plain_corpus(corpus, run.plain_data)
-    info = describe_model(settings, corpus, run)
+    with _outlooks_of_parts(settings, corpus) as outlooks:
+        train_part = partial(_reuse_or_train, whole=settings, corpus=corpus, outlooks=outlooks)
+        seconds_of_parts = collect_parts(settings, run, train_part)
+    plan, corpus, info = prepare_text(plan, corpus, run)
     if settings.teachers:
         corpus = distilled_corpus(plan, corpus, run)
 
-    settings = _complete_plan(plan, corpus, info, run).settings
+    plan = with_choices_of_family(plan, corpus, info, run)
+    if not plan.is_complete:
+        plan = replace(plan, is_complete=True)
+        run.record_plan(plan)
+    save_recipe(run.path, plan)
+    settings = plan.settings
     with tracked(settings.trackers, run, settings.fixed_on_resume()):
         result = settings.family.train(settings.family_settings, corpus, info, run.path)
         result["seconds"] += seconds_of_parts
         copy_history(run.path, run.best)
         _record_result(settings, run, result)
     return result
+
+
+def _outlooks_of_parts(settings: RunSettings, corpus: "PreparedCorpus") -> AbstractContextManager[dict[Path, Outlook]]:
+    if settings.family.parts and not is_part_of_whole():
+        return outlooks_of([settings], corpus, settings.folder)
+    return nullcontext({})
 
 
 def _record_result(settings: RunSettings, run: RunFolder, result: dict[str, float]) -> None:
@@ -117,28 +119,28 @@ def _record_result(settings: RunSettings, run: RunFolder, result: dict[str, floa
     run.record_result(result)
 
 
-def _with_logged_size(plan: RunPlan, corpus: "PreparedCorpus") -> RunPlan:
+def prepare_text(
+    plan: RunPlan, corpus: "PreparedCorpus", run: RunFolder
+) -> tuple[RunPlan, "PreparedCorpus", ModelInfo]:
+    """Return the plan with the model's size, the corpus as the model sees it, and what the model records about it."""
     sized = with_size(plan, corpus)
     if changes := changed_settings(sized.settings.nested(), plan.settings.nested()):
         listed = " ".join(f"{name}={format_value(value)}" for name, value in changes.items())
         pairs = corpus.sizes["train"]
         log.info(f"Size, chosen for {pairs:,} pairs on a GPU: {listed}; give model.width to choose another")
-    return sized
+    if plan.settings.data.markup == "strip":
+        corpus = plain_corpus(corpus, run.plain_data)
+    return sized, corpus, describe_model(plan.settings, corpus, run)
 
 
-def _complete_plan(plan: RunPlan, corpus: "PreparedCorpus", info: ModelInfo, run: RunFolder) -> RunPlan:
+def with_choices_of_family(plan: RunPlan, corpus: "PreparedCorpus", info: ModelInfo, run: RunFolder) -> RunPlan:
     """Let the family prepare the run, and fill in what is open. When it resumes, that is only the hardware."""
     settings = plan.settings
     aligner = partial(_align_words, threads=settings.hardware.threads)
     choices = settings.family.prepare(settings.family_settings, corpus, info, run.path, aligner)
     if not info.directions:
         choices["data.bleu_tokenize"] = Choice(info.bleu_tokenize, "corpus")
-    plan = plan.with_choices(choices)
-    if not plan.is_complete:
-        plan = replace(plan, is_complete=True)
-        run.record_plan(plan)
-    save_recipe(run.path, plan)
-    return plan
+    return plan.with_choices(choices)
 
 
 def _align_words(
@@ -157,14 +159,17 @@ def _align_words(
     return map(links.pair_links, range(source.size))
 
 
-def _reuse_or_train(part: RunSettings, whole: RunSettings, corpus: "PreparedCorpus") -> Path:
+def _reuse_or_train(
+    part: RunSettings, whole: RunSettings, corpus: "PreparedCorpus", outlooks: Mapping[Path, Outlook]
+) -> Path:
     """Return a finished run with the settings of a part. It is trained unless there is one beside the whole."""
     draft = draft_plan(replace(part, shared_ancestors=(*whole.shared_ancestors, *ancestors_of(whole))))
     finished = find_finished_run(with_size(with_inputs(draft, part.data), corpus), RunFolder(whole.folder))
     if finished and can_be_opened(finished):
         log.info(f"Reusing {finished}")
         return finished
-    return run_training(draft).path
+    with as_part_of_whole(outlooks.get(part.folder)):
+        return run_training(draft).path
 
 
 def prepare_shared_corpus(request: RunSettings, folder: Path) -> "PreparedCorpus":
@@ -174,8 +179,8 @@ def prepare_shared_corpus(request: RunSettings, folder: Path) -> "PreparedCorpus
     return build_run_corpus(plan, folder.with_name(f"{folder.name}-{corpus_cache_key(plan)}") / "data")
 
 
-def check_hardware(settings: RunSettings) -> None:
-    """Refuse a device that cannot train the model or one of its parts."""
+def check_machine(settings: RunSettings) -> None:
+    """Refuse what this machine cannot train, for want of a device or a plug-in."""
     for run in (settings, *plan_parts(settings).values()):
         if isinstance(run, RunSettings):
-            run.family.check_hardware(run.family_settings)
+            run.family.check_machine(run.family_settings)

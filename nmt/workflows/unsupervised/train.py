@@ -22,7 +22,7 @@ from nmt.workflows.training.parts import copy_model
 from nmt.workflows.training.plan import draft_plan
 from nmt.workflows.training.request import run_settings, set_by_user, with_presets
 from nmt.workflows.training.resuming import begin_or_resume
-from nmt.workflows.training.run import TrainResult, check_hardware
+from nmt.workflows.training.run import TrainResult, check_machine
 from nmt.workflows.unsupervised.neural import run_neural_rounds
 from nmt.workflows.unsupervised.settings import DEFAULT_MINUTES, UnsupervisedSettings
 from nmt.workflows.unsupervised.stages import Stages, describe
@@ -64,12 +64,12 @@ def run_unsupervised(values: Mapping[str, Any], given: list[str]) -> TrainResult
     own = {name: value for name, value in asdict(settings).items() if name not in ("mono", "dictionary")}
     input_checksums["the rounds or the languages"] = [short_hash(own | {"src_lang": None, "tgt_lang": None}, direction)]
     with folder.locked():
-        run = begin_or_resume(replace(draft_plan(run), checksums=input_checksums), folder).settings
+        run = begin_or_resume(replace(draft_plan(run), checksums=input_checksums), folder, has_rounds=True).settings
         result = folder.result()
         if result and (folder.best / MODEL_MANIFEST).exists():
             log.info(f"{folder.path} has already finished; to train again, choose another out=")
         else:
-            check_hardware(run)
+            check_machine(run)
             result = _train(settings, run, direction, folder)
             folder.record_result(result)
     log.info(f"Trained for {format_duration(result['seconds'])}; {describe(result)}; model in {folder.best}")

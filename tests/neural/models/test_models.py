@@ -22,7 +22,7 @@ each_architecture = pytest.mark.parametrize("name", ARCHITECTURES)
 
 
 def teacher_forced(model, source, prev_output_tokens):
-    return (model(source, prev_output_tokens) @ model.target_embedding.weight.T).log_softmax(-1)
+    return (model(source, prev_output_tokens) @ model.output_layer.weight.T).log_softmax(-1)
 
 
 @each_architecture
@@ -47,7 +47,7 @@ def test_hypotheses_can_fork_swap_and_leave(name):
     torch.testing.assert_close(got.flatten(0, 1), teacher_forced(model, SOURCE[[0, 0, 2, 2]], histories)[:, -1])
 
 
-@pytest.mark.parametrize("name", [name for name in ARCHITECTURES if "transformer" in name])
+@pytest.mark.parametrize("name", ["transformer", "transformer-guided"])
 @pytest.mark.parametrize("onednn", [False, torch.backends.mkldnn.is_available()])
 def test_the_decoder_for_a_cpu_gives_the_same_probabilities(monkeypatch, name, onednn):
     monkeypatch.setattr("nmt.neural.models.linear._onednn_beats_mkl", lambda: onednn)

@@ -10,7 +10,8 @@ from tests.support import tiny_model
 
 
 @pytest.mark.parametrize(
-    "train", [{}, {"objective": "ocd"}, {"scheduled_sampling": 0.5}, {"guided_alignment": 1, "sampled_vocab": 3}]
+    "train",
+    [{}, {"objective": "ocd"}, {"scheduled_sampling": 0.5}, {"guided_alignment": 1, "sampled_vocab": 3}, {"rdrop": 5}],
 )
 def test_a_batch_without_targets_gives_no_loss_and_a_zero_gradient_for_every_parameter(train):
     ids = pad_lists([[4, 5, 6]])

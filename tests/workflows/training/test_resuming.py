@@ -1,8 +1,10 @@
 import itertools
+import json
 import shlex
 
 import pytest
 import torch
+import yaml
 
 import nmt
 from nmt.neural.training import recipe
@@ -74,7 +76,7 @@ def test_the_refusal_of_a_larger_budget_gives_a_command_that_trains_on(tmp_path)
     toy_corpus(tmp_path / "my toy.tsv")
     run("train", *SETTINGS, "train.max_steps=20", cwd=tmp_path)
     message = refused("train", *SETTINGS, "train.max_steps=30", cwd=tmp_path)
-    program, *command = shlex.split(message.partition("run: ")[2])
+    program, *command = shlex.split(message.rpartition("run: ")[2])
     assert (program, "train.max_steps=10" in command) == ("nmt", True)
     log = run(*command, cwd=tmp_path).stderr
     assert "no effect" not in log
@@ -84,11 +86,66 @@ def test_the_refusal_of_a_larger_budget_gives_a_command_that_trains_on(tmp_path)
     assert metrics(second, "train")[-1]["dropout"] > metrics(first, "train")[-1]["dropout"]
 
 
-@pytest.mark.parametrize("changes", [{"train": {"max_steps": 5}}, {"train": {"max_steps": 30}, "seed": 2}])
-def test_a_smaller_budget_or_another_change_is_refused_as_another_run(tmp_path, changes):
+@pytest.mark.parametrize("changes", [{"train": {"max_steps": 5}}, {"model": {"width": 32}}])
+def test_a_finished_run_refuses_a_smaller_budget_or_another_shape(tmp_path, changes):
     nmt.train(**toy_settings(tmp_path))
-    with pytest.raises(nmt.UserError, match="holds another run"):
+    with pytest.raises(nmt.UserError, match=r"holds another run: .*; choose another out=$"):
         nmt.train(**toy_settings(tmp_path, **changes))
+
+
+def test_an_interrupted_run_takes_new_values_and_records_them(tmp_path, caplog):
+    interrupt(toy_settings(tmp_path, train={"log_every": 1}), 3)
+    train = {"max_steps": 20, "valid_every": 5, "patience": 9, "log_every": 1}
+    settings = toy_settings(tmp_path, train=train, optim={"lr": 0.001})
+    folder = nmt.train(**settings).path
+    assert [record["step"] for record in metrics(folder, "valid")] == [5, 10, 15, 20]
+    rates = [record["lr"] for record in metrics(folder, "train")]
+    assert max(rates[4:]) <= 0.001 < rates[3]
+    changed = {"optim.lr": [0.006, 0.001], "train.max_steps": [12, 20], "train.valid_every": [None, 5]}
+    manifest = json.loads((folder / "run.json").read_text())
+    assert manifest["changes"] == [{"step": 4, "settings": changed | {"train.patience": [5, 9]}}]
+    assert yaml.safe_load((folder / "config.yaml").read_text())["optim"]["lr"] == 0.001
+    nmt.train(**settings)
+    assert "already finished" in caplog.text
+
+
+def test_a_budget_of_another_kind_replaces_the_one_that_was_chosen(tmp_path, monkeypatch):
+    monkeypatch.setattr(recipe, "epochs", lambda tokens: 1)
+    interrupt(toy_settings(tmp_path, train={"max_steps": None}), 3)
+    last = metrics(nmt.train(**toy_settings(tmp_path, train={"max_steps": 40})).path, "valid")[-1]
+    assert (last["step"], last["epoch"] > 1) == (40, True)
+
+
+def test_a_run_that_gets_a_larger_budget_goes_on_validating(tmp_path, monkeypatch):
+    monkeypatch.setattr("nmt.neural.training.schedule._MIN_STEPS_BETWEEN_VALIDATIONS", 2)
+    interrupt(toy_settings(tmp_path), 9)
+    folder = nmt.train(**toy_settings(tmp_path, train={"max_steps": 36})).path
+    assert [record["step"] for record in metrics(folder, "valid")][5:] == list(range(12, 37, 3))
+
+
+def test_a_forgotten_value_is_no_change_and_the_refusal_says_how_to_resume(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    settings = toy_settings(tmp_path, optim={"lr": 0.002})
+    unbroken = nmt.train(**settings | {"out": "unbroken"}).path
+    interrupt(settings, 3)
+    with pytest.raises(nmt.UserError, match=r"optim\.lr was 0\.002 and is now null"):
+        nmt.train(**toy_settings(tmp_path))
+    with pytest.raises(nmt.UserError, match="to resume it as it was") as refusal:
+        nmt.train(**toy_settings(tmp_path, model={"width": 32}))
+    run(*shlex.split(str(refusal.value).partition("run: nmt ")[2]))
+    weights = (nmt.load(path).model.state_dict() for path in (tmp_path / "run", unbroken))
+    torch.testing.assert_close(*weights, rtol=0, atol=0)
+
+
+def test_what_cannot_change_gets_the_command_that_goes_on_from_the_newest_checkpoint(tmp_path):
+    interrupt(toy_settings(tmp_path), 4)
+    with pytest.raises(nmt.UserError, match=r"train\.label_smoothing was 0\.1 and is now 0\.2") as refusal:
+        nmt.train(**toy_settings(tmp_path, train={"label_smoothing": 0.2}))
+    log = run(*shlex.split(str(refusal.value).partition("run: nmt ")[2])).stderr
+    assert "no effect" not in log
+    config = yaml.safe_load((tmp_path / "run-2/config.yaml").read_text())
+    assert config["init"].endswith("run/checkpoints/step-0000005")
+    assert (config["train"]["label_smoothing"], config["train"]["max_steps"]) == (0.2, 7)
 
 
 def test_the_command_keeps_the_recipe_of_the_preset(tmp_path):
