@@ -11,5 +11,6 @@ hydra:
 
         nmt evaluate checkpoint=runs/mine
         nmt evaluate checkpoint=runs/mine src=test.en 'ref=[a.de,b.de]' output=mine.de format=json
+        nmt evaluate checkpoint=runs/mine 'tests=[corpus.tsv,memory.tmx]' format=latex
 
       search=  beam, greedy, mbr; sample, diverse (neural); stack, astar (phrase-based)

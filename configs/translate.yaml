@@ -11,5 +11,6 @@ hydra:
 
         nmt translate checkpoint=runs/mine < in.txt > out.txt
         nmt translate checkpoint=runs/mine input=in.txt search.beam_size=10 nbest=3
+        nmt translate checkpoint=runs/mine input=in.txt plot=attention.html
 
       search=  beam, greedy, mbr; sample, diverse (neural); stack, astar (phrase-based)

@@ -51,6 +51,8 @@ SLOW = (
         "test_all_wmt21_systems",
         "in_two_processes",
         "test_dry_run",
+        "test_report.py::test_a_plot",
+        "test_several_tests",
         "test_a_pretrained_model",
     ),
 )

@@ -19,7 +19,9 @@ class Settings(CompareSettings):
 def run(invocation: Invocation) -> None:
     settings = build_settings(Settings, invocation.values)
     given = {name: value for name, value in invocation.given_values().items() if name not in ("systems", "format")}
-    result = render_comparison(compare([*settings.systems], **given), settings.format).removesuffix("\n")
+    result = render_comparison(compare([*settings.systems], **given), settings.format, settings.details).removesuffix(
+        "\n"
+    )
     print_result(json.loads(result) if invocation.job and settings.format == "json" else result, invocation.job)
 
 

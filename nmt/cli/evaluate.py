@@ -1,35 +1,51 @@
 """`nmt evaluate` translates a test set and scores the result."""
 
+import json
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Literal
 
 from nmt.base.errors import UserError, required
-from nmt.base.outputs import OutputSettings
+from nmt.base.outputs import Location, OutputSettings
 from nmt.base.settings import PositiveInt, build_settings, described
 from nmt.base.unused import warn_unused
 from nmt.cli.command import Command, Invocation
-from nmt.cli.output import Format, open_output, print_result, scores_as_json, scores_as_text
+from nmt.cli.output import open_output, print_result, scores_as_json, scores_as_text
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.testset import read_test_set
+from nmt.evaluation.comparison import Comparison
 from nmt.evaluation.metrics import TITLES
 from nmt.evaluation.overlap import describe_overlap
 from nmt.evaluation.table_layout import text_table
+from nmt.evaluation.tables import TableFormat, render_comparison
 from nmt.runs.checkpoint_paths import model_info
 from nmt.translation.directions import choose_direction, direction_of, open_directions
-from nmt.workflows.evaluate import EvaluateSettings, Evaluation, EvaluationTask, evaluate_model, evaluate_run
+from nmt.workflows.comparing.names import short_names
+from nmt.workflows.comparing.settings import TableSettings
+from nmt.workflows.comparing.several_tests import TestFiles, compare_on_each, find_tests
+from nmt.workflows.evaluate import (
+    EvaluateSettings,
+    Evaluation,
+    EvaluationTask,
+    checkpoints_of,
+    compare_models,
+    evaluate_model,
+    evaluate_run,
+)
 from nmt.workflows.unused import unused_by_command
 
 
 @dataclass(frozen=True)
-class Settings(OutputSettings, ReadSettings, EvaluateSettings):
+class Settings(TableSettings, OutputSettings, ReadSettings, EvaluateSettings):
     glossary: str | None = described(None, "file of terms and their required translations")
     checkpoint: list[str] = described([], "run or model folder; several for an ensemble")
     checkpoints: Literal["best", "all"] = described("best", "which of a run's models to score")
     average: PositiveInt | None = described(None, "average this many of the last checkpoints")
     src: str | None = described(None, "sources, in place of the run's test set")
     ref: list[str] = described([], "one or more files of references")
-    format: Format = described("text", "form of the output")
+    format: TableFormat = described("text", "form of the output")
 
 
 def run(invocation: Invocation) -> None:
@@ -38,15 +54,26 @@ def run(invocation: Invocation) -> None:
     every_checkpoint = settings.checkpoints == "all" or settings.average
     if every_checkpoint and len(checkpoint) > 1:
         raise UserError("checkpoints=all and average= are for one run; give one checkpoint")
-    if every_checkpoint and settings.output:
-        raise UserError("output= takes one model's translations; leave it out, or name one checkpoint")
+    is_table = settings.tests or settings.details or settings.format not in ("text", "json")
+    if settings.output and (every_checkpoint or is_table):
+        raise UserError(
+            "output= takes one model's translations of one test set, with format=text or json; leave it out"
+        )
+    if settings.tests and (settings.src or settings.ref):
+        raise UserError("tests= does not go with src= and ref=, which are for one test set; leave those out")
 
     task = _task(settings)
-    unused = unused_by_command(settings, checkpoint, [settings.src, *settings.ref])
+    unused = unused_by_command(settings, checkpoint, [settings.src, *settings.ref, *settings.tests])
     if settings.average and settings.checkpoints == "best":
         unused["checkpoints"] = "with average=, which evaluates them all"
     warn_unused(invocation.given, unused)
 
+    if is_table:
+        names = " + ".join(short_names([[Path(model)] for model in checkpoint]))
+        models = checkpoints_of(checkpoint[0], settings.average) if every_checkpoint else {names: checkpoint}
+        table = render_comparison(_compare(models, settings), settings.format, settings.details).removesuffix("\n")
+        print_result(json.loads(table) if settings.format == "json" else table, invocation.job)
+        return
     if every_checkpoint:
         results = evaluate_run(checkpoint[0], settings.average, task)
         print_result(_as_table("Checkpoint", results, settings.format), invocation.job)
@@ -66,6 +93,21 @@ def run(invocation: Invocation) -> None:
     print_result(_as_json(result) if settings.format == "json" else _as_text(result), invocation.job)
 
 
+def _compare(models: Mapping[str, Location | Sequence[Location]], settings: Settings) -> Comparison:
+    if not settings.tests:
+        name = (
+            next(iter(settings.ref), settings.src) or f"the {'validation' if settings.split == 'valid' else 'test'} set"
+        )
+        return compare_models(models, _task(settings), name, None)
+
+    def compare_on(name: str, files: TestFiles, baseline: str | None) -> Comparison:
+        return compare_models(models, _task(replace(settings, src=files.src, ref=files.ref)), files.ref[0], baseline)
+
+    info = choose_direction(model_info(settings.checkpoint[0]), settings.languages)
+    tests = find_tests(settings.tests, settings.with_default_languages(info.src_lang, info.tgt_lang))
+    return compare_on_each(tests, compare_on)
+
+
 def _task(settings: Settings) -> EvaluationTask:
     if not (settings.src or settings.ref):
         return EvaluationTask(settings, None, None, settings.glossary)
@@ -75,7 +117,7 @@ def _task(settings: Settings) -> EvaluationTask:
     return EvaluationTask(settings, test_set.sources, test_set.references, settings.glossary)
 
 
-def _as_table(title: str, results: dict[str, Evaluation], output_format: Format) -> str | dict[str, Any]:
+def _as_table(title: str, results: dict[str, Evaluation], output_format: TableFormat) -> str | dict[str, Any]:
     if output_format == "json":
         return {name: _as_json(result) for name, result in results.items()}
     first_scores = next(iter(results.values())).scores

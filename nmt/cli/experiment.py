@@ -27,7 +27,7 @@ def run(invocation: Invocation) -> None:
     if isinstance(comparison, DryRun):
         print(comparison)
         return
-    print(render_comparison(comparison, table_format), end="")
+    print(render_comparison(comparison, table_format, values["details"]), end="")
     if comparison.failures:
         raise UserError(f"the comparison lacks {', '.join(comparison.failures)}; put that right and run it again")
 

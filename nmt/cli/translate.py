@@ -2,13 +2,15 @@
 
 import json
 import sys
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from nmt.base.errors import UserError, required
 from nmt.base.logs import log
 from nmt.base.outputs import OutputSettings
-from nmt.base.settings import PositiveInt, build_settings, described
+from nmt.base.settings import PositiveInt, build_settings, described, only_with
 from nmt.base.unused import warn_unused
 from nmt.cli.command import Command, Invocation
 from nmt.cli.output import Format, open_output
@@ -16,9 +18,13 @@ from nmt.corpus.reader import read_text
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.streams import STDIN, require_file
 from nmt.translation.hypothesis import Hypothesis
+from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings, SearchSettings
+from nmt.workflows.comparing.names import short_names
 from nmt.workflows.load import GlossarySettings, open_model
 from nmt.workflows.unused import unused_by_command
+
+_MOST_LINES_PLOTTED = 200  # A browser is slow to lay out more.
 
 
 @dataclass(frozen=True)
@@ -27,29 +33,55 @@ class Settings(OutputSettings, GlossarySettings, ReadSettings, DecodingSettings)
     input: str = described(STDIN, "file to translate; - for standard input")
     nbest: PositiveInt = described(1, "translations of each line")
     format: Format = described("text", "form of the output")
+    plot: str | None = described(None, "HTML file in which to draw each line's attention or phrases")
+    overwrite: bool = described(False, "replace a file that is there already", only_with("output", "plot"))
     search: SearchSettings = SearchSettings()
 
 
 def run(invocation: Invocation) -> None:
     settings = build_settings(Settings, invocation.values)
     checkpoint = required(settings.checkpoint, "checkpoint=RUN_FOLDER")
-    if settings.search.align and settings.format != "json":
-        raise UserError("search.align=true shows only in JSON; add format=json")
+    if settings.search.align and settings.format != "json" and not settings.plot:
+        raise UserError("search.align=true shows only in JSON or in a plot; add format=json or plot=FILE.html")
+    if settings.plot and Path(settings.plot).resolve() == Path(settings.output or "-").resolve():
+        raise UserError(f"plot={settings.plot} is the output too; name another file")
     if settings.input != STDIN:
         require_file(settings.input)
-    with open_output(settings) as output:
+    search = replace(settings.search, align=True) if settings.plot else settings.search
+    with open_output(settings) as output, open_output(settings, "plot") if settings.plot else nullcontext() as plot:
         translator = open_model(checkpoint, settings, settings.glossary, settings.glossary_encoding, settings.languages)
+        if plot and (reason := translator.unused_search_settings(search).get("search.align")):
+            raise UserError(f"plot= has nothing to draw {reason}; leave it out")
         warn_unused(invocation.given, unused_by_command(settings, checkpoint, [settings.input], translator=translator))
         info = translator.info
         if settings.input == STDIN and sys.stdin.isatty():
             log.info(f"Translating {info.src_lang} to {info.tgt_lang}, a line at a time; Ctrl-D ends")
         line_number = 0
+        plotted = []
         reading = settings.with_default_languages(info.src_lang, info.tgt_lang)
         for lines in read_text(settings.input, "source", reading):
-            for hypotheses in translator.nbest(lines, settings.nbest, settings.search):
+            for line, hypotheses in zip(lines, translator.nbest(lines, settings.nbest, search), strict=True):
                 line_number += 1
                 print(_format_nbest(line_number, hypotheses, settings), file=output)
+                if plot and line_number <= _MOST_LINES_PLOTTED:
+                    plotted.append((line, hypotheses[0]))
             output.flush()
+        if plot:
+            plot.write(_render_plot(checkpoint, info, plotted))
+            if line_number > len(plotted):
+                log.warning(f"{settings.plot} draws only the first {len(plotted)} of the {line_number:,} lines")
+
+
+def _render_plot(checkpoint: list[str], info: ModelInfo, translated: list[tuple[str, Hypothesis]]) -> str:
+    from nmt.evaluation.report.figures import figure_of
+    from nmt.evaluation.report.page import PlottedLine, render_plot
+
+    lines = [
+        PlottedLine(source, best.text, figure_of(best.attention, best.segments or best.derivation))
+        for source, best in translated
+    ]
+    model = " + ".join(short_names([[Path(model)] for model in checkpoint]))
+    return render_plot(model, (info.src_lang, info.tgt_lang), lines)
 
 
 def _format_nbest(line_number: int, hypotheses: list[Hypothesis], settings: Settings) -> str:

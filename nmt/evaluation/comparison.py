@@ -73,7 +73,7 @@ class Comparison:
 
     `systems` is sorted by the first metric, with the best system first. `failures` maps the name of each missing
     system to the reason why it is missing. Multilingual models are compared in each direction. `by_direction` then has
-    all those results, and the other fields are those of the first.
+    all those results, and the other fields are those of the first. `by_test` is the same for several test sets.
     """
 
     verdict: str
@@ -87,6 +87,7 @@ class Comparison:
     failures: dict[str, str] = field(default_factory=dict)
     report: Path | None = None
     by_direction: dict[str, "Comparison"] = field(default_factory=dict)
+    by_test: dict[str, "Comparison"] = field(default_factory=dict)
 
     @property
     def caution(self) -> str | None:

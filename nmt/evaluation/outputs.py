@@ -1,36 +1,9 @@
 """The input of a comparison: each system's translations, and what is known about how it made them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 from nmt.evaluation.overlap import Overlap
-
-
-class AttentionMatrix(Protocol):
-    """The attention of a neural model. `weights` has a row for each target token and a column for each source token."""
-
-    @property
-    def source(self) -> Sequence[str]: ...
-
-    @property
-    def target(self) -> Sequence[str]: ...
-
-    @property
-    def weights(self) -> Sequence[Sequence[float]]: ...
-
-
-class TranslatedPhrase(Protocol):
-    """A source phrase and its translation. `start` is the position of the phrase in the source sentence."""
-
-    @property
-    def source(self) -> str: ...
-
-    @property
-    def target(self) -> str: ...
-
-    @property
-    def start(self) -> int: ...
 
 
 @dataclass(frozen=True)
@@ -44,15 +17,6 @@ class Costs:
 
 
 @dataclass(frozen=True)
-class Sample:
-    """The attention or the phrase segmentation behind one translation, for the report to draw."""
-
-    sentence: int  # This is an index into the test set.
-    attention: AttentionMatrix | None = None
-    segments: tuple[TranslatedPhrase, ...] = ()  # They are in the order of the target.
-
-
-@dataclass(frozen=True)
 class Output:
     """The translations of the test set from one run or one file, with the facts that the report shows about them."""
 
@@ -60,7 +24,7 @@ class Output:
     translations: list[str]
     costs: Costs = Costs()
     curve: list[tuple[float, float]] = field(default_factory=list)  # A point is (training seconds, validation BLEU).
-    samples: list[Sample] = field(default_factory=list)
+    translate_command: str | None = None  # A model has one, which translates as it has done here.
     overlap: Overlap | None = None  # A file of translations has none.
     command: str | None = None  # This command trains the run again.
     versions: dict[str, str] = field(default_factory=dict)

@@ -1,7 +1,7 @@
 """Presents a comparison as text, JSON, CSV, Markdown or LaTeX."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, fields
 from typing import Any, Literal
 
@@ -24,39 +24,58 @@ _COST_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
 }
 
 
-def render_comparison(comparison: Comparison, table_format: TableFormat) -> str:
-    """Return the comparison in the given format, ending with a newline."""
+def render_comparison(comparison: Comparison, table_format: TableFormat, details: bool = False) -> str:
+    """Return the comparison in the given format, ending with a newline.
+
+    Without `details`, Markdown and LaTeX have only the scores, and so has the text for several test sets.
+    """
     if table_format == "json":
         return json.dumps(asdict(comparison), indent=2, ensure_ascii=False, default=str) + "\n"
-    if comparison.by_direction:
-        return _render_directions(comparison.by_direction, table_format)
     if table_format == "csv":
         return csv_text(csv_rows(comparison))
+    if parts := comparison.by_direction or (details and comparison.by_test):
+        mark = {"latex": "% ", "markdown": "## "}.get(table_format, "")
+        return "\n".join(
+            f"{mark}{name}\n\n{render_comparison(part, table_format, details)}" for name, part in parts.items()
+        )
 
-    tables = [_score_table(comparison)]
-    if comparison.correlations:
-        tables.append(_correlation_table(comparison))
-    notes = list(_notes(comparison))
+    if comparison.by_test:
+        tables, notes = [table_by_test(comparison.by_test)], _notes_by_test(comparison)
+        verdicts = [f"{name}: {result.verdict}" for name, result in comparison.by_test.items()]
+    else:
+        is_full = details or table_format == "text"
+        tables = [_full_table(comparison) if is_full else table_by_test({"": comparison})]
+        tables += [_correlation_table(comparison)] if comparison.correlations else []
+        notes, verdicts = [*_notes_on_test_set(comparison), *_notes_on_method(comparison)], [comparison.verdict]
     if table_format == "latex":
-        comments = map(_latex_comment, [comparison.verdict, *notes, r"Needs \usepackage{booktabs}"])
+        comments = map(_latex_comment, [*verdicts, *notes, r"Needs \usepackage{booktabs}"])
         return "\n".join([*comments, "\n\n".join(map(latex_table, tables))]) + "\n"
     if table_format == "markdown":
         note_list = "\n".join(f"- {escape_markdown(note)}" for note in notes)
-        return "\n\n".join([escape_markdown(comparison.verdict), *map(markdown_table, tables), note_list]) + "\n"
-    return "\n\n".join([*map(text_table, tables), "\n".join(notes), comparison.verdict]) + "\n"
+        return "\n\n".join([*map(escape_markdown, verdicts), *map(markdown_table, tables), note_list]) + "\n"
+    return "\n\n".join([*map(text_table, tables), "\n".join(notes), "\n".join(verdicts)]) + "\n"
 
 
-def _render_directions(by_direction: dict[str, Comparison], table_format: TableFormat) -> str:
-    if table_format == "csv":
-        rows = [[name, *row] for name, comparison in by_direction.items() for row in csv_rows(comparison)[1:]]
-        return csv_text([["direction", *csv_rows(next(iter(by_direction.values())))[0]], *rows])
-    mark = {"latex": "% ", "markdown": "## "}.get(table_format, "")
-    parts = (f"{mark}{name}\n\n{render_comparison(result, table_format)}" for name, result in by_direction.items())
-    return "\n".join(parts)
+def table_by_test(by_test: Mapping[str, Comparison]) -> Table:
+    """Return the scores alone, with a column for each test set and metric. A star marks a significant difference."""
+    names = [system.name for system in next(iter(by_test.values())).systems]
+    columns = [["System", *names]]
+    for test, comparison in by_test.items():
+        for metric in comparison.signatures:
+            estimates = [comparison[name].scores[metric] for name in names]
+            columns.append([f"{test} {TITLES[metric]}".strip(), *(_format_score(e) + _star(e) for e in estimates)])
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _star(estimate: Estimate) -> str:
+    return "*" if estimate.difference and estimate.difference.significant else " "  # A space keeps the digits aligned.
 
 
 def csv_rows(comparison: Comparison) -> list[list[Any]]:
-    """Return a header and a row for each system. Every number has a column of its own."""
+    """Return a header and a row for each system, and each direction or test set. Every number has its own column."""
+    if parts := comparison.by_direction or comparison.by_test:
+        header = ["direction" if comparison.by_direction else "test_set", *csv_rows(next(iter(parts.values())))[0]]
+        return [header, *([name, *row] for name, part in parts.items() for row in csv_rows(part)[1:])]
     records = [_csv_record(system) for system in comparison.systems]
     header = list(dict.fromkeys(key for record in records for key in record))
     rows: list[list[Any]] = [header]
@@ -90,7 +109,7 @@ def _csv_record(system: SystemResult) -> dict[str, Any]:
     return record
 
 
-def _score_table(comparison: Comparison) -> Table:
+def _full_table(comparison: Comparison) -> Table:
     systems = comparison.systems
     columns = [["System", *(system.name for system in systems)]]
     if _has_several_seeds(systems):
@@ -127,8 +146,7 @@ def _metric_columns(systems: Sequence[SystemResult], metric: str, label_baseline
             p_values.append("")
         else:
             differences.append(f"{difference.points:+.2f}")
-            mark = "*" if difference.significant else " "  # The space keeps the digits aligned.
-            p_values.append(format_p_value(difference.p) + mark)
+            p_values.append(format_p_value(difference.p) + _star(estimate))
     return [scores, intervals, differences, p_values]
 
 
@@ -141,18 +159,24 @@ def _correlation_table(comparison: Comparison) -> Table:
     return table
 
 
-def _notes(comparison: Comparison) -> Iterator[str]:
-    """Yield the lines that explain the tables."""
-    yield f"{comparison.sentences:,} sentences of {comparison.test_set}"
-    yield from comparison.overlap_notes
-    if comparison.caution:
-        yield comparison.caution
-    yield comparison.method
-    if len(comparison.systems) > 1:
-        legend = f"* differs significantly from {comparison.baseline}"
-        if _has_several_seeds(comparison.systems):
-            legend += "; ± is the standard deviation over seeds"
-        yield legend
+def legend_of(comparison: Comparison) -> str:
+    """Return the words that explain the marks in a table of scores, if it can have any."""
+    parts = [f"* differs significantly from {comparison.baseline}"] if len(comparison.systems) > 1 else []
+    return "; ".join(parts + ["± is the standard deviation over seeds"] * _has_several_seeds(comparison.systems))
+
+
+def _notes_by_test(comparison: Comparison) -> list[str]:
+    by_test = comparison.by_test
+    notes = [f"{name}: {note}" for name, result in by_test.items() for note in _notes_on_test_set(result)]
+    return [*notes, *dict.fromkeys(note for result in by_test.values() for note in _notes_on_method(result))]
+
+
+def _notes_on_test_set(comparison: Comparison) -> list[str]:
+    return [f"{comparison.sentences:,} sentences of {comparison.test_set}", *comparison.overlap_notes]
+
+
+def _notes_on_method(comparison: Comparison) -> Iterator[str]:
+    yield from filter(None, [comparison.caution, comparison.method, legend_of(comparison)])
     for metric, signature in comparison.signatures.items():
         yield f"{TITLES[metric]}: {signature}"
     for name, reason in comparison.failures.items():

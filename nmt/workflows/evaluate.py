@@ -1,6 +1,6 @@
 """Scores given translations, and evaluates a model or all the checkpoints of a run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, cast
@@ -9,16 +9,21 @@ from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.base.manifest import copy_history
 from nmt.base.outputs import Location
-from nmt.base.settings import build_settings, described, given_names, not_with, only_with
+from nmt.base.settings import build_settings, described, field_names, given_names, not_with, only_with
 from nmt.base.unused import unused_in, warn_unused
 from nmt.corpus.settings import ReadSettings
+from nmt.corpus.testset import TestSet
 from nmt.corpus.tokenized_text import as_words, looks_tokenized
 from nmt.corpus.units import Languages
+from nmt.evaluation.comparison import Comparison
 from nmt.evaluation.metrics import MetricSettings, Score, check_sentence_counts, choose_tokenizer, score_corpus
+from nmt.evaluation.outputs import Output, SystemOutputs
 from nmt.evaluation.overlap import NOTICEABLE_CHANGE, Overlap
+from nmt.evaluation.settings import SignificanceSettings
 from nmt.runs.checkpoint_paths import as_list, model_info, run_of
 from nmt.runs.history import seen_by
 from nmt.translation.directions import choose_direction, direction_of
+from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings, Precision, Search, SearchSettings
 from nmt.workflows.load import GlossarySource, is_glossary_file, open_model
 from nmt.workflows.swapped_sides import refuse_swapped_test_set
@@ -30,7 +35,7 @@ References = Sequence[str] | Sequence[Sequence[str]]
 
 @dataclass(frozen=True)
 class EvaluateSettings(DecodingSettings, MetricSettings):
-    split: Literal["test", "valid"] = described("test", "set of the run", not_with("src", "ref"))
+    split: Literal["test", "valid"] = described("test", "set of the run", not_with("src", "ref", "tests"))
     src_lang: str | None = described(None, "code of the source language")
     glossary_encoding: str | None = described(None, "encoding of the glossary", only_with("glossary"))
     search: SearchSettings = SearchSettings()
@@ -172,9 +177,7 @@ def _translate_and_score(
     translations = translator.translate(data.sources, settings.search)
     if task.sources is not None:
         refuse_swapped_test_set(translator, data.sources, data.references[0], translations)
-    stored = translator.info.bleu_tokenize
-    tokenize = choose_tokenizer(data.references[0], settings.tokenize, stored=stored, outputs=[translations])
-    settings = replace(settings, tokenize=tokenize, tgt_lang=settings.tgt_lang or translator.info.tgt_lang)
+    settings = _with_defaults_of(translator.info, settings, data, [translations])
     scores = score_corpus(translations, data.references, settings, sources=data.sources)
 
     overlap = overlap_with(as_list(checkpoint), data.sources)
@@ -190,6 +193,13 @@ def _translate_and_score(
     return Evaluation(scores, translations, overlap.count, overlap.is_complete, unseen_scores)
 
 
+def _with_defaults_of(
+    info: ModelInfo, settings: EvaluateSettings, data: _TestData, outputs: list[list[str]]
+) -> EvaluateSettings:
+    tokenize = choose_tokenizer(data.references[0], settings.tokenize, stored=info.bleu_tokenize, outputs=outputs)
+    return replace(settings, tokenize=tokenize, tgt_lang=settings.tgt_lang or info.tgt_lang)
+
+
 def overlap_with(models: Sequence[Location], sources: Sequence[str]) -> Overlap:
     """Return which of the sources any of the models has learnt from."""
     return Overlap.of_any([Overlap(seen.among(sources), seen.is_complete) for seen in map(seen_by, models)])
@@ -197,6 +207,13 @@ def overlap_with(models: Sequence[Location], sources: Sequence[str]) -> Overlap:
 
 def evaluate_run(checkpoint: Location, average: int | None, task: EvaluationTask) -> dict[str, Evaluation]:
     """Evaluate a run's checkpoints and their mean, for a caller that has already warned about unused settings."""
+    checkpoints = checkpoints_of(checkpoint, average)
+    data = _test_data(checkpoint, task)
+    return {name: _translate_and_score(folder, task, data) for name, folder in checkpoints.items()}
+
+
+def checkpoints_of(checkpoint: Location, average: int | None) -> dict[str, Path]:
+    """Return the checkpoints of a run and their mean, which is stored now, by their folders inside the run."""
     run = run_of(checkpoint)
     checkpoints = run.checkpoints() if run else []
     if not (run and checkpoints):
@@ -213,8 +230,27 @@ def evaluate_run(checkpoint: Location, average: int | None, task: EvaluationTask
             stored_plan(run).settings.family.average(to_average, mean)
             copy_history(run.path, mean)
         checkpoints = [*checkpoints, mean]
-    data = _test_data(checkpoint, task)
-    return {folder.relative_to(run.path).as_posix(): _translate_and_score(folder, task, data) for folder in checkpoints}
+    return {folder.relative_to(run.path).as_posix(): folder for folder in checkpoints}
+
+
+def compare_models(
+    models: Mapping[str, Location | Sequence[Location]], task: EvaluationTask, test_name: str, baseline: str | None
+) -> Comparison:
+    """Evaluate models or ensembles by their names, and test them against `baseline`, or else against the best."""
+    from nmt.evaluation.paired_comparison import PairedComparison
+
+    first = as_list(next(iter(models.values())))[0]
+    data = _test_data(first, task)
+    systems = []
+    for name, model in models.items():
+        result = _translate_and_score(model, task, data)
+        output = Output(name, result.translations, overlap=overlap_with(as_list(model), data.sources))
+        systems.append(SystemOutputs(name, [output]))
+    outputs = [system.outputs[0].translations for system in systems]
+    metrics = _with_defaults_of(choose_direction(model_info(first), task.languages), task.settings, data, outputs)
+    settings = SignificanceSettings(**{name: getattr(metrics, name) for name in field_names(MetricSettings)})
+    test_set = TestSet(test_name, list(data.sources), list(map(list, data.references)))
+    return PairedComparison(systems, test_set, settings).comparison(baseline)
 
 
 def _step(checkpoint: Path) -> int:

@@ -1,7 +1,7 @@
 // The sentence browser of the report. It lets the reader search, sort and page through the translations.
 // Only one page of sentences is in the document at a time. Text is inserted only as text nodes, never as HTML.
 // `sentence` and `system` are always indices.
-"use strict";
+// figures.js comes before this file.
 
 const SENTENCES_PER_PAGE = 8;
 const MAX_DIFF_CELLS = 1e6; // If the table for a diff would be larger, the translation is shown without marks.
@@ -11,22 +11,27 @@ const COLOUR_COUNT = 8; // style.css defines the classes c0 to c7.
 const UNSPACED_SCRIPTS = ["Han", "Hiragana", "Katakana", "Thai", "Lao", "Khmer", "Myanmar"]
   .map((script) => `\\p{sc=${script}}`)
   .join("");
-const WORD = `(?:(?![${UNSPACED_SCRIPTS}])[\\p{L}\\p{N}\\p{M}])+`;
+const WORD_CHARACTER = `(?![${UNSPACED_SCRIPTS}])[\\p{L}\\p{N}\\p{M}]`;
+const WORD = `(?:${WORD_CHARACTER})+`;
 const CHARACTER = "\\S\\p{M}*";
 const TOKEN = new RegExp(`\\s*(?:${WORD}|${CHARACTER})`, "gu");
 
 // `_browser_data` in page.py writes this data.
-const data = JSON.parse(document.getElementById("data").textContent);
+// An accent may be stored as a character of its own. All text is composed, so that a search finds both spellings.
+const data = JSON.parse(document.getElementById("data").textContent, (_, value) =>
+  typeof value === "string" ? value.normalize("NFC") : value,
+);
 const firstReferences = data.references[0];
 const hasSeveralSystems = data.systems.length > 1;
 
 const ui = {};
-for (const id of ["controls", "system", "second", "order", "search", "all", "tally", "list", "previous", "page", "next"]) {
+for (const id of "controls system second order search whole all tally list previous page next".split(" ")) {
   ui[id] = document.getElementById(id);
 }
 
 let matchingSentences = [];
 let currentPage = 0;
+let pattern = null; // It finds what the reader searches for.
 
 // Return a sentence's score for the system chosen in a menu. Error rates are negated, so that higher is better.
 function quality(menu, sentence) {
@@ -48,13 +53,6 @@ sortKeys["Worst first"] = (sentence) => quality(ui.system, sentence);
 sortKeys["Best first"] = (sentence) => -quality(ui.system, sentence);
 sortKeys["Longest first"] = (sentence) => -firstReferences[sentence].length;
 sortKeys["As in the test set"] = (sentence) => sentence;
-
-function makeElement(tag, className, ...children) {
-  const element = document.createElement(tag);
-  element.className = className;
-  element.append(...children);
-  return element;
-}
 
 function tokenize(text) {
   return text.match(TOKEN) ?? [];
@@ -120,11 +118,59 @@ function markDifferences(translation, reference) {
   return nodes;
 }
 
+// Put a mark around each hit of the search in an element's text. A hit may reach across several nodes.
+function markHits(element) {
+  const hits = [...element.textContent.matchAll(pattern)].map((hit) => [hit.index, hit.index + hit[0].length]);
+  const walker = document.createTreeWalker(element, NodeFilter.SHOW_TEXT);
+  const nodes = [];
+  while (walker.nextNode()) nodes.push(walker.currentNode);
+  let offset = 0;
+  for (const node of nodes) {
+    const parts = [];
+    let done = 0;
+    for (const hit of hits) {
+      const [start, end] = hit.map((position) => Math.min(Math.max(position - offset, 0), node.length));
+      if (start === end) continue;
+      parts.push(node.data.slice(done, start), makeElement("mark", "hit", node.data.slice(start, end)));
+      done = end;
+    }
+    offset += node.length;
+    node.replaceWith(...parts, node.data.slice(done));
+  }
+}
+
 // Return the three cells of one row of a card: the label, the text and the score.
 function makeRow(label, textNodes, score = "") {
   const text = makeElement("span", "text", ...textNodes);
   text.dir = "auto";
+  if (pattern) markHits(text);
   return [makeElement("span", "label", label), text, makeElement("span", "score", score)];
+}
+
+function makeName(system) {
+  return makeElement("span", `name c${system % COLOUR_COUNT}`, data.systems[system].name);
+}
+
+// Return a system's figure for a sentence. If the report does not have it, return the command that draws it.
+function figureOrCommand(system, sentence) {
+  const { figures, command } = data.systems[system];
+  if (figures[sentence]) return makeFigure(figures[sentence], makeName(system));
+  const source = `'${data.sources[sentence].replaceAll("'", "'\\''")}'`;
+  const line = `printf '%s\\n' ${source} | ${command} plot=sentence-${sentence + 1}-${system + 1}.html`;
+  const caption = makeElement("figcaption", "", makeName(system), " is drawn by this command:");
+  return makeElement("figure", "command", caption, makeElement("code", "", line));
+}
+
+// Return the part of a card that opens to show the attention or the phrases, if any visible system has those.
+function makeInside(sentence) {
+  const systems = visibleSystems().filter((system) => data.systems[system].command);
+  if (systems.length === 0) return [];
+  const figures = makeElement("div", "figures");
+  const details = makeElement("details", "", makeElement("summary", "", "Attention and phrases"), figures);
+  details.addEventListener("toggle", () => {
+    if (details.open) figures.replaceChildren(...systems.map((system) => figureOrCommand(system, sentence)));
+  });
+  return [details];
 }
 
 // Return the systems to show, with the two chosen ones first.
@@ -146,12 +192,11 @@ function makeCard(sentence) {
   firstScoreCell.append(`#${sentence + 1}`);
 
   for (const system of visibleSystems()) {
-    const { name, translations, scores } = data.systems[system];
-    const label = makeElement("span", `name c${system % COLOUR_COUNT}`, name);
+    const { translations, scores } = data.systems[system];
     const textNodes = markDifferences(translations[sentence], firstReferences[sentence]);
-    rows.push(makeRow(label, textNodes, scores[sentence].toFixed(1)));
+    rows.push(makeRow(makeName(system), textNodes, scores[sentence].toFixed(1)));
   }
-  return makeElement("li", "", ...rows.flat());
+  return makeElement("li", "", ...rows.flat(), ...makeInside(sentence));
 }
 
 function showPage(page) {
@@ -169,13 +214,22 @@ function turnPage(step) {
   document.getElementById("sentences").scrollIntoView();
 }
 
-// Return the sentences that contain the query in their source, a reference or a visible translation.
+// Return the pattern for a query, in any case. A whole word has no letter or digit on either side.
+function makePattern(query) {
+  if (!query) return null;
+  const literal = query.replace(/[\\^$.*+?()[\]{}|/]/g, "\\$&");
+  return new RegExp(ui.whole.checked ? `(?<!${WORD_CHARACTER})${literal}(?!${WORD_CHARACTER})` : literal, "giu");
+}
+
+// Return the sentences that have a hit in their source, a reference or a visible translation. `#12` also finds the
+// sentence of that number.
 function findSentences(query) {
   const sentences = [...firstReferences.keys()];
   if (!query) return sentences;
   const columns = [...data.references, ...visibleSystems().map((system) => data.systems[system].translations)];
   if (data.sources) columns.push(data.sources);
-  return sentences.filter((sentence) => columns.some((texts) => texts[sentence].toLowerCase().includes(query)));
+  const hasHit = (sentence) => columns.some((texts) => texts[sentence].search(pattern) >= 0);
+  return sentences.filter((sentence) => query === `#${sentence + 1}` || hasHit(sentence));
 }
 
 // Say how many sentences match, and how many of them the first chosen system wins, loses and ties.
@@ -193,7 +247,9 @@ function describeMatches() {
 
 function update() {
   const sortKey = sortKeys[ui.order.value];
-  matchingSentences = findSentences(ui.search.value.trim().toLowerCase());
+  const query = ui.search.value.trim().normalize("NFC");
+  pattern = makePattern(query);
+  matchingSentences = findSentences(query);
   matchingSentences.sort((first, second) => sortKey(first) - sortKey(second));
   ui.tally.textContent = describeMatches();
   showPage(0);
@@ -209,3 +265,13 @@ ui.controls.addEventListener("submit", (event) => event.preventDefault());
 ui.previous.addEventListener("click", () => turnPage(-1));
 ui.next.addEventListener("click", () => turnPage(1));
 update();
+ui.list.querySelector("details")?.toggleAttribute("open", true);
+
+// When the reader comes back to the page, the browser restores the controls without an event of theirs.
+const controlValues = () => [...ui.controls.elements].map(({ value, checked }) => `${value} ${checked}`).join();
+const firstValues = controlValues();
+window.addEventListener("pageshow", (event) =>
+  setTimeout(() => {
+    if (!event.persisted && controlValues() !== firstValues) update();
+  }),
+);

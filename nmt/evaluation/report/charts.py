@@ -10,8 +10,8 @@ from typing import NamedTuple
 from nmt.base.progress import format_duration
 from nmt.evaluation.outputs import SystemOutputs
 
-# These numbers of seconds make round steps on an axis of time.
-_TIME_STEPS = (1, 2, 5, 10, 20, 30, 60, 120, 180, 300, 600, 1200, 1800, 3600, 7200, 21600, 86400)
+# The axis of time is in the largest of these units that the longest run has taken twice.
+_SECONDS_IN = {"hours": 3600, "minutes": 60, "seconds": 1}
 
 
 class Tick(NamedTuple):
@@ -52,20 +52,19 @@ class LearningCurves(NamedTuple):
     """A chart of validation BLEU against training time."""
 
     time_axis: Axis
+    time_unit: str
     score_axis: Axis
     curves: list[Curve]
 
 
-def make_axis(low: float, high: float, max_steps: int = 5, is_time: bool = False) -> Axis:
+def make_axis(low: float, high: float, max_steps: int = 5) -> Axis:
     """Return an axis from a round number at or below `low` to a round number at or above `high`.
 
-    The ticks are at least 1 / `max_steps` of that range apart. If `is_time` is true, the values are seconds.
+    The ticks are at least 1 / `max_steps` of that range apart.
     """
-    span = max(high - low, 1 if is_time else 1e-3)
+    span = max(high - low, 1e-3)
     power_of_ten = 10 ** math.floor(math.log10(span / max_steps))
     candidates = [power_of_ten * factor for factor in (1, 2, 5, 10)]
-    if is_time:
-        candidates = [*_TIME_STEPS, *candidates]
     step = next(candidate for candidate in candidates if span / candidate <= max_steps)
 
     # The ticks are the multiples of the step from `first` to `last`.
@@ -75,7 +74,7 @@ def make_axis(low: float, high: float, max_steps: int = 5, is_time: bool = False
     for multiple in range(first, last + 1):
         value = multiple * step
         position = round(100 * (multiple - first) / (last - first), 2)
-        ticks.append(Tick(position, format_duration(value) if is_time else f"{value:g}"))
+        ticks.append(Tick(position, f"{value:g}"))
     return Axis(first * step, last * step, ticks)
 
 
@@ -88,8 +87,9 @@ def learning_curves(systems: Sequence[SystemOutputs]) -> LearningCurves | None:
         return None
     all_points = [point for _, validations in runs for point in validations]
     all_seconds, all_scores = zip(*all_points, strict=True)
+    unit = next((unit for unit, seconds in _SECONDS_IN.items() if max(all_seconds) >= 2 * seconds), "seconds")
     # The last validation of a 15-minute run ends just after 15:00, which should not add a whole step to the axis.
-    time_axis = make_axis(0, 0.98 * max(all_seconds), max_steps=6, is_time=True)
+    time_axis = make_axis(0, 0.98 * max(all_seconds) / _SECONDS_IN[unit], max_steps=8)
     score_axis = make_axis(min(all_scores), max(all_scores))
 
     curves = []
@@ -97,9 +97,10 @@ def learning_curves(systems: Sequence[SystemOutputs]) -> LearningCurves | None:
         points = []
         for seconds, bleu in validations:
             tooltip = f"{systems[index].name}: {bleu:.2f} at {format_duration(seconds)}"
-            points.append(CurvePoint(time_axis.position(seconds), 100 - score_axis.position(bleu), tooltip))
+            x = time_axis.position(seconds / _SECONDS_IN[unit])
+            points.append(CurvePoint(x, 100 - score_axis.position(bleu), tooltip))
         curves.append(Curve(index, points))
-    return LearningCurves(time_axis, score_axis, curves)
+    return LearningCurves(time_axis, unit, score_axis, curves)
 
 
 def heat_map_shades(scores: list[list[float]], direction: int) -> list[list[float]]:

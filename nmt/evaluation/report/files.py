@@ -1,17 +1,15 @@
 """Writes a comparison into a folder, in every format."""
 
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from nmt.base.atomic import write_bytes
-from nmt.evaluation.breakdowns import Splitter
 from nmt.evaluation.comparison import Comparison
 from nmt.evaluation.metrics import TITLES
 from nmt.evaluation.paired_comparison import BEST, PairedComparison
-from nmt.evaluation.report.page import render_page
+from nmt.evaluation.report.page import Background, render_overview, render_page
 from nmt.evaluation.table_layout import csv_bytes, latex_table
 from nmt.evaluation.tables import csv_rows, render_comparison
 
@@ -19,31 +17,30 @@ EXAMPLE_COUNT = 3  # examples.tex shows this many wins, and as many losses.
 
 
 def write_report(
-    out: Path,
-    comparison: Comparison,
-    paired: PairedComparison,
-    command: str,
-    split: Splitter,
-    training_words: Counter[str] | None,
+    out: Path, comparison: Comparison, paired: PairedComparison, background: Background, details: bool
 ) -> Comparison:
-    """Write the report and the tables into `out`, and return the comparison with the path of the report.
+    """Write the report and the tables into `out`, and return the comparison with the path of the report."""
+    comparison = _write_tables(out, comparison, details)
+    write_bytes(out / "sentences.csv", csv_bytes(_sentence_rows(paired)))
+    write_bytes(out / "examples.tex", _latex_examples(paired, comparison.baseline).encode())
+    write_bytes(out / "report.html", render_page(comparison, paired, background).encode())
+    return comparison
 
-    `command` is shown as the way to make the report again. `training_words` counts the words on the target side of
-    the training data, as `split` splits them. It is None if the training data is not known.
-    """
+
+def write_overview(out: Path, comparison: Comparison, details: bool) -> Comparison:
+    """Do the same for a comparison on several test sets, each of which has its report in a folder inside `out`."""
+    comparison = _write_tables(out, comparison, details)
+    write_bytes(out / "report.html", render_overview(comparison).encode())
+    return comparison
+
+
+def _write_tables(out: Path, comparison: Comparison, details: bool) -> Comparison:
     comparison = replace(comparison, report=out / "report.html")
-    files = {
-        # This file is written first, because it marks the folder as one that a later comparison may overwrite.
-        "comparison.json": render_comparison(comparison, "json").encode(),
-        "comparison.csv": csv_bytes(csv_rows(comparison)),
-        "comparison.md": render_comparison(comparison, "markdown").encode(),
-        "comparison.tex": render_comparison(comparison, "latex").encode(),
-        "sentences.csv": csv_bytes(_sentence_rows(paired)),
-        "examples.tex": _latex_examples(paired, comparison.baseline).encode(),
-        "report.html": render_page(comparison, paired, command, split, training_words).encode(),
-    }
-    for name, content in files.items():
-        write_bytes(out / name, content)
+    # This file is written first, because it marks the folder as one that a later comparison may overwrite.
+    write_bytes(out / "comparison.json", render_comparison(comparison, "json").encode())
+    write_bytes(out / "comparison.csv", csv_bytes(csv_rows(comparison)))
+    write_bytes(out / "comparison.md", render_comparison(comparison, "markdown", details).encode())
+    write_bytes(out / "comparison.tex", render_comparison(comparison, "latex", details).encode())
     return comparison
 
 

@@ -1,6 +1,6 @@
-"""Fills in the template of the HTML report.
+"""Fills in the templates of the HTML report, and of the page that `plot=` draws.
 
-The report is a single file that loads nothing else. Its content security policy lets only its own script run.
+Each is a single file that loads nothing else. Its content security policy lets only its own script run.
 """
 
 import base64
@@ -11,61 +11,98 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from babel import Locale
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from nmt.base.settings import format_value
 from nmt.base.text import base_language
+from nmt.corpus.languages import base_code
+from nmt.corpus.settings import ReadSettings
+from nmt.corpus.units import Languages
 from nmt.evaluation import breakdowns
 from nmt.evaluation.breakdowns import Breakdown, Splitter
 from nmt.evaluation.comparison import Comparison
 from nmt.evaluation.metrics import TITLES
-from nmt.evaluation.outputs import Output, Sample
+from nmt.evaluation.outputs import Output
 from nmt.evaluation.paired_comparison import PairedComparison
 from nmt.evaluation.report import charts
-from nmt.evaluation.tables import cost_columns
+from nmt.evaluation.report.figures import Figure
+from nmt.evaluation.tables import cost_columns, legend_of, table_by_test
 from nmt.evaluation.verdict import format_p_statement
 
 _FOLDER = Path(__file__).parent
-_MAX_SYSTEMS_DRAWN = 6  # The report draws the attention or the phrases of at most this many systems.
 
 
-class _Example(NamedTuple):
-    """A source sentence, with the attention or the phrases of several systems for it."""
-
+class PlottedLine(NamedTuple):
     source: str
-    samples: dict[int, Sample]  # The key is the index of the system.
+    translation: str
+    figure: Figure | None
 
 
-def render_page(
-    comparison: Comparison,
-    paired: PairedComparison,
-    command: str,
-    split: Splitter,
-    training_words: Counter[str] | None,
-) -> str:
-    """Return the report as HTML. The arguments are those of `write_report`."""
-    script = (_FOLDER / "browser.js").read_text(encoding="utf-8")
+class Background(NamedTuple):
+    """What a report shows besides the scores."""
+
+    command: str  # It makes the report again.
+    languages: Languages
+    split: Splitter
+    training_words: Counter[str] | None  # the words of the training targets, as `split` splits them, if they are known
+    figures: dict[int, dict[int, Figure]]  # by the index of the system, and then of the sentence
+
+
+def render_page(comparison: Comparison, paired: PairedComparison, background: Background) -> str:
+    """Return the report as HTML."""
     outputs = [output for system in paired.systems for output in system.outputs]
-    template = _template_environment().get_template("page.html")
-    return template.render(
+    return _render(
+        "page.html",
+        ("figures.js", "browser.js"),
         comparison=comparison,
+        languages=_describe_languages(background.languages),
         primary_metric=paired.primary_metric,
         titles=TITLES,
         lower_is_better=[name for name, metric in paired.metrics.items() if metric.direction < 0],
         interval_axis=_interval_axis(comparison, paired.primary_metric),
         costs=cost_columns(comparison.systems),
         learning_curves=charts.learning_curves(paired.systems),
-        panels=_make_panels(paired, split, training_words),
-        examples=_examples(paired),
-        browser_data=_browser_data(paired, comparison.baseline),
-        command=command,
+        panels=_make_panels(paired, background.split, background.training_words),
+        browser_data=_browser_data(paired, comparison.baseline, background.figures),
+        command=background.command,
         training_commands=list(dict.fromkeys(output.command for output in outputs if output.command)),
         versions=_versions(outputs),
         checksums=_checksums(paired.test_set.checksums, outputs),
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        style=(_FOLDER / "style.css").read_text(encoding="utf-8"),
     )
+
+
+def render_overview(comparison: Comparison) -> str:
+    """Return the page that leads to the report on each test set."""
+    table = table_by_test(comparison.by_test)
+    return _render("tests.html", (), by_test=comparison.by_test, table=table, legend=legend_of(comparison))
+
+
+def render_plot(model: str, languages: Languages, lines: Sequence[PlottedLine]) -> str:
+    """Return a page with the attention or the phrases of each line."""
+    return _render(
+        "plot.html", ("figures.js", "plot.js"), model=model, languages=_describe_languages(languages), lines=lines
+    )
+
+
+def _render(template: str, scripts: Sequence[str], **variables: Any) -> str:
+    script = "".join((_FOLDER / name).read_text(encoding="utf-8") for name in scripts)
+    script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    style = (_FOLDER / "style.css").read_text(encoding="utf-8")
+    page = _template_environment().get_template(template)
+    return page.render(script=script, script_hash=script_hash, style=style, **variables)
+
+
+def _describe_languages(languages: Languages) -> str:
+    """Return words such as "English (en) to German (de)", without a language that is not known."""
+    names = Locale("en").languages
+    source, target = (
+        code and (f"{name} ({code})" if (name := names.get(base_code(code))) else code)
+        for code in ReadSettings(*languages).languages
+    )
+    if source and target:
+        return f"{source} to {target}"
+    return f"from {source}" if source else f"into {target}" if target else ""
 
 
 def _template_environment() -> Environment:
@@ -79,21 +116,11 @@ def _template_environment() -> Environment:
     environment.filters |= {
         "p_statement": format_p_statement,
         "setting_value": format_value,
-        "subword": _format_subword,
         "thousands": "{:,}".format,
         "file_name": lambda path: path.rpartition("/")[2],
     }
     environment.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
     return environment
-
-
-def _format_subword(token: str) -> str:
-    """Drop SentencePiece's mark for the start of a word, and put a dot before a token that continues a word."""
-    if token.startswith("▁"):
-        return token[1:]
-    if token[:1].isalnum():
-        return f"·{token}"
-    return token
 
 
 def _interval_axis(comparison: Comparison, metric: str) -> charts.Axis:
@@ -119,27 +146,7 @@ def _checksums(test_set_checksums: dict[str, str], outputs: Sequence[Output]) ->
     return list(dict.fromkeys(pairs))
 
 
-def _examples(paired: PairedComparison) -> list[_Example]:
-    """Return the sentences of the section "Inside the models", with the samples of the best systems."""
-    drawable = {}
-    for index, system in enumerate(paired.systems):
-        samples = system.outputs[0].samples
-        if any(sample.attention or sample.segments for sample in samples):
-            drawable[index] = samples
-    # One place is kept for the best phrase-based system, so that it is shown even if many neural systems beat it.
-    best = list(drawable)[: _MAX_SYSTEMS_DRAWN - 1]
-    phrase_based = [index for index, samples in drawable.items() if not samples[0].attention]
-    chosen = sorted({*best, *phrase_based[:1]})
-
-    sources = paired.test_set.sources or []
-    examples = []
-    for samples_of_sentence in zip(*(drawable[index] for index in chosen), strict=True):
-        source = sources[samples_of_sentence[0].sentence]
-        examples.append(_Example(source, dict(zip(chosen, samples_of_sentence, strict=True))))
-    return examples
-
-
-def _browser_data(paired: PairedComparison, baseline: str) -> dict[str, Any]:
+def _browser_data(paired: PairedComparison, baseline: str, figures: dict[int, dict[int, Figure]]) -> dict[str, Any]:
     """Return the data that browser.js reads."""
     metric = paired.sentence_metric
     return {
@@ -153,6 +160,9 @@ def _browser_data(paired: PairedComparison, baseline: str) -> dict[str, Any]:
                 "name": system.name,
                 "translations": system.outputs[0].translations,
                 "scores": paired.sentence_scores(metric, index).round(1).tolist(),
+                "figures": figures.get(index, {}),
+                # A model that has drawn none of the sentences that it was given has nothing to draw.
+                "command": None if figures.get(index) == {} else system.outputs[0].translate_command,
             }
             for index, system in enumerate(paired.systems)
         ],

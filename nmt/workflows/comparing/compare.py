@@ -19,12 +19,14 @@ from nmt.base.settings import build_settings, changed_settings, command_line, gi
 from nmt.base.unused import warn_unused
 from nmt.corpus.settings import Direction
 from nmt.corpus.testset import TestSet
+from nmt.corpus.units import Languages
 from nmt.evaluation.comparison import Comparison
 from nmt.evaluation.metrics import choose_tokenizer
 from nmt.runs.checkpoint_paths import model_info
 from nmt.translation.directions import choose_direction, direction_of, open_directions
 from nmt.workflows.comparing.settings import WITH_ONE_SYSTEM, CompareSettings
-from nmt.workflows.comparing.systems import SystemSet, find_systems
+from nmt.workflows.comparing.several_tests import TestFiles, compare_on_each, find_tests
+from nmt.workflows.comparing.systems import SystemSet, find_systems, is_model
 from nmt.workflows.evaluate import warn_about_stored_tokenizer
 
 if TYPE_CHECKING:
@@ -55,8 +57,12 @@ def compare(systems: list[str | PathLike[str]] | str | PathLike[str], **settings
 def compare_systems(systems: SystemSet, settings: CompareSettings, command: str) -> Comparison:
     """Compare systems that have been found. The report shows `command` as the way to make it again."""
     directions = _directions_to_compare(systems, settings)
-    if len(directions) > 1 and (settings.src or settings.ref):
+    if len(directions) > 1 and (settings.src or settings.ref or settings.tests):
         raise UserError(f"the models translate {', '.join(map(str, directions))}; choose one with tgt_lang=")
+    if settings.tests:
+        return _compare_on_tests(
+            systems, settings.with_default_languages(*directions[0]) if directions else settings, command
+        )
     by_direction = {}
     for direction in directions:
         chosen = replace(settings, src_lang=direction.source, tgt_lang=direction.target)
@@ -67,6 +73,36 @@ def compare_systems(systems: SystemSet, settings: CompareSettings, command: str)
         return _compare_one_direction(systems, settings, command)
     first = next(iter(by_direction.values()))
     return replace(first, by_direction=by_direction) if len(by_direction) > 1 else first
+
+
+def _compare_on_tests(systems: SystemSet, settings: CompareSettings, command: str) -> Comparison:
+    """Each test set gets a report of its own, in the folder `tests` inside `out`."""
+    from nmt.evaluation.report.files import write_overview
+
+    if settings.src or settings.ref or settings.human:
+        raise UserError("tests= does not go with src=, ref= or human=, which are for one test set; leave those out")
+    if files := [path for path in systems.paths() if not is_model(path)]:
+        raise UserError(f"{files[0]} translates one test set, and tests= needs models; give that set as ref=")
+    tests = find_tests(settings.tests, settings.with_default_languages(*_languages_of(systems, settings)))
+    out = Path(settings.out).expanduser() if settings.out else None
+    if out:
+        refuse_to_overwrite(out, inputs_of(settings))
+
+    def compare_on(name: str, files: TestFiles, baseline: str | None) -> Comparison:
+        own = replace(settings, src=files.src, ref=files.ref, out=str(out / "tests" / name) if out else None)
+        return _compare_one_direction(systems, replace(own, baseline=baseline or settings.baseline), command)
+
+    comparison = compare_on_each(tests, compare_on)
+    if out:
+        comparison = write_overview(out, comparison, settings.details)
+        log.info(f"Report on all test sets: {comparison.report}")
+    return comparison
+
+
+def _languages_of(systems: SystemSet, settings: CompareSettings) -> Languages:
+    """Return the languages of the first model, or else those that the user gave."""
+    infos = (choose_direction(model_info(model), settings.languages) for model in systems.models())
+    return next(((info.src_lang, info.tgt_lang) for info in infos), settings.languages)
 
 
 def _directions_to_compare(systems: SystemSet, settings: CompareSettings) -> list[Direction]:
@@ -89,7 +125,7 @@ def _directions_to_compare(systems: SystemSet, settings: CompareSettings) -> lis
 
 def _compare_one_direction(systems: SystemSet, settings: CompareSettings, command: str) -> Comparison:
     from nmt.evaluation.paired_comparison import PairedComparison
-    from nmt.workflows.comparing.outputs import collect_outputs, find_test_set
+    from nmt.workflows.comparing.outputs import collect_outputs, draw_sentences, find_test_set
 
     out = Path(settings.out).expanduser() if settings.out else None
     if out:
@@ -118,11 +154,19 @@ def _compare_one_direction(systems: SystemSet, settings: CompareSettings, comman
         comparison = replace(comparison, correlations=correlate(paired, human_scores))
     if out:
         from nmt.evaluation.metrics.tokenizers import word_splitter
+        from nmt.evaluation.report.figures import sentences_to_draw
         from nmt.evaluation.report.files import write_report
+        from nmt.evaluation.report.page import Background
 
         split_words = word_splitter(str(settings.tokenize), settings.lowercase)
+        figures = {
+            index: draw_sentences(paired.systems[index], sentences, test_set, settings, out / "translations")
+            for index, sentences in sentences_to_draw(paired, comparison.baseline).items()
+            if sentences and paired.systems[index].outputs[0].translate_command
+        }
         training_words = _count_training_words(systems, settings, split_words)
-        comparison = write_report(out, comparison, paired, command, split_words, training_words)
+        background = Background(command, _languages_of(systems, settings), split_words, training_words, figures)
+        comparison = write_report(out, comparison, paired, background, settings.details)
         log.info(f"Report: {comparison.report}")
     return comparison
 

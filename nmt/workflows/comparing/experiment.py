@@ -12,6 +12,7 @@ from nmt.base.logs import log, show_logs
 from nmt.base.progress import Outlook
 from nmt.base.settings import build_settings, changed_settings, command_line, field_names, flatten, given_names
 from nmt.base.unused import Unused, unused_by_all
+from nmt.corpus.settings import ReadSettings
 from nmt.corpus.sources import copy_pipes, resolve_data
 from nmt.evaluation.comparison import Comparison
 from nmt.evaluation.metrics import choose_tokenizer
@@ -23,7 +24,8 @@ from nmt.runs.settings import RunSettings
 from nmt.translation.directions import choose_direction
 from nmt.workflows.comparing.compare import compare_systems, refuse_to_overwrite
 from nmt.workflows.comparing.experiment_plan import Plan, PresetLookup, plan_runs, untouched_systems, warn_about_plan
-from nmt.workflows.comparing.settings import WITH_ONE_SYSTEM, CompareSettings, ExperimentSettings
+from nmt.workflows.comparing.settings import WITH_ONE_SYSTEM, CompareSettings, ExperimentSettings, TableSettings
+from nmt.workflows.comparing.several_tests import find_tests
 from nmt.workflows.comparing.subprocess_training import train_in_subprocess
 from nmt.workflows.comparing.systems import System, SystemSet
 from nmt.workflows.training.ancestors import ancestors_of
@@ -88,11 +90,13 @@ def run_experiment(
             systems = _with_untouched(_train_all(plan, runs, outlooks), untouched_systems(settings.systems))
 
     log.info("")
-    significance = {name: getattr(settings, name) for name in field_names(SignificanceSettings)}
+    shared = {
+        name: getattr(settings, name) for name in (*field_names(SignificanceSettings), *field_names(TableSettings))
+    }
     hardware = {name: training[name] for name in ("device", "threads") if name in training}
     is_there = any(settings.baseline in (system.name, str(system.paths[0])) for system in systems.systems)
     baseline = settings.baseline if is_there else None
-    comparing = CompareSettings(**significance, **hardware, search=settings.search, baseline=baseline, out=str(out))
+    comparing = CompareSettings(**shared, **hardware, search=settings.search, baseline=baseline, out=str(out))
     return compare_systems(systems, comparing, command)
 
 
@@ -113,6 +117,11 @@ def _check_before_training(settings: ExperimentSettings, plan: Plan, out: Path) 
     if settings.baseline and settings.baseline not in (*plan, *untouched, *untouched.values()):
         remedy = suggest(settings.baseline, [*plan, *untouched])
         raise UserError(f"baseline={settings.baseline} is not among the systems; {remedy}")
+    if settings.tests:
+        data = resolve_data(next(iter(plan.values()))[0].data)
+        if len(data.directions or []) > 1:
+            raise UserError("tests= is for one direction; leave it out, and give it to `nmt compare` with tgt_lang=")
+        find_tests(settings.tests, ReadSettings(*data.languages))
     if RunFolder(out).exists():
         raise UserError(f"out={out} is a single run; choose a new folder for the experiment")
     choose_tokenizer([], settings.tokenize)

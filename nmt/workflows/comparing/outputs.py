@@ -15,16 +15,17 @@ from nmt.base.huggingface import PREFIX
 from nmt.base.logs import log
 from nmt.base.metrics_log import read_metrics_log
 from nmt.base.outputs import refuse_writing_over
-from nmt.base.settings import command_line
+from nmt.base.settings import changed_settings, command_line
 from nmt.corpus.download import sha256
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.corpus.testset import TestSet, read_test_set
 from nmt.corpus.units import Languages
-from nmt.evaluation.outputs import Costs, Output, Sample, SystemOutputs
+from nmt.evaluation.outputs import Costs, Output, SystemOutputs
+from nmt.evaluation.report.figures import Figure, figure_of
 from nmt.runs.checkpoint_paths import model_folder, model_info, run_of
 from nmt.runs.folder import RunFolder
 from nmt.translation.directions import choose_direction, direction_of
-from nmt.translation.hypothesis import Attention, Segment
+from nmt.translation.settings import SearchSettings
 from nmt.workflows.comparing.settings import SystemsSettings
 from nmt.workflows.comparing.systems import SystemSet, is_model
 from nmt.workflows.evaluate import overlap_with
@@ -32,10 +33,6 @@ from nmt.workflows.load import open_model
 from nmt.workflows.swapped_sides import refuse_swapped_test_set
 from nmt.workflows.training.plan import stored_plan
 from nmt.workflows.training.request import overrides_of
-
-# The report shows the attention or the phrases of this many sentences, as near as possible to a length that reads well.
-_SAMPLES = 4
-_SAMPLE_CHARACTERS = 55
 
 
 def corpus_of(model: Path, languages: Languages) -> PreparedCorpus | None:
@@ -125,10 +122,6 @@ def _model_output(path: Path, test_set: TestSet, settings: SystemsSettings, cach
         write_json(cache_file.with_suffix(".json"), record)
         write_bytes(cache_file, _as_file(record))
 
-    samples = [
-        Sample(sentence, attention and Attention(*attention), tuple(Segment(*segment) for segment in segments))
-        for sentence, attention, segments in record["samples"]
-    ]
     size = sum(stat.st_size for stat in file_stats)
     if info.origin and info.is_reference:
         size = max(size, info.origin.weight_bytes)
@@ -138,7 +131,7 @@ def _model_output(path: Path, test_set: TestSet, settings: SystemsSettings, cach
         str(path),
         record["translations"],
         costs,
-        samples=samples,
+        translate_command=_translate_command(path, settings),
         overlap=overlap_with([path], sources),
         pretrained=pretrained,
     )
@@ -158,17 +151,35 @@ def _translate(path: Path, sources: list[str], references: list[str], settings: 
     seconds = time.perf_counter() - start
     if settings.src or settings.ref:
         refuse_swapped_test_set(translator, sources, references, translations)
-
-    indices = _sample_indices(sources)
-    nbest_lists = translator.nbest([sources[index] for index in indices], 1, replace(settings.search, align=True))
-    samples = [(index, best.attention, best.segments) for index, [best] in zip(indices, nbest_lists, strict=True)]
-    return {"seconds": seconds, "translations": translations, "samples": samples}
+    return {"seconds": seconds, "translations": translations}
 
 
-def _sample_indices(sources: list[str]) -> list[int]:
-    distinct = {source: index for index, source in enumerate(sources) if 0 < len(source) <= 4 * _SAMPLE_CHARACTERS}
-    by_fitness = sorted(distinct.values(), key=lambda index: abs(len(sources[index]) - _SAMPLE_CHARACTERS))
-    return sorted(by_fitness[:_SAMPLES])
+def _translate_command(path: Path, settings: SystemsSettings) -> str:
+    values = {
+        "checkpoint": path,
+        **changed_settings({"search": asdict(settings.search)}, {"search": asdict(SearchSettings())}),
+    }
+    if model_info(path).offers_choice:
+        values |= {name: code for name, code in zip(("src_lang", "tgt_lang"), settings.languages, strict=True) if code}
+    return command_line("translate", values)
+
+
+def draw_sentences(
+    system: SystemOutputs, sentences: list[int], test_set: TestSet, settings: SystemsSettings, cache_folder: Path
+) -> dict[int, Figure]:
+    """Return the attention or the phrases of a system's first run. They are kept with its translations."""
+    cache_file = (cache_folder / _cache_file_name(system.name, 1)).with_suffix(".json")
+    record = json.loads(cache_file.read_bytes())
+    figures = record.setdefault("figures", {})
+    if missing := [sentence for sentence in sentences if str(sentence) not in figures]:
+        translator = open_model(system.outputs[0].path, settings, languages=settings.languages)
+        sources = [(test_set.sources or [])[sentence] for sentence in missing]
+        for sentence, [best] in zip(
+            missing, translator.nbest(sources, 1, replace(settings.search, align=True)), strict=True
+        ):
+            figures[str(sentence)] = figure_of(best.attention, best.segments or best.derivation)
+        write_json(cache_file, record)
+    return {sentence: figures[str(sentence)] for sentence in sentences if figures[str(sentence)]}
 
 
 def _add_training_facts(output: Output, run: RunFolder, model: Path, languages: Languages) -> Output:
@@ -184,10 +195,13 @@ def _add_training_facts(output: Output, run: RunFolder, model: Path, languages: 
 
     direction = direction_of(choose_direction(model_info(model), languages))
     validations = [record for record in read_metrics_log(run.path) if "bleu" in record]
+    curve = [(record["seconds"], record.get(f"bleu_{direction}", record["bleu"])) for record in validations]
+    if seconds and not curve and plan.settings.family.parts:
+        curve = [(seconds, result["valid_bleu"])]
     return replace(
         output,
         costs=replace(output.costs, parameters=result.get("parameters"), training_seconds=seconds),
-        curve=[(record["seconds"], record.get(f"bleu_{direction}", record["bleu"])) for record in validations],
+        curve=curve,
         command=command_line("train", overrides_of(plan)),
         versions=run.manifest()["versions"],
         checksums=checksums,

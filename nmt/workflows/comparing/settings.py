@@ -24,13 +24,19 @@ class SystemsSettings(DecodingSettings, ReadSettings):
     src: str | None = described(None, "sources, in place of the runs' test set")
     ref: list[str] = described([], "one or more files of references")
     split: Literal["test", "valid"] | None = described(
-        None, "set of the runs; by default test, or valid for a sweep", not_with("src", "ref")
+        None, "set of the runs; by default test, or valid for a sweep", not_with("src", "ref", "tests")
     )
     search: SearchSettings = SearchSettings()
 
 
 @dataclass(frozen=True)
-class CompareSettings(SignificanceSettings, SystemsSettings):
+class TableSettings:
+    tests: list[str] = described([], "test sets for one table; each one file, or [source,target]")
+    details: bool = described(False, "also intervals, p-values and costs in Markdown, LaTeX and with tests=")
+
+
+@dataclass(frozen=True)
+class CompareSettings(TableSettings, SignificanceSettings, SystemsSettings):
     baseline: str | None = described(None, "system that the others are tested against")
     human: str | None = described(None, "rating sheets, or a table of human scores")
     human_column: str | None = described(None, "its column or question", only_with("human"))
@@ -42,7 +48,7 @@ class CompareSettings(SignificanceSettings, SystemsSettings):
 
 
 @dataclass(frozen=True)
-class ExperimentSettings(SignificanceSettings):
+class ExperimentSettings(TableSettings, SignificanceSettings):
     """An experiment's own settings. It also takes those of training.
 
     `seeds` are the seeds of training, and `seed` is that of the significance tests.

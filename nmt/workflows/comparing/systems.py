@@ -48,7 +48,9 @@ class SystemSet:
     def unused(self, settings: SystemsSettings) -> Unused:
         """Return the settings that neither the models nor the files of these systems will read."""
         outputs = [str(path) for path in self.paths() if not is_model(path)]
-        return unused_by_command(settings, self.models(), [settings.src, *settings.ref, *outputs])
+        return unused_by_command(
+            settings, self.models(), [settings.src, *settings.ref, *getattr(settings, "tests", []), *outputs]
+        )
 
 
 def is_model(path: Path) -> bool:

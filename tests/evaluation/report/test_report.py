@@ -1,13 +1,16 @@
 import csv
 import json
+import os
 import re
+import shlex
+import subprocess
 
 import pytest
 from playwright.sync_api import expect
 
 import nmt
 from nmt.evaluation.table_layout import escape_latex
-from tests.support import noisy_copies, toy_sentences, write_lines
+from tests.support import noisy_copies, refused, run, toy_sentences, write_lines
 
 HOSTILE = [
     "</script><script>document.title='taken'</script>",
@@ -58,8 +61,8 @@ def test_the_browser_searches_sorts_and_marks(page, report):
     page.fill("#search", "hyperlink")
     expect(page.locator("#list li")).to_have_count(1)
     good, poor = page.locator("#list .text").all()[2:]
-    assert good.locator("mark").count() == 0
-    assert "oops" in poor.locator("mark").first.text_content()
+    assert good.locator("mark:not(.hit)").count() == 0
+    assert "oops" in poor.locator("mark:not(.hit)").first.text_content()
     page.fill("#search", "zebra")
     expect(page.locator("#tally")).to_have_text("No sentence matches.")
 
@@ -87,12 +90,126 @@ def test_models_add_their_costs_curves_attention_and_phrases(page, trained, phra
     expect(page.locator("#scores thead")).to_contain_text("Sentences/s")
     expect(page.locator(".curves polyline")).to_have_count(2)
     expect(page.locator("details[open] .attention")).to_be_visible()
-    expect(page.locator("details[open] .phrases")).to_contain_text("Buch")
+    expect(page.locator("details[open] .phrases")).to_contain_text(re.compile("Buch|Schlüssel"))
     expect(page.locator("#overlap")).to_contain_text("of 2 source sentences")
     expect(page.locator("#reproduce")).to_contain_text("model.width=48")
     expect(page.locator("#reproduce")).to_contain_text(
         json.loads((trained / "run.json").read_text())["data_sha256"]["data.train"][0]
     )
+
+
+@pytest.fixture(scope="module")
+def report_of_models(trained, phrase_run, hybrid_run, pairs, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("models")
+    sources, references = pairs
+    src = write_lines(folder / "src", [*sources[:-1], "The man's $5 book."])
+    names = ["a phrase-based system with a name that is far too long for a phone", "neural", "hybrid"]
+    systems = [phrase_run, trained, hybrid_run]
+    return nmt.compare(systems, names=names, src=src, ref=write_lines(folder / "ref", references), out=folder / "out")
+
+
+def test_the_largest_wins_and_losses_open_with_their_figures_and_numbers(page, report_of_models):
+    page.goto(report_of_models.report.as_uri())
+    page.select_option("#system", label="neural")
+    page.select_option("#second", label=report_of_models.baseline)
+    for order in ("Largest wins", "Largest losses"):
+        page.select_option("#order", order)
+        for summary in page.locator("#list summary").all():
+            summary.click()
+        expect(page.locator("#list .attention")).to_have_count(8)
+        expect(page.locator("#list .phrases")).to_have_count(8)
+    card = page.locator("#list li").first
+    source = card.locator(".text").first.text_content()
+    assert "".join(card.locator(".attention tr:first-child th").all_text_contents()[:-1]).replace(
+        "·", ""
+    ) == source.replace(" ", "")
+    weights = [
+        int(cell.get_attribute("title").rpartition(" ")[2][:-1])
+        for cell in card.locator(".attention tr:nth-child(2) td").all()
+    ]
+    assert sum(weights) == pytest.approx(100, abs=len(weights) / 2)
+    assert str(max(weights)) in card.locator(".attention tr:nth-child(2) td").all_text_contents()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the command is written for a POSIX shell")
+def test_any_other_sentence_gives_the_command_that_draws_it(page, trained, tmp_path, monkeypatch):
+    monkeypatch.setattr("nmt.evaluation.report.figures._SENTENCES_AT_EACH_END", 1)
+    sources = ["The man sees the book.", "A dog.", "The man's \\n $5 book."]
+    references = [*nmt.load(trained).translate(sources[:1]), "xyz", "Der Mann."]
+    src, ref = write_lines(tmp_path / "src", sources), write_lines(tmp_path / "ref", references)
+    page.goto(nmt.compare([trained], src=src, ref=ref, out=tmp_path / "out").report.as_uri())
+    page.fill("#search", "#3")
+    page.click("#list summary")
+    feeding, _, command = page.locator("#list .command code").text_content().rpartition(" | nmt ")
+    run(*shlex.split(command), stdin=subprocess.check_output(feeding, shell=True, text=True), cwd=tmp_path)
+    page.goto((tmp_path / "sentence-3-1.html").as_uri())
+    expect(page.locator("#line-1 h3")).to_contain_text(sources[2])
+    expect(page.locator(".attention")).to_be_visible()
+
+
+def test_a_report_of_models_fits_a_phone_with_its_figures_open(page, report_of_models):
+    page.set_viewport_size({"width": 390, "height": 700})
+    page.goto(report_of_models.report.as_uri())
+    page.check("#all")
+    for summary in page.locator("#list summary").all():
+        summary.click()
+    expect(page.locator("#list .attention").first).to_be_visible()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    for link in page.locator("nav a").all():
+        expect(link).to_be_in_viewport(ratio=1)
+
+
+def test_the_curves_have_units_and_the_hybrid_and_the_page_names_the_languages(page, report_of_models, hybrid_run):
+    page.goto(report_of_models.report.as_uri())
+    expect(page.locator("#languages")).to_have_text("English (en) to German (de)")
+    expect(page.locator(".curves")).to_contain_text(re.compile("Training time in (seconds|minutes)"))
+    bleu = json.loads((hybrid_run / "run.json").read_text())["result"]["valid_bleu"]
+    expect(page.locator(".curves circle", has_text=f"hybrid: {bleu:.2f}")).to_have_count(1)
+
+
+def test_a_search_marks_its_hits_and_finds_whole_words_numbers_and_either_kind_of_accent(page, tmp_path):
+    lines = ["Der Rat tagt.", "Ein guter Vorrat (rat).", "Ein Caf\u00e9.", "Das Cafe\u0301 dort.", "Ein Ratschlag."]
+    ref, hyp = write_lines(tmp_path / "ref", lines), write_lines(tmp_path / "hyp", ["Der Rat ruht.", *lines[1:]])
+    page.goto(nmt.compare([hyp], ref=ref, out=tmp_path / "out").report.as_uri())
+    page.select_option("#order", "As in the test set")
+
+    def found(query):
+        page.fill("#search", query)
+        return [text for text in page.locator("#list .score").all_text_contents() if text.startswith("#")]
+
+    assert found("Rat") == ["#1", "#2", "#5"]
+    assert page.locator("#list li").nth(1).locator(".hit").all_text_contents() == ["rat"] * 4
+    page.check("#whole")
+    assert found("Rat") == ["#1", "#2"]
+    assert page.locator("#list li").nth(1).locator(".hit").count() == 2
+    assert found("rat ruht") == ["#1"]
+    assert "".join(page.locator(".hit").all_text_contents()) == "Rat ruht"
+    assert found("caf\u00e9") == found("cafe\u0301") == ["#3", "#4"]
+    assert (found("#4"), found("#6"), found("(rat)")) == (["#4"], [], ["#2"])
+
+
+def test_the_list_follows_the_controls_when_the_reader_comes_back(page, report):
+    page.goto(report.as_uri())
+    page.select_option("#order", "Worst first")
+    page.fill("#search", "oops oops oops")
+    before = page.locator("#list").inner_text()
+    page.goto("about:blank")
+    page.go_back()
+    expect(page.locator("#search")).to_have_value("oops oops oops")
+    expect(page.locator("#list")).to_have_text(before, use_inner_text=True)
+
+
+@pytest.mark.parametrize(
+    ("model", "table"), [("trained", "attention"), ("phrase_run", "phrases"), ("hiero_run", "phrases")]
+)
+def test_a_plot_draws_each_line_and_leaves_the_translations_as_they_are(page, request, tmp_path, model, table):
+    command = ["translate", f"checkpoint={request.getfixturevalue(model)}"]
+    text = f"The man sees the book.\n\n{HOSTILE[0]} A dog.\n"
+    assert run(*command, "plot=a.html", stdin=text, cwd=tmp_path).stdout == run(*command, stdin=text).stdout
+    page.goto((tmp_path / "a.html").as_uri())
+    expect(page.locator(f"#line-1 .{table}, #line-3 .{table}")).to_have_count(2)
+    expect(page.locator("#line-3 h3")).to_contain_text(HOSTILE[0])
+    assert "add overwrite=true" in refused(*command, "plot=a.html", stdin=text, cwd=tmp_path)
 
 
 def test_the_original_language_comes_from_a_wmt_file(tmp_path):

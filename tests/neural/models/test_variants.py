@@ -74,10 +74,12 @@ def test_the_logits_are_those_of_pytorchs_layers_with_the_same_weights(values):
     torch.testing.assert_close(model.logits(SOURCE, TARGET), model.decoder_norm(x) @ output.weight.T, **close)
 
 
-def test_the_iwslt_preset_has_as_many_parameters_as_fairseq_reports_for_its_dictionaries():
+def test_the_iwslt_preset_has_the_parameters_of_pytorchs_model_without_its_last_norms():
     with torch.device("meta"):
-        model = nmt.Transformer(build_settings(nmt.ModelSettings, IWSLT), 8848, 6632)
-    assert sum(weight.numel() for weight in model.parameters()) == 39_469_056
+        ours = nmt.Transformer(build_settings(nmt.ModelSettings, IWSLT), 8848, 6632)
+        theirs = nn.Transformer(512, 4, 6, 6, 1024, batch_first=True)
+    counts = [sum(weight.numel() for weight in model.parameters()) for model in (ours, theirs)]
+    assert counts[0] == counts[1] - 2 * 2 * 512 + (8848 + 6632) * 512
 
 
 def test_fairseqs_first_weights_are_those_of_pytorchs_attention_with_a_xavier_output():
