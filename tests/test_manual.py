@@ -193,7 +193,7 @@ class User:
             extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
             assert set(re.findall(r"\w+", what)) <= extras.keys()
             return
-        assert what == "examples/convolutional"
+        assert (ROOT / what / "pyproject.toml").is_file()
         self.monkeypatch.syspath_prepend(self.fixture("example_plugin"))
         plugins._entry_points.cache_clear()
 
@@ -239,9 +239,14 @@ def test_the_examples_in_python_do_what_the_manual_says(user, monkeypatch):
     tiny = {"train": {"max_steps": 2}, "precision": "fp32"}
     monkeypatch.setattr(nmt, "train", lambda **settings: train(**settings | tiny))
     names = {}
-    for _, text in code_blocks(["python"]):
+    # The page on runs trains the model that the others load.
+    for _, text in sorted(code_blocks(["python"]), key=lambda block: not block[0].startswith("runs")):
         exec(text, names)
-    assert names.keys() == {"__builtins__", "nmt", "run", "model", "Copied"}, "a new example needs a check here"
+    of_the_module = {"translator", "source", "target", "pieces", "states", "logits"}
+    assert names.keys() == {"__builtins__", "nmt", "run", "model", "Copied", *of_the_module}, "check each new example"
+    assert "".join(names["pieces"]).replace("▁", " ") == " A dog runs.</s>"
+    assert names["states"].shape == (1, len(names["pieces"]), 512)
+    assert names["logits"].shape == (*names["target"].shape, len(names["translator"].target_pieces))
     assert nmt.load("runs/rnn").translate(["A dog runs."]) == names["model"].translate(["A dog runs."])
     assert Path("report/report.html").is_file()
     metric = names["Copied"]([["Ein Hund rennt"]], None)

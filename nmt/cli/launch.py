@@ -1,5 +1,6 @@
 """Hands a command to Hydra, and hands Hydra's config back to the command as plain values."""
 
+import argparse
 import os
 import sys
 from dataclasses import asdict, replace
@@ -40,6 +41,8 @@ def launch(command: Command, arguments: list[str]) -> None:
     overrides = _prepare_overrides(command, overrides, sweeping, has_own_configs=bool(config_dir))
     sys.argv = [f"nmt {command.name}", *overrides, *flags]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # With this, Hydra raises an error instead of printing it and exiting.
+    # Hydra 1.3 gives one of its options a help that is no string, which the argparse of Python 3.14 refuses.
+    setattr(argparse.ArgumentParser, "_check_help", lambda *_: None)  # noqa: B010
     try:
         _run_with_hydra(command, overrides, sweeping, config_dir)
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
