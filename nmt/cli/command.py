@@ -1,6 +1,6 @@
 """What passes between a command's module and the launcher."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,7 @@ class Invocation:
     given: list[str]  # These are the dotted names of the settings that the user typed, or set in a file of their own.
     presets: UserPresets | None = None
     job: str | None = None  # In a sweep, this has the overrides that set the job apart.
+    cleared: Sequence[str] = ()  # These were typed as null.
 
     def given_values(self) -> dict[str, Any]:
         """Return only what differs from the defaults or was typed, as a caller from Python would pass it."""

@@ -103,11 +103,13 @@ def _run_with_hydra(command: Command, overrides: list[str], sweeping: bool, conf
     def job(config: DictConfig) -> float | None:
         values = _to_dict(config)
         given = _given_names(command, values)
+        typed = split_overrides(HydraConfig.get().overrides.task)
+        cleared = [name.lstrip("+") for name, value in typed.items() if value == "null"]
         if sweeping:
             with sweep_job(values, fixed) as job_values:
-                return command.run(Invocation(job_values, [*given, "out"], presets, job_label(fixed)))
+                return command.run(Invocation(job_values, [*given, "out"], presets, job_label(fixed), cleared))
         try:
-            return command.run(Invocation(values, given, presets))
+            return command.run(Invocation(values, given, presets, cleared=cleared))
         except (UserError, OSError) as error:
             failures.append(error)  # It is raised below, where Hydra adds no line of its own.
             return None

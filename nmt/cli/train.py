@@ -8,7 +8,7 @@ from nmt.workflows.training.dry_run import DryRun
 
 def run(invocation: Invocation) -> float | None:
     """Train, and return the validation BLEU, which is what Hydra's sweepers optimise."""
-    result = start_training(invocation.values, invocation.given)
+    result = start_training(invocation.values, invocation.given, invocation.cleared)
     if isinstance(result, DryRun):
         print_result(str(result), invocation.job)
         return None

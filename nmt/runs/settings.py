@@ -31,6 +31,7 @@ class Repeat(NamedTuple):
 
     run: str
     chosen: Choices  # values that rules have given that run
+    chosen_by_part: dict[str, Choices]
     checksums: dict[str, list[str]]  # of the files that must not have changed since, by their settings
     keeps_corpus: bool  # The prepared corpus is taken over, so its files are not needed.
 

@@ -1,11 +1,11 @@
 """What `nmt train` and `nmt.train` do: train a run, repeat another with `from=`, or only plan one with `dry_run=`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, overload
 
 from nmt.base.logs import show_logs
-from nmt.base.settings import build_settings, described, given_names
+from nmt.base.settings import build_settings, described, flatten, given_names
 from nmt.workflows.training.dry_run import DryRun, dry_run
 from nmt.workflows.training.plan import draft_and_warn
 from nmt.workflows.training.repeating import repeat_of
@@ -32,16 +32,17 @@ def train(**settings: Any) -> TrainResult | DryRun:
 
     Since `from` is a keyword, that setting is `from_` here.
     """
-    return start_training(with_presets(settings), given_names(settings))
+    cleared = [name for name, value in flatten(settings).items() if value is None]
+    return start_training(with_presets(settings), given_names(settings), cleared)
 
 
-def start_training(values: Mapping[str, Any], given: list[str]) -> TrainResult | DryRun:
-    """Take nested values that include the presets. `given` names those that the user gave."""
+def start_training(values: Mapping[str, Any], given: list[str], cleared: Sequence[str]) -> TrainResult | DryRun:
+    """`values` are nested and include the presets. The user has `given` some, and has `cleared` others with null."""
     show_logs()
     own = {"from": "from_", "from_": "from_", "dry_run": "dry_run"}
     start = build_settings(StartSettings, {own[name]: value for name, value in values.items() if name in own})
     values = {name: value for name, value in values.items() if name not in own}
     given = [name for name in given if name not in own]
-    request = repeat_of(start.from_, values, given) if start.from_ else run_settings(values, given)
+    request = repeat_of(start.from_, values, given, cleared) if start.from_ else run_settings(values, given)
     draft = draft_and_warn(request)
     return dry_run([request]) if start.dry_run else run_training(draft)

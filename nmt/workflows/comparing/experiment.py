@@ -31,7 +31,9 @@ from nmt.workflows.comparing.systems import System, SystemSet
 from nmt.workflows.training.ancestors import ancestors_of
 from nmt.workflows.training.dry_run import DryRun, dry_run
 from nmt.workflows.training.forecast import outlooks_of
+from nmt.workflows.training.plan import draft_plan
 from nmt.workflows.training.request import with_presets
+from nmt.workflows.training.resuming import adjustments_missed
 from nmt.workflows.training.run import check_machine, prepare_shared_corpus
 from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN
 
@@ -109,6 +111,13 @@ def _check_before_training(settings: ExperimentSettings, plan: Plan, out: Path) 
         if searches and (missing := searches.missing(settings.search)):
             raise UserError(f"{name} has no search={missing}; choose beam, or leave that system out")
         check_machine(runs[0])
+        # The interrupted runs would take the new values, and the systems could then never be compared.
+        for run in () if settings.dry_run else runs:
+            if missed := adjustments_missed(draft_plan(run), RunFolder(run.folder)):
+                raise UserError(
+                    f"{run.folder} has finished, but {missed[0]}; choose another out=, "
+                    "or put the name of an unfinished system in front of that setting"
+                )
     untouched = untouched_systems(settings.systems)
     for name, model in untouched.items():
         if name in plan:

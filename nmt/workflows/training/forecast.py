@@ -48,7 +48,7 @@ class Forecaster:
             parts = plan_parts(settings).values()
             costs = [self.measure(part).cost if isinstance(part, RunSettings) else _FREE for part in parts]
             return Measurement(settings.family.estimate_combining(self._corpus, costs))
-        key = short_hash(settings.behind_result() | {"seed": None, "threads": settings.get("threads")})
+        key = short_hash(_what_is_trained(settings) | {"seed": None})
         if key not in self._measured:
             log.info(f"Measuring {settings.folder.name}")
             scratch = replace(settings, out=str(self._folder / f"{_SCRATCH}{key}"))
@@ -70,12 +70,18 @@ class Forecaster:
         return max(0.0, seconds - max((record["seconds"] for record in read_metrics_log(run.path)), default=0))
 
 
+def _what_is_trained(settings: RunSettings) -> dict[str, Any]:
+    return settings.flat() | {"out": None, "trackers": None}
+
+
 def in_order_of_training(runs: Sequence[RunSettings]) -> list[RunSettings]:
     """Return the runs, each after those of its parts that it cannot take from an earlier run."""
     ordered: list[RunSettings] = []
     for run in runs:
         for part in plan_parts(run).values():
-            if isinstance(part, RunSettings) and all(part.behind_result() != old.behind_result() for old in ordered):
+            if isinstance(part, RunSettings) and all(
+                _what_is_trained(part) != _what_is_trained(old) for old in ordered
+            ):
                 ordered.append(part)
         ordered.append(run)
     return ordered

@@ -41,7 +41,8 @@ def _plan_part(settings: RunSettings, name: str) -> RunSettings | Path:
         shared["trackers"] = list(settings.trackers)
         values = merge(model_preset(choice), shared | unflatten(settings.for_parts))
         part = replace(run_settings(values, settings.given), data=settings.data, out=str(settings.folder / name))
-        part = replace(part, repeats=settings.repeats and settings.repeats._replace(chosen={}))
+        if repeats := settings.repeats:
+            part = replace(part, repeats=repeats._replace(chosen=repeats.chosen_by_part.get(name, {})))
         kind = part.family.kind
     elif RunFolder(folder).exists() or (folder / MODEL_MANIFEST).is_file():
         part = model_folder(folder)

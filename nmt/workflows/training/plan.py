@@ -43,7 +43,8 @@ def draft_plan(request: RunSettings) -> RunPlan:
     plan = apply_init(RunPlan(request, origins, {"model.name": request.family_settings.model.name, **typed}))
     plan = replace(plan, unused=_unused_settings(request, plan.settings) | plan.unused)
     for name, (value, origin) in (request.repeats.chosen if request.repeats else {}).items():
-        plan = plan.with_values({name: value}, origin)
+        if not (plan.settings.init and name.startswith("model.")):  # That model has settled the shape.
+            plan = plan.with_values({name: value}, origin)
     return plan
 
 

@@ -4,7 +4,7 @@ What rules have chosen for that run is kept, unless a change may bear on it. So 
 the same even where a later release would choose otherwise.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,22 +26,27 @@ _PATHS = (
 )
 # These belong to one start of a run, and not to its result.
 _NOT_REPEATED = ("out", "trackers", "device", "threads")
-# The next three hold the beginnings of dotted names.
+_NAMES_OF_PRESETS = ("model.name", "model.architecture", "data.name")
+# In the next three, the name of a group stands for all its members.
 _BEHIND_THE_CORPUS = ("data", "init", "teacher", "replay", "model.neural", "model.phrase")
-_BEHIND_THE_BATCH = ("train.batch_", "train.global_batch_", "train.accumulate", "train.max_length")
+_BEHIND_THE_BATCH = (
+    *("train.batch_tokens", "train.batch_scale", "train.global_batch_tokens", "train.accumulate", "train.max_length"),
+)
 _BEHIND_THE_RULES = (*_BEHIND_THE_CORPUS, *_BEHIND_THE_BATCH, "model", "subwords", "optim.name", "align")
 
 
-def repeat_of(location: str, values: Mapping[str, Any], given: list[str]) -> RunSettings:
-    """Return the settings of the run at `location`, with those of the nested `values` that are `given`."""
+def repeat_of(location: str, values: Mapping[str, Any], given: list[str], cleared: Sequence[str]) -> RunSettings:
+    """Return the settings of the run at `location`, with those of the nested `values` that are `given` or `cleared`."""
     run = _find_run(location)
     old = stored_plan(run)
     flat = flatten(values)
-    changes = {name: flat[name] for name in given if name in flat}
+    changes = {name: flat[name] for name in (*given, *cleared) if name in flat}
+    if flat.get("device", "auto") != "auto":  # A sweep deals out devices that nobody has typed.
+        changes["device"] = flat["device"]
     if not changes.get("out"):
         raise UserError(f"from={location} needs a folder for the new run; add out=FOLDER")
 
-    earlier = {name: value for name, value in overrides_of(old).items() if name not in _NOT_REPEATED}
+    earlier = _typed_for(old, run)
     if changes.keys() & set(BUDGET_SETTINGS):
         earlier |= dict.fromkeys(filter(old.settings.get, BUDGET_SETTINGS))
     presets = with_presets({group: earlier.pop(group) for group in ("model", "data")})
@@ -52,18 +57,31 @@ def repeat_of(location: str, values: Mapping[str, Any], given: list[str]) -> Run
         presets = {**values, "data": presets["data"]}
     if "data" in groups:
         presets["data"] = values["data"]
-    earlier = {name: value for name, value in earlier.items() if name.partition(".")[0] not in groups}
-    earlier |= {name: _relocated(earlier[name], run, old) for name in _PATHS if earlier.get(name)}
+    typed = {name: value for name, value in earlier.items() if not _is_among(name, groups)} | changes
+    names = ["model", *(name for name, value in typed.items() if value is not None)]
+    settings = run_settings(merge(presets, unflatten(typed)), names)
+    return replace(settings, repeats=_what_is_kept(run, old, settings, [*groups, *changes]))
 
-    names = ["model", *(name for name, value in earlier.items() if value is not None), *given]
-    settings = run_settings(merge(presets, unflatten(earlier | changes)), names)
-    changed = [*groups, *changes]
+
+def _typed_for(old: RunPlan, run: RunFolder) -> dict[str, Any]:
+    """Return what would have to be typed today, and from here, to get the plan. `model` and `data` name presets."""
+    values = old.settings.flat()
+    typed = {name: value for name, value in values.items() if old.was_typed(name) and name not in _NAMES_OF_PRESETS}
+    typed = {name: value for name, value in (typed | overrides_of(old)).items() if name not in _NOT_REPEATED}
+    return typed | {name: _relocated(typed[name], run, old) for name in _PATHS if typed.get(name)}
+
+
+def _what_is_kept(run: RunFolder, old: RunPlan, settings: RunSettings, changed: list[str]) -> Repeat:
     keeps_corpus = not _any_of(changed, _BEHIND_THE_CORPUS) and run.data.is_dir() and is_intact(run.data)
     # A built-in corpus has other files for other languages.
     other_files = [*changed, "data"] if settings.data.builtin and not keeps_corpus else changed
-    checksums = {name: sums for name, sums in old.checksums.items() if not name.startswith(tuple(other_files))}
-    chosen = _chosen_values(old, changed, keeps_corpus)
-    return replace(settings, repeats=Repeat(str(run.path), chosen, checksums, keeps_corpus))
+    checksums = {name: sums for name, sums in old.checksums.items() if not _is_among(name, other_files)}
+    by_part = {
+        part: _chosen_values(stored_plan(RunFolder(run.path / part)), changed, keeps_corpus=False)
+        for part in old.settings.family.parts
+        if RunFolder(run.path / part).exists() and f"model.{part}" not in changed
+    }
+    return Repeat(str(run.path), _chosen_values(old, changed, keeps_corpus), by_part, checksums, keeps_corpus)
 
 
 def _find_run(location: str) -> RunFolder:
@@ -78,8 +96,12 @@ def _find_run(location: str) -> RunFolder:
     return run
 
 
-def _any_of(names: list[str], beginnings: tuple[str, ...]) -> bool:
-    return any(name.startswith(beginnings) for name in names)
+def _is_among(name: str, names_or_groups: Sequence[str]) -> bool:
+    return name in names_or_groups or name.partition(".")[0] in names_or_groups
+
+
+def _any_of(names: list[str], names_or_groups: Sequence[str]) -> bool:
+    return any(_is_among(name, names_or_groups) for name in names)
 
 
 def _chosen_values(old: RunPlan, changed: list[str], keeps_corpus: bool) -> Choices:
@@ -98,9 +120,9 @@ def _chosen_values(old: RunPlan, changed: list[str], keeps_corpus: bool) -> Choi
             holds = not _any_of(changed, _BEHIND_THE_RULES)
         else:
             # With the width, the whole shape is settled, and so does not grow on a GPU.
-            holds = "model" not in changed and (origin == "device" or (name, origin) == ("model.width", "preset"))
+            holds = "model" not in changed and (origin == "device" or (name == "model.width" and origin != "typed"))
         if holds and name not in reopened:
-            chosen[name] = Choice(value, "earlier model" if origin == "preset" else origin)
+            chosen[name] = Choice(value, origin if old.was_chosen(name) else "earlier model")
     return chosen
 
 

@@ -60,7 +60,7 @@ def _changed_settings(draft: RunPlan, stored: RunPlan) -> Changes:
     # With `init=`, both have that model's name, but the preset that was asked for still gives the schedule.
     presets = stored.typed.get("model.name", draft.typed["model.name"]), draft.typed["model.name"]
     names = [name for name in ("model.name", "model.architecture") if now[name] != then[name]]
-    if not names and presets[0] != presets[1]:
+    if not names and presets[0] != presets[1] and not draft.settings.repeats:
         return {"model": presets}
     # A model with parts has only those of their settings that were typed, so either plan may lack a name.
     # A language that is now left to the files need not be typed again.
@@ -121,6 +121,14 @@ def _adjust(stored: RunPlan, draft: RunPlan, changed: Changes, run: RunFolder) -
     return plan
 
 
+def adjustments_missed(draft: RunPlan, run: RunFolder) -> list[str]:
+    """Describe the changes that a run has finished without, though it would have taken them while interrupted."""
+    if not (run.exists() and run.result()):
+        return []
+    changed = _changed_settings(draft, stored_plan(run))
+    return _describe({name: values for name, values in changed.items() if name in _ADJUSTABLE})
+
+
 def _newest_checkpoint(plan: RunPlan, run: RunFolder) -> Path | None:
     folders = [run, *(RunFolder(run.path / part) for part in plan.settings.family.parts)]
     return next((checkpoint for folder in folders for checkpoint in reversed(folder.checkpoints())), None)
@@ -138,7 +146,11 @@ def _remedy(draft: RunPlan, stored: RunPlan, changed: list[str], run: RunFolder)
         start = "its best model" if is_finished else "its newest checkpoint"
         return f"{remedy}, or to train on from {start}, run: {command}"
     if not is_finished:
-        remedy += f", or to resume it as it was, run: {command_line('train', {'from': run.path, 'out': run.path})}"
+        place = {
+            name: stored.settings.get(name) for name in ("device", "threads", "trackers") if stored.was_typed(name)
+        }
+        command = command_line("train", {"from": run.path, **place, "out": run.path})
+        remedy += f", or to resume it as it was, run: {command}"
     return remedy
 
 
@@ -148,8 +160,8 @@ def _command_that_goes_on(draft: RunPlan, stored: RunPlan, changed: list[str], r
     if not checkpoints or draft.settings.family is not stored.settings.family:
         return None
     # The shape and the vocabulary come from `init=`.
-    of_the_start = ("model", "subwords.", "init", "data.src_lang", "data.tgt_lang")
-    if any(name.startswith(of_the_start) and not name.endswith("dropout") for name in changed):
+    of_the_start = {"model", "subwords", "init", "data.src_lang", "data.tgt_lang"}
+    if any({name, name.partition(".")[0]} & of_the_start and not name.endswith("dropout") for name in changed):
         return None
     records = [record for record in read_metrics_log(run.path) if record["step"] <= _step_of(checkpoints[-1])]
     epochs, seconds = (max((record.get(key, 0) for record in records), default=0) for key in ("epoch", "seconds"))
@@ -168,11 +180,13 @@ def _command_that_goes_on(draft: RunPlan, stored: RunPlan, changed: list[str], r
     start = run.path if result else checkpoints[-1]
     changes = {"init": str(start), "init_epochs": round(epochs + draft.settings.get("init_epochs"), 1)}
     schedule = {name: value for name, value in _SECOND_SCHEDULE.items() if name not in changed}
-    if "optim.lr" in changed:
+    if "optim.lr" in changed and "init_rate" not in changed:
         schedule["init_rate"] = 1.0
     further = draft.with_values(changes | schedule | remaining | {"out": _free_folder(run.path)}, "typed")
     # `data.dir` looks unused here, because its files have been filled in, but the command needs it to find them.
     unused = {name for name in draft_plan(further.settings).unused if not name.startswith("data.")}
+    if further.was_chosen("train.global_batch_tokens"):
+        unused -= {"train.batch_tokens", "train.batch_scale"}
     overrides = {
         name: value
         for name, value in overrides_of(further).items()

@@ -7,6 +7,7 @@ import nmt
 from nmt.base.progress import Outlook, as_part_of_whole, left_in_all
 from nmt.translation.family import Cost
 from nmt.workflows.training import forecast
+from nmt.workflows.training.request import settings_from_python
 from tests.support import phrase_settings, run, toy_corpus, toy_settings
 
 
@@ -61,6 +62,13 @@ def test_a_hybrid_shows_one_estimate_for_the_whole_and_keeps_no_scratch(tmp_path
     assert "Estimate for the whole: about 3:00:00 (phrase 1:00:00, neural 2:00:00)" in caplog.text
     assert re.search(r"Stage alignment; about (3:00:00|2:5\d:\d\d) left in all", caplog.text)
     assert not list(folder.glob(".estimate*"))
+
+
+def test_systems_that_differ_only_in_their_start_are_measured_apart(tmp_path, monkeypatch):
+    monkeypatch.setattr(forecast, "call_in_child", lambda module, task: (Cost(len(task[0]["init"]), 0, 1), 0, {}))
+    forecaster = forecast.Forecaster(None, tmp_path)
+    runs = [settings_from_python({"model": "rnn", "init": init}) for init in ("a", "bb")]
+    assert [forecaster.measure(settings).cost.seconds for settings in runs] == [1, 2]
 
 
 def test_a_run_that_knows_its_own_time_corrects_the_estimate():

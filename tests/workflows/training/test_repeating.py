@@ -6,9 +6,14 @@ import torch
 import yaml
 
 import nmt
+from nmt.base.settings import flatten, given_names
 from nmt.neural.training import recipe
 from nmt.workflows.training import request
-from tests.support import phrase_settings, refused, run, toy_corpus, toy_settings
+from nmt.workflows.training.plan import draft_plan
+from nmt.workflows.training.repeating import repeat_of
+from nmt.workflows.training.request import with_presets
+from tests.neural.support import interrupt
+from tests.support import metrics, phrase_settings, refused, run, toy_corpus, toy_settings
 from tests.test_stored import STORED
 
 
@@ -94,10 +99,11 @@ def test_a_fine_tuning_with_replay_is_repeated(old, tmp_path):
     assert_same_weights(*(folder / "checkpoints/step-0000004" for folder in (tuned, again)))
 
 
-def test_a_hybrid_is_repeated_without_its_files(tmp_path):
+def test_a_hybrid_is_repeated_without_its_files_and_by_its_old_rules(tmp_path, monkeypatch):
     settings = phrase_settings(tmp_path, model="hybrid", train={"max_steps": 2}, tune={"method": "none"})
     first = nmt.train(**settings | {"data": settings["data"] | {"held_out": 5}})
     (tmp_path / "part.tsv").unlink()
+    monkeypatch.setattr(recipe, "learning_rate", lambda *_: 0.1)
     again = nmt.train(from_=first.path, out=tmp_path / "elsewhere/again")
     assert again.valid_bleu == first.valid_bleu
     assert_same_weights(first.path / "best/neural", again.path / "best/neural")
@@ -108,6 +114,39 @@ def test_a_run_of_the_first_release_is_repeated(tmp_path):
     new = nmt.train(from_=stored, train={"max_steps": 2}, out=tmp_path / "new").path
     before = json.loads((stored / "run.json").read_text())["settings"]["model"]
     assert before.items() <= config_of(new)["model"].items()
+
+
+def planned(run_folder, **changes):
+    cleared = [name for name, value in flatten(changes).items() if value is None]
+    changes |= {"out": "new"}
+    return draft_plan(repeat_of(str(run_folder), with_presets(changes), given_names(changes), cleared))
+
+
+def test_null_takes_a_setting_of_the_old_run_away(old, tmp_path):
+    settings = toy_settings(tmp_path, teacher=old, optim={"warmup_steps": 2}, train={"max_steps": 2})
+    run("train", f"from={nmt.train(**settings).path}", "teacher=null", "optim.warmup_steps=null", "out=b", cwd=tmp_path)
+    assert (config_of(tmp_path / "b")["teacher"], config_of(tmp_path / "b")["optim"]["warmup_steps"]) == (None, None)
+
+
+def test_a_repeat_keeps_its_shape_on_a_gpu_but_takes_that_of_a_new_starting_model(old, tmp_path):
+    first = nmt.train(data={"train": toy_corpus(tmp_path / "toy.tsv")}, train={"max_steps": 1}, out="first").path
+    second = nmt.train(from_=first, out="second").path
+    assert [planned(folder).origin("model.width") for folder in (first, second)] == ["earlier model"] * 2
+    assert planned(first, init=str(old)).settings.get("model.width") == 16
+
+
+def test_a_fine_tuning_keeps_what_was_typed_over_its_model_and_its_corpus_with_another_rate(tmp_path):
+    start = nmt.train(**toy_settings(tmp_path, model={"name": "rnn"}, optim={"name": "adamw"})).path
+    settings = toy_settings(tmp_path, init=start, optim={"name": "muon"}, out=tmp_path / "tuned") | {"model": {}}
+    interrupt(settings, 3)
+    plan = planned(tmp_path / "tuned", init_rate=0.1)
+    assert (plan.settings.get("optim.name"), plan.settings.repeats.keeps_corpus) == ("muon", True)
+    assert metrics(nmt.train(from_=tmp_path / "tuned", out=tmp_path / "tuned").path, "valid")[-1]["step"] == 12
+
+
+def test_a_job_of_a_sweep_keeps_the_device_that_it_was_dealt(old):
+    values = with_presets({"device": "cuda:1", "out": "new"})
+    assert repeat_of(str(old), values, ["out"], []).get("device") == "cuda:1"
 
 
 def test_a_mistake_is_named(old, tmp_path):

@@ -123,6 +123,14 @@ def test_a_run_that_gets_a_larger_budget_goes_on_validating(tmp_path, monkeypatc
     assert [record["step"] for record in metrics(folder, "valid")][5:] == list(range(12, 37, 3))
 
 
+def test_an_experiment_takes_no_budget_that_one_of_its_systems_has_finished_without(tmp_path):
+    settings = toy_settings(tmp_path, systems=["transformer", "rnn"], out=tmp_path / "x", train={"max_steps": 20})
+    nmt.train(**toy_settings(tmp_path, out=tmp_path / "x/transformer"))
+    with pytest.raises(nmt.UserError, match=r"has finished, but train\.max_steps was 12 and is now 20"):
+        nmt.experiment(**settings)
+    assert not (tmp_path / "x/rnn").exists()
+
+
 def test_a_forgotten_value_is_no_change_and_the_refusal_says_how_to_resume(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     settings = toy_settings(tmp_path, optim={"lr": 0.002})
