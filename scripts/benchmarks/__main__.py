@@ -11,8 +11,8 @@ Settings:
   device=cpu      Training and decoding can also run on cuda.
   models=[transformer_textbook,transformer_base,rnn]  precisions=[bf16,fp32]  turns=10
   pairs=N         This is the size of a generated corpus: 5 million for scale, and 1 million for phrase_scale.
-  corpora=[small_talks]  Statistical and trials also take talks, ui, help, cherokee, kyoto, kyoto-full and multi30k.
-  systems=[phrase,unpruned,suffix_array,em,likelihood,hiero]  Statistical trains these.
+  corpora=[small_talks]  Or talks, ui, help, cherokee, kyoto, kyoto-full and multi30k.
+  systems=[phrase,unpruned,suffix_array,em,likelihood,hiero]  Statistical trains these; estimates has two.
   encoders=[NAME:LAYER]  Judgements tries BERTScore with these in place of its default.
   out=DIR         Statistical, trials and unsupervised keep their runs here, and latency draws its plot.
 
@@ -36,6 +36,7 @@ from benchmarks import (
     alignment,
     decoding,
     directions,
+    estimates,
     features,
     gpu,
     judgements,
@@ -72,6 +73,7 @@ PARTS = {
     "shortlist": shortlist,
     "latency": latency,
     "directions": directions,
+    "estimates": estimates,
     "statistical": statistical,
     "unsupervised": unsupervised,
     "pretrained": pretrained,
