@@ -24,6 +24,7 @@ from nmt.cli.overrides import quote_override, split_overrides
 from nmt.cli.schemas import combine_types, register_command_schema, register_training_schemas
 from nmt.cli.sweep import job_label, print_sweep_table, sweep_defaults, sweep_job
 from nmt.workflows.comparing.experiment import UserPresets
+from nmt.workflows.train import StartSettings
 from nmt.workflows.training.request import model_preset, plugin_names
 
 _FLAGS = ("--help", "-h", "--hydra-help", "--multirun", "-m", "--run", "-r", "--resolve")
@@ -69,9 +70,10 @@ def _prepare_overrides(command: Command, overrides: list[str], sweeping: bool, h
     if sweeping and command.name == "train":
         overrides = [*overrides, *sweep_defaults(typed, has_own_configs)]
 
-    schemas = [register_command_schema(command.name, command.settings)] if command.settings else []
+    own = register_command_schema(command.name, command.settings) if command.settings else {}
+    schemas = [own]
     if "model" in command.groups:
-        schemas += register_training_schemas()
+        schemas = [own | schema for schema in register_training_schemas()]
         if typed.get("model") in plugin_names():
             model_preset(typed["model"])  # If the plug-in is broken, this says how.
     types = combine_types(schemas)
@@ -140,6 +142,7 @@ def _given_names(command: Command, values: dict[str, Any]) -> list[str]:
 
 def _compose_model_preset(name: str) -> dict[str, Any] | None:
     """Return what `model=NAME` would give `nmt train`, or None if there is no such preset."""
+    of_command = register_command_schema("train", StartSettings)
     try:
         values = _to_dict(hydra.compose("train", [f"model={name}"]))
     except MissingConfigException as error:
@@ -150,7 +153,7 @@ def _compose_model_preset(name: str) -> dict[str, Any] | None:
     for setting in changed_settings(values, defaults):
         if setting.partition(".")[0] in ("data", "out", "seed"):
             log.warning(f"{setting} in the preset {name} has no effect; an experiment sets it for all its systems")
-    return {key: value for key, value in values.items() if key not in ("data", "out")}
+    return {key: value for key, value in values.items() if key not in ("data", "out", *of_command)}
 
 
 def _to_dict(config: DictConfig) -> dict[str, Any]:
@@ -187,6 +190,6 @@ def _describe_hydra_error(error: Exception) -> str:
         group, _, value = error.missing_cfg_file.rpartition("/")
         return f"unknown value {group}={value}; {suggest(value, error.options)}"
     if isinstance(error, OverrideParseException):
-        return f"cannot read {error.override}; write key=value, and a list as 'key=[a,b]'"
+        return f"cannot read {error.override.removeprefix('++')}; write key=value, and a list as 'key=[a,b]'"
     first_paragraph = str(error).split("\n\n")[0]
     return " ".join(first_paragraph.split()) or str(error.__cause__)

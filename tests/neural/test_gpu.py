@@ -314,13 +314,14 @@ def test_compiled_layers_are_whole_graphs_with_the_attention_of_a_gpu(monkeypatc
     monkeypatch.setattr(
         torch.nn.Module, "compile", partialmethod(torch.nn.Module.compile, fullgraph=True, backend="eager")
     )
+    # Compiled code draws other random numbers. At this rate the calls are traced, but drop nothing.
+    for rate in ARCHITECTURES[name].keys() & {"attention_dropout", "activation_dropout"}:
+        monkeypatch.setitem(ARCHITECTURES[name], rate, 1e-9)
     model = tiny_model(name).train()
     source = torch.from_numpy(IDS)
-    torch.manual_seed(1)
     expected = model(source, source[:, :4])
     model.compile_around_attention() if guided else model.compile_layers()
     torch.compiler.reset()
-    torch.manual_seed(1)
     torch.testing.assert_close(model(source, source[:, :4]), expected)
 
 

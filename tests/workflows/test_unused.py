@@ -13,6 +13,7 @@ import torch
 import nmt
 import nmt.cli
 from nmt.base.settings import field_names, merge, unflatten
+from nmt.cli import rating_sheets
 from nmt.corpus.settings import DataSettings
 from nmt.families import FAMILIES
 from nmt.smt.settings import HieroSettings
@@ -161,7 +162,11 @@ def test_every_condition_names_a_setting_and_a_value_that_it_can_have():
             for other in (other for condition in field.metadata.get("conditions", ()) for other in condition.others):
                 name, _, value = other.partition("=")
                 hint = hints.get(prefix + name) or hints.get(name)
-                assert hint or (cls, name) == (HieroSettings, "table"), (cls, other)
+                # These two inherit a condition, but not the setting that it names.
+                assert hint or (cls, name) in [(HieroSettings, "table"), (rating_sheets.Settings, "tests")], (
+                    cls,
+                    other,
+                )
                 assert not (hint and value) or value in get_args(hint), (cls, other)
                 checked += 1
     assert checked > 50

@@ -39,7 +39,7 @@ def reference(tmp_path_factory):
     return trial
 
 
-def attend_to_nothing(query, key, value, bias, causal=False):
+def attend_to_nothing(query, key, value, bias, causal=False, dropout=0.0):
     return 0 * query.transpose(1, 2).flatten(2)
 
 
