@@ -11,7 +11,7 @@ Settings:
   device=cpu      Training and decoding can also run on cuda.
   models=[transformer_textbook,transformer_base,rnn]  precisions=[bf16,fp32]  turns=10
   pairs=N         This is the size of a generated corpus: 5 million for scale, and 1 million for phrase_scale.
-  corpora=[small_talks]  Or talks, ui, help, cherokee, kyoto, kyoto-full and multi30k.
+  corpora=[small_talks]  Or talks, ui, help, cherokee, sorbian, kyoto, kyoto-full and multi30k.
   systems=[phrase,unpruned,suffix_array,em,likelihood,hiero]  Statistical trains these; estimates has two.
   encoders=[NAME:LAYER]  Judgements tries BERTScore with these in place of its default.
   out=DIR         Statistical, trials and unsupervised keep their runs here, and latency draws its plot.

@@ -27,6 +27,7 @@ CORPORA = {
     "ui": Corpus("ui", "en", "de"),
     "help": Corpus("help", "en", "de"),
     "cherokee": Corpus("cherokee", "chr", "en"),
+    "sorbian": Corpus("sorbian", "hsb", "de"),
     "kyoto": Corpus("kyoto", "ja", "en", is_tokenized=True),
     "kyoto-full": Corpus("kyoto-full", "ja", "en"),
 }

@@ -12,18 +12,18 @@ from nmt.base.metrics_log import read_metrics_log
 from nmt.base.processes import peak_process_gb
 from nmt.corpus.prepared import PreparedCorpus, rewrite_corpus
 from nmt.corpus.units import Pair
+from nmt.smt.phrase.store import open_sentences
 from nmt.smt.settings import StatisticalSettings
 from nmt.smt.tuning.tuner import CHECKED_ROUNDS, CHECKED_SENTENCES
 from nmt.translation.family import Cost
 
 _SAMPLE_CHARACTERS = 1_500_000
-_TUNING_SENTENCES = 60
+_TUNING_SENTENCES = 200  # A few sentences take much of the time, so a smaller sample can be off by half.
 _WARMING_PAIRS = 50
 # A sentence has more phrases to choose from in a larger corpus. Its time grows with this power of the corpus's size.
 _GROWTH_OF_SEARCH = 0.1
-# The stages sort and look up, so they grow a little faster than the corpus. Memory grows more slowly.
-_GROWTH_OF_STAGES = 1.0
-_GROWTH_OF_MEMORY = 1.0
+# The sample already fills the buffers of each stage. Beyond it, memory grows by this for a word on either side.
+_BYTES_PER_WORD = 90
 
 # It trains in a folder, on the given corpus.
 Train = Callable[[StatisticalSettings, PreparedCorpus, Path], object]
@@ -37,7 +37,7 @@ def estimate_statistical(train: Train, settings: StatisticalSettings, corpus: Pr
     # The first training loads the kernels, or even compiles them.
     start_time = time.monotonic()
     train(short, _sample(corpus, corpus.sizes["train"] // _WARMING_PAIRS + 1, 2, folder / "first"), folder / "first")
-    starting_seconds, starting_gb = time.monotonic() - start_time, peak_process_gb()
+    starting_seconds = time.monotonic() - start_time
 
     run = folder / "second"
     sample = _sample(corpus, 1 + corpus.characters // _SAMPLE_CHARACTERS, _TUNING_SENTENCES, run)
@@ -53,14 +53,15 @@ def estimate_statistical(train: Train, settings: StatisticalSettings, corpus: Pr
     # This turns the time of the sampled sentences into that of one average sentence with the whole corpus.
     per_sentence = _mean_length(corpus) / _mean_length(sample) / sample.sizes["valid"] * growth**_GROWTH_OF_SEARCH
     sentence_seconds = (seconds - round_ends[-1]) * per_sentence  # The run ends by translating them.
-    total = stage_seconds * growth**_GROWTH_OF_STAGES + sentences * sentence_seconds
+    total = stage_seconds * growth + sentences * sentence_seconds
     if tune.method != "none":
         lengths = [end - start for start, end in pairwise(round_ends)]
         # The first rounds also check their step on a fixed number of sentences, and the last only translates.
         usual_round = fmean(lengths[CHECKED_ROUNDS:-1] or lengths) * per_sentence
         checked = CHECKED_ROUNDS * min(sentences, CHECKED_SENTENCES)
         total += tune.iterations * sentences * usual_round + (sentences + checked) * sentence_seconds
-    memory_gb = starting_gb + (peak_process_gb() - starting_gb) * growth**_GROWTH_OF_MEMORY
+    further_words = (growth - 1) * sum(len(side.words) for side in open_sentences(run / "best"))
+    memory_gb = peak_process_gb() + _BYTES_PER_WORD * further_words / 1e9
     return Cost(starting_seconds + total, sentence_seconds, memory_gb)
 
 
