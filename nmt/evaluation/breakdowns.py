@@ -10,6 +10,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import regex
 
 from nmt.evaluation.metrics import choose_tokenizer
 from nmt.evaluation.metrics.metric import divide_or_zero
@@ -20,6 +21,7 @@ from nmt.evaluation.significance import mean_score
 LENGTH_BUCKETS = 5
 # This maps the lowest word frequency in each bucket to the bucket's label.
 _FREQUENCY_BUCKETS = {0: "0", 1: "1", 2: "2–4", 5: "5–9", 10: "10–99", 100: "100–999", 1000: "1,000+"}
+_LONG_WORD = regex.compile(r"[\p{L}\p{M}]{4,}")  # A shorter one is too often an abbreviation.
 
 Splitter = Callable[[str], list[str]]  # It splits a sentence into words.
 
@@ -79,6 +81,32 @@ def score_by_frequency(paired: PairedComparison, frequencies: Counter[str], spli
         scores.append(np.mean(run_scores, axis=0).tolist())
     labels = [label for label, shown in zip(_FREQUENCY_BUCKETS.values(), is_shown, strict=True) if shown]
     return Breakdown(labels, reference_totals[is_shown].tolist(), scores)
+
+
+def share_with_strange_words(paired: PairedComparison, training_words: Iterable[str], split: Splitter) -> Breakdown:
+    """Return the percentages of translations with a word that is left untranslated, and with one that is made up.
+
+    Both kinds are in neither a reference nor the training targets. The source has the first, unless that is a name.
+    """
+    known = set(_LONG_WORD.findall(" ".join(training_words)))
+
+    def long_words(*sentences: str) -> set[str]:
+        return set(_LONG_WORD.findall(" ".join(word for sentence in sentences for word in split(sentence))))
+
+    # In a script without spaces, the copy is only a part of a run of letters.
+    sources = [source.lower() for source in paired.test_set.sources or []]
+    expected = [long_words(*references) for references in zip(*paired.test_set.references, strict=True)]
+
+    def faults(source: str, reference_words: set[str], translation: str) -> tuple[bool, bool]:
+        strange = long_words(translation) - reference_words - known
+        copied = {word for word in strange if word.lower() in source}
+        return not all(map(str.istitle, copied)), strange != copied
+
+    scores = []
+    for system in paired.systems:
+        runs = [list(map(faults, sources, expected, output.translations)) for output in system.outputs]
+        scores.append((100 * np.mean(runs, axis=(0, 1))).tolist())
+    return Breakdown(["untranslated", "made up"], [len(sources)] * 2, scores)
 
 
 def count_words(sentences: Iterable[str], split: Splitter) -> Counter[str]:

@@ -56,7 +56,7 @@ def figure_of(attention: AttentionMatrix | None, phrases: Sequence[TranslatedPhr
 def _format_subword(token: str) -> str:
     """Drop SentencePiece's mark for the start of a word, and put a dot before a token that continues a word."""
     if token.startswith("▁"):
-        return token[1:]
+        return token[1:] or "␣"
     return f"·{token}" if token[:1].isalnum() else token
 
 

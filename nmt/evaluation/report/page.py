@@ -195,6 +195,16 @@ def _make_panels(paired: PairedComparison, split: Splitter, training_words: Coun
         _frequency_panel(paired, split, training_words),
     ]
 
+    if training_words and test_set.sources:
+        caption = (
+            "Percentage of translations with a word of four letters or more that neither the reference nor the "
+            "training text has. It is untranslated if the source has it, names apart. A made-up one may be sound."
+        )
+        strange = breakdowns.share_with_strange_words(paired, training_words, split)
+        panels.append(
+            _Panel("Strange words", caption, "sentences", strange, charts.heat_map_shades(strange.scores, -1))
+        )
+
     if test_set.original_languages:
         labels = [base_language(code) for code in test_set.original_languages]
         caption = (

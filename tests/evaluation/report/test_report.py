@@ -76,6 +76,8 @@ def test_the_page_follows_the_colour_scheme_and_fits_a_phone(page, report):
         brightness.append(int(re.search(r"\d+", page.evaluate("getComputedStyle(document.body).backgroundColor"))[0]))
     assert brightness[0] > 200 > 50 > brightness[1]
     assert page.evaluate("document.documentElement.scrollWidth") <= 380
+    page.locator("#scores").scroll_into_view_if_needed()
+    expect(page.locator(".scores td.worse").first).to_be_in_viewport(ratio=1)
 
 
 def test_models_add_their_costs_curves_attention_and_phrases(page, trained, phrase_run, tmp_path):
@@ -242,3 +244,25 @@ def test_latex_and_markdown_have_no_markup_but_their_own(report):
         assert len({len(re.findall(r"(?<!\\)&", row)) for row in rows}) == 1
         assert any(row.startswith(r"{[}poor]\textbar{}\& &") for row in rows)
     assert r"| \[poor\]\|\& |" in report.with_name("comparison.md").read_text()
+
+
+def test_the_report_counts_the_lines_with_an_untranslated_or_a_made_up_word(tmp_path):
+    corpus = write_lines(tmp_path / "corpus.tsv", [f"{line} hudźba\t{line} music" for line in toy_sentences(60)])
+    model = nmt.train(model="phrase", data={"train": corpus}, tune={"method": "none"}, out=tmp_path / "run")
+    rows = [
+        ("kotlarom", "smith", "kotlarom"),  # untranslated
+        ("鍛冶屋の息子たち", "sons", "鍛冶屋の"),  # untranslated
+        ("kotlarom", "smith", "kotlith"),  # made up
+        ("Borislava", "Borislav", "Borislava"),
+        ("software", "software", "software"),
+        ("music", "song", "music"),
+        ("abc", "smith", "abc xyz"),
+        ("kotlarom", "smith", "smith"),
+    ]
+    src, ref, output = (
+        write_lines(tmp_path / name, lines) for name, lines in zip("abc", zip(*rows, strict=True), strict=True)
+    )
+    systems = [output, model.path]
+    report = nmt.compare(systems, src=src, ref=ref, tokenize="13a", out=tmp_path / "out").report
+    row = report.read_text().split("Strange words")[1].split("<th>c</th>")[1]
+    assert re.findall(r">([\d.]+)</td>", row)[:2] == ["25.0", "12.5"]
