@@ -94,6 +94,11 @@ class PreparedCorpus:
 
     def test_set(self, split: str) -> TestSet:
         """Return the split "valid" or "test" with all its references."""
+        if not self.sizes[split]:
+            raise UserError(
+                f"{self.folder.parent} has no test set, as it trained with data.split_test=false; "
+                "give src= and ref=, or split=valid"
+            )
         sources, targets = self.sides(split)
         file = self._intact_file(f"{split}.json")
         details = json.loads(file.read_bytes()) if file.exists() else {}
@@ -102,7 +107,8 @@ class PreparedCorpus:
 
     def held_out_references(self) -> set[str]:
         """Return the `bare` references of the validation and test sets. No model may learn from them."""
-        reference_sets = (texts for split in HELD_OUT_SPLITS for texts in self.test_set(split).references)
+        splits = filter(self.sizes.get, HELD_OUT_SPLITS)
+        reference_sets = (texts for split in splits for texts in self.test_set(split).references)
         return {bare(text.strip()) for texts in reference_sets for text in texts}
 
     def sources(self) -> SeenSources:
@@ -143,7 +149,7 @@ def write_splits(
     """
     files = data.files()
     cleaner = cleaner or Cleaner(data)
-    held_out: HeldOut = {}
+    held_out: HeldOut = {} if data.has_test_set else {"test": []}
     inherited: HeldOut = {}  # These are the sets of another run, which stay out of training as they did there.
     for split in files.keys() - {"train"}:
         if all(map(_is_prepared, files[split])) and not any(map(_is_prepared, files["train"])):

@@ -123,6 +123,7 @@ class DataSettings(CleanSettings):
     train: list[str] | None = described(None, "corpora to train on; each one file, or [source,target]")
     valid: list[str] | None = described(None, "validation set; by default split off")
     test: list[str] | None = described(None, "test set; by default split off")
+    split_test: bool = described(True, "whether to split off a test set", not_with("test", "builtin"))
     extra: list[str] | None = described(None, "more corpora, of which nothing is split off")
     extra_weight: PositiveFloat = described(1.0, "weight of those corpora", only_with("extra"))
     bleu_tokenize: str | None = described(None, "tokeniser of BLEU")
@@ -145,6 +146,10 @@ class DataSettings(CleanSettings):
         """Return the files of each split that has any."""
         return {split: getattr(self, split) for split in SPLITS if getattr(self, split)}
 
+    @property
+    def has_test_set(self) -> bool:
+        return bool(self.split_test or self.test or self.builtin)
+
     def unused(self) -> Unused:
         unused: Unused = {}
         if self.builtin not in MULTI30K_NAMES:  # `resolve_data` then refuses `dir`.
@@ -153,6 +158,8 @@ class DataSettings(CleanSettings):
             unused |= dict.fromkeys(("dir", "url", "test_set"), "when data.train, data.valid and data.test are given")
         if self.valid and self.test:
             unused["held_out"] = "when data.valid and data.test are both given, because nothing is split off"
+        elif self.valid and not self.has_test_set:
+            unused["held_out"] = "with data.valid and data.split_test=false, because nothing is split off"
         elif self.builtin:
             unused["held_out"] = f"with data={self.builtin}, which has its own validation and test sets"
         if self.directions:

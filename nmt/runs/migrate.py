@@ -58,6 +58,12 @@ def older_data_settings(run: Path) -> dict[str, Any]:
     return {name: value for name, value in _OLDER_DEFAULTS.items() if origins.get(name) == "older default"}
 
 
+def older_default_systems(experiment: Path) -> list[str] | None:
+    """Return the systems of an experiment that has runs, but is from before experiments recorded their systems."""
+    has_runs = any(experiment.glob(f"*/{RUN_MANIFEST}"))
+    return ["phrase", "rnn_plain", "rnn", "transformer"] if has_runs else None
+
+
 def complete_recipe(recipe: Mapping[str, Any] | None, model: Path, run: Path | None) -> dict[str, Any]:
     """Return the settings that trained a network. What its own recipe lacks comes from its run, or from its preset."""
     shape = read_manifest(model / MODEL_MANIFEST)["model"]

@@ -140,7 +140,8 @@ def _train_reverse_model(run: RunSettings, corpus: "PreparedCorpus", out: Path) 
         bleu_tokenize="none" if forward.bleu_tokenize == "none" else None,
         train=[str(files["train"])],
         valid=[str(files["valid"])],
-        test=[str(files["test"])],
+        test=[str(files["test"])] if corpus.sizes["test"] else None,
+        split_test=bool(corpus.sizes["test"]),
     )
     run = run.with_values({name: [] for name in run.family.target_text_settings})
     return str(run_training(draft_plan(replace(run, data=data, out=str(out)))).path)

@@ -37,7 +37,7 @@ class Budget:
         if self.steps < math.inf:
             limits.append(f"{self.steps:,.0f} steps")
         if self.seconds < math.inf:
-            limits.append(f"{self.seconds / 60:g} minutes")
+            limits.append("1 minute" if self.seconds == 60 else f"{self.seconds / 60:g} minutes")
         return " or ".join(limits)
 
 

@@ -9,16 +9,18 @@ from typing import Any, Literal, NamedTuple, overload
 
 from nmt.base.errors import UserError, suggest
 from nmt.base.logs import log, show_logs
+from nmt.base.manifest import read_manifest, write_manifest
 from nmt.base.progress import Outlook
 from nmt.base.settings import build_settings, changed_settings, command_line, field_names, flatten, given_names
 from nmt.base.unused import Unused, unused_by_all
-from nmt.corpus.settings import ReadSettings
+from nmt.corpus.settings import DataSettings, ReadSettings
 from nmt.corpus.sources import copy_pipes, resolve_data
 from nmt.evaluation.comparison import Comparison
 from nmt.evaluation.metrics import choose_tokenizer
 from nmt.evaluation.settings import SignificanceSettings
 from nmt.runs.checkpoint_paths import model_info
 from nmt.runs.folder import RunFolder
+from nmt.runs.migrate import older_default_systems
 from nmt.runs.presets import preset_names
 from nmt.runs.settings import RunSettings
 from nmt.translation.directions import choose_direction
@@ -36,6 +38,8 @@ from nmt.workflows.training.request import with_presets
 from nmt.workflows.training.resuming import adjustments_missed
 from nmt.workflows.training.run import check_machine, prepare_shared_corpus
 from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN
+
+_MANIFEST = "experiment.json"
 
 
 class UserPresets(NamedTuple):
@@ -72,6 +76,9 @@ def run_experiment(
     settings = build_settings(ExperimentSettings, {key: value for key, value in values.items() if key in names})
     training = {key: value for key, value in values.items() if key not in names}
     out = Path(settings.out or f"runs/{settings.data.name}-experiment").expanduser()
+    if "systems" not in given and (own_systems := _systems_of(out)):
+        settings = replace(settings, systems=own_systems)
+        log.info(f"{out} goes on with its own systems: {', '.join(own_systems)}")
     command = _command_to_repeat(settings, training, out, presets)
 
     with copy_pipes(settings.data) as data:
@@ -89,6 +96,7 @@ def run_experiment(
         if settings.dry_run:
             return dry_run(runs, translates_test_set=True)
         with outlooks_of(runs, prepare_shared_corpus(runs[0], out / ".corpus"), out) as outlooks:
+            write_manifest(out / _MANIFEST, {"systems": settings.systems})
             systems = _with_untouched(_train_all(plan, runs, outlooks), untouched_systems(settings.systems))
 
     log.info("")
@@ -99,7 +107,27 @@ def run_experiment(
     is_there = any(settings.baseline in (system.name, str(system.paths[0])) for system in systems.systems)
     baseline = settings.baseline if is_there else None
     comparing = CompareSettings(**shared, **hardware, search=settings.search, baseline=baseline, out=str(out))
-    return compare_systems(systems, comparing, command)
+    comparison = compare_systems(systems, comparing, command)
+    _name_the_one_to_use(comparison, settings.data)
+    return comparison
+
+
+def _systems_of(experiment: Path) -> list[str] | None:
+    manifest = experiment / _MANIFEST
+    return read_manifest(manifest)["systems"] if manifest.is_file() else older_default_systems(experiment)
+
+
+def _name_the_one_to_use(comparison: Comparison, data: DataSettings) -> None:
+    """No system is named unless it is the best on every test set, and in every direction."""
+    best = comparison.systems[0]
+    results = (comparison.by_test | comparison.by_direction).values()
+    if len(comparison.systems) == 1 or any(result.systems[0].name != best.name for result in results):
+        return
+    path = Path(best.paths[0])
+    log.info(f"Use {best.name}: {command_line('translate', {'checkpoint': path})}")
+    if RunFolder(path).exists() and data.split_test and not (data.test or data.builtin):
+        overrides = {"from": path, "data.split_test": False, "out": f"{path.parent}-final"}
+        log.info(f"To let it learn the test set too: {command_line('train', overrides)}")
 
 
 def _check_before_training(settings: ExperimentSettings, plan: Plan, out: Path) -> None:
@@ -126,6 +154,8 @@ def _check_before_training(settings: ExperimentSettings, plan: Plan, out: Path) 
     if settings.baseline and settings.baseline not in (*plan, *untouched, *untouched.values()):
         remedy = suggest(settings.baseline, [*plan, *untouched])
         raise UserError(f"baseline={settings.baseline} is not among the systems; {remedy}")
+    if not (settings.tests or settings.data.has_test_set):
+        raise UserError("data.split_test=false leaves nothing to compare on; leave it out, or add tests=")
     if settings.tests:
         data = resolve_data(next(iter(plan.values()))[0].data)
         if len(data.directions or []) > 1:

@@ -55,9 +55,7 @@ class ExperimentSettings(TableSettings, SignificanceSettings):
     """
 
     data: DataSettings = DataSettings()
-    systems: list[str] = described(
-        ["phrase", "rnn_plain", "rnn", "transformer"], "presets or pretrained models to train"
-    )
+    systems: list[str] = described(["phrase", "rnn", "transformer", "hybrid"], "presets or pretrained models to train")
     seeds: list[NonNegativeInt] = described([1], "seeds of training, each for one run of each system")
     baseline: str | None = described(None, "system that the others are tested against")
     search: SearchSettings = SearchSettings()

@@ -1,10 +1,18 @@
 import json
 import re
+import shlex
+import shutil
 
 import pytest
 import yaml
 
+import nmt
+from nmt.corpus.prepared import PreparedCorpus
+from nmt.workflows.comparing import experiment
+from nmt.workflows.training.plan import draft_plan
+from nmt.workflows.training.run import run_training
 from tests.support import refused, run, start, toy_corpus, wait_for
+from tests.test_stored import STORED
 
 TINY = [
     "data.train=toy.tsv",
@@ -28,6 +36,7 @@ def test_a_failure_spares_the_others_and_a_rerun_skips_them(tmp_path):
     assert "no effect" not in first.stderr
     assert yaml.safe_load((tmp_path / "x/rnn/config.yaml").read_text())["model"]["cell"] == "gru"
     assert (tmp_path / "x/rnn/data/test.tsv").samefile(tmp_path / "x/phrase/data/test.tsv")
+    assert json.loads((tmp_path / "x/experiment.json").read_text())["systems"] == ["phrase", "broken", "rnn"]
 
     second = run(*command, cwd=tmp_path)
     assert (second.stderr.count("already finished"), second.stderr.count("Translating")) == (2, 1)
@@ -66,6 +75,7 @@ def test_seeds_are_pooled_and_a_killed_experiment_leaves_no_training_behind(tmp_
         ("model=rnn", "systems=[rnn]"),
         ("seed=-2", "seed=-2 is out of range"),
         ("search=sample", "phrase has no search=sample"),
+        ("data.train=x.tsv data.split_test=false", "leaves nothing to compare on"),
         ("baseline=moses", "not among the systems"),
         ("data.train=nowhere.tsv", "nowhere.tsv does not exist"),
     ],
@@ -100,3 +110,34 @@ def test_a_users_presets_and_the_significance_seed_are_taken_and_unused_settings
     unused = re.findall(r"warning: (\S+) has no effect", result.stderr)
     assert sorted(unused) == ["align.prefix", "search.top_k", "slow.model.heads"]
     assert "--config-dir" in (tmp_path / "x/report.html").read_text()
+
+
+def test_the_default_names_the_system_to_use_which_can_then_learn_the_test_set_too(tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(experiment, "train_in_subprocess", lambda run, _: run_training(draft_plan(run)) and None)
+    toy_corpus(tmp_path / "toy.tsv")
+    tiny = {"data": {"train": "toy.tsv"}, "model": {"width": 16}, "train": {"max_steps": 2}, "tune": {"iterations": 1}}
+    result = nmt.experiment(**tiny, search={"max_length": 12}, precision="fp32", out="x")
+    assert {system.name for system in result.systems} == {"phrase", "rnn", "transformer", "hybrid"}
+    best = result.systems[0].name
+    assert f"Use {best}: nmt translate checkpoint=x/{best}" in caplog.text
+
+    run(*shlex.split(re.search("test set too: nmt (.*)", caplog.text)[1]), cwd=tmp_path)
+    before, after = (PreparedCorpus(tmp_path / folder / "data") for folder in (f"x/{best}", "x-final"))
+    assert set(after.pairs("train")) == {*before.pairs("train"), *before.pairs("test")}
+    assert list(after.pairs("valid")) == list(before.pairs("valid"))
+    assert "data.split_test=false; give src=" in refused("evaluate", "checkpoint=x-final", cwd=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("stored", "place", "systems"),
+    [
+        ("version-1-phrase-run/run", "x/phrase", "phrase, rnn_plain, rnn, transformer"),
+        ("version-3-experiment", "x", "phrase, hiero"),
+    ],
+)
+def test_a_stored_experiment_goes_on_with_its_own_systems(tmp_path, caplog, stored, place, systems):
+    shutil.copytree(STORED / stored, tmp_path / place)
+    with pytest.raises(nmt.UserError, match="baseline=hybrid is not among the systems"):
+        nmt.experiment(data={"train": toy_corpus(tmp_path / "toy.tsv")}, baseline="hybrid", out=tmp_path / "x")
+    assert f"its own systems: {systems}\n" in caplog.text
