@@ -2,7 +2,7 @@
 
 from nmt.translation.searches import Searches
 
-_PHRASE = ("align", "options", "distortion_limit")
+_PHRASE = ("align", "backoff", "options", "distortion_limit")
 
 PHRASE_SEARCHES = Searches(
     "a phrase-based model",
@@ -15,6 +15,6 @@ PHRASE_SEARCHES = Searches(
     },
 )
 
-_HIERO = ("align", "options", "max_span", "threshold", "pop_limit")
+_HIERO = ("align", "backoff", "options", "max_span", "threshold", "pop_limit")
 
 HIERO_SEARCHES = Searches("a hierarchical model", {"beam": (*_HIERO, "stack_size"), "greedy": _HIERO})

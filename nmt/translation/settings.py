@@ -62,6 +62,7 @@ class SearchSettings:
     pop_limit: PositiveInt = described(400, "expansions of a stack in cube pruning")
     threshold: PositiveFloat = described(1.5, "greatest distance from a stack's best")
     options: PositiveInt = described(20, "translations of each source phrase")
+    backoff: bool = described(True, "guess at unknown words from known ones")
     distortion_limit: Annotated[int, Range(0, 50, "from 0 to 50")] = described(
         6, "longest jump of a phrase; 0 for monotone"
     )

@@ -108,7 +108,14 @@ class HybridTranslator(Translator):
         pooled = max(_FEWEST_POOLED, _beam_size(search))
         pools = []
         for item, neural_texts in zip(evidence, self._search_with_network(evidence, search), strict=True):
-            complete = [text for text in neural_texts if not missing_terms(text, item.terms)]
+            # A copy is cheap for the network, and costs no more BLEU than a wrong word, so tuning would let it pass.
+            foreign_words = item.nbest.scorer.foreign_words
+            translated = foreign_words(item.sentence) - foreign_words(item.nbest.texts[0])
+            complete = [
+                text
+                for text in neural_texts
+                if not missing_terms(text, item.terms) and translated.isdisjoint(foreign_words(text))
+            ]
             pools.append(list(dict.fromkeys([*item.nbest.texts[:pooled], *complete])))
         ids = [self._subwords.encode(texts) for texts in pools]
         log_probs = self.neural.score_candidates([item.sentence for item in evidence], ids)

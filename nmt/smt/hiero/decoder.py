@@ -1,7 +1,6 @@
 """Decodes one sentence: builds its hypergraph, fills the chart, and extracts the best derivations."""
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -47,16 +46,9 @@ class ChartDecoder:
         self.automaton = automaton
         self._tokens = token_maps.target_tokens
 
-    def decode(
-        self,
-        source: Ints,
-        weights: Floats,
-        search: SearchSettings,
-        n: int,
-        forced_targets: Mapping[int, Ints] | None = None,
-    ) -> Derivations:
-        """Return up to `n` different translations of `source`. See `with_copies` for `forced_targets`."""
-        graph = build_hypergraph(source, self.table, self.grammar, search, forced_targets or {})
+    def decode(self, source: Ints, pairs: PhrasePairs, weights: Floats, search: SearchSettings, n: int) -> Derivations:
+        """Return up to `n` different translations of `source` that are made of these pairs and the grammar's rules."""
+        graph = build_hypergraph(source, pairs, self.grammar, search)
         automaton = self.automaton
         lm_weights = weights[feature.FIRST_LANGUAGE_MODEL :]
         models = LanguageModels(automaton.arcs, automaton.states, automaton.roots, self._tokens, lm_weights)

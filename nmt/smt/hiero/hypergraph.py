@@ -4,7 +4,6 @@ A cell is a span with a nonterminal. An X cell is any short span. An S cell is a
 glue rule S -> S X extends. A cube is the rules of one source side, together with the cells that fill their gaps.
 """
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +13,8 @@ from nmt.smt.hiero.extract import FIRST_GAP, SECOND_GAP
 from nmt.smt.hiero.features import GLUE, rule_features
 from nmt.smt.hiero.grammar import Grammar, as_pairs, match_rules
 from nmt.smt.phrase.counting import group_rows
-from nmt.smt.phrase.decoder.decoder import find_pairs
 from nmt.smt.phrase.decoder.options import NONE
-from nmt.smt.phrase.table import SCORE_COUNT, PhrasePairs, PhraseTable, expand_ranges
+from nmt.smt.phrase.table import SCORE_COUNT, PhrasePairs, expand_ranges
 from nmt.smt.settings import MAX_PHRASE
 from nmt.translation.settings import SearchSettings
 
@@ -50,12 +48,9 @@ class Hypergraph(NamedTuple):
     cubes: Ints  # These are in the order of their cells.
 
 
-def build_hypergraph(
-    source: Ints, table: PhraseTable, grammar: Grammar, search: SearchSettings, forced_targets: Mapping[int, Ints]
-) -> Hypergraph:
+def build_hypergraph(source: Ints, pairs: PhrasePairs, grammar: Grammar, search: SearchSettings) -> Hypergraph:
     """Return the hypergraph of a sentence. Each source side gets twice `search.options` rules to choose from."""
     cells = Cells(max(search.max_span, MAX_PHRASE))
-    pairs = find_pairs(table, source, search, forced_targets)
     first_pairs, pair_counts = group_rows(*pairs.spans.T)
     no_gaps = np.full(len(first_pairs), NONE)
     pair_cubes = [cells.x_cell(*pairs.spans[first_pairs].T), 1 + np.arange(len(first_pairs)), no_gaps, no_gaps]

@@ -55,12 +55,12 @@ class HieroTranslator(LogLinearTranslator):
         super().__init__(info, languages, decoder.table, features, threads)
         self.decoder = decoder
 
-    def nbest_for_tuning(self, source: Ints, weights: Floats, n: int) -> NbestList:
-        derivations = self.decoder.decode(source, weights, SearchSettings(), n)
+    def nbest_for_tuning(self, source: Ints, pairs: PhrasePairs, weights: Floats, n: int) -> NbestList:
+        derivations = self.decoder.decode(source, pairs, weights, SearchSettings(), n)
         return NbestList(derivations.features, derivations.words)
 
     def _translations(self, sentence: SourceSentence, search: SearchSettings, n: int) -> Iterator[Translation]:
-        found = self.decoder.decode(sentence.words, self.weights, search, n, sentence.forced_targets)
+        found = self.decoder.decode(sentence.words, self._pairs_of(sentence, search), self.weights, search, n)
         for (first, end), features in zip(pairwise(found.starts), found.features, strict=True):
             # The glue rules only put the trees of the other rules side by side, so they are not shown.
             steps = iter([step for step in found.steps[first:end].tolist() if step[0] != GLUE_RULE])

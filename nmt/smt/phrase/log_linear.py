@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,8 @@ import numpy as np
 from nmt.base.jit import Floats, Ints
 from nmt.base.threads import parallel_map
 from nmt.smt.language import Language, VocabularyKnowledge
+from nmt.smt.phrase.backoff import Backoff
+from nmt.smt.phrase.decoder.decoder import find_pairs
 from nmt.smt.phrase.decoder.features import Feature
 from nmt.smt.phrase.source_sentence import SourceSentence
 from nmt.smt.phrase.table import LEXICAL_DIRECT, LEXICAL_INVERSE, PhrasePairs, PhraseTable
@@ -59,15 +61,27 @@ class LogLinearTranslator(Translator):
         self.weights: Floats = np.array([feature.initial_weight for feature in features])
         self.threads = threads
         self.known_words = VocabularyKnowledge(languages[0])
+        self._backoff = Backoff(languages, table)
         self._target_words = languages[1].vocabulary.words()
 
     @abstractmethod
-    def nbest_for_tuning(self, source: Ints, weights: Floats, n: int) -> NbestList:
+    def nbest_for_tuning(self, source: Ints, pairs: PhrasePairs, weights: Floats, n: int) -> NbestList:
         """Translate word ids by the default search. A word that is copied from position p is written as ~p."""
 
     @abstractmethod
     def _translations(self, sentence: SourceSentence, search: SearchSettings, n: int) -> Iterator[Translation]:
         """Yield up to `n` translations, best first. They need links only with `search.align`."""
+
+    def pairs_for(
+        self, tokens: Sequence[str], source: Ints, search: SearchSettings, forced_targets: Mapping[int, Ints]
+    ) -> PhrasePairs:
+        """Return the table's pairs for a sentence, with copies of the words that have none, and guesses at them."""
+        pairs = find_pairs(self.table, source, search, forced_targets)
+        return self._backoff.add_guesses(pairs, tokens) if search.backoff else pairs
+
+    def _pairs_of(self, sentence: SourceSentence, search: SearchSettings) -> PhrasePairs:
+        tokens = ["".join(group) for group in sentence.groups]
+        return self.pairs_for(tokens, sentence.words, search, sentence.forced_targets)
 
     def by_feature_name(self, values: Floats) -> dict[str, float]:
         """Turn a vector with a value for each feature, such as the weights, into a dict."""

@@ -60,6 +60,12 @@ class TextScorer:
         scores = pairs.scores[:, LEXICAL_INVERSE] / (ends - starts)
         return CoveringPairs(starts, ends, pairs.lengths, words, scores), new_ids
 
+    def foreign_words(self, text: str) -> set[str]:
+        """Return the words of a text that the target side has never had, apart from possible names."""
+        words = [word for word in self._target.tokenizer.split(text) if word.isalpha() and not word.istitle()]
+        ids = self._target.vocabulary.look_up(words)
+        return {word for word, word_id in zip(words, ids, strict=True) if word_id == UNKNOWN}
+
     def features(self, texts: Sequence[str], pairs: CoveringPairs, new_ids: Mapping[str, int]) -> Floats:
         """Return an array [texts, TEXT_FEATURES]."""
         token_lists = [self._target.tokenizer.split(text) for text in texts]

@@ -8,12 +8,13 @@ from nmt.base.errors import UserError
 from nmt.base.jit import Floats, Ints
 from nmt.base.threads import parallel_map
 from nmt.smt.language import Language
-from nmt.smt.phrase.decoder.decoder import Decoder
+from nmt.smt.phrase.decoder.decoder import Decoder, Derivations
 from nmt.smt.phrase.decoder.features import COMMON_FEATURES, sequence_features
 from nmt.smt.phrase.decoder.options import NONE
 from nmt.smt.phrase.log_linear import LogLinearTranslator, Translation, links_inside
 from nmt.smt.phrase.rescoring import PhraseNbest, TextScorer
 from nmt.smt.phrase.source_sentence import SourceSentence
+from nmt.smt.phrase.table import PhrasePairs
 from nmt.smt.searches import PHRASE_SEARCHES
 from nmt.smt.tuning.tuner import NbestList
 from nmt.translation.hypothesis import Segment
@@ -40,8 +41,8 @@ class PhraseTranslator(LogLinearTranslator):
         super().__init__(info, languages, decoder.table, features, threads)
         self.decoder = decoder
 
-    def nbest_for_tuning(self, source: Ints, weights: Floats, n: int) -> NbestList:
-        derivations = self.decoder.decode(source, weights, SearchSettings(), n)
+    def nbest_for_tuning(self, source: Ints, pairs: PhrasePairs, weights: Floats, n: int) -> NbestList:
+        derivations = self.decoder.decode(source, pairs, weights, SearchSettings(), n)
         return NbestList(derivations.features, derivations.target_words())
 
     def nbest_for_rescoring(
@@ -52,9 +53,12 @@ class PhraseTranslator(LogLinearTranslator):
         scorer = TextScorer(self.languages[1], self.decoder, self.weights)
         return parallel_map(lambda mask: self._nbest_texts(mask, scorer, search, n), masks, self.threads)
 
+    def _decode(self, sentence: SourceSentence, search: SearchSettings, n: int) -> Derivations:
+        return self.decoder.decode(sentence.words, self._pairs_of(sentence, search), self.weights, search, n)
+
     def _nbest_texts(self, mask: MaskedSource, scorer: TextScorer, search: SearchSettings, n: int) -> PhraseNbest:
         sentence = SourceSentence(mask, self.languages)
-        pairs, paths, features = self.decoder.decode(sentence.words, self.weights, search, n, sentence.forced_targets)
+        pairs, paths, features = self._decode(sentence, search, n)
         used = np.unique(paths[paths != NONE]).tolist()
         phrases = {index: self._target_tokens(sentence, pairs, index) for index in used}
         scores: dict[str, float] = {}
@@ -69,7 +73,7 @@ class PhraseTranslator(LogLinearTranslator):
     def _translations(self, sentence: SourceSentence, search: SearchSettings, n: int) -> Iterator[Translation]:
         if search.name == "astar" and n > 1:
             raise UserError(f"search=astar finds one translation; for nbest={n} use search=beam or search=stack")
-        pairs, paths, features = self.decoder.decode(sentence.words, self.weights, search, n, sentence.forced_targets)
+        pairs, paths, features = self._decode(sentence, search, n)
         for path, path_features in zip(paths, features, strict=True):
             output: list[str] = []
             segments = []

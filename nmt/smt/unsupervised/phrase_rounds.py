@@ -19,7 +19,7 @@ from nmt.smt.classes import cluster_words
 from nmt.smt.lm.sequence_models import combine_models, train_language_model
 from nmt.smt.phrase import table
 from nmt.smt.phrase.decoder import features as feature
-from nmt.smt.phrase.decoder.decoder import Decoder
+from nmt.smt.phrase.decoder.decoder import Decoder, find_pairs
 from nmt.smt.phrase.extract import phrase_extractor
 from nmt.smt.phrase.extracted_table import ExtractedTable, build_table
 from nmt.smt.phrase.table import PhrasePairs, PhraseTable
@@ -114,7 +114,8 @@ class PhraseSystem:
 
     def translate(self, text: Sentences) -> Sentences:
         def translate_one(source: Ints) -> Ints:
-            words = self._decoder.decode(source, self._weights, SEARCH, 1).target_words().words
+            pairs = find_pairs(self._decoder.table, source, SEARCH, {})
+            words = self._decoder.decode(source, pairs, self._weights, SEARCH, 1).target_words().words
             words[words < 0] = source[~words[words < 0]]
             return words
 

@@ -5,6 +5,7 @@ import pytest
 
 import nmt
 from nmt.corpus.prepared import PreparedCorpus
+from nmt.translation.settings import SearchSettings
 from tests.neural.support import interrupt
 from tests.support import run, toy_corpus, toy_settings
 
@@ -34,6 +35,15 @@ def test_the_score_is_the_weighted_sum_of_features_that_come_from_both_parts(hyb
         assert hypothesis.score == pytest.approx(sum(weights[name] * x for name, x in hypothesis.features.items()))
         assert hypothesis.features["neural"] == pytest.approx(pair_score.log_prob, abs=1e-4)
         assert {j for _, j in hypothesis.alignment} == set(range(len(hypothesis.text.split())))
+
+
+def test_the_network_may_copy_a_name_but_not_a_word_that_the_other_part_translates(hybrid_run, monkeypatch):
+    hybrid = nmt.load(hybrid_run)
+    texts = ["Zorglub sieht den garden.", "Zorglub sieht zzyzx.", "Zorglub sieht."]
+    monkeypatch.setattr(hybrid, "_search_with_network", lambda evidence, search: [texts])
+    evidence = hybrid.gather_evidence(["Zorglub sees zzyzx in the garden."], [[]], SearchSettings())
+    [pool] = hybrid.pool_candidates(evidence, SearchSettings())
+    assert [text in pool.texts for text in texts] == [False, True, True]
 
 
 def test_a_hybrid_keeps_glossary_terms_and_addresses(hybrid_run):

@@ -13,6 +13,7 @@ from nmt.smt.hiero.grammar import build_grammar, open_grammar
 from nmt.smt.hiero.hypergraph import GLUE_RULE, build_hypergraph
 from nmt.smt.lm.automaton import sentence_log_probs
 from nmt.smt.lm.sequence_models import combine_models, train_language_model
+from nmt.smt.phrase.decoder.decoder import find_pairs
 from nmt.smt.phrase.decoder.options import NONE
 from nmt.smt.phrase.extract import phrase_extractor
 from nmt.smt.phrase.extracted_table import ExtractedTable, build_table
@@ -37,9 +38,13 @@ def decoder(tmp_path_factory):
     return ChartDecoder(table, open_grammar(folder), *combine_models(models, *map(len, vocabularies)))
 
 
+def decode(decoder, source, weights, search, n):
+    return decoder.decode(source, find_pairs(decoder.table, source, search, {}), weights, search, n)
+
+
 def exhaustive_scores(decoder, source, weights):
     """Return the score of each translation's best derivation, from the best to the worst."""
-    graph = build_hypergraph(source, decoder.table, decoder.grammar, UNPRUNED, {})
+    graph = build_hypergraph(source, find_pairs(decoder.table, source, UNPRUNED, {}), decoder.grammar, UNPRUNED)
     rule_scores = graph.features @ weights[: feature.FIRST_LANGUAGE_MODEL]
 
     @cache
@@ -67,7 +72,7 @@ def exhaustive_scores(decoder, source, weights):
 def test_the_k_best_without_pruning_are_those_of_exhaustive_search(decoder, words, seed):
     source = np.array(words, np.int32)
     weights = np.random.default_rng(seed).uniform(-0.3, 1, FEATURE_COUNT)
-    found = decoder.decode(source, weights, UNPRUNED, 30).features @ weights
+    found = decode(decoder, source, weights, UNPRUNED, 30).features @ weights
     assert found == pytest.approx(exhaustive_scores(decoder, source, weights)[:30], abs=1e-4)
 
 
@@ -78,7 +83,7 @@ def test_a_long_sentence_is_ranked_by_its_true_scores_and_covered_once(decoder, 
     source = rng.choice([0, 3, 4, 5], 150, p=[0.04, 0.32, 0.32, 0.32]).astype(np.int32)
     weights = rng.uniform(0, 1, FEATURE_COUNT)
     weights[feature.GLUE] = -5
-    found = decoder.decode(source, weights, SearchSettings(pop_limit=30), 20)
+    found = decode(decoder, source, weights, SearchSettings(pop_limit=30), 20)
     assert len(found.features) == 20
     assert (np.diff(found.features @ weights) < 1e-3).all()
 

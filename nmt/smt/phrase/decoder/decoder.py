@@ -81,16 +81,8 @@ class Decoder:
             completion_bound=0.0,
         )
 
-    def decode(
-        self,
-        source: Ints,
-        weights: Floats,
-        search: SearchSettings,
-        n: int,
-        forced_targets: Mapping[int, Ints] | None = None,
-    ) -> Derivations:
-        """Return up to `n` different translations of `source`. See `with_copies` for `forced_targets`."""
-        pairs = find_pairs(self.table, source, search, forced_targets or {})
+    def decode(self, source: Ints, pairs: PhrasePairs, weights: Floats, search: SearchSettings, n: int) -> Derivations:
+        """Return up to `n` different translations of `source` that are made of these pairs."""
         problem = self.build_problem(source, pairs, weights, search)
         pruning = pruning_of(search, weights)
         if search.name in ("stack", "greedy"):

@@ -34,6 +34,10 @@ def build(folder, sources, targets, link_sets):
     return Decoder(table, *combine_models(models, *map(len, vocabularies))), corpus
 
 
+def decode(decoder, source, weights, search, n):
+    return decoder.decode(source, find_pairs(decoder.table, source, search, {}), weights, search, n)
+
+
 def problem_of(decoder, source, weights, search):
     return decoder.build_problem(source, find_pairs(decoder.table, source, search, {}), weights, search)
 
@@ -106,7 +110,7 @@ def test_every_search_without_pruning_equals_exhaustive_search(decoder, words, l
 
     for name, n in [("stack", 4), ("beam", 4), ("astar", 1)]:
         search = SearchSettings(name, distortion_limit=limit, pop_limit=10**6, **UNPRUNED)
-        result = decoder.decode(source, weights, search, n).features @ weights
+        result = decode(decoder, source, weights, search, n).features @ weights
         assert result == pytest.approx(expected[:n], abs=1e-4)
 
 
@@ -116,7 +120,7 @@ def test_astar_finds_what_a_narrow_beam_misses(decoder):
         source, weights = rng.integers(3, 6, 5).astype(np.int32), rng.uniform(-0.3, 1, feature.FIRST_SEQUENCE_MODEL + 2)
         searches = [SearchSettings(name, stack_size=1, pop_limit=1, options=3) for name in ("beam", "astar")]
         narrow, exact, full = (
-            decoder.decode(source, weights, search, 1).features[0] @ weights
+            decode(decoder, source, weights, search, 1).features[0] @ weights
             for search in (*searches, SearchSettings("stack", **UNPRUNED))
         )
         assert exact == pytest.approx(full, abs=1e-4)
@@ -140,8 +144,8 @@ def test_sequence_scores_do_not_depend_on_the_segmentation(tmp_path):
 
 def test_a_sentence_of_any_length_is_covered_exactly_once(decoder):
     source = np.random.default_rng(0).integers(3, 6, 300).astype(np.int32)
-    result = decoder.decode(
-        source, np.full(feature.FIRST_SEQUENCE_MODEL + 2, 0.1), SearchSettings(distortion_limit=10), 2
+    result = decode(
+        decoder, source, np.full(feature.FIRST_SEQUENCE_MODEL + 2, 0.1), SearchSettings(distortion_limit=10), 2
     )
     for path in result.paths:
         spans = result.pairs.spans[path[path != NONE]].tolist()
