@@ -33,4 +33,4 @@ def describe_overlap(count: int | None, is_complete: bool, sentences: int) -> st
     if count is None:
         return "It is unknown how many of the source sentences also occur in the training data"
     bound = "" if is_complete or count == sentences else "At least "
-    return f"{bound}{count} of {sentences} source sentences also occur in the training data"
+    return f"{bound}{count:,} of {sentences:,} source sentences also occur in the training data"
