@@ -33,7 +33,10 @@ def released(part):
 def assert_translates_as_stored(model, cases, tolerance=1e-3):
     for case in cases:
         translator = nmt.load(model, tgt_lang=case.get("tgt_lang"))
-        [[best]] = translator.nbest([case["source"]], 1, case.get("search"))
+        search = case.get("search") or {}
+        search = {"name": search} if isinstance(search, str) else search
+        # The stored translations copy unknown words, which the changelog says how to get.
+        [[best]] = translator.nbest([case["source"]], 1, {**search, "backoff": False})
         assert (best.text, best.score) == (case["text"], pytest.approx(case["score"], abs=tolerance))
 
 

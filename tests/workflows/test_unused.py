@@ -55,6 +55,7 @@ def test_a_translator_warns_once_and_translates_as_without_the_setting(request, 
 
 
 OTHER_VALUES = {
+    "backoff": False,
     **{"candidates": 2, "pool": "sample", "beam_size": 2, "length_penalty": 3.0, "lookahead": 0, "min_length": 15},
     **{"max_length": 15, "batch_tokens": 1, "no_repeat_ngram": 1, "groups": 1, "diversity": 9.0, "temperature": 5.0},
     **{"top_k": 1, "top_p": 0.01, "seed": 5, "stack_size": 1, "pop_limit": 1, "threshold": 1e-6, "options": 1},
