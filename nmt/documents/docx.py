@@ -11,9 +11,10 @@ from nmt.base.errors import UserError
 from nmt.base.text import language_tag
 from nmt.corpus import limits
 from nmt.corpus.languages import same_language
-from nmt.documents.document import Document, Segment, SourceFile
+from nmt.documents.document import Document, SourceFile
 from nmt.documents.docx_paragraph import Paragraph
 from nmt.documents.xml_file import XmlFile, sibling_tag
+from nmt.translation.spans import Segment
 
 _CONTENT_TYPES = "[Content_Types].xml"
 _TEXT_PART = re.compile(r"(?:wordprocessingml\.(?:header|footer|footnotes|endnotes|styles)|\.main)\+xml$")

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from lxml import etree
 
-from nmt.documents.document import Code, Role, Segment, merged
 from nmt.documents.xml_file import XML_NAMESPACE, Element, local_name, sibling_tag
+from nmt.translation.spans import Code, Role, Segment, merged
 
 _CONTAINERS = ("hyperlink", "ins", "moveTo", "smartTag", "customXml", "sdt", "sdtContent", "dir", "bdo")
 _PROPERTIES = ("pPr", "rPr", "sdtPr", "sdtEndPr", "smartTagPr", "customXmlPr")

@@ -12,11 +12,11 @@ from babel import Locale, UnknownLocaleError
 from nmt.base.text import language_tag
 from nmt.corpus import limits
 from nmt.corpus.languages import different_languages
-from nmt.documents.document import Code, Document, Role, Segment, SourceFile, merged, text_of
+from nmt.documents.document import Document, SourceFile
 from nmt.documents.html_tokens import Token, attribute_values, tokenize_html
 from nmt.documents.text_file import TextFile
-from nmt.translation.edits import apply_edits
-from nmt.translation.markup.tags import VOID_ELEMENTS
+from nmt.translation.spans import Code, Role, Segment, apply_edits, merged, text_of
+from nmt.translation.syntax import VOID_ELEMENTS
 
 _CHARSET = r"""(?i)<meta[^<>]*charset\s*=\s*["']?([\w-]+)"""
 _INLINE = frozenset(

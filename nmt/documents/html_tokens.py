@@ -6,7 +6,7 @@ from html.parser import HTMLParser
 from itertools import accumulate, pairwise
 from typing import Literal, NamedTuple
 
-from nmt.translation.terms import Span
+from nmt.translation.spans import Span
 
 Kind = Literal["text", "space", "start", "end", "empty", "other"]
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from markdown_it.token import Token
 
 from nmt.base.errors import UserError
-from nmt.documents.document import Code, Document, Segment, SourceFile, text_of
+from nmt.documents.document import Document, SourceFile
 from nmt.documents.html import HtmlText
 from nmt.documents.markdown_inline import (
     MAX_NESTING,
@@ -20,7 +20,7 @@ from nmt.documents.markdown_inline import (
     write_inline,
 )
 from nmt.documents.text_file import TextFile
-from nmt.translation.edits import Edit, apply_edits
+from nmt.translation.spans import Code, Edit, Segment, apply_edits, text_of
 
 _FRONT_MATTER = re.compile(
     r"---[ \t]*\n(?!\n)(?:.*\n)*?(?:---|\.\.\.)[ \t]*(?:\n|\Z)|\+\+\+\n(?:.*\n)*?\+\+\+(?:\n|\Z)"

@@ -9,8 +9,8 @@ from markdown_it.common.utils import unescapeAll
 from markdown_it.rules_inline import StateInline
 from markdown_it.token import Token
 
-from nmt.documents.document import Code, Role, Segment, merged, text_of
-from nmt.translation.markup.tags import VOID_ELEMENTS
+from nmt.translation.spans import Code, Role, Segment, merged, text_of
+from nmt.translation.syntax import VOID_ELEMENTS
 
 MAX_NESTING = 50
 _Rule = Callable[[StateInline, bool], bool]

@@ -13,15 +13,13 @@ from babel.messages.plurals import get_plural
 from nmt.base.errors import UserError
 from nmt.corpus.formats.po_syntax import CHARSET, PoEntry, header_language, parse_po, plural_rule, quote
 from nmt.corpus.languages import different_languages, same_language
-from nmt.documents.document import Document, Segment, SourceFile, text_of
-from nmt.documents.plurals import forms_of
+from nmt.documents.document import Document, SourceFile
+from nmt.documents.po_messages import escaped, format_flags, forms_of
 from nmt.documents.text_file import TextFile
-from nmt.translation.edits import apply_edits
-from nmt.translation.terms import overlaps, verbatim_spans
+from nmt.translation.spans import Segment, written
 
 _PLURAL_FORMS_OF_ENGLISH = "nplurals=2; plural=(n != 1);"
 _LINE_WIDTH = 79
-_PRINTF_FLAG = re.compile(r"[ ,](?:c|php|python)-format")
 
 
 class PoDocument(Document):
@@ -56,10 +54,10 @@ class PoDocument(Document):
         self._header = _header_for(header, file.tgt_lang)
         rule = plural_rule(self._header)
         assert rule is not None
-        self._forms = [forms_of(entry, rule, file.remembered) for entry in self._empty_entries]
+        self._forms = [forms_of(entry, self._flags(entry), rule, file.remembered) for entry in self._empty_entries]
         forms = [form for forms in self._forms for form in forms]
-        self.segments = [[text] for form in forms for text in form.texts]
-        self.contexts = [form.context for form in forms for _ in form.texts]
+        self.segments = [form.source for form in forms]
+        self.contexts = [form.context for form in forms]
 
     def write(self, translations: Sequence[Segment]) -> bytes:
         texts = _with_line_ends(self.lines)
@@ -67,13 +65,11 @@ class PoDocument(Document):
         def replace_targets(entry: PoEntry, new_text: str) -> None:
             _replace_lines(texts, entry.target_line, entry.last_line, new_text)
 
-        translated = iter(map(text_of, translations))
+        translated = iter(map(written, translations))
         for entry, forms in zip(self._empty_entries, self._forms, strict=True):
             fields = []
             for index, form in enumerate(forms):
-                target = form.translation([next(translated) for _ in form.texts])
-                if entry.flags_line and _PRINTF_FLAG.search(self.lines[entry.flags_line - 1]):
-                    target = _with_escaped_percent(target, form.source)
+                target = escaped(next(translated), written(form.source), self._flags(entry))
                 fields.append(_field(_target_keyword(entry, index), target))
             replace_targets(entry, "".join(fields))
             _mark_fuzzy(entry, texts)
@@ -82,6 +78,9 @@ class PoDocument(Document):
         elif self._header != self._header_entry.targets[0]:
             replace_targets(self._header_entry, _field("msgstr", self._header))
         return self._file.encode("".join(texts))
+
+    def _flags(self, entry: PoEntry) -> list[str]:
+        return format_flags(self.lines[entry.flags_line - 1]) if entry.flags_line else []
 
 
 def _with_line_ends(lines: list[str]) -> list[str]:
@@ -182,18 +181,6 @@ def _with_field(header: str, name: str, value: str) -> str:
     if count:
         return new_header
     return "".join(f"{line}\n" for line in [*header.splitlines(), f"{name}: {value}"])
-
-
-def _with_escaped_percent(translation: str, source: str) -> str:
-    """Double each percent sign that the model has added, because the program would take it for a placeholder."""
-
-    def stray_signs(text: str) -> list[int]:
-        placeholders = verbatim_spans(text)
-        return [sign.start() for sign in re.finditer("%", text) if not overlaps(sign.span(), placeholders)]
-
-    if stray_signs(source):
-        return translation
-    return apply_edits(translation, [(offset, offset, "%") for offset in stray_signs(translation)])
 
 
 def _field(keyword: str, text: str) -> str:

@@ -13,8 +13,9 @@ from itertools import accumulate
 from nmt.base.errors import UserError
 from nmt.base.sentences import ends_sentence, join_sentences
 from nmt.base.text import UNSPACED_SCRIPTS
-from nmt.documents.document import Code, Document, Segment, SourceFile, merged, text_of
+from nmt.documents.document import Document, SourceFile
 from nmt.documents.text_file import TextFile
+from nmt.translation.spans import Code, Segment, merged, text_of
 
 _TIME = r"(?:(\d+):)?(\d{1,2}):(\d{1,2})[.,](\d{1,3})"
 _TIMING = re.compile(rf"\s*{_TIME}\s*-->\s*{_TIME}(?:\s.*)?")

@@ -12,9 +12,10 @@ from nmt.base.text import language_tag
 from nmt.corpus.formats.xliff_rules import child_of, lacks_translation, marked_segments, segments_of, state_of
 from nmt.corpus.formats.xml_parser import separates_words
 from nmt.corpus.languages import different_languages, needs_other_script
-from nmt.documents.document import Code, Document, Role, Segment, SourceFile, merged, text_of
+from nmt.documents.document import Document, SourceFile
 from nmt.documents.xliff_merging import take_over_files, take_over_headers, take_over_units
 from nmt.documents.xml_file import XML_NAMESPACE, Element, XmlFile, append_text, local_name, sibling_tag
+from nmt.translation.spans import Code, Role, Segment, merged, text_of
 
 # XLIFF 2 has no other state between "initial" and "reviewed".
 _REVIEW_IN_VERSION_1 = {"state": "needs-review-translation", "state-qualifier": "mt-suggestion"}

@@ -13,6 +13,7 @@ from itertools import islice
 from nmt.translation.hypothesis import TranslatedSentence, join_nbest_lists
 from nmt.translation.sentence import Sentence
 from nmt.translation.settings import SearchSettings
+from nmt.translation.spans import Segment, flat
 from nmt.translation.translator import Translator
 
 _SECONDS_PER_TURN = 0.15  # The long requests get about this much.
@@ -28,13 +29,13 @@ class QueueFullError(Exception):
 class _Job:
     """A request for the `n` best translations of some lines. Its methods run in the model's thread."""
 
-    def __init__(self, lines: list[str], n: int) -> None:
+    def __init__(self, lines: list[Segment], n: int) -> None:
         self.n = n
-        self.result: asyncio.Future[list[list[str]]] = asyncio.get_running_loop().create_future()
-        self.is_short = len(lines) < _SHORT_REQUEST and sum(map(_size, lines)) <= _SHORT_REQUEST
+        self.result: asyncio.Future[list[list[Segment]]] = asyncio.get_running_loop().create_future()
+        self.is_short = len(lines) < _SHORT_REQUEST and sum(_size(flat(line)) for line in lines) <= _SHORT_REQUEST
         self.served = 0  # characters
         self.error: Exception | None = None
-        self.translations: list[list[str]] = []
+        self.translations: list[list[Segment]] = []
         self._unread = deque(lines)
         self._waiting: deque[Sentence] = deque()
         self._sentence_counts: deque[int] = deque()  # of the lines that are read but not finished
@@ -53,7 +54,7 @@ class _Job:
                 sentences.append(self._waiting.popleft())
                 self.served += _size(sentences[-1].source)
             else:
-                [line] = translator.read_lines([self._unread.popleft()], search)
+                line = translator.reader(search).sentences(self._unread.popleft())
                 self._waiting.extend(line)
                 self._sentence_counts.append(len(line))
         return sentences
@@ -62,7 +63,7 @@ class _Job:
         self._translated.extend(translated)
         while self._sentence_counts and self._sentence_counts[0] <= len(self._translated):
             line = [self._translated.popleft() for _ in range(self._sentence_counts.popleft())]
-            self.translations.append([hypothesis.text for hypothesis in join_nbest_lists(line, self.n)])
+            self.translations.append([segment for _, segment in join_nbest_lists(line, self.n)])
 
 
 class Batcher:
@@ -82,7 +83,7 @@ class Batcher:
         """The number of requests that have been accepted and not yet answered."""
         return len(self._jobs)
 
-    async def nbest(self, lines: list[str], n: int) -> list[list[str]]:
+    async def nbest(self, lines: list[Segment], n: int) -> list[list[Segment]]:
         """Return the `n` best translations of each line. If this is cancelled, the rest of its work is dropped."""
         if self.pending_count >= self._max_pending:
             raise QueueFullError

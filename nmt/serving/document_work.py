@@ -8,16 +8,17 @@ import asyncio
 import os
 import pickle
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
 from nmt.base.errors import UserError
 from nmt.base.processes import collect_less_often
-from nmt.documents.document import Segment, SourceFile
+from nmt.documents.distinct import DistinctSegments
+from nmt.documents.document import SourceFile
 from nmt.documents.formats import DocumentFormat, open_document
 from nmt.documents.html import HtmlText
-from nmt.documents.lines import DocumentLines
+from nmt.translation.spans import Segment
 
 Result = TypeVar("Result")
 
@@ -36,12 +37,12 @@ class DocumentWork:
     def __init__(self) -> None:
         self._slots = asyncio.Semaphore(_MOST_PROCESSES)
 
-    async def lines(self, sources: list[Source]) -> list[list[str]]:
-        """Return the lines that each source needs translated."""
-        return await self._run(_lines, sources)
+    async def segments(self, sources: list[Source]) -> dict[Hashable, Segment]:
+        """Return the different segments of the sources, by their keys."""
+        return await self._run(_segments, sources)
 
-    async def write(self, sources: list[Source], versions: list[dict[str, str]]) -> list[list[bytes]]:
-        """Return each source in each of several translations of its lines."""
+    async def write(self, sources: list[Source], versions: list[dict[Hashable, Segment]]) -> list[list[bytes]]:
+        """Return each source in each of several translations of its segments."""
         return await self._run(_write, sources, versions)
 
     async def _run(self, function: Callable[..., Result], sources: list[Source], *arguments: object) -> Result:
@@ -82,15 +83,15 @@ def main() -> None:
     sys.stdout.buffer.write(pickle.dumps(result))
 
 
-def _lines(sources: list[Source]) -> list[list[str]]:
-    return [DocumentLines(_open(source)[0]).lines for source in sources]
+def _segments(sources: list[Source]) -> dict[Hashable, Segment]:
+    return DistinctSegments([segment for source in sources for segment in _open(source)[0]]).by_key
 
 
-def _write(sources: list[Source], versions: Sequence[Mapping[str, str]]) -> list[list[bytes]]:
+def _write(sources: list[Source], versions: Sequence[Mapping[Hashable, Segment]]) -> list[list[bytes]]:
     results = []
     for segments, write in map(_open, sources):
-        lines = DocumentLines(segments)
-        results.append([write(lines.translated(translations)) for translations in versions])
+        distinct = DistinctSegments(segments)
+        results.append([write(distinct.translated(translations)) for translations in versions])
     return results
 
 

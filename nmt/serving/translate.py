@@ -2,9 +2,9 @@
 
 import asyncio
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, islice
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -22,6 +22,8 @@ from nmt.serving.document_work import DocumentWork, Source
 from nmt.serving.downloads import Download
 from nmt.serving.messages import Detected, FileRequest, Model, ModelChoice, TranslateReply, TranslateRequest
 from nmt.translation.settings import SearchSettings
+from nmt.translation.spans import Segment, text_of, written
+from nmt.translation.translator import clean_line
 
 _LINE_END = re.compile(r"([\r\n\u2028\u2029])")
 _LINES_FOR_DETECTION = 200
@@ -74,11 +76,12 @@ class Service:
         n = _nbest_size(self.batchers[model.name].search, request.alternatives)
         if request.format == "html":
             sources = [Source(_source_file("q", text.encode(), model)) for text in texts]
-            versions = await self._versions(model, list(chain(*await self.documents.lines(sources))), n)
-            ranked = [list(map(bytes.decode, written)) for written in await self.documents.write(sources, versions)]
+            versions = await self._versions(model, await self.documents.segments(sources), n)
+            ranked = [list(map(bytes.decode, files)) for files in await self.documents.write(sources, versions)]
         else:
             parts_of_texts = [_LINE_END.split(text) for text in texts]
-            versions = await self._versions(model, list(filter(str.strip, chain(*parts_of_texts))), n)
+            lines = filter(str.strip, chain(*parts_of_texts))
+            versions = await self._versions(model, {line: [clean_line(line)] for line in lines}, n)
             ranked = [[_joined(parts, version) for version in versions] for parts in parts_of_texts]
 
         fields: dict[str, list[Any]] = {"translatedText": [translations[0] for translations in ranked]}
@@ -99,20 +102,19 @@ class Service:
         sample = ""
         if request.source == "auto" and len({model.source for model in self.models}) > 1:
             unnamed = SourceFile(path.name, upload.content, None, None, request.encoding)
-            [lines] = await self.documents.lines([Source(unnamed, document_format)])
-            sample = " ".join(lines[:_LINES_FOR_DETECTION])
+            segments = await self.documents.segments([Source(unnamed, document_format)])
+            sample = " ".join(map(text_of, islice(segments.values(), _LINES_FOR_DETECTION)))
         model = choose_model(self.models, request, sample)
 
         sources = [Source(_source_file(path.name, upload.content, model, request.encoding), document_format)]
-        [lines] = await self.documents.lines(sources)
-        [[content]] = await self.documents.write(sources, await self._versions(model, lines, 1))
+        versions = await self._versions(model, await self.documents.segments(sources), 1)
+        [[content]] = await self.documents.write(sources, versions)
         return Download(f"{path.stem}_{model.target}{'.po' if document_format == 'po' else path.suffix}", content)
 
-    async def _versions(self, model: Model, lines: list[str], n: int) -> list[dict[str, str]]:
+    async def _versions(self, model: Model, lines: Mapping[Hashable, Segment], n: int) -> list[dict[Hashable, Segment]]:
         """Return `n` ways to translate the lines. The k-th has each line's k-th hypothesis, or else its last."""
-        lines = list(dict.fromkeys(lines))
         try:
-            nbest_lists = await self.batchers[model.name].nbest(lines, n)
+            nbest_lists = await self.batchers[model.name].nbest(list(lines.values()), n)
         except QueueFullError:
             raise HTTPException(503, "the queue is full; try again shortly", {"Retry-After": "1"}) from None
         pairs = list(zip(lines, nbest_lists, strict=True))
@@ -154,9 +156,11 @@ def _usable_codes(requested: str | None, codes: list[str]) -> list[str]:
     return [code for code in codes if code in UNNAMED_LANGUAGES or closest_language(str(requested), [code])]
 
 
-def _joined(parts: list[str], translations: Mapping[str, str]) -> str:
+def _joined(parts: list[str], translations: Mapping[Hashable, Segment]) -> str:
     """Return a text that was cut at its line ends, with each line translated. The spaces around a line are kept."""
-    return "".join(part.replace(part.strip(), translations[part], 1) if part.strip() else part for part in parts)
+    return "".join(
+        part.replace(part.strip(), written(translations[part]), 1) if part.strip() else part for part in parts
+    )
 
 
 def _source_file(name: str, content: bytes, model: Model, encoding: str | None = None) -> SourceFile:

@@ -4,6 +4,7 @@ import json
 import math
 import unicodedata
 from dataclasses import asdict
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,6 +37,17 @@ class VocabularyKnowledge(KnownWords):
             return True
         tokens = (before + character + after for before in ("", JOINER) for after in ("", JOINER))
         return bool((self._language.vocabulary.look_up(tokens) != UNKNOWN).any())
+
+    def commonness(self, character: str) -> float:
+        return self._commonness.get(character, 0.0)
+
+    @cached_property
+    def _commonness(self) -> dict[str, float]:
+        """Words are numbered as they first occur, so a common character is in an early one."""
+        words = self._language.vocabulary.words()
+        marks = [(word_id, word) for word_id, word in enumerate(words) if not word.isalpha()]
+        first_ids = {character: word_id for word_id, word in reversed(marks) for character in word} | {" ": 0}
+        return {character: _SHARE_OF_EARLY_WORDS * len(words) / (1 + first) for character, first in first_ids.items()}
 
     def usual_form(self, word: str) -> str | None:
         return self._language.tokenizer.usual.get(word.lower())

@@ -1,32 +1,38 @@
 """Turns what a model has made of a sentence into the translation of that sentence as it was written."""
 
-from collections import Counter
+import re
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import chain, product
 
 from rapidfuzz.distance import Indel
 
-from nmt.base.text import normalize_spaces, to_single_line
+from nmt.base.text import UNSPACED_CHARACTER, normalize_spaces, to_single_line
+from nmt.translation.accelerators import accelerator_of, place_accelerator
 from nmt.translation.casing import to_capitals
-from nmt.translation.edits import Edit, apply_edits
-from nmt.translation.hypothesis import Hypothesis
+from nmt.translation.hypothesis import Finished, Hypothesis
 from nmt.translation.known_words import KnownWords
-from nmt.translation.markup.accelerators import place_accelerator
-from nmt.translation.markup.plain_text import take_out
-from nmt.translation.markup.projection import project_marks, short_contents
-from nmt.translation.markup.tags import Tag, find_tags
 from nmt.translation.mending.copies import Copies
-from nmt.translation.mending.placeholders import mend_placeholders
 from nmt.translation.mending.repeats import without_added_full_stop, without_repeats
 from nmt.translation.model_info import ModelInfo
+from nmt.translation.plain_text import Mark, PlainText, plain_text
+from nmt.translation.projection import project_marks, short_contents
+from nmt.translation.promises import keeps_promises, without_own_syntax
 from nmt.translation.sentence import Sentence
 from nmt.translation.soft_alignment import SoftAlignment
-from nmt.translation.terms import Span, missing_terms, term_spans, verbatim_spans
+from nmt.translation.spans import CODE, Code, Segment, Span, Splice, codes_of, merged, spliced, text_of, written
+from nmt.translation.syntax import parse
+from nmt.translation.terms import find_copies, missing_terms, term_spans
 from nmt.translation.word_alignment import TokenLinks
 
 # It takes sources and their translations, and returns the model's alignment of each pair if it has one.
 LinkTokens = Callable[[list[str], list[str]], Sequence[TokenLinks | None]]
+
+# XML cannot hold these characters, and no text needs them.
+_CONTROL_CHARACTER = re.compile(f"[\0-\x08\x0e-\x1f\ufffe\uffff{CODE}]")
+_QUOTE_AND_SPACE = re.compile(r"""(?<!\S)["'„“‚‘»(\[] $""")
+_IN_SPACED_SCRIPTS = str.maketrans("「」『』（）【】", '""""()[]')
 
 
 @dataclass
@@ -37,7 +43,7 @@ class _Draft:
     copies: Copies
     text: str
     missing: Sequence[Span] = ()
-    is_unchanged: bool = False  # The model has returned its input.
+    segment: Segment | None = None  # This is set once the codes are in place.
 
 
 @dataclass(frozen=True)
@@ -49,141 +55,229 @@ class Finisher:
     link_tokens: LinkTokens
     translate: Callable[[list[str]], list[str]]  # This is a quick search for a few words.
 
-    def finish(self, sentences: Sequence[Sentence], nbest_lists: Sequence[list[Hypothesis]]) -> list[list[Hypothesis]]:
-        """Mend each hypothesis, and give it the case and the markup of its sentence."""
+    def finish(self, sentences: Sequence[Sentence], nbest_lists: Sequence[list[Hypothesis]]) -> list[list[Finished]]:
+        """Mend each hypothesis, and give it the case and the codes of its sentence."""
         draft_lists = []
         for sentence, nbest in zip(sentences, nbest_lists, strict=True):
             copies = Copies.of(sentence.source, sentence.terms, self.known, self.info)
-            draft_lists.append([self._mend(sentence, copies, hypothesis.text) for hypothesis in nbest])
-        drafts = [draft for draft_list in draft_lists for draft in draft_list if not draft.is_unchanged]
-
-        for draft, alignment in self._aligned(draft for draft in drafts if draft.missing):
-            draft.text = draft.copies.put_in(draft.missing, alignment)
-        tagged = self._aligned(draft for draft in drafts if draft.sentence.marks)
-        contents = sorted(
-            {text for draft, alignment in tagged for text in short_contents(draft.sentence.marks, alignment.source)}
+            draft_lists.append([self._mend_wording(sentence, copies, hypothesis.text) for hypothesis in nbest])
+        drafts = [draft for draft_list in draft_lists for draft in draft_list if draft.segment is None]
+        self._put_in_missing(drafts)
+        self._place_codes(drafts, trusts_model=True)
+        self._place_codes(
+            [draft for draft in drafts if draft.segment is None or not _is_sound(draft.sentence, draft.segment)],
+            trusts_model=False,
         )
-        glosses = dict(zip(contents, self.translate(contents), strict=True)) if contents else {}
-        for draft, alignment in tagged:
-            draft.text = self._dress(draft, project_marks(draft.sentence.marks, alignment, glosses))
-        for draft in drafts:
-            if not draft.sentence.marks:
-                draft.text = self._dress(draft, [])
-        return [list(map(_finished, *pair)) for pair in zip(nbest_lists, draft_lists, strict=True)]
+        return [
+            [finished(hypothesis, draft.sentence, draft.segment or []) for hypothesis, draft in zip(*pair, strict=True)]
+            for pair in zip(nbest_lists, draft_lists, strict=True)
+        ]
 
-    def finish_as_written(self, sentence: Sentence, nbest: list[Hypothesis]) -> list[Hypothesis]:
+    def finish_as_written(self, sentence: Sentence, nbest: list[Hypothesis]) -> list[Finished]:
         """Return the translations of a sentence with its tags in it that need no mending, or none if the best does."""
         copies = Copies.of(sentence.source, sentence.terms, self.known, self.info)
-        finished = []
+        source: Segment = [written(sentence.segment)]
+        sound = []
         for hypothesis in nbest:
-            tagged, plain = with_tags_of_source(sentence.written, hypothesis.text) or ("", "")
-            has_copies = copies.correct(plain, self.info.tgt_lang) == (plain, [])
-            has_terms = not missing_terms(plain, sentence.terms) and mend_placeholders(sentence.source, plain) == plain
-            if tagged and has_copies and has_terms:
-                finished.append(replace(hypothesis, text=tagged))
-            elif not finished:
+            segment = _with_tags_of(sentence.segment, parse([hypothesis.text]))
+            text = plain_text(segment, lambda code: "" if code.kind == "tag" else code.text).text
+            has_copies = copies.correct(text, self.info.tgt_lang) == (text, []) and not missing_terms(
+                text, sentence.terms
+            )
+            adds_no_attribute = text.count("=") <= sentence.source.count("=")
+            if has_copies and adds_no_attribute and keeps_promises(source, [written(segment)], sentence.kinds):
+                sound.append(finished(hypothesis, sentence, segment))
+            elif not sound:
                 break
-        return finished
+        return sound
 
-    def _mend(self, sentence: Sentence, copies: Copies, text: str) -> _Draft:
+    def _mend_wording(self, sentence: Sentence, copies: Copies, text: str) -> _Draft:
         """Make all the repairs that need no alignment."""
         source = sentence.source
         if text == source:
-            return _Draft(sentence, copies, sentence.written, is_unchanged=True)
+            return _Draft(sentence, copies, text, segment=sentence.written or sentence.segment)
         if sentence.remembered:
             return _Draft(sentence, copies, text)
-        text = normalize_spaces(to_single_line(text))
+        text = normalize_spaces(_CONTROL_CHARACTER.sub("", to_single_line(text)))
         shorter = without_repeats(source, text)
         if not self.info.habits.adds_full_stops:
             shorter = without_added_full_stop(source, shorter)
-        if not (sentence.terms and missing_terms(shorter, sentence.terms)):
+        if not missing_terms(shorter, sentence.terms):
             text = shorter
-        text = mend_placeholders(source, text)
         return _Draft(sentence, copies, *copies.correct(text, self.info.tgt_lang))
 
-    def _aligned(self, drafts: Iterable[_Draft]) -> list[tuple[_Draft, SoftAlignment]]:
-        drafts = list(drafts)
-        if not drafts:
+    def _put_in_missing(self, drafts: Iterable[_Draft]) -> None:
+        lacking = [draft for draft in drafts if draft.missing]
+        targets = [_read_back(draft.sentence, _with_atoms(draft.sentence, draft.text)) for draft in lacking]
+        for draft, alignment in zip(lacking, self._align([d.sentence.plain for d in lacking], targets), strict=True):
+            draft.text = draft.copies.put_in(draft.missing, alignment)
+
+    def _place_codes(self, drafts: Sequence[_Draft], trusts_model: bool) -> None:
+        """Give each draft its segment. The fallback trusts the model with nothing but the places of the atoms."""
+        pending: list[tuple[_Draft, PlainText, PlainText, dict[Code, Span]]] = []
+        for draft in drafts:
+            sentence, source = draft.sentence, draft.sentence.plain
+            text = draft.text
+            if sentence.in_capitals:
+                text = to_capitals(text, term_spans(text, sentence.terms), self.info.tgt_lang)
+            segment = _with_atoms(sentence, text)
+            if not trusts_model:
+                segment = without_own_syntax(segment, {atom.code for atom in source.atoms}, sentence.kinds)
+                source = _with_pairs_hidden(source)
+            draft.segment = None
+            if trusts_model and all(mark.code.role in ("word", "key") for mark in source.marks):
+                draft.segment = _dressed(sentence, segment)
+                continue
+            target = _read_back(sentence, segment)
+            if (placed := _placed_pairs(source, target)) is not None:
+                pending.append((draft, source, target, placed))
+
+        alignments = self._align([item[1] for item in pending], [item[2] for item in pending])
+        pairs = list(zip(pending, alignments, strict=True))
+        contents = sorted(
+            {text for item, alignment in pairs for text in short_contents(item[1].marks, alignment.source)}
+        )
+        glosses = dict(zip(contents, self.translate(contents), strict=True)) if contents else {}
+        for (draft, source, target, placed), alignment in pairs:
+            if (splices := project_marks(source.marks, alignment, placed, glosses)) is not None:
+                atoms: list[Splice] = [(*atom.span, [atom.code]) for atom in target.atoms]
+                draft.segment = _dressed(draft.sentence, spliced([target.text], splices + atoms))
+
+    def _align(self, sources: list[PlainText], targets: list[PlainText]) -> list[SoftAlignment]:
+        if not sources:
             return []
-        all_links = self.link_tokens([draft.sentence.source for draft in drafts], [draft.text for draft in drafts])
-        aligned = []
-        for draft, links in zip(drafts, all_links, strict=True):
-            cuts = {mark.offset for mark in draft.sentence.marks}
-            aligned.append((draft, SoftAlignment.of(draft.sentence.source, draft.text, links, cuts)))
-        return aligned
-
-    def _dress(self, draft: _Draft, edits: list[Edit]) -> str:
-        """Return the text in the case of its sentence, with its accelerator and with these edits."""
-        sentence = draft.sentence
-        text = draft.text
-        if not (sentence.in_capitals or sentence.accelerator or edits):
-            return text
-        if sentence.in_capitals:
-            text = to_capitals(text, term_spans(text, sentence.terms), self.info.tgt_lang)
-        if sentence.accelerator:
-            offset, mark = place_accelerator(sentence.accelerator, text, verbatim_spans(text))
-            edits = [*edits, (offset, offset, mark)]
-        return normalize_spaces(apply_edits(text, edits))
+        all_links = self.link_tokens([source.text for source in sources], [target.text for target in targets])
+        return list(map(SoftAlignment.of, sources, targets, all_links))
 
 
-def _finished(hypothesis: Hypothesis, draft: _Draft) -> Hypothesis:
-    """Return the hypothesis with its final text, and with an alignment that counts the words as they are written."""
-    sentence = draft.sentence
-    if draft.text == hypothesis.text and sentence.written == sentence.source:
-        return hypothesis
+def _is_sound(sentence: Sentence, segment: Segment) -> bool:
+    """What a person has approved is not checked."""
+    return bool(sentence.remembered) or keeps_promises(sentence.segment, segment, sentence.kinds)
+
+
+def _with_atoms(sentence: Sentence, text: str) -> Segment:
+    """Put each atom in the place of its reading, and delete repeats. Those that are filled in by position keep order."""
+    if not (atoms := sentence.plain.atoms):
+        return [text]
+    unused: dict[str, deque[Mark]] = defaultdict(deque)
+    for atom in atoms:
+        unused[sentence.source[atom.start : atom.end]].append(atom)
+    found = [(span, unused[text[slice(*span)]]) for span in find_copies(text, unused)]
+    places = [(span, queue.popleft() if queue else None) for span, queue in found]
+    in_order = iter(sorted((atom for _, atom in places if atom and _is_positional(atom)), key=lambda atom: atom.start))
+    splices: list[Splice] = []
+    for (start, end), placed in places:
+        if placed is None:
+            splices.append((start - text.endswith(" ", 0, start), end, []))
+            continue
+        # A forced atom begins a word, even behind an opening quote.
+        is_behind_quote = not placed.space_before and _QUOTE_AND_SPACE.search(text, max(0, start - 3), start)
+        splices.append(
+            (start - bool(is_behind_quote), end, [(next(in_order) if _is_positional(placed) else placed).code])
+        )
+    return spliced([text], splices)
+
+
+def _is_positional(atom: Mark) -> bool:
+    return any(code.kind == "positional" for code in codes_of(_opened([atom.code])))
+
+
+def _read_back(sentence: Sentence, translation: Segment) -> PlainText:
+    """Return a translation as the model would read it, with marks for the atoms and for its own brackets and quotes."""
+    readings = {atom.code: sentence.source[atom.start : atom.end] for atom in sentence.plain.atoms}
+    parts = [
+        part if isinstance(part, str) or part in readings or part.kind in ("bracket", "quote") else part.text
+        for part in parse(translation)
+    ]
+    return plain_text(merged(parts), lambda code: readings.get(code, code.text))
+
+
+def _placed_pairs(source: PlainText, target: PlainText) -> dict[Code, Span] | None:
+    """Return where the translation has each pair that the model saw, or None if it has not as many of each kind."""
+
+    def by_name(plain: PlainText) -> dict[str, list[tuple[Code, Span]]]:
+        starts = {mark.code: mark.start for mark in plain.marks}
+        pairs = defaultdict(list)
+        for mark in plain.marks:
+            if mark.code.opener in starts and mark.code.opener and not mark.is_hidden:
+                pairs[mark.code.name].append((mark.code.opener, (starts[mark.code.opener], mark.end)))
+        return pairs
+
+    placed = {}
+    found = by_name(target)
+    for name, pairs in by_name(source).items():
+        if len(pairs) != len(found[name]):
+            return None
+        placed |= {opener: span for (opener, _), (_, span) in zip(pairs, found[name], strict=True)}
+    return placed
+
+
+def _with_pairs_hidden(plain: PlainText) -> PlainText:
+    splices: list[Splice] = [(*mark.span, [mark.code]) for mark in plain.marks]
+    readings = {atom.code: plain.text[atom.start : atom.end] for atom in plain.atoms}
+    marks = {mark.code: mark for mark in plain.marks}
+    hidden = plain_text(spliced([plain.text], splices), lambda code: readings.get(code, ""))
+    return hidden._replace(
+        marks=[marks[mark.code]._replace(start=mark.start, end=mark.end) for mark in hidden.marks],
+    )
+
+
+def _dressed(sentence: Sentence, translation: Segment) -> Segment:
+    """Return a translation with its accelerator, and with brackets and quotes that suit its script."""
+    if not sentence.plain.marks:
+        return translation
+    if not UNSPACED_CHARACTER.search(text_of(translation)):
+        translation = [
+            part.text.translate(_IN_SPACED_SCRIPTS)
+            if isinstance(part, Code) and part.kind in ("bracket", "quote")
+            else part
+            for part in translation
+        ]
+    accelerator = accelerator_of(sentence.segment)
+    return _opened(place_accelerator(accelerator, translation) if accelerator else translation)
+
+
+def _opened(segment: Segment) -> Segment:
+    """Return a segment with the parts of its expressions."""
+    runs = (part.content if isinstance(part, Code) and part.kind == "expression" else [part] for part in segment)
+    return merged(chain.from_iterable(runs))
+
+
+def _with_tags_of(source: Segment, translation: Segment) -> Segment:
+    """Undo a model's changes to the attributes of tags. One that it has copied exactly may have changed places."""
+    unused = [code for code in codes_of(source) if code.kind == "tag"]
+    replacements = {}
+    for is_same in (lambda a, b: a.text == b.text, lambda a, b: (a.role, a.name) == (b.role, b.name)):
+        for tag in codes_of(translation):
+            own = next((code for code in unused if is_same(code, tag)), None)
+            if own and tag not in replacements:
+                replacements[tag] = replace(tag, text=own.text)
+                unused.remove(own)
+    return [replacements.get(part, part) if isinstance(part, Code) else part for part in translation]
+
+
+def finished(hypothesis: Hypothesis, sentence: Sentence, segment: Segment) -> Finished:
+    """Give a hypothesis its final text, and an alignment that counts the words as they are written."""
+    text = written(segment)
+    as_written = sentence.written or sentence.segment
+    if text == hypothesis.text and written(as_written) == sentence.source:
+        return Finished(hypothesis, segment)
     links: set[tuple[int, int]] = set()
     if hypothesis.alignment:
-        source_words = _corresponding_words(sentence.source, sentence.written)
-        target_words = _corresponding_words(hypothesis.text.strip(), draft.text)
+        source_words = _corresponding_words(sentence.source, as_written)
+        target_words = _corresponding_words(hypothesis.text.strip(), segment)
         for i, j in hypothesis.alignment:
             links.update(product(source_words.get(i, ()), target_words.get(j, ())))
-    return replace(hypothesis, text=draft.text, alignment=tuple(sorted(links)))
+    return Finished(replace(hypothesis, text=text, alignment=tuple(sorted(links))), segment)
 
 
-def _corresponding_words(old: str, new: str) -> dict[int, set[int]]:
+def _corresponding_words(old: str, segment: Segment) -> dict[int, set[int]]:
     """Map the index of each word of a text to the indices of the words that it has become in a new form of it."""
-    blanks = [(tag.start, tag.end, "\0" * (tag.end - tag.start)) for tag in find_tags(new)]
-    old_letters = [character.lower() for character in old]
-    new_letters = [character.lower() for character in apply_edits(new, blanks)]
+    new = written(segment)
+    blanked = written("\0" * len(p.text) if isinstance(p, Code) and p.kind == "tag" else p for p in segment)
     words: dict[int, set[int]] = {}
-    for block in Indel.editops(old_letters, new_letters).as_matching_blocks():
+    for block in Indel.editops([*map(str.lower, old)], [*map(str.lower, blanked)]).as_matching_blocks():
         for offset in range(block.size):
             if old[block.a + offset] != " ":
                 words.setdefault(old.count(" ", 0, block.a + offset), set()).add(new.count(" ", 0, block.b + offset))
     return words
-
-
-def with_tags_of_source(source: str, translation: str) -> tuple[str, str] | None:
-    """Return the translation with the exact tags of its source, and without any. Return None if its tags are amiss.
-
-    This checks the work of a model that has learnt from tagged text, and so translates best with the tags in place.
-    """
-    source_tags = find_tags(source)
-    tags = find_tags(translation)
-    if _skeleton(tags) != _skeleton(source_tags):
-        return None
-    plain = take_out(translation, tags, None).text
-    plain_source = take_out(source, source_tags, None).text
-    if any(plain.count(character) > plain_source.count(character) for character in "<>="):
-        return None
-
-    # A tag that the model has copied exactly may have changed places with another of its name.
-    unused = Counter(source[tag.start : tag.end] for tag in source_tags)
-    altered = []
-    for tag in tags:
-        text = translation[tag.start : tag.end]
-        if unused[text] > 0:
-            unused[text] -= 1
-        else:
-            altered.append(tag)
-    edits = []
-    for tag in altered:
-        texts = (source[other.start : other.end] for other in source_tags if other[2:] == tag[2:])
-        text = next(text for text in texts if unused[text] > 0)
-        unused[text] -= 1
-        edits.append((tag.start, tag.end, text))
-    return apply_edits(translation, edits), plain
-
-
-def _skeleton(tags: list[Tag]) -> list[tuple[str, str]]:
-    return [(tag.role, tag.name) for tag in tags]

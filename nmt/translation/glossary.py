@@ -5,7 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from nmt.base.text import normalize_spaces, to_single_line
-from nmt.translation.terms import WORD, Term, find_verbatim_terms, overlaps
+from nmt.translation.spans import Span
+from nmt.translation.terms import WORD, Term
 
 
 class Glossary:
@@ -27,26 +28,23 @@ class Glossary:
     def __len__(self) -> int:
         return len(self._targets)
 
-    def find(self, sentence: str, protect: bool) -> list[Term]:
-        """Return the terms of a sentence from left to right, without overlaps.
-
-        If `protect` is true, URLs, e-mail addresses and placeholders are terms too.
-        """
-        verbatim_terms = find_verbatim_terms(sentence) if protect else []
+    def find(self, sentence: str, kept: Iterable[Span] = ()) -> list[Term]:
+        """Return the terms of a sentence from left to right. They overlap neither each other nor the `kept` spans."""
         if not self._targets:
-            return verbatim_terms
+            return []
+        kept_offsets = {offset for span in kept for offset in range(*span)}
         words = list(WORD.finditer(sentence))
         glossary_terms = []
         position = 0
         while position < len(words):
             for length, term in self._terms_at(words, position):
-                if not overlaps(term.span, (other.span for other in verbatim_terms)):
+                if kept_offsets.isdisjoint(range(*term.span)):
                     glossary_terms.append(term)
                     position += length
                     break
             else:
                 position += 1
-        return sorted(glossary_terms + verbatim_terms)
+        return glossary_terms
 
     def _terms_at(self, words: Sequence[re.Match[str]], position: int) -> Iterator[tuple[int, Term]]:
         """Yield the length in words and the term for each entry that begins at `position`, longest first."""

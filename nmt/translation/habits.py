@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from rapidfuzz.distance import Indel
 
-from nmt.base.sentences import sentence_starts
+from nmt.base.sentences import find_abbreviations, sentence_starts
 from nmt.corpus.units import Pair
 from nmt.translation.known_words import SPELT_WORD
 from nmt.translation.mending.numbers import NUMBER, digits_of
@@ -28,12 +28,15 @@ def measure_habits(pairs: Sequence[Pair], src_lang: str) -> Habits:
     numbers_copied = [
         digits_of(number) in digits_of(target) for source, target in pairs for number in NUMBER.findall(source)
     ]
+    abbreviations = find_abbreviations([source for source, _ in pairs])
+    paragraphs = sum(bool(sentence_starts(source, src_lang, abbreviations)) for source, _ in pairs)
     return Habits(
         has_letters=_is_usual([any(map(str.isalpha, source)) for source, _ in pairs]),
-        paragraph_share=round(sum(bool(sentence_starts(source, src_lang)) for source, _ in pairs) / len(pairs), 3),
+        paragraph_share=round(paragraphs / len(pairs), 3),
         copies_numbers=len(numbers_copied) < _FEWEST_EXAMPLES or _is_usual(numbers_copied),
         copies_names=_copies_names(pairs),
         adds_full_stops=_is_usual([source[-1:].isalnum() and target.endswith(".") for source, target in pairs]),
+        abbreviations=abbreviations,
     )
 
 

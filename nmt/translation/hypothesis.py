@@ -1,13 +1,13 @@
 """What a translator returns, and how the translations of a line's sentences are joined into one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from nmt.base.sentences import join_sentences
-from nmt.base.text import to_single_line
+from nmt.base.sentences import space_after
 from nmt.translation.masking import MaskedSource
+from nmt.translation.spans import Part, merged, written
 from nmt.translation.word_alignment import Link
 
 
@@ -68,52 +68,85 @@ def unmask(hypothesis: Hypothesis, mask: MaskedSource) -> Hypothesis:
     return replace(hypothesis, text=mask.restore(hypothesis.text), alignment=tuple(sorted(links)))
 
 
+class Finished(NamedTuple):
+    """A hypothesis with its final text, and that text with its codes."""
+
+    hypothesis: Hypothesis
+    segment: list[Part]
+
+
 class TranslatedSentence(NamedTuple):
     """A sentence of a line, with its n-best list."""
 
     source: str
-    nbest: list[Hypothesis]
-    touches_previous: bool = False  # No space stands between it and the sentence before.
+    nbest: list[Finished]
+    before: list[Part] | None = None  # what parts it from the sentence before, unless that is the usual space
 
 
-def join_nbest_lists(sentences: Sequence[TranslatedSentence], n: int) -> list[Hypothesis]:
+def join_nbest_lists(sentences: Sequence[TranslatedSentence], n: int) -> list[Finished]:
     """Return the `n` best translations of a line from the n-best lists of its sentences. Scores are added."""
-    if not sentences:
-        return [Hypothesis("", 0.0)]
-    joined = sentences[0].nbest
-    source_words = 0
-    for previous, (_, nbest, touches) in pairwise(sentences):
-        source_words += previous.source.count(" ") + (0 if touches else 1)
-        longer = [_concatenate(first, second, source_words, touches) for first in joined for second in nbest]
-        joined = sorted(longer, key=lambda hypothesis: -hypothesis.score)[:n]
-    return [replace(hypothesis, text=to_single_line(hypothesis.text).strip()) for hypothesis in joined]
+    if len(sentences) == 1 and not sentences[0].before and len(sentences[0].nbest[0].segment) == 1:
+        return sentences[0].nbest[:n]
+    paths: list[tuple[float, Any]] = [(0.0, None)]  # Each has its score, and its last choice linked to those before.
+    for sentence in sentences:
+        longer = [(score + last.hypothesis.score, (path, last)) for score, path in paths for last in sentence.nbest]
+        paths = sorted(longer, key=lambda path: -path[0])[:n]
+    lines = []
+    for score, path in paths:
+        chosen = []
+        while path:
+            path, last = path
+            chosen.append(last)
+        lines.append(_concatenate(sentences, chosen[::-1], score))
+    return lines
 
 
-def _concatenate(first: Hypothesis, second: Hypothesis, source_words: int, touches: bool) -> Hypothesis:
-    """Join two hypotheses. `source_words` is the length of the text that `first` translates."""
-    text = first.text + second.text if touches else join_sentences(first.text, second.text)
-    features = {name: value + second.features.get(name, 0) for name, value in first.features.items()}
-    target_words = text.count(" ") - second.text.count(" ")
-    links = [(source_words + i, target_words + j) for i, j in second.alignment]
-    return Hypothesis(
-        text,
-        first.score + second.score,
-        features,
-        _concatenate_segments(first.segments, second.segments),
-        (*first.alignment, *links),
-        _concatenate_attention(first.attention, second.attention),
-        _concatenate_segments(first.derivation, second.derivation),
-    )
+def _concatenate(sentences: Sequence[TranslatedSentence], chosen: Sequence[Finished], score: float) -> Finished:
+    parts: list[Part] = []
+    features: dict[str, float] = {}
+    links: list[Link] = []
+    source_words = target_words = 0
+    previous = ""
+    for sentence, (hypothesis, segment) in zip(sentences, chosen, strict=True):
+        before = [space_after(previous)] if sentence.before is None and previous else sentence.before or []
+        source_words += 1 if sentence.before is None and parts else written(before).count(" ")
+        target_words += written(before).count(" ")
+        links += [(source_words + i, target_words + j) for i, j in hypothesis.alignment]
+        features |= {name: features.get(name, 0) + value for name, value in hypothesis.features.items()}
+        parts += [*before, *segment]
+        source_words += sentence.source.count(" ")
+        target_words += hypothesis.text.count(" ")
+        previous = hypothesis.text
+    parts = _with_harmless_apostrophes(merged(parts))
+    hypotheses = [hypothesis for hypothesis, _ in chosen]
+    segments = _concatenate_segments(hypothesis.segments for hypothesis in hypotheses)
+    derivation = _concatenate_segments(hypothesis.derivation for hypothesis in hypotheses)
+    attention = _concatenate_attention([hypothesis.attention for hypothesis in hypotheses if hypothesis.attention])
+    return Finished(Hypothesis(written(parts), score, features, segments, tuple(links), attention, derivation), parts)
 
 
-def _concatenate_segments(first: tuple[Segment, ...], second: tuple[Segment, ...]) -> tuple[Segment, ...]:
-    offset = max((segment.end for segment in first), default=0)
-    return (*first, *(segment._replace(start=segment.start + offset, end=segment.end + offset) for segment in second))
+def _with_harmless_apostrophes(parts: list[Part]) -> list[Part]:
+    """In ICU's messages, the apostrophe of `l'{name}` would turn the syntax after it into text."""
+    for index, (part, following) in enumerate(pairwise(parts)):
+        if isinstance(part, str) and part.endswith("'") and written([following])[0] in "{}#":
+            parts[index] = f"{part[:-1]}’"
+    return parts
 
 
-def _concatenate_attention(first: Attention | None, second: Attention | None) -> Attention | None:
-    if not (first and second):
-        return None
-    rows = [row + [0.0] * len(second.source) for row in first.weights]
-    rows += [[0.0] * len(first.source) + row for row in second.weights]
-    return Attention(first.source + second.source, first.target + second.target, rows)
+def _concatenate_segments(lists: Iterable[tuple[Segment, ...]]) -> tuple[Segment, ...]:
+    joined: list[Segment] = []
+    offset = 0
+    for segments in lists:
+        joined += [segment._replace(start=segment.start + offset, end=segment.end + offset) for segment in segments]
+        offset += max((segment.end for segment in segments), default=0)
+    return tuple(joined)
+
+
+def _concatenate_attention(blocks: list[Attention]) -> Attention | None:
+    source = [token for block in blocks for token in block.source]
+    rows: list[list[float]] = []
+    offset = 0
+    for block in blocks:
+        rows += [[0.0] * offset + row + [0.0] * (len(source) - offset - len(row)) for row in block.weights]
+        offset += len(block.source)
+    return Attention(source, [token for block in blocks for token in block.target], rows) if blocks else None

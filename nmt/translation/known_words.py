@@ -17,6 +17,10 @@ class KnownWords:
         """Return whether the model can take the character without losing its way."""
         return True
 
+    def commonness(self, character: str) -> float:
+        """Return a number that is larger for a commoner punctuation mark, and below 1 for one that training seldom had."""
+        return float(self.can_read(character))
+
     def rarity(self, word: str) -> float:
         """Return the number of tokens that the word takes, plus a fraction that is smaller for a commoner word.
 

@@ -8,7 +8,7 @@ from nmt.base.text import normalize_spaces
 from nmt.translation.terms import Term
 
 # A mask is the smallest number from this one on that the sentence and its terms do not already contain.
-_FIRST_MASK = 14
+FIRST_MASK = 14
 
 
 class MaskedSource:
@@ -19,8 +19,9 @@ class MaskedSource:
 
     def __init__(self, sentence: str, terms: Sequence[Term]) -> None:
         all_text = " ".join([sentence, *(term.targets[0] for term in terms)])
-        free_masks = (str(number) for number in count(_FIRST_MASK) if str(number) not in all_text)
-        self.masks = {next(free_masks): term for term in terms}
+        free_masks = (str(number) for number in count(FIRST_MASK) if str(number) not in all_text)
+        # An atom that is read as a number keeps it, since the words around it agree with that number.
+        self.masks = {term.targets[0] if _is_number(term, sentence) else next(free_masks): term for term in terms}
         self._original = sentence
         # Going from right to left keeps the offsets of the remaining terms valid.
         for mask, term in reversed(self.masks.items()):
@@ -63,3 +64,7 @@ class MaskedSource:
             prefix = self.restore(" ".join(words[:end]), as_source)
             boundaries.append(len(prefix.split(" ")) if prefix else 0)
         return [range(start, end) for start, end in pairwise(boundaries)]
+
+
+def _is_number(term: Term, sentence: str) -> bool:
+    return term.verbatim and re.findall(r"\d+", sentence).count(term.targets[0]) == 1

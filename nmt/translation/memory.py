@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from nmt.base.text import normalize_spaces
 from nmt.corpus.units import Unit
-from nmt.translation.markup.accelerators import Accelerator, find_accelerator, place_accelerator
-from nmt.translation.terms import verbatim_spans
+from nmt.translation.accelerators import accelerator_of, mark_of, place_accelerator, with_accelerator
+from nmt.translation.spans import Code, text_of, written
+from nmt.translation.syntax import parse
 
 
 class _Label(NamedTuple):
@@ -16,7 +17,7 @@ class _Label(NamedTuple):
 
     written: str
     plain: str
-    accelerator: Accelerator | None
+    accelerator: Code | None
 
 
 class _Entry(NamedTuple):
@@ -49,14 +50,18 @@ def _entry(source: str, target: str) -> _Entry:
     def is_one_word(other_side: str, before: str, after: str) -> bool:
         return after.islower() and f"{before}_{after}" not in other_side
 
-    in_source = find_accelerator(source, [], partial(is_one_word, target))
-    in_target = find_accelerator(target, [], partial(is_one_word, source))
+    sides = [
+        with_accelerator(parse([text]), partial(is_one_word, other)) if set("_&~").intersection(text) else [text]
+        for text, other in ((source, target), (target, source))
+    ]
     labels = []
-    for text, found in ((source, in_source), (target, in_target)):
+    for segment in sides:
+        found = accelerator_of(segment)
         # An underscore within a word is text, as in `Lehrer_innen`, unless the other side has an accelerator too.
-        if found and not (in_source and in_target) and text[found.start] == "_" and text[: found.start][-1:].isalnum():
+        is_within_word = found and found.text == "_" and text_of(segment[: segment.index(found)])[-1:].isalnum()
+        if is_within_word and not all(map(accelerator_of, sides)):
             found = None
-        labels.append(_Label(text, text[: found.start] + text[found.end :] if found else text, found))
+        labels.append(_Label(written(segment), written(part for part in segment if part is not found), found))
     return _Entry(*labels)
 
 
@@ -81,9 +86,8 @@ def _commonest(oldest_first: list[_Entry]) -> _Entry:
 def _with_mark_of_source(entry: _Entry) -> str:
     source, target = entry
     if source.accelerator is None:
-        is_text = target.accelerator and target.accelerator.mark in source.written
+        is_text = target.accelerator and mark_of(target.accelerator) in source.written
         return target.written if is_text else target.plain
-    if source.accelerator.mark in target.written:
+    if mark_of(source.accelerator) in target.written:
         return target.written
-    offset, mark = place_accelerator(source.accelerator, target.plain, verbatim_spans(target.plain))
-    return target.plain[:offset] + mark + target.plain[offset:]
+    return written(place_accelerator(source.accelerator, parse([target.plain])))

@@ -16,6 +16,7 @@ class Habits:
     copies_numbers: bool = True
     copies_names: bool = True
     adds_full_stops: bool = False  # Most targets end in a full stop that their source lacks.
+    abbreviations: str | None = None  # The full stops after these words end no sentence. "0" stands for any number.
 
 
 @dataclass(frozen=True)

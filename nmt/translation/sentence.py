@@ -1,59 +1,86 @@
-"""Turns a line as people write it into the sentences that a model reads."""
+"""Turns a line or a document's segment into the sentences that a model reads."""
 
 import math
-from bisect import bisect_right
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Set
+from dataclasses import dataclass
+from itertools import count, pairwise
 
 import regex
 
 from nmt.base.sentences import sentence_starts, with_cuts
 from nmt.base.text import normalize_spaces
+from nmt.translation.accelerators import with_accelerator
 from nmt.translation.casing import usual_case
-from nmt.translation.edits import apply_edits
+from nmt.translation.choices import with_whole_branches
 from nmt.translation.glossary import Glossary
 from nmt.translation.known_words import KnownWords
-from nmt.translation.markup.accelerators import Accelerator, find_accelerator
-from nmt.translation.markup.plain_text import Mark, PlainText, take_out
-from nmt.translation.markup.tags import BLOCK_ELEMENTS, find_tags
+from nmt.translation.masking import FIRST_MASK
 from nmt.translation.model_info import ModelInfo
+from nmt.translation.plain_text import PlainText, as_written, plain_text
+from nmt.translation.promises import with_strays_as_atoms
 from nmt.translation.settings import SearchSettings
-from nmt.translation.terms import Term, overlaps, verbatim_spans
-from nmt.translation.unreadable import find_unreadable_symbols, with_plainer_punctuation, without_invisible
+from nmt.translation.spans import (
+    CODE,
+    Code,
+    Segment,
+    codes_of,
+    flat,
+    merged,
+    spelt_out,
+    spliced,
+    text_of,
+    written,
+)
+from nmt.translation.syntax import kinds_of, parse
+from nmt.translation.terms import Term
+from nmt.translation.typography import usual_typography, with_unreadable_as_codes
 
 # A sentence is cut between words only if it has more characters than this, and than any source in training.
 _SHORTEST_CUT = 400
 _SHORTEST_PART_OF_IDENTIFIER = 3
+_LONGEST_FUNCTION_WORD = 5
+_LONGEST_ATOM_TO_READ = 24  # For a longer one, the model reads a number.
 _WORD = regex.compile(r"\w+")
 _LETTER = regex.compile(r"\p{L}")
+# Atoms with hardly any text between them are one expression, as in `{w}x{h}px`. Each atom is a NUL here.
+_EXPRESSION = regex.compile(
+    r"(?:(?<![\d.,:])\d[\d.,:]*+)?\0(?:(?:[-–+=×/.,:;\d ]{0,6}|[a-z]{1,2})\0)*+(?:[.,:]?\d++|[a-z]{1,3}\b)?"
+)
 
 
 @dataclass
 class Sentence:
     """A part of a line that is translated by itself."""
 
-    written: str  # This is the text as the line has it.
-    source: str  # This is what the model reads.
+    segment: Segment
+    plain: PlainText  # what the model reads
     terms: list[Term]
-    result: str | None = None  # This is its translation, if that needs no model.
-    remembered: str | None = None  # This is the translation of `source` in the translation memory.
-    marks: list[Mark] = field(default_factory=list)
-    accelerator: Accelerator | None = None
+    kinds: Set[str] = frozenset()  # of the codes in its whole line
+    before: Segment | None = None  # what parts it from the sentence before, unless that is the usual space
+    result: Segment | None = None  # its translation, if that needs no model
+    remembered: str | None = None  # the translation of its plain text in the memory
     in_capitals: bool = False
-    touches_previous: bool = False  # Only markup stands between it and the sentence before.
+    written: Segment | None = None  # `segment` before its typography was adapted
+
+    @property
+    def source(self) -> str:
+        return self.plain.text
+
+    @property
+    def is_protected(self) -> bool:
+        return bool(self.written or self.remembered)
 
     def is_readable_as_written(self, known: KnownWords) -> bool:
         """Return whether the sentence has tags that the model has learnt, and nothing else that it must not see."""
-        if not (self.marks and known.reads_tags) or self.accelerator or self.in_capitals or self.remembered:
+        if not known.reads_tags or self.in_capitals or self.remembered:
             return False
-        return all(mark.text.startswith("<") and mark.name and known.knows(mark.name) for mark in self.marks)
+        codes = [mark.code for mark in self.plain.marks if self.source[mark.start : mark.end] != mark.code.text]
+        are_tags = (code.kind == "tag" and len(code.text) <= _SHORTEST_CUT and known.knows(code.name) for code in codes)
+        return bool(codes) and all(are_tags)
 
 
-def protects(search: SearchSettings, info: ModelInfo) -> bool:
-    """Return whether a line is adapted to the model, and the translation mended."""
-    return search.protect and info.habits.has_letters
+def _finished(segment: Segment, result: Segment) -> Sentence:
+    return Sentence(segment, PlainText("", [], ()), [], result=result)
 
 
 @dataclass(frozen=True)
@@ -65,94 +92,136 @@ class LineReader:
     glossary: Glossary
     memory: Mapping[str, str]
     search: SearchSettings
+    protects: bool
     knows_paragraphs: bool
 
-    @property
-    def protects(self) -> bool:
-        return protects(self.search, self.info)
-
-    def sentences(self, line: str) -> list[Sentence]:
-        """Return the sentences of a line that has single spaces."""
-        if line in self.memory:
-            return [Sentence(line, line, [], result=self.memory[line])]
-        return self._adapted_sentences(line) if self.protects else self._unchanged_sentences(line)
-
-    def _unchanged_sentences(self, line: str) -> list[Sentence]:
-        starts = self._sentence_starts(PlainText(line, [], ()))
-        texts = [line[start:end].strip() for start, end in pairwise([0, *starts, len(line)])]
-        return [Sentence(text, text, self.glossary.find(text, self.search.protect)) for text in texts if text]
-
-    def _adapted_sentences(self, line: str) -> list[Sentence]:
-        line = normalize_spaces(without_invisible(line))
-        plain, accelerator = self._take_out_markup(line)
-        starts = [0] if plain.text in self.memory else [0, *self._sentence_starts(plain)]
-        sentences = []
-        for span in _spans(line, plain, starts):
-            if not span.written:
-                continue
-            sentence = self._read(span.written, span.text)
-            sentence.marks = span.marks
-            if accelerator and span.line_start <= accelerator.start < span.line_end:
-                sentence.accelerator = accelerator
-            sentence.touches_previous = line.endswith(">", 0, span.line_start)
-            sentences.append(sentence)
+    def sentences(self, segment: Segment) -> list[Sentence]:
+        if remembered := self._from_memory(segment):
+            return [remembered]
+        if not self.protects and not any(codes_of(segment)):
+            line = written(segment)
+            texts = (line[start:end].strip() for start, end in pairwise([0, *self._starts(line), len(line)]))
+            return [
+                Sentence([text], plain_text([text], as_written), self.glossary.find(text)) for text in texts if text
+            ]
+        segment = parse(segment)
+        if "choice" in (kinds := kinds_of(segment)):
+            segment = with_whole_branches(segment, self.info.tgt_lang)
+        sentences: list[Sentence] = []
+        for before, passage in _passages(segment):
+            first, *others = self._sentences_of(passage, kinds)
+            first.before = before
+            sentences += [first, *others]
         return sentences
 
-    def _take_out_markup(self, line: str) -> tuple[PlainText, Accelerator | None]:
-        """Return the line without its tags, its accelerator mark and the symbols that the model cannot read."""
-        tags = find_tags(line)
-        kept = [term.span for term in self.glossary.find(line, protect=True)] + [tag[:2] for tag in tags]
-        accelerator = find_accelerator(line, kept, self._is_one_word)
-        if accelerator:
-            kept.append(accelerator[:2])
-        symbols = find_unreadable_symbols(line, kept, self.known)
-        return take_out(line, sorted(tags + symbols), accelerator), accelerator
+    def _from_memory(self, segment: Segment) -> Sentence | None:
+        translation = self.memory.get(normalize_spaces(written(segment))) if self.memory else None
+        if translation is None:
+            return None
+        text = written(segment)
+        return _finished(segment, [text[: len(text) - len(text.lstrip())], translation, text[len(text.rstrip()) :]])
 
-    def _read(self, written: str, text: str) -> Sentence:
-        if written in self.memory:
-            return Sentence(written, text, [], result=self.memory[written])
-        if text in self.memory:
-            return Sentence(written, text, [], remembered=self.memory[text])
-        terms = self.glossary.find(text, protect=True)
-        without_verbatim = apply_edits(text, [(*term.span, "") for term in terms if term.verbatim]) if terms else text
-        if not _LETTER.search(without_verbatim) and all(term.verbatim for term in terms):
-            return Sentence(written, text, terms, result=written)
-        # A glossary term in lower case matches in any case, so only the others need to keep theirs.
-        kept = [
-            term.span
-            for term in terms
-            if term.verbatim or not self.glossary.find(text[term.start : term.end].lower(), False)
-        ]
-        source, in_capitals = usual_case(text, kept, self.known, self.info.src_lang)
-        source = normalize_spaces(with_plainer_punctuation(source, [term.span for term in terms], self.known))
-        if source != text:
-            terms = self.glossary.find(source, protect=True)
-        return Sentence(written, source, terms, in_capitals=in_capitals)
+    def _sentences_of(self, passage: Segment, kinds: Set[str]) -> list[Sentence]:
+        if not self.info.habits.copies_numbers:
+            passage = merged(p.text if isinstance(p, Code) and p.kind == "number" else p for p in passage)
+        if remembered := self._from_memory(passage):
+            return [remembered]
+        passage = with_accelerator(passage, self._is_one_word)
+        plain = plain_text(passage, self._rough_reading)
+        is_remembered = self.memory and plain_text(passage, as_written).text in self.memory
+        starts = [] if is_remembered else self._starts(plain.text)
+        inside_atoms = {offset for atom in plain.atoms for offset in range(atom.start + 1, atom.end)}
+        if not (starts := [plain.origins[start] for start in starts if start not in inside_atoms]):
+            return [self._sentence(passage, kinds)]
+        items = spelt_out(passage)
+        cuts = sorted({0, *(_cut_before(items, start) for start in starts), len(items)})
+        sentences = []
+        for start, end in pairwise(cuts):
+            sentences.append(self._sentence(merged(items[start : end - (items[end - 1] == " ")]), kinds))
+            touches = (
+                items[start - 1] != " " and isinstance(items[start - 1], Code) and items[start - 1].kind != "quote"
+            )  # type: ignore[union-attr]
+            sentences[-1].before = [] if touches else None
+        return sentences
 
-    def _sentence_starts(self, plain: PlainText) -> list[int]:
+    def _sentence(self, segment: Segment, kinds: Set[str]) -> Sentence:
+        if self.memory:
+            if remembered := self._from_memory(segment):
+                return remembered
+            plain = plain_text(segment, as_written)
+            if plain.text in self.memory:
+                hidden = plain._replace(marks=[mark for mark in plain.marks if mark.is_hidden])
+                return Sentence(segment, hidden, [], kinds, remembered=self.memory[plain.text])
+        if not (_LETTER.search(text_of(segment)) or self.glossary.find(flat(segment))):
+            return _finished(segment, segment)
+
+        adapted = merged(usual_typography(part, self.known) if isinstance(part, str) else part for part in segment)
+        adapted = with_strays_as_atoms(adapted, kinds)
+        adapted = with_unreadable_as_codes(adapted, [t.span for t in self.glossary.find(flat(adapted))], self.known)
+        plain = self._plain_text(_with_expressions(adapted))
         text = plain.text
+        terms = self.glossary.find(text, [atom.span for atom in plain.atoms if atom.code.kind != "number"])
+        in_terms = {offset for term in terms for offset in range(*term.span)}
+        marks = [mark for mark in plain.marks if mark.code.kind != "number" or in_terms.isdisjoint(range(*mark.span))]
+        atoms = [Term(*mark.span, (text[mark.start : mark.end],), True) for mark in marks if mark.code.role == "word"]
+        # A glossary term in lower case matches in any case, so only the others need to keep theirs.
+        kept = [term.span for term in terms if not self.glossary.find(text[term.start : term.end].lower())]
+        source, in_capitals = usual_case(text, kept + [atom.span for atom in atoms], self.known, self.info.src_lang)
+        if source != text:
+            terms = self.glossary.find(source, [atom.span for atom in atoms])
+        dropped = {mark.code for mark in plain.marks} - {mark.code for mark in marks}
+        adapted = merged(part.text if isinstance(part, Code) and part in dropped else part for part in adapted)
+        plain = PlainText(source, marks, ())
+        return Sentence(adapted, plain, sorted(terms + atoms), kinds, in_capitals=in_capitals, written=segment)
+
+    def _plain_text(self, segment: Segment) -> PlainText:
+        """The model reads atoms or their stand-ins, and the brackets and quotes of which it gets both."""
+        codes = list(codes_of(segment))
+        if not codes:
+            return plain_text(segment, as_written)
+        numbers = set(regex.findall(r"\d+", written(segment)))
+        stand_ins = (str(number) for number in count(FIRST_MASK) if str(number) not in numbers)
+        readings = {}
+        # Brackets around nothing but a hidden code are hidden with it.
+        triples = zip(segment, segment[1:], segment[2:], strict=False)
+        emptied = {a for a, b, c in triples if getattr(b, "role", "") == "void" and getattr(c, "opener", None) is a}
+        present = set(codes) - emptied
+        for code in codes:
+            if code.role == "word" and code.example and code.example not in numbers:
+                readings[code] = code.example
+                numbers.add(code.example)
+            elif code.role == "word":
+                readings[code] = code.text if self._can_read(code) else next(stand_ins)
+            elif code.kind in ("bracket", "quote") and code.opener and code.opener in present:
+                pair = {half: usual_typography(half.text, self.known) for half in (code.opener, code)}
+                readings |= pair if all(map(self.known.can_read, pair.values())) else {}
+        return plain_text(segment, lambda code: readings.get(code, ""))
+
+    def _can_read(self, atom: Code) -> bool:
+        is_short = 0 < len(atom.text) <= _LONGEST_ATOM_TO_READ and atom.text == normalize_spaces(atom.text)
+        return is_short and atom.kind != "count" and CODE not in atom.text and all(map(self.known.can_read, atom.text))
+
+    def _rough_reading(self, code: Code) -> str:
+        return "N0" if code.role == "word" and not self._can_read(code) else as_written(code)
+
+    def _starts(self, text: str) -> list[int]:
         fits = self.known.fits(text)
         is_too_long = len(text) > self.info.longest_source or not fits
         splits = is_too_long or self.search.split_sentences is not False
-        starts = sentence_starts(text, self.info.src_lang) if splits else []
+        abbreviations = self.info.habits.abbreviations
+        starts = sentence_starts(text, self.info.src_lang, abbreviations, self._begins_sentence) if splits else []
         if self.knows_paragraphs and self.search.split_sentences is None and not is_too_long:
             starts = self._starts_needed_for_case(text, starts)
         if starts:
-            terms = self.glossary.find(text, self.search.protect)
-            starts = [start for start in starts if not any(term.start < start < term.end for term in terms)]
-        for mark in plain.marks:
-            start = mark.offset + text.startswith(" ", mark.offset)
-            if mark.name in BLOCK_ELEMENTS and 0 < start < len(text):
-                starts.append(start)
+            in_terms = {offset for term in self.glossary.find(text) for offset in range(term.start + 1, term.end)}
+            starts = [start for start in starts if start not in in_terms]
         longest = max(self.info.longest_source, _SHORTEST_CUT)
-        starts = sorted(set(starts))
         if len(text) <= longest and fits:
             return starts
         cuts = with_cuts(text, starts, longest)
-        if not fits:
-            cuts = [cut for span in pairwise([0, *cuts, len(text)]) for cut in self._fitting_starts(text, *span)][1:]
-        whole = verbatim_spans(text)
-        return [cut for cut in cuts if not overlaps((cut, cut), whole)]
+        if fits:
+            return cuts
+        return [cut for span in pairwise([0, *cuts, len(text)]) for cut in self._fitting_starts(text, *span)][1:]
 
     def _fitting_starts(self, text: str, start: int, end: int) -> list[int]:
         """Return the starts of parts that fit the model. A part that does not is cut near its middle."""
@@ -177,52 +246,65 @@ class LineReader:
     def _is_in_capitals(self, sentence: str) -> bool:
         return self.protects and sentence.isupper() and usual_case(sentence, [], self.known, self.info.src_lang)[1]
 
+    def _begins_sentence(self, word: str) -> bool:
+        """Return whether a word with a capital is a short one that the model knows better without."""
+        return len(word) <= _LONGEST_FUNCTION_WORD and self.known.rarity(word.lower()) < min(2, self.known.rarity(word))
+
     def _is_one_word(self, before: str, after: str) -> bool:
         parts = (before, after)
         are_two_words = all(len(part) >= _SHORTEST_PART_OF_IDENTIFIER and self.known.knows(part) for part in parts)
         return self.known.knows(before + after) and not are_two_words
 
 
-class _Span(NamedTuple):
-    """The place of a sentence in its line, and its part of the plain text."""
-
-    line_start: int
-    line_end: int
-    written: str
-    text: str
-    marks: list[Mark]  # Their offsets count from the start of `text`.
-
-
-def _spans(line: str, plain: PlainText, starts: list[int]) -> Iterator[_Span]:
-    """Cut a line where its plain text has the starts of sentences."""
-    mark_lists = _marks_by_sentence(plain, starts)
-    ends = [*starts[1:], len(plain.text)]
-    line_start = 0
-    for index, (start, end) in enumerate(zip(starts, ends, strict=True)):
-        is_last = index == len(starts) - 1
-        line_end = len(line) if is_last else _start_in_line(line, plain, end, mark_lists[index + 1])
-        marks = [mark._replace(offset=max(0, mark.offset - start)) for mark in mark_lists[index]]
-        yield _Span(line_start, line_end, line[line_start:line_end].strip(), plain.text[start:end].rstrip(), marks)
-        line_start = line_end
-
-
-def _marks_by_sentence(plain: PlainText, starts: Sequence[int]) -> list[list[Mark]]:
-    """Share out the marks. Of those between two sentences, the second gets all from the first opening one on."""
-    mark_lists: list[list[Mark]] = [[] for _ in starts]
-    current = 0
-    for mark in plain.marks:
-        latest = bisect_right(starts, mark.offset + plain.text.startswith(" ", mark.offset)) - 1
-        is_between = latest > 0 and mark.offset <= starts[latest]
-        leans_right = mark.role == "open" or (mark.role == "void" and mark.space_before and not mark.space_after)
-        current = max(current, latest - 1 if is_between and not leans_right else latest)
-        mark_lists[current].append(mark)
-    return mark_lists
+def _passages(segment: Segment) -> Iterator[tuple[Segment, Segment]]:
+    """Cut a segment at its stops. Yield each passage, after the stops and spaces that come before it."""
+    before: Segment = []
+    passage: Segment = []
+    for index, part in enumerate([*segment, Code("stop")]):
+        if isinstance(part, str) or part.role not in ("stop", "break") or _goes_on(segment, index):
+            passage.append(part)
+            continue
+        if passage and isinstance(first := passage[0], str):
+            before.append(first[: len(first) - len(first.lstrip())])
+            passage[0] = first.lstrip()
+        after = ""
+        if passage and isinstance(last := passage[-1], str):
+            after, passage[-1] = last[len(last.rstrip()) :], last.rstrip()
+        if any(passage):
+            yield merged(before), merged(passage)
+            before = []
+        before += [after, *segment[index : index + 1]]
+        passage = []
+    if any(before):
+        yield merged(before), []
 
 
-def _start_in_line(line: str, plain: PlainText, start: int, marks: Sequence[Mark]) -> int:
-    """Return where a sentence begins in the line, with the marks before its first character."""
-    if marks and marks[0].offset <= start:
-        return marks[0].origin
-    position = plain.origins[start]
-    has_accelerator = line[position - 1] in "_&~" and plain.origins[start - 1] < position - 1
-    return position - has_accelerator
+def _goes_on(segment: Segment, index: int) -> bool:
+    """Return whether a part is a line break after which the sentence goes on."""
+    if index == len(segment) or getattr(segment[index], "role", None) != "break":
+        return False
+    before = text_of(segment[max(0, index - 4) : index]).rstrip()
+    after = text_of(segment[index + 1 : index + 5]).lstrip()
+    return after[:1].islower() and (before[-1:].isalnum() or before.endswith(","))
+
+
+def _cut_before(items: Segment, start: int) -> int:
+    """Of the codes between two sentences, the second gets those after the last space, or else those that open."""
+    first = start
+    while first > 0 and isinstance(code := items[first - 1], Code) and code.role != "word":
+        first -= 1
+    if items[first - 1] == " ":
+        return first
+    return next((index for index in range(first, start) if getattr(items[index], "role", "") == "open"), start)
+
+
+def _with_expressions(segment: Segment) -> Segment:
+    """Make one code of each expression. Its content is its parts."""
+    if not any(code.role == "word" for code in codes_of(segment)):
+        return segment
+    items = spelt_out(segment)
+    text = "".join(item if isinstance(item, str) else "\0" if item.role == "word" else CODE for item in items)
+    runs = [(match.span(), merged(items[match.start() : match.end()])) for match in _EXPRESSION.finditer(text)]
+    return spliced(
+        segment, [(*span, [Code("word", run, text=written(run), kind="expression")]) for span, run in runs if run[1:]]
+    )

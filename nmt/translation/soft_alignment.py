@@ -19,7 +19,8 @@ from rapidfuzz import process
 from rapidfuzz.distance import Indel
 
 from nmt.base.text import UNSPACED_SCRIPTS
-from nmt.translation.terms import Span, verbatim_spans
+from nmt.translation.plain_text import PlainText
+from nmt.translation.spans import Span
 from nmt.translation.word_alignment import TokenLinks
 
 _WORD = regex.compile(rf"&[a-z]+;|(?:[^\W{UNSPACED_SCRIPTS}]|(?<=\d)[.,:](?=\d))+|\X(?<!\s)")
@@ -45,12 +46,12 @@ class Words:
     spans: list[Span]
 
     @classmethod
-    def of(cls, text: str, cuts: Collection[int] = ()) -> "Words":
+    def of(cls, plain: PlainText, cuts: Collection[int] = ()) -> "Words":
         """Find the words of a text, and cut them at these offsets."""
         spans: list[Span] = []
-        for start, end in _word_spans(text):
+        for start, end in _word_spans(plain):
             spans += pairwise([start, *(offset for offset in range(start + 1, end) if offset in cuts), end])
-        return cls(text, spans)
+        return cls(plain.text, spans)
 
     def __len__(self) -> int:
         return len(self.spans)
@@ -91,12 +92,11 @@ class SoftAlignment:
     weights: NDArray[Any]
 
     @classmethod
-    def of(
-        cls, source_text: str, translation: str, links: TokenLinks | None, cuts: Collection[int] = ()
-    ) -> "SoftAlignment":
-        """Align a translation. The source words are cut at `cuts`, and so are their copies in the translation."""
-        source = Words.of(source_text, cuts)
-        target = Words.of(translation, _cuts_in_copies(source_text, translation, cuts))
+    def of(cls, plain: PlainText, translation: PlainText, links: TokenLinks | None) -> "SoftAlignment":
+        """Align a translation. The source words are cut where a mark is hidden, and so are their copies."""
+        cuts = {mark.start for mark in plain.marks if mark.is_hidden and mark.code.role != "key"}
+        source = Words.of(plain, cuts)
+        target = Words.of(translation, _cuts_in_copies(plain, translation, cuts))
         if not (len(source) and len(target)):
             return cls(source, target, np.zeros((len(target), len(source))))
         distances = np.abs(_places(target)[:, None] - _places(source))
@@ -146,22 +146,22 @@ def spelt_alike(word: str, other: str) -> bool:
     return word in other or other in word or Indel.normalized_similarity(word, other) >= _LEAST_SIMILARITY
 
 
-def _cuts_in_copies(source: str, translation: str, cuts: Collection[int]) -> set[int]:
+def _cuts_in_copies(source: PlainText, translation: PlainText, cuts: Collection[int]) -> set[int]:
     """Return where to cut the words that the translation copies, such as the `H2O` of `H<sub>2</sub>O`."""
     copied_cuts: set[int] = set()
     for start, end in _word_spans(source) if cuts else ():
         inner_cuts = [offset - start for offset in range(start + 1, end) if offset in cuts]
         for copy_start, copy_end in _word_spans(translation) if inner_cuts else ():
-            if translation[copy_start:copy_end].lower() == source[start:end].lower():
+            if translation.text[copy_start:copy_end].lower() == source.text[start:end].lower():
                 copied_cuts.update(copy_start + cut for cut in inner_cuts)
     return copied_cuts
 
 
-def _word_spans(text: str) -> Iterator[Span]:
-    """Yield the words of a text. A URL, a placeholder or a number is one word, so that nothing is put inside it."""
+def _word_spans(plain: PlainText) -> Iterator[Span]:
+    """Yield the words of a text. An atom or a number is one word, so that nothing is put inside it."""
     position = 0
-    for start, end in [*verbatim_spans(text), (len(text), len(text))]:
-        yield from (match.span() for match in _WORD.finditer(text, position, start))
+    for start, end in [*(atom.span for atom in plain.atoms), (len(plain.text),) * 2]:
+        yield from (match.span() for match in _WORD.finditer(plain.text, position, start))
         if start < end:
             yield start, end
         position = end

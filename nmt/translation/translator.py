@@ -12,15 +12,18 @@ from nmt.base.settings import given_names
 from nmt.base.text import normalize_spaces, to_single_line
 from nmt.base.unused import Unused, warn_unused
 from nmt.translation.glossary import Glossary
-from nmt.translation.hypothesis import Hypothesis, PairScore, TranslatedSentence, join_nbest_lists, unmask
+from nmt.translation.hypothesis import Finished, Hypothesis, PairScore, TranslatedSentence, join_nbest_lists, unmask
 from nmt.translation.known_words import KnownWords
 from nmt.translation.masking import MaskedSource
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.searches import Searches
-from nmt.translation.sentence import LineReader, Sentence, protects
+from nmt.translation.sentence import LineReader, Sentence
 from nmt.translation.settings import Search, SearchSettings, search_settings
+from nmt.translation.spans import Segment, merged, written
 from nmt.translation.terms import Term, append_missing_terms, missing_terms
 from nmt.translation.word_alignment import TokenLinks
+
+_MOST_FORCED_ATOMS = 8
 
 
 class Translator(ABC):
@@ -50,6 +53,11 @@ class Translator(ABC):
         """Return up to `n` translations of each sentence with their scores, best first."""
         if isinstance(sentences, str):
             raise UserError("expected a list of sentences but got one string; pass [sentence]")
+        nbest_lists = self.translate_segments([[clean_line(line)] for line in sentences], n, search)
+        return [[hypothesis for hypothesis, _ in nbest] for nbest in nbest_lists]
+
+    def translate_segments(self, segments: Iterable[Segment], n: int, search: Search = None) -> list[list[Finished]]:
+        """Do what `nbest` does, for text that may hold line ends and a document's codes."""
         if n < 1:
             raise UserError(f"nbest={n} is out of range; it must be 1 or more")
         settings = search_settings(search)
@@ -59,26 +67,26 @@ class Translator(ABC):
         if isinstance(search, Mapping):
             self._warn_once(given_names({"search": search}), self.unused_search_settings(settings))
 
-        lines = self.read_lines(sentences, settings)
+        lines = list(map(self.reader(settings).sentences, segments))
         found = iter(self.translate_sentences([sentence for line in lines for sentence in line], settings, n))
         return [join_nbest_lists(list(islice(found, len(line))), n) for line in lines]
 
-    def read_lines(self, lines: Iterable[str], search: SearchSettings) -> list[list[Sentence]]:
-        """Return the sentences of each line. This is the first step of `nbest`, for a caller that works in turns."""
+    def reader(self, search: SearchSettings) -> LineReader:
+        """Return what cuts a segment into sentences. That is the first step, for a caller that works in turns."""
         knows_paragraphs = self.info.habits.paragraph_share >= self.least_paragraph_share
-        reader = LineReader(self.info, self.known_words, self.glossary, self.memory, search, knows_paragraphs)
-        return [reader.sentences(_clean(line)) for line in lines]
+        protects = search.protect and self.info.habits.has_letters
+        return LineReader(self.info, self.known_words, self.glossary, self.memory, search, protects, knows_paragraphs)
 
     def translate_sentences(
         self, sentences: list[Sentence], search: SearchSettings, n: int
     ) -> list[TranslatedSentence]:
         """Translate sentences of any lines. `join_nbest_lists` then joins those of one line."""
-        translate = self._search_and_finish if protects(search, self.info) else self._search_or_mbr
-        found = iter(translate([sentence for sentence in sentences if sentence.result is None], search, n))
+        found = iter(self._finished([sentence for sentence in sentences if sentence.result is None], search, n))
 
         def with_nbest(sentence: Sentence) -> TranslatedSentence:
-            nbest = next(found) if sentence.result is None else [_without_model(sentence, sentence.result, search)]
-            return TranslatedSentence(sentence.written, nbest, sentence.touches_previous)
+            source = written(sentence.segment)
+            nbest = next(found) if sentence.result is None else [_without_model(source, sentence.result, search)]
+            return TranslatedSentence(source, nbest, sentence.before)
 
         return list(map(with_nbest, sentences))
 
@@ -86,7 +94,7 @@ class Translator(ABC):
         """Return how likely the model finds each target as the translation of its source."""
         if isinstance(sources, str) or len(sources) != len(targets):
             raise UserError(f"expected two lists of equal length, but got {len(sources)} and {len(targets)} items")
-        return self._score([_clean(source) for source in sources], [_clean(target) for target in targets])
+        return self._score([clean_line(source) for source in sources], [clean_line(target) for target in targets])
 
     def for_direction(self, info: ModelInfo) -> Self:
         """Return a translator for one of the model's directions. A model that can have several overrides this."""
@@ -140,42 +148,54 @@ class Translator(ABC):
         self._warned = self._warned.union(new.items())
         warn_unused(given, new)
 
-    def _search_and_finish(self, sentences: list[Sentence], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
+    def _finished(self, sentences: list[Sentence], search: SearchSettings, n: int) -> list[list[Finished]]:
+        """Return the drafts with their wording mended and their codes in place."""
         from nmt.translation.finishing import Finisher  # It needs NumPy, which `import nmt` must not wait for.
 
         def translate_quickly(texts: list[str]) -> list[str]:
             return [nbest[0].text for nbest in self._search(texts, SearchSettings("greedy"), 1)]
 
+        def drafts_of(indices: list[int]) -> list[list[Hypothesis]]:
+            new = [sentences[i] for i in indices if not sentences[i].remembered]
+            found = iter(self._drafts([item.source for item in new], [item.terms for item in new], search, n))
+            return [[Hypothesis(text, 0.0)] if (text := sentences[i].remembered) else next(found) for i in indices]
+
+        nbest_lists: list[list[Finished]] = [[] for _ in sentences]
+        unprotected = [i for i, sentence in enumerate(sentences) if not sentence.is_protected]
+        for i, nbest in zip(unprotected, drafts_of(unprotected), strict=True):
+            texts = [to_single_line(hypothesis.text).strip() for hypothesis in nbest]
+            nbest_lists[i] = [
+                Finished(replace(draft, text=text), [text]) for draft, text in zip(nbest, texts, strict=True)
+            ]
         finisher = Finisher(self.info, self.known_words, self.link_tokens, translate_quickly)
-        nbest_lists: list[list[Hypothesis]] = [[] for _ in sentences]
         tagged = [i for i, sentence in enumerate(sentences) if sentence.is_readable_as_written(self.known_words)]
-        if tagged:
-            as_written = [Sentence(sentences[i].written, sentences[i].written, []) for i in tagged]
-            for i, nbest in zip(tagged, self._search_or_mbr(as_written, search, n), strict=True):
-                nbest_lists[i] = finisher.finish_as_written(sentences[i], nbest)
-        indices = [i for i, nbest in enumerate(nbest_lists) if not nbest]
-        plain = [sentences[i] for i in indices]
-        found = iter(self._search_or_mbr([sentence for sentence in plain if not sentence.remembered], search, n))
-        drafts = [[Hypothesis(sentence.remembered, 0.0)] if sentence.remembered else next(found) for sentence in plain]
-        for i, nbest in zip(indices, finisher.finish(plain, drafts), strict=True):
-            nbest_lists[i] = nbest
+        as_written = [written(sentences[i].segment) for i in tagged]
+        for i, nbest in zip(tagged, self._drafts(as_written, [[] for _ in tagged], search, n), strict=True):
+            nbest_lists[i] = finisher.finish_as_written(sentences[i], nbest)
+        rest = [i for i, nbest in enumerate(nbest_lists) if not nbest]
+        for i, finished in zip(rest, finisher.finish([sentences[i] for i in rest], drafts_of(rest)), strict=True):
+            nbest_lists[i] = finished
         return nbest_lists
 
-    def _search_or_mbr(self, sentences: list[Sentence], search: SearchSettings, n: int) -> list[list[Hypothesis]]:
+    def _drafts(
+        self, sources: list[str], terms: list[list[Term]], search: SearchSettings, n: int
+    ) -> list[list[Hypothesis]]:
+        """Return the hypotheses in the order of their scores, or of their risks under MBR."""
+        if not sources:
+            return []
         if search.name != "mbr":
-            return self._search_keeping_terms(sentences, search, n)
+            return self._enforce_terms(sources, terms, search, n)
         size = max(n, search.candidates)
-        pools = self._search_keeping_terms(sentences, search.candidate_search(size), size)
+        pools = self._enforce_terms(sources, terms, search.candidate_search(size), size)
         return [_rank_by_expected_chrf(pool)[:n] for pool in pools]
 
-    def _search_keeping_terms(
-        self, sentences: list[Sentence], search: SearchSettings, n: int
+    def _enforce_terms(
+        self, sources: list[str], terms: list[list[Term]], search: SearchSettings, n: int
     ) -> list[list[Hypothesis]]:
         """Search, and force the terms only where a translation lacks them, because forcing can cost fluency."""
-        sources = [sentence.source for sentence in sentences]
-        terms = [sentence.terms for sentence in sentences]
+        terms = list(map(_worth_forcing, terms))
         nbest_lists = self._search(sources, search, n)
-        lacking = [i for i in range(len(sentences)) if missing_terms(nbest_lists[i][0].text, terms[i])]
+        lacking = [i for i in range(len(sources)) if missing_terms(nbest_lists[i][0].text, terms[i])]
         if lacking:
             forced = self._search_with_terms([sources[i] for i in lacking], [terms[i] for i in lacking], search, n)
             for i, (best, *others) in zip(lacking, forced, strict=True):
@@ -187,13 +207,21 @@ class Translator(ABC):
         return kept
 
 
-def _clean(text: str) -> str:
+def clean_line(text: str) -> str:
     return normalize_spaces(to_single_line(text))
 
 
-def _without_model(sentence: Sentence, text: str, search: SearchSettings) -> Hypothesis:
-    words = range(text.count(" ") + 1 if search.align and text == sentence.written else 0)
-    return Hypothesis(text, 0.0, alignment=tuple(zip(words, words, strict=True)))
+def _worth_forcing(terms: list[Term]) -> list[Term]:
+    """Many atoms would make the search slow. Those that the model loses are then placed by alignment."""
+    if sum(term.verbatim for term in terms) <= _MOST_FORCED_ATOMS:
+        return terms
+    return [term for term in terms if not term.verbatim]
+
+
+def _without_model(source: str, result: Segment, search: SearchSettings) -> Finished:
+    text = written(result)
+    words = range(text.count(" ") + 1 if search.align and text and text == source else 0)
+    return Finished(Hypothesis(text, 0.0, alignment=tuple(zip(words, words, strict=True))), merged(result))
 
 
 def _rank_by_expected_chrf(pool: list[Hypothesis]) -> list[Hypothesis]:

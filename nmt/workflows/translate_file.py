@@ -3,7 +3,7 @@
 import os
 import shutil
 from collections import ChainMap
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from filecmp import cmp
 from os import fspath
@@ -25,18 +25,19 @@ from nmt.base.progress import progress_bar
 from nmt.base.settings import build_settings, described, given_names, only_with
 from nmt.base.unused import warn_unused
 from nmt.corpus.settings import ReadSettings
-from nmt.documents.document import Document, Segment, SourceFile
+from nmt.documents.distinct import DistinctSegments
+from nmt.documents.document import Document, SourceFile
 from nmt.documents.folders import FolderContent, is_for_programs, list_folder
 from nmt.documents.formats import FORMATS, MAX_BYTES, SUFFIXES, DocumentFormat, format_of, open_document
-from nmt.documents.lines import DocumentLines
-from nmt.translation.markup.plain_text import without_markup
 from nmt.translation.memory import Memory
+from nmt.translation.plain_text import without_markup
 from nmt.translation.settings import DecodingSettings, SearchSettings
-from nmt.translation.translator import Translator
+from nmt.translation.spans import CODE, Segment, written
+from nmt.translation.translator import Translator, clean_line
 from nmt.workflows.load import GlossarySettings, open_model, read_memory
 from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, unused_by_command
 
-_LINES_AT_ONCE = 256  # Progress is shown after this many.
+_SEGMENTS_AT_ONCE = 256  # Progress is shown after this many.
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ def translate_file(
 
 
 class _FileTranslator:
-    """Translates files, and remembers each line, so that none is translated twice."""
+    """Translates files, and remembers each segment, so that none is translated twice."""
 
     def __init__(self, translator: Translator, memory: Memory, settings: TranslateFileSettings) -> None:
         self._translator = translator
@@ -93,7 +94,7 @@ class _FileTranslator:
         if translator.searches:
             translator.searches.require(self._search)
         self._remembered = translator.memory = {**translator.memory, **memory.translations}
-        self._translations: dict[str, str] = {}
+        self._translations: dict[Hashable, Segment] = {}
 
     def translate(self, file: Path, destination: Path) -> None:
         document_format = _format_of(file, self._settings)
@@ -102,17 +103,17 @@ class _FileTranslator:
         if merges := holds_something(destination) and not self._settings.overwrite:
             source = replace(source, earlier=self._read(destination, None))
         document = open_document(source, document_format)
-        lines = DocumentLines(document.segments)
-        new_lines = [line for line in lines.lines if line not in self._translations]
+        segments = DistinctSegments(document.segments)
+        new = [key for key in segments.by_key if key not in self._translations]
         with progress_bar(file.name) as show_progress:
-            for start in range(0, len(new_lines), _LINES_AT_ONCE):
-                show_progress(start / len(new_lines), f"{start:,} of {len(new_lines):,} segments")
-                block = new_lines[start : start + _LINES_AT_ONCE]
-                self._translations.update(zip(block, self._translator.translate(block, self._search), strict=True))
-        content = document.write(self._in_their_contexts(document, lines.translated(self._translations)))
+            for start in range(0, len(new), _SEGMENTS_AT_ONCE):
+                show_progress(start / len(new), f"{start:,} of {len(new):,} segments")
+                block = new[start : start + _SEGMENTS_AT_ONCE]
+                self._translations.update(self._translate({key: segments.by_key[key] for key in block}))
+        content = document.write(self._in_their_contexts(document, segments.translated(self._translations)))
         with writing(destination, like=file) as temporary:
             temporary.write_bytes(content)
-        log.info(f"{'Merged into' if merges else 'Wrote'} {destination}; segments translated: {len(lines.lines):,}")
+        log.info(f"{'Merged into' if merges else 'Wrote'} {destination}; segments translated: {len(segments.by_key):,}")
 
     def _read(self, file: Path, encoding: str | None) -> SourceFile:
         if file.stat().st_size > MAX_BYTES:
@@ -128,19 +129,28 @@ class _FileTranslator:
             indices_by_context.setdefault(context, []).append(index)
         for context, indices in indices_by_context.items():
             if own := self._memory.in_context(context):
-                lines = DocumentLines([document.segments[index] for index in indices])
-                for index, segment in zip(indices, lines.translated(self._with_memory(lines.lines, own)), strict=True):
+                segments = DistinctSegments([document.segments[index] for index in indices])
+                by_key = self._with_memory(segments.by_key, own)
+                for index, segment in zip(indices, segments.translated(by_key), strict=True):
                     translations[index] = segment
         return translations
 
-    def _with_memory(self, lines: list[str], preferred: Mapping[str, str]) -> Mapping[str, str]:
-        matched = [line for line in lines if line in preferred or without_markup(line, lambda *_: True) in preferred]
+    def _with_memory(
+        self, segments: Mapping[Hashable, Segment], preferred: Mapping[str, str]
+    ) -> Mapping[Hashable, Segment]:
+        def is_matched(line: str) -> bool:
+            return line in preferred or without_markup(line.replace(CODE, ""), lambda *_: True) in preferred
+
         self._translator.memory = preferred
         try:
-            translations = self._translator.translate(matched, self._search)
+            matched = {key: segment for key, segment in segments.items() if is_matched(clean_line(written(segment)))}
+            return ChainMap(self._translate(matched), self._translations)
         finally:
             self._translator.memory = self._remembered
-        return ChainMap(dict(zip(matched, translations, strict=True)), self._translations)
+
+    def _translate(self, segments: Mapping[Hashable, Segment]) -> dict[Hashable, Segment]:
+        nbest_lists = self._translator.translate_segments(segments.values(), 1, self._search)
+        return {key: best.segment for key, (best,) in zip(segments, nbest_lists, strict=True)}
 
 
 def _format_of(file: Path, settings: TranslateFileSettings) -> DocumentFormat | None:
@@ -192,7 +202,7 @@ def _translate_folder(
     for folder in (Path(), *content.folders):
         # Files must still be written into the copy of a read-only folder.
         (target / folder).mkdir((source / folder).stat().st_mode & 0o777 | 0o700, parents=True, exist_ok=True)
-    written, copied, for_programs, occupied = [], [], [], []
+    translated, copied, for_programs, occupied = [], [], [], []
     failures = 0
     for file in content.files:
         original, destination = source / file, target / file
@@ -204,7 +214,7 @@ def _translate_folder(
                     occupied.append(destination)
                 else:
                     files.translate(original, destination)
-                    written.append(destination)
+                    translated.append(destination)
                 continue
             # Pages need their pictures and style sheets.
             if holds_something(destination) and not settings.overwrite and not cmp(original, destination, False):
@@ -230,7 +240,7 @@ def _translate_folder(
         problems.append(f"{occupied[0]}{more} there already, and only overwrite=true replaces a file")
     if problems:
         raise UserError("; ".join([*problems, "the others are written"]))
-    return written
+    return translated
 
 
 def _make_links(links: Mapping[Path, Path], target: Path) -> dict[Path, str]:

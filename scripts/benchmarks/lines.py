@@ -3,7 +3,7 @@
 import random
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import sacrebleu
@@ -13,9 +13,9 @@ from benchmarks.context import Context
 from benchmarks.timing import Decode, translate_in_turns
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.runs.folder import RunFolder
-from nmt.translation.edits import apply_edits
-from nmt.translation.markup.plain_text import take_out
-from nmt.translation.markup.tags import Tag, find_tags
+from nmt.translation.plain_text import as_written, plain_text
+from nmt.translation.spans import Code, codes_of, written
+from nmt.translation.syntax import parse
 
 _MODEL_ALONE = {"protect": False, "split_sentences": False}
 _MOST_LINES = 1000
@@ -68,7 +68,7 @@ def _in_pairs(lines: Sequence[str]) -> list[str]:
 
 
 def _report_tags(model: nmt.Translator, sources: list[str], references: list[str], translations: list[str]) -> None:
-    tagged = [index for index, source in enumerate(sources) if _tags(source)]
+    tagged = [index for index, source in enumerate(sources) if _tags(parse([source]))]
     whole = sum(_structure(sources[index]) == _structure(translations[index]) for index in tagged)
     print(f"  Lines whose tags all come out once, nested as before: {whole} of {len(tagged)}")
     _report_pairs("In the translations", [translations[i] for i in tagged], [references[i] for i in tagged])
@@ -94,12 +94,12 @@ def _report_pairs(title: str, translations: list[str], references: list[str]) ->
     )
 
 
-def _tags(line: str) -> list[Tag]:
-    return [tag for tag in find_tags(line) if line[tag.start] == "<"]
+def _tags(segment: Iterable[str | Code]) -> list[Code]:
+    return [code for code in codes_of(segment) if code.kind == "tag"]
 
 
 def _plain(line: str) -> str:
-    return take_out(line, find_tags(line), None).text
+    return plain_text(parse([line]), as_written).text
 
 
 def _words(text: str) -> str:
@@ -108,13 +108,9 @@ def _words(text: str) -> str:
 
 
 def _enclosed_words(line: str) -> Counter[str]:
-    openers = []
-    enclosed: Counter[str] = Counter()
-    for tag in _tags(line):
-        if tag.role == "open":
-            openers.append(tag)
-        elif tag.role == "close" and openers:
-            enclosed[_words(line[openers.pop().end : tag.start])] += 1
+    parts = parse([line])
+    contents = (parts[parts.index(tag.opener) : parts.index(tag) + 1] for tag in _tags(parts) if tag.opener)
+    enclosed = Counter(_words(written(content)) for content in contents)
     del enclosed[_words("")]
     return enclosed
 
@@ -123,10 +119,10 @@ def _structure(line: str) -> Counter[tuple[str, ...]]:
     """Count each tag together with the opening tags around it."""
     openers: list[str] = []
     structure: Counter[tuple[str, ...]] = Counter()
-    for tag in _tags(line):
-        structure[(*openers, line[tag.start : tag.end])] += 1
+    for tag in _tags(parse([line])):
+        structure[(*openers, tag.text)] += 1
         if tag.role == "open":
-            openers.append(line[tag.start : tag.end])
+            openers.append(tag.text)
         elif tag.role == "close" and openers:
             openers.pop()
     return structure
@@ -134,10 +130,9 @@ def _structure(line: str) -> Counter[tuple[str, ...]]:
 
 def _with_tags_of(source: str, reference: str) -> str:
     """Give a reference the tags of its source, if it has the same ones apart from their attributes."""
-    tags = _tags(reference)
-    source_tags = _tags(source)
-    if [tag[2:] for tag in tags] != [tag[2:] for tag in source_tags]:
+    parts = parse([reference])
+    tags, source_tags = _tags(parts), _tags(parse([source]))
+    if [(tag.role, tag.name) for tag in tags] != [(tag.role, tag.name) for tag in source_tags]:
         return reference
-    return apply_edits(
-        reference, [(*tag[:2], source[other.start : other.end]) for tag, other in zip(tags, source_tags, strict=True)]
-    )
+    replacements: dict[str | Code, Code] = dict(zip(tags, source_tags, strict=True))
+    return written(replacements.get(part, part) for part in parts)

@@ -1,8 +1,8 @@
 """Translates the bytes of a document with a scripted model."""
 
+from nmt.documents.distinct import DistinctSegments
 from nmt.documents.document import SourceFile
 from nmt.documents.formats import format_of, open_document
-from nmt.documents.lines import DocumentLines
 from tests.support import scripted
 
 GERMAN = {
@@ -16,8 +16,9 @@ def translated(name, content, script=GERMAN, tgt_lang="de", seen=None):
     model = scripted(script, tgt_lang=tgt_lang)
     raw = content.encode() if isinstance(content, str) else content
     document = open_document(SourceFile(name, raw, "en", tgt_lang), format_of(name))
-    lines = DocumentLines(document.segments)
-    result = document.write(lines.translated(dict(zip(lines.lines, model.translate(lines.lines), strict=True))))
+    segments = DistinctSegments(document.segments)
+    translations = (best.segment for (best,) in model.translate_segments(segments.by_key.values(), 1))
+    result = document.write(segments.translated(dict(zip(segments.by_key, translations, strict=True))))
     if seen is not None:
         seen += model.seen
     return result.decode() if isinstance(content, str) else result

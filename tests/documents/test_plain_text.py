@@ -1,7 +1,8 @@
 import pytest
 
+from nmt.documents.distinct import DistinctSegments
+
 from nmt import UserError
-from nmt.documents.lines import DocumentLines
 from tests.documents.support import translated
 
 WRAPPED = """The dog
@@ -72,7 +73,7 @@ def test_hyphens_fields_and_columns(text, sources):
 
 @pytest.mark.parametrize("sentence", ["The dog sees books. ", "dog ", "犬が走る。", "x"])
 def test_an_endless_paragraph_is_cut_into_lines_and_loses_nothing(sentence):
-    text = (sentence * 20_000).strip()
-    lines = DocumentLines([[text]])
-    assert max(map(len, lines.lines)) <= 8000
-    assert lines.translated({line: line.upper() for line in lines.lines}) == [[text.upper()]]
+    text = (sentence * 50_000).strip()
+    segments = DistinctSegments([[text]])
+    assert max(len(part) for (part,) in segments.by_key.values()) <= 20_000
+    assert segments.translated({key: [part.upper()] for key, (part,) in segments.by_key.items()}) == [[text.upper()]]

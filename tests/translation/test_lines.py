@@ -13,7 +13,7 @@ from nmt.translation.model_info import Habits
 from tests.support import scripted
 
 KNOWN = "a man is riding bike the dog runs on beach named width user name A The Paris "
-KNOWN += f"{string.ascii_letters} 0123456789 .,'\"-"
+KNOWN += f"{string.ascii_letters} 0123456789 .,'\"-%"
 WORDS = {"dog": "Hund", "runs": "rennt", "man": "Mann", "bike": "Fahrrad", "beach": "Strand"}
 
 
@@ -62,7 +62,7 @@ def test_a_sentence_in_capitals_is_taken_out_of_a_paragraph():
         ("it costs 351.75 now", "es kostet drei511 jetzt", "es kostet 351.75 jetzt"),
         ("from 1914 to 1918 only", "nur von 191 bis 198", "nur von 1914 bis 1918"),
         ("alpha has 4711 omega", "alpha hat omega", "alpha hat 4711 omega"),
-        ("price $1,234.50 now", "Preis €1,234.5 0 jetzt", "Preis $1,234.50 jetzt"),
+        ("price 1,234.50 now", "Preis 1,234.5 0 jetzt", "Preis 1,234.50 jetzt"),
         ("take 5 steps", "mache 6 Schritte", "mache 5 Schritte"),
         ("in the 1980s", "in den 198ern", "in den 1980ern"),
     ],
@@ -108,7 +108,7 @@ def test_an_unseen_name_is_copied():
         ("the dog runs on the beach 🐶 .", "the dog runs on the beach .", "the Hund rennt on the Strand 🐶 ."),
         ("👨‍👩‍👧 the dog runs👍🏽!", "the dog runs", "👨‍👩‍👧 the Hund rennt👍🏽!"),
         ('the dog "Москва" runs', "the dog runs", 'the Hund "Москва" rennt'),
-        ("the dog | the man", "the dog the man", "the Hund | the Mann"),
+        ("the dog ¦ the man", "the dog the man", "the Hund ¦ the Mann"),
         ("the “dog” runs", 'the "dog" runs', 'the "Hund" rennt'),
         ("the d\u00ado\u200bg runs", "the dog runs", "the Hund rennt"),
     ],
@@ -204,11 +204,13 @@ def test_a_memory_gives_whole_lines_and_single_sentences_with_their_tags():
 
 def test_a_corpus_that_teaches_otherwise_is_not_mended():
     spelt = [(str(number), "some number .") for number in range(100)]
-    assert measure_habits(spelt, "en") == Habits(has_letters=False, copies_numbers=False, adds_full_stops=True)
+    assert measure_habits(spelt, "en") == Habits(
+        has_letters=False, copies_numbers=False, adds_full_stops=True, abbreviations=""
+    )
     names = [f"{first}{second}nation" for first in "abcdefghij" for second in "klmnopqrst"]
-    assert measure_habits([(f"see {name}", f"vea {name}") for name in names], "en") == Habits()
+    assert measure_habits([(f"see {name}", f"vea {name}") for name in names], "en") == Habits(abbreviations="")
     adapted = [(f"See {name}. Yes.", f"Vea {name[:-4]}cion.") for name in names]
-    assert measure_habits(adapted, "en") == Habits(paragraph_share=1, copies_names=False)
+    assert measure_habits(adapted, "en") == Habits(paragraph_share=1, copies_names=False, abbreviations="")
     assert translate("26", {"26": "twenty-six ."}, has_letters=False)[0] == "twenty-six ."
 
 

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 import nmt
 from nmt.corpus.lines import read_lines
 from nmt.corpus.prepared import PreparedCorpus
-from nmt.translation.finishing import with_tags_of_source
-from nmt.translation.markup.tags import find_tags
+from nmt.translation.known_words import KnownWords
+from nmt.translation.spans import codes_of
+from nmt.translation.syntax import kinds_of, parse
 from tests.support import WORDS, scripted, toy_settings, write_lines
 
 FRENCH = {
@@ -44,7 +45,7 @@ def test_markup_goes_around_the_words_that_translate_its_content(line, translati
 
 @pytest.mark.parametrize("line", ["<None>", "a < b and c > d", "2 * 3 * 4", "*.txt or *.doc", "a_b_c", "[1] (a)"])
 def test_what_only_looks_like_markup_is_text(line):
-    assert find_tags(line) == []
+    assert kinds_of(parse([line])) <= {"bracket"}
 
 
 @pytest.mark.parametrize(
@@ -76,12 +77,17 @@ def test_other_uses_of_the_same_characters_are_no_accelerators(line):
 
 def test_a_model_that_has_learnt_tags_may_place_them_but_not_alter_them():
     source = '<a id="1">red</a> <a id="2">shirt</a>'
-    assert with_tags_of_source(source, '<a id="2">chemise</a> <a id="7">rouge</a>') == (
-        '<a id="2">chemise</a> <a id="1">rouge</a>',
-        "chemise rouge",
-    )
-    assert with_tags_of_source(source, '<a id="2">chemise rouge</a>') is None
-    assert with_tags_of_source(source, '<a id="1">chemise</a> id="3"> <a id="2">rouge</a>') is None
+
+    def translate(output):
+        model = scripted(FRENCH | {source: output, "red shirt": "une chemise rouge"})
+        model.known_words = KnownWords()
+        model.known_words.reads_tags = True
+        return model.translate([source])[0]
+
+    assert translate('<a id="2">chemise</a> <a id="7">rouge</a>') == '<a id="2">chemise</a> <a id="1">rouge</a>'
+    projected = 'une <a id="2">chemise</a> <a id="1">rouge</a>'
+    assert translate('<a id="2">chemise rouge</a>') == projected
+    assert translate('<a id="1">chemise</a> id="3"> <a id="2">rouge</a>') == projected
 
 
 def _element(children):
@@ -115,8 +121,8 @@ def test_a_phrase_based_model_that_never_saw_a_tag_keeps_all_those_of_real_help_
     for line, translation in zip(lines, nmt.load(phrase_run).translate(lines, "greedy"), strict=True):
         assert sorted(re.findall("<[^<>]*>", translation)) == sorted(re.findall("<[^<>]*>", line))
         depths = [0]
-        for tag in find_tags(translation):
-            depths.append(depths[-1] + tag.name.isalpha() * ((tag.role == "open") - (tag.role == "close")))
+        for tag in codes_of(parse([translation])):
+            depths.append(depths[-1] + (tag.kind == "tag") * ((tag.role == "open") - (tag.role == "close")))
         assert min(depths) == 0
 
 

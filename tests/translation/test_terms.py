@@ -11,8 +11,9 @@ import nmt
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.translation.glossary import Glossary
 from nmt.translation.masking import MaskedSource
-from nmt.translation.terms import append_missing_terms, missing_terms
-from tests.support import run, write_lines
+from nmt.translation.settings import SearchSettings
+from nmt.translation.terms import Term, missing_terms
+from tests.support import run, scripted, write_lines
 
 TERMS = {"dog": "Vierbeiner", "old man": "ältere Herr", "man": "Kerl", "garden": "iGarten™", "sees": "見る"}
 VERBATIM = [
@@ -36,10 +37,16 @@ def folder(request, tmp_path_factory):
     return request.getfixturevalue(request.param)
 
 
+def terms_of(line, glossary=None):
+    model = scripted({})
+    model.glossary = glossary or Glossary()
+    return [term for sentence in model.reader(SearchSettings()).sentences([line]) for term in sentence.terms]
+
+
 def test_the_longest_whole_term_matches_and_only_a_term_with_capitals_is_case_sensitive():
     glossary = Glossary([*TERMS.items(), ("US", "USA"), ("東京", "Tokio")])
-    sentence = "Old  man, dogs and a Dog see us in the US at www.dog.org 今日東京へ"
-    assert [term.targets[0] for term in glossary.find(sentence, True)] == [
+    sentence = "Old man, dogs and a Dog see us in the US at www.dog.org 今日東京へ"
+    assert [term.targets[0] for term in terms_of(sentence, glossary)] == [
         "ältere Herr",
         "Vierbeiner",
         "USA",
@@ -49,14 +56,16 @@ def test_the_longest_whole_term_matches_and_only_a_term_with_capitals_is_case_se
 
 
 def test_ordinary_text_has_no_placeholder():
-    assert Glossary().find("50%s of 100%ig, 20 % off {a b} and 5%d e.g. at home.Then", True) == []
+    assert terms_of("50%s of 100%ig, 20 % off {a b} and 5%d e.g. at home.Then") == []
 
 
 @given(st.lists(st.sampled_from([*VERBATIM, "14", "word", "15,"]), max_size=8).map(" ".join))
 def test_masking_is_undone(sentence):
-    terms = Glossary().find(sentence, True)
+    terms = [
+        Term(*match.span(), (match[0],), True) for match in re.finditer("|".join(map(re.escape, VERBATIM)), sentence)
+    ]
     mask = MaskedSource(sentence, terms)
-    assert not Glossary().find(mask.source, True)
+    assert not terms_of(mask.source)
     assert mask.restore(mask.source) == sentence
     assert not missing_terms(sentence, terms)
 
@@ -112,4 +121,5 @@ def test_urls_and_placeholders_come_through_unchanged(folder):
 
 @pytest.mark.parametrize("translation", ["連絡はbob@x.comとwww.x.comへ", "an bob@x.com und die www.x.com-Seite"])
 def test_an_address_that_touches_other_words_is_not_appended_again(translation):
-    assert append_missing_terms(translation, Glossary().find("to bob@x.com and www.x.com", True)) == translation
+    source = "to bob@x.com and www.x.com"
+    assert scripted({source: translation}).translate([source]) == [translation]

@@ -42,6 +42,9 @@ class SubwordKnowledge(KnownWords):
     def can_read(self, character: str) -> bool:
         return character in self._characters
 
+    def commonness(self, character: str) -> float:
+        return self._commonness.get(character, 0.0)
+
     def rarity(self, word: str) -> float:
         return self._remembered_rarity(word)
 
@@ -50,6 +53,14 @@ class SubwordKnowledge(KnownWords):
 
     def is_unseen(self, word: str) -> bool:
         return bool(self._seen_words) and word.lower() not in self._seen_words
+
+    @cached_property
+    def _commonness(self) -> dict[str, float]:
+        """Characters are numbered by their frequency, and a frequent one is a part of a longer piece too."""
+        pieces = self._subwords.pieces[FIXED_PIECES:]
+        in_longer_pieces = {" "}.union(*(piece for piece in pieces if len(piece) > 1))
+        ranked = [" ", *(piece for piece in pieces if len(piece) == 1)]
+        return {character: (character in in_longer_pieces) + 1 / rank for rank, character in enumerate(ranked, 2)}
 
     @cached_property
     def _seen_words(self) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Makes sure that a translation has the numbers, the names and the symbols of its source.
+"""Makes sure that a translation has the atoms, the numbers, the names and the symbols of its source.
 
 A garbled copy is recognised by its spelling. Only what is still missing then needs an alignment, which costs more.
 """
@@ -10,19 +10,18 @@ from dataclasses import dataclass
 import regex
 
 from nmt.base.text import normalize_spaces
-from nmt.translation.edits import Edit, apply_edits
 from nmt.translation.known_words import KnownWords
-from nmt.translation.markup.plain_text import Mark
-from nmt.translation.markup.projection import fill_gap
 from nmt.translation.mending.names import Name, correct_names, find_names
 from nmt.translation.mending.numbers import correct_numbers, find_numbers
 from nmt.translation.model_info import ModelInfo
+from nmt.translation.plain_text import Mark
+from nmt.translation.projection import fill_gap
 from nmt.translation.soft_alignment import SoftAlignment
-from nmt.translation.terms import Span, Term, overlaps, term_spans
+from nmt.translation.spans import Code, Span, Splice, apply_edits, overlaps, spliced, written
+from nmt.translation.terms import Term, missing_terms, term_spans
 
 # Signs of currencies and of degrees are left out, because they are often translated as words.
 _SYMBOL = regex.compile(r"(?=[[\p{So}\p{Sm}]--[°~]])\X", regex.VERSION1)
-_CURRENCY = regex.compile(r"\p{Sc}")
 # A target word gives way to a missing copy if at least this share of it comes from that copy.
 _LEAST_SHARE = 0.4
 _LEAST_SHARE_OF_KNOWN_WORD = 0.8
@@ -30,7 +29,7 @@ _LEAST_SHARE_OF_KNOWN_WORD = 0.8
 
 @dataclass(frozen=True)
 class Copies:
-    """What a translation of `source` must copy, besides its `terms`."""
+    """What a translation of `source` must copy. The atoms are among its `terms`."""
 
     source: str
     terms: Sequence[Term]
@@ -51,7 +50,6 @@ class Copies:
         """Return the translation with its garbled copies corrected, and the parts of the source that it still lacks."""
         missing = self._missing_symbols(translation) if self.symbols else []
         if self.numbers:
-            translation = _with_currency_of(self.source, translation)
             kept = term_spans(translation, self.terms)
             edits, missing_numbers = correct_numbers(self.source, self.numbers, translation, kept, language)
             translation = apply_edits(translation, edits)
@@ -61,7 +59,10 @@ class Copies:
             edits, missing_names = correct_names(self.source, self.names, translation, kept, self.known)
             translation = apply_edits(translation, edits)
             missing += missing_names
-        return translation, sorted(missing)
+        return translation, sorted(missing + self.missing_atoms(translation))
+
+    def missing_atoms(self, translation: str) -> list[Span]:
+        return [term.span for term in missing_terms(translation, self.terms) if term.verbatim]
 
     def put_in(self, missing: Sequence[Span], alignment: SoftAlignment) -> str:
         """Return the translation with each missing part in the place of the word that stands for it, or in a gap."""
@@ -75,7 +76,7 @@ class Copies:
             if target[index].isalpha() and target[index].lower() not in source_words
             if not overlaps(target.spans[index], kept)
         }
-        edits: list[Edit] = []
+        splices: list[Splice] = []
         marks_in_gap: dict[int, list[Mark]] = {}
         for start, end in missing:
             text = self.source[start:end]
@@ -88,16 +89,17 @@ class Copies:
                 and shares[best] >= self._least_share(target[best])
             ):
                 replaceable.remove(best)
-                edits.append((*target.spans[best], text))
+                splices.append((*target.spans[best], [text]))
                 continue
-            space_before = text[0].isalnum() or self.source[start - 1 : start] in ("", " ")
-            space_after = text[0].isalnum() or self.source[end : end + 1] in ("", " ")
+            is_word = (start, end) not in self.symbols
+            space_before = is_word or self.source[start - 1 : start] in ("", " ")
+            space_after = is_word or self.source[end : end + 1] in ("", " ")
             gap = alignment.gap_for(words, range(len(source)), range(len(target)), leans_left=not space_before)
-            if gap == len(target) and text[0].isalnum():
+            if gap == len(target) and is_word:
                 gap -= target.count_punctuation(reversed(range(len(target))))
-            marks_in_gap.setdefault(gap, []).append(Mark(0, text, "void", "", space_before, space_after))
-        edits += [fill_gap(target, gap, marks) for gap, marks in marks_in_gap.items()]
-        return normalize_spaces(apply_edits(target.text, edits))
+            marks_in_gap.setdefault(gap, []).append(Mark(Code("void", text=text), 0, 0, space_before, space_after))
+        splices += [fill_gap(target, gap, marks) for gap, marks in marks_in_gap.items()]
+        return normalize_spaces(written(spliced([target.text], splices)))
 
     def _least_share(self, word: str) -> float:
         return _LEAST_SHARE_OF_KNOWN_WORD if self.known.knows(word) else _LEAST_SHARE
@@ -110,9 +112,3 @@ class Copies:
             if unused[self.source[start:end]] < 0:
                 missing.append((start, end))
         return missing
-
-
-def _with_currency_of(source: str, translation: str) -> str:
-    """Undo the change of a currency. A corpus teaches that where its translators have adapted the examples."""
-    signs = set(_CURRENCY.findall(source))
-    return _CURRENCY.sub(signs.pop(), translation) if len(signs) == 1 else translation

@@ -12,9 +12,8 @@ import regex
 from rapidfuzz.distance import Indel
 
 from nmt.base.text import base_language
-from nmt.translation.edits import Edit
 from nmt.translation.known_words import SPELT_WORD, KnownWords
-from nmt.translation.terms import Span, overlaps
+from nmt.translation.spans import Edit, Span, overlaps
 
 # These scripts have spaces between words, and names pass unchanged among the languages of each.
 _SCRIPTS = ("Latin", "Cyrillic", "Greek", "Arabic", "Devanagari", "Hebrew")

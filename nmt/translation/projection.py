@@ -1,9 +1,9 @@
-"""Carries tags from a source sentence over to its translation, by word alignment.
+"""Carries the codes that a model has not seen over to its translation, by word alignment.
 
 Each pair of tags takes the span of the translation that agrees best with its content, inside the span of the pair
 around it and outside those beside it. So pairs may change their order, but they always nest as in the source (compare
 Hanneman and Dinu 2020, "How Should Markup Tags Be Translated?"). A tag whose partner is in another sentence keeps its
-place among all the others.
+place among all the others. Brackets and quotes that the model has placed stay where they are.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,19 +11,23 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import regex
 from numpy.typing import NDArray
 
-from nmt.translation.edits import Edit
-from nmt.translation.markup.plain_text import Mark
+from nmt.translation.plain_text import Mark
 from nmt.translation.soft_alignment import SoftAlignment, Words, spelt_alike
+from nmt.translation.spans import Code, Segment, Span, Splice
+from nmt.translation.syntax import DEEPEST_NESTING
 
-_DEEPEST_NESTING = 50  # Tags that are nested more deeply all keep their order.
 # Each word inside a pair costs this much, so that an unlinked word at the edge stays outside.
 _WORD_COST = 0.02
 # A model may attend to a word before it translates it. The translation of a few words by themselves makes up for that.
 _LONGEST_GLOSSED = 12
 _GLOSS_REWARD = 0.5
 _GLOSS_COST = 0.7
+# The model's own place for a pair is wrong if another gains this much more, which is about a number of words.
+_MOST_REGRET = 2.5
+_REQUIRED = 1e6
 
 # This is a gap between the words of the translation, and a mark to put there.
 _Placed = tuple[int, Mark]
@@ -38,47 +42,63 @@ class _Element:
     last: Mark | None = None
     children: list["_Element"] = field(default_factory=list)
     gloss: str | None = None  # This is the translation of its words by themselves.
+    placed: range | None = None  # The model has put the pair's own marks at the two ends of these target words.
 
     @property
     def is_unpaired(self) -> bool:
-        return self.last is None and self.first.role != "void"
+        return self.last is None and self.first.code.role in ("open", "close")
 
 
 def short_contents(marks: Sequence[Mark], source: Words) -> Iterator[str]:
     """Yield the texts inside pairs for which `project_marks` can use a translation of their own."""
     for element in _walk(_build_elements(marks, source)):
-        if 0 < len(element.words) <= _LONGEST_GLOSSED and len(element.words) < len(source):
+        if element.first.is_hidden and 0 < len(element.words) <= min(_LONGEST_GLOSSED, len(source) - 1):
             yield source.text_of(element.words)
 
 
-def project_marks(marks: Sequence[Mark], alignment: SoftAlignment, glosses: Mapping[str, str]) -> list[Edit]:
-    """Return the edits that put the marks into the translation. `glosses` has translations of `short_contents`."""
+def project_marks(
+    marks: Sequence[Mark], alignment: SoftAlignment, placed: Mapping[Code, Span], glosses: Mapping[str, str]
+) -> list[Splice] | None:
+    """Return the splices that put the hidden marks into the translation. `glosses` translates `short_contents`.
+
+    `placed` has the span in the translation of each pair that the model saw. Return None if one has the wrong words.
+    """
     elements = _build_elements(marks, alignment.source)
     for element in _walk(elements):
         element.gloss = glosses.get(alignment.source.text_of(element.words))
+        if span := placed.get(element.first.code):
+            element.placed = range(*map(alignment.target.gap_at, span))
+            if not _encloses_its_content(element.words, element.placed[1:-1], alignment):
+                return None
     marks_in_gap: dict[int, list[Mark]] = {}
     for gap, mark in _place(elements, alignment, range(len(alignment.source)), range(len(alignment.target))):
         marks_in_gap.setdefault(gap, []).append(mark)
     return [fill_gap(alignment.target, gap, gap_marks) for gap, gap_marks in marks_in_gap.items()]
 
 
-def fill_gap(words: Words, gap: int, marks: Sequence[Mark]) -> Edit:
-    """Return the edit that writes marks into a gap. Pairs touch their content, and a single mark keeps its spaces."""
+def fill_gap(words: Words, gap: int, marks: Sequence[Mark]) -> Splice:
+    """Return the splice that writes marks into a gap. Pairs touch their content, and a single mark keeps its spaces.
+
+    So do the brackets of tokenised text.
+    """
     start = words.spans[gap - 1][1] if gap > 0 else 0
     end = words.spans[gap][0] if gap < len(words) else len(words.text)
     space = words.text[start:end]
     may_add_space = bool(space) or gap == 0 or (gap < len(words) and not words.is_punctuation(gap))
     if gap > 0 and all(mark.is_separator for mark in marks):
         space = ""
-    text = ""
+    parts: Segment = []
     for mark in marks:
-        if mark.role == "open" or (mark.role == "void" and mark.space_before):
-            text += space or (" " if mark.space_before and (text or mark.role == "void") else "")
+        role = mark.code.role
+        is_tokenized = mark.code.kind in ("bracket", "quote") and (mark.space_after, mark.space_before)[role == "close"]
+        is_single = role not in ("open", "close") or is_tokenized or (mark.space_before and mark.space_after)
+        if role == "open" or (is_single and mark.space_before):
+            parts.append(space or (" " if mark.space_before and (parts or is_single) else ""))
             space = ""
-        text += mark.text
-        if mark.role == "void" and mark.space_after and may_add_space:
+        parts.append(mark.code)
+        if is_single and mark.space_after and (may_add_space or is_tokenized):
             space = space or " "
-    return start, end, text + space
+    return start, end, [*parts, space]
 
 
 def _build_elements(marks: Sequence[Mark], source: Words) -> list[_Element]:
@@ -86,10 +106,10 @@ def _build_elements(marks: Sequence[Mark], source: Words) -> list[_Element]:
     stack: list[_Element] = []
     open_indices: list[int] = []
     is_too_deep = False
-    for mark in marks:
-        gap = source.gap_at(mark.offset)
-        partners = [index for index in open_indices if stack[index].first.name == mark.name]
-        if mark.role == "close" and partners and not is_too_deep:
+    for mark in (mark for mark in marks if mark.code.role not in ("word", "key")):
+        gap = source.gap_at(mark.start)
+        partners = [index for index in open_indices if stack[index].first.code is mark.code.opener]
+        if partners and not is_too_deep:
             element = stack[partners[-1]]
             element.last = mark
             element.words = range(element.words.start, gap)
@@ -97,10 +117,10 @@ def _build_elements(marks: Sequence[Mark], source: Words) -> list[_Element]:
             del stack[partners[-1] + 1 :]
             del open_indices[open_indices.index(partners[-1]) :]
             continue
-        is_too_deep = is_too_deep or len(open_indices) == _DEEPEST_NESTING
-        if mark.role == "open" and not is_too_deep:
+        is_too_deep = is_too_deep or len(open_indices) == DEEPEST_NESTING  # Then all tags keep their order.
+        if mark.code.role == "open" and not is_too_deep:
             open_indices.append(len(stack))
-        stack.append(_Element(mark, range(gap, gap)))
+        stack.append(_Element(mark, range(source.gap_at(mark.end), gap)))
     return stack
 
 
@@ -120,8 +140,7 @@ def _place(elements: list[_Element], alignment: SoftAlignment, source: range, ta
         source_gap = element.words.start
         gap = _best_cut(alignment, source_gap, source, target)
         yield from _place_freely(zone, alignment, range(source.start, source_gap), range(target.start, gap))
-        stands_apart = element.first.space_before and element.first.space_after
-        yield gap, element.first._replace(role="void") if stands_apart else element.first
+        yield from [(gap, element.first)] if element.first.is_hidden else []
         zone = []
         source = range(source_gap, source.stop)
         target = range(gap, target.stop)
@@ -156,6 +175,9 @@ def _place_freely(
             spans[index] = range(gap, gap)
     for index in sorted(spans, key=lambda index: (spans[index].start, spans[index].stop, index)):
         element = elements[index]
+        if not element.first.is_hidden:
+            yield from _place(element.children, alignment, element.words, spans[index][1:-1])
+            continue
         yield spans[index].start, element.first
         if element.last:
             yield from _place(element.children, alignment, element.words, spans[index])
@@ -164,23 +186,23 @@ def _place_freely(
 
 def _choose_spans(elements: list[_Element], alignment: SoftAlignment, source: range, target: range) -> dict[int, range]:
     """Return the target words of each pair by its index, as far as words are left. The surest pair chooses first."""
-    all_shares = alignment.shares_of(range(len(alignment.source)))
-    gains = {}
-    for index, element in enumerate(elements):
-        if element.words and element.words == source:
-            return {index: target}
-        if element.words:
-            inside = alignment.shares_of(element.words)
-            outside = all_shares - inside
-            gains[index] = inside - outside - _WORD_COST
-            if element.gloss:
-                gloss = f"{element.gloss} {alignment.source.text_of(element.words)}"
-                gloss_gains = _gloss_gains(gloss, alignment.target)
-                gains[index] += np.minimum(gloss_gains, gloss_gains * (1 - outside))
     is_free = np.zeros(len(alignment.target), bool)
     is_free[target.start : target.stop] = True
-    is_word = np.array([not alignment.target.is_punctuation(index) for index in range(len(is_free))], bool)
+    gains = {}
     spans = {}
+    for index, element in enumerate(elements):
+        if element.placed:
+            spans[index] = element.placed
+            is_free[element.placed] = False
+        elif element.words and element.words == source:
+            return {index: target}
+        elif element.words:
+            gains[index] = _gains(element.words, alignment, element.gloss)
+    for index in gains:
+        for inner in _walk(elements[index].children):
+            for other in gains if inner.placed else ():
+                gains[other][inner.placed] = _REQUIRED if other == index else -_REQUIRED
+    is_word = np.array([not alignment.target.is_punctuation(index) for index in range(len(is_free))], bool)
     for index in sorted(gains, key=lambda index: -gains[index].max(initial=0)):
         if is_free.any():
             spans[index] = _best_span(gains[index], is_free)
@@ -192,9 +214,29 @@ def _choose_spans(elements: list[_Element], alignment: SoftAlignment, source: ra
     return spans
 
 
+def _gains(content: range, alignment: SoftAlignment, gloss: str | None = None) -> NDArray[Any]:
+    """Return how much better each target word is inside a pair with these source words than outside."""
+    inside = alignment.shares_of(content)
+    outside = alignment.shares_of(range(len(alignment.source))) - inside
+    gains = inside - outside - _WORD_COST
+    if gloss:
+        gloss_gains = _gloss_gains(f"{gloss} {alignment.source.text_of(content)}", alignment.target)
+        gains += np.minimum(gloss_gains, gloss_gains * (1 - outside))
+    return gains
+
+
+def _encloses_its_content(content: range, enclosed: range, alignment: SoftAlignment) -> bool:
+    if not (content and enclosed):
+        return not (content or enclosed)
+    gains = _gains(content, alignment)
+    best = gains[_best_span(gains, np.ones(len(gains), bool))].sum()
+    own = gains[enclosed].sum()
+    return bool(own >= best - _MOST_REGRET and (own > 0 or best < 2 * -own or best < 0.5))
+
+
 def _gloss_gains(gloss: str, target: Words) -> NDArray[Any]:
     """Return a reward for each target word that is spelt like a word of the gloss, and a cost for each other one."""
-    gloss_words = list(Words.of(gloss.lower()))
+    gloss_words = regex.findall(r"\w+|\S", gloss.lower())
     gains = []
     for index, word in enumerate(map(str.lower, target)):
         is_alike = any(spelt_alike(word, other) for other in gloss_words)
