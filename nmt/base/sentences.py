@@ -81,7 +81,7 @@ def sentence_starts(
 
     def is_start(start: int) -> bool:
         # A lower-case letter means that the sentence goes on, unless the whole line is in lower case.
-        if start == len(line) or (is_cased and line[start].islower()):
+        if start >= len(line) or (is_cased and line[start].islower()):
             return False
         if not (short := _SHORT_WORD_BEFORE.search(line, max(0, start - _WINDOW), start)):
             return True
@@ -111,7 +111,7 @@ def _starts_in_tokenized_text(line: str) -> list[int]:
     for match in _TOKENIZED_END.finditer(line):
         start = match.end()
         for quote, offsets in quotes.items():
-            if line.startswith(quote, start) and bisect_left(offsets, start) % 2:
+            if line[start : start + len(quote)] in (quote, quote[:-1]) and bisect_left(offsets, start) % 2:
                 start += len(quote)
         if not line.startswith((",", ";", ":", "."), start):
             starts.append(start)

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain, product
 
 from rapidfuzz.distance import Indel
@@ -18,11 +18,11 @@ from nmt.translation.mending.repeats import without_added_full_stop, without_rep
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.plain_text import Mark, PlainText, plain_text
 from nmt.translation.projection import project_marks, short_contents
-from nmt.translation.promises import keeps_promises, without_own_syntax
+from nmt.translation.promises import keeps_promises, with_strays_as_codes, without_own_syntax
 from nmt.translation.sentence import Sentence
 from nmt.translation.soft_alignment import SoftAlignment
 from nmt.translation.spans import CODE, Code, Segment, Span, Splice, codes_of, merged, spliced, text_of, written
-from nmt.translation.syntax import parse
+from nmt.translation.syntax import PUNCTUATION, parse
 from nmt.translation.terms import find_copies, missing_terms, term_spans
 from nmt.translation.word_alignment import TokenLinks
 
@@ -43,7 +43,7 @@ class _Draft:
     copies: Copies
     text: str
     missing: Sequence[Span] = ()
-    segment: Segment | None = None  # This is set once the codes are in place.
+    segment: Segment = field(default_factory=list)  # This is filled once the codes are in place.
 
 
 @dataclass(frozen=True)
@@ -61,15 +61,15 @@ class Finisher:
         for sentence, nbest in zip(sentences, nbest_lists, strict=True):
             copies = Copies.of(sentence.source, sentence.terms, self.known, self.info)
             draft_lists.append([self._mend_wording(sentence, copies, hypothesis.text) for hypothesis in nbest])
-        drafts = [draft for draft_list in draft_lists for draft in draft_list if draft.segment is None]
+        drafts = [draft for draft_list in draft_lists for draft in draft_list if not draft.segment]
         self._put_in_missing(drafts)
-        self._place_codes(drafts, trusts_model=True)
-        self._place_codes(
-            [draft for draft in drafts if draft.segment is None or not _is_sound(draft.sentence, draft.segment)],
-            trusts_model=False,
-        )
+        self._place_codes(drafts)
+        # What a person has approved is not checked.
+        checked = [(draft, draft.sentence) for draft in drafts if not draft.sentence.remembered]
+        broken = [draft for draft, own in checked if not keeps_promises(own.segment, draft.segment, own.kinds)]
+        self._place_codes(broken, is_fallback=True)
         return [
-            [finished(hypothesis, draft.sentence, draft.segment or []) for hypothesis, draft in zip(*pair, strict=True)]
+            [finished(hypothesis, draft.sentence, draft.segment) for hypothesis, draft in zip(*pair, strict=True)]
             for pair in zip(nbest_lists, draft_lists, strict=True)
         ]
 
@@ -108,51 +108,42 @@ class Finisher:
 
     def _put_in_missing(self, drafts: Iterable[_Draft]) -> None:
         lacking = [draft for draft in drafts if draft.missing]
-        targets = [_read_back(draft.sentence, _with_atoms(draft.sentence, draft.text)) for draft in lacking]
-        for draft, alignment in zip(lacking, self._align([d.sentence.plain for d in lacking], targets), strict=True):
+        targets = [_read_back(draft.sentence, _with_atoms(draft.sentence, draft.text), ()) for draft in lacking]
+        for draft, alignment in zip(lacking, self._align(lacking, targets), strict=True):
             draft.text = draft.copies.put_in(draft.missing, alignment)
 
-    def _place_codes(self, drafts: Sequence[_Draft], trusts_model: bool) -> None:
-        """Give each draft its segment. The fallback trusts the model with nothing but the places of the atoms."""
-        pending: list[tuple[_Draft, PlainText, PlainText, dict[Code, Span]]] = []
+    def _place_codes(self, drafts: Sequence[_Draft], is_fallback: bool = False) -> None:
+        """Give each draft its segment. The fallback first removes all syntax that the model has made up."""
+        pending, targets = [], []
         for draft in drafts:
-            sentence, source = draft.sentence, draft.sentence.plain
-            text = draft.text
+            sentence, text = draft.sentence, draft.text
             if sentence.in_capitals:
                 text = to_capitals(text, term_spans(text, sentence.terms), self.info.tgt_lang)
             segment = _with_atoms(sentence, text)
-            if not trusts_model:
-                segment = without_own_syntax(segment, {atom.code for atom in source.atoms}, sentence.kinds)
-                source = _with_pairs_hidden(source)
-            draft.segment = None
-            if trusts_model and all(mark.code.role in ("word", "key") for mark in source.marks):
+            if is_fallback:
+                segment = without_own_syntax(segment, {atom.code for atom in sentence.plain.atoms}, sentence.kinds)
+            elif all(mark.code.role in ("word", "key") for mark in sentence.plain.marks):
                 draft.segment = _dressed(sentence, segment)
                 continue
-            target = _read_back(sentence, segment)
-            if (placed := _placed_pairs(source, target)) is not None:
-                pending.append((draft, source, target, placed))
+            pending.append(draft)
+            targets.append(_read_back(sentence, segment, sentence.kinds & PUNCTUATION.keys()))
 
-        alignments = self._align([item[1] for item in pending], [item[2] for item in pending])
-        pairs = list(zip(pending, alignments, strict=True))
+        work = list(zip(pending, targets, self._align(pending, targets), strict=True))
         contents = sorted(
-            {text for item, alignment in pairs for text in short_contents(item[1].marks, alignment.source)}
+            {text for draft, _, links in work for text in short_contents(draft.sentence.plain.marks, links.source)}
         )
         glosses = dict(zip(contents, self.translate(contents), strict=True)) if contents else {}
-        for (draft, source, target, placed), alignment in pairs:
-            if (splices := project_marks(source.marks, alignment, placed, glosses)) is not None:
-                atoms: list[Splice] = [(*atom.span, [atom.code]) for atom in target.atoms]
-                draft.segment = _dressed(draft.sentence, spliced([target.text], splices + atoms))
+        for draft, target, alignment in work:
+            own_marks = [mark for mark in target.marks if mark.code.role != "word"]
+            splices = project_marks(draft.sentence.plain.marks, alignment, own_marks, glosses)
+            splices += [(*atom.span, [atom.code]) for atom in target.atoms]
+            draft.segment = _dressed(draft.sentence, spliced([target.text], splices))
 
-    def _align(self, sources: list[PlainText], targets: list[PlainText]) -> list[SoftAlignment]:
-        if not sources:
+    def _align(self, drafts: list[_Draft], targets: list[PlainText]) -> list[SoftAlignment]:
+        if not drafts:
             return []
-        all_links = self.link_tokens([source.text for source in sources], [target.text for target in targets])
-        return list(map(SoftAlignment.of, sources, targets, all_links))
-
-
-def _is_sound(sentence: Sentence, segment: Segment) -> bool:
-    """What a person has approved is not checked."""
-    return bool(sentence.remembered) or keeps_promises(sentence.segment, segment, sentence.kinds)
+        all_links = self.link_tokens([draft.sentence.source for draft in drafts], [target.text for target in targets])
+        return list(map(SoftAlignment.of, (draft.sentence.plain for draft in drafts), targets, all_links))
 
 
 def _with_atoms(sentence: Sentence, text: str) -> Segment:
@@ -182,59 +173,26 @@ def _is_positional(atom: Mark) -> bool:
     return any(code.kind == "positional" for code in codes_of(_opened([atom.code])))
 
 
-def _read_back(sentence: Sentence, translation: Segment) -> PlainText:
-    """Return a translation as the model would read it, with marks for the atoms and for its own brackets and quotes."""
+def _read_back(sentence: Sentence, translation: Segment, punctuation: Iterable[str]) -> PlainText:
+    """Return a translation as the model would read it, with marks for its atoms and for these kinds of punctuation."""
     readings = {atom.code: sentence.source[atom.start : atom.end] for atom in sentence.plain.atoms}
-    parts = [
-        part if isinstance(part, str) or part in readings or part.kind in ("bracket", "quote") else part.text
-        for part in parse(translation)
-    ]
-    return plain_text(merged(parts), lambda code: readings.get(code, code.text))
-
-
-def _placed_pairs(source: PlainText, target: PlainText) -> dict[Code, Span] | None:
-    """Return where the translation has each pair that the model saw, or None if it has not as many of each kind."""
-
-    def by_name(plain: PlainText) -> dict[str, list[tuple[Code, Span]]]:
-        starts = {mark.code: mark.start for mark in plain.marks}
-        pairs = defaultdict(list)
-        for mark in plain.marks:
-            if mark.code.opener in starts and mark.code.opener and not mark.is_hidden:
-                pairs[mark.code.name].append((mark.code.opener, (starts[mark.code.opener], mark.end)))
-        return pairs
-
-    placed = {}
-    found = by_name(target)
-    for name, pairs in by_name(source).items():
-        if len(pairs) != len(found[name]):
-            return None
-        placed |= {opener: span for (opener, _), (_, span) in zip(pairs, found[name], strict=True)}
-    return placed
-
-
-def _with_pairs_hidden(plain: PlainText) -> PlainText:
-    splices: list[Splice] = [(*mark.span, [mark.code]) for mark in plain.marks]
-    readings = {atom.code: plain.text[atom.start : atom.end] for atom in plain.atoms}
-    marks = {mark.code: mark for mark in plain.marks}
-    hidden = plain_text(spliced([plain.text], splices), lambda code: readings.get(code, ""))
-    return hidden._replace(
-        marks=[marks[mark.code]._replace(start=mark.start, end=mark.end) for mark in hidden.marks],
-    )
+    parts = (part if isinstance(part, str) or part.role == "word" else part.text for part in parse(translation))
+    return plain_text(with_strays_as_codes(merged(parts), punctuation), lambda code: readings.get(code, code.text))
 
 
 def _dressed(sentence: Sentence, translation: Segment) -> Segment:
     """Return a translation with its accelerator, and with brackets and quotes that suit its script."""
     if not sentence.plain.marks:
         return translation
-    if not UNSPACED_CHARACTER.search(text_of(translation)):
+    if 3 * len(UNSPACED_CHARACTER.findall(text := text_of(translation))) < len(text):
         translation = [
-            part.text.translate(_IN_SPACED_SCRIPTS)
-            if isinstance(part, Code) and part.kind in ("bracket", "quote")
+            replace(part, text=part.text.translate(_IN_SPACED_SCRIPTS))
+            if isinstance(part, Code) and part.kind in PUNCTUATION
             else part
             for part in translation
         ]
     accelerator = accelerator_of(sentence.segment)
-    return _opened(place_accelerator(accelerator, translation) if accelerator else translation)
+    return _opened(place_accelerator(accelerator, parse(translation)) if accelerator else translation)
 
 
 def _opened(segment: Segment) -> Segment:

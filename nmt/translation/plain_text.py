@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from nmt.translation.accelerators import with_accelerator
 from nmt.translation.spans import CODE, Code, Segment, Span, written
-from nmt.translation.syntax import parse
+from nmt.translation.syntax import PUNCTUATION, parse
 
 _CLOSING_PUNCTUATION = frozenset(".,;:!?)]")
 _MARKUP = ("tag", "link", "emphasis", "key")
@@ -95,7 +95,7 @@ def plain_text(segment: Segment, reading_of: Callable[[Code], str]) -> PlainText
 
 def as_written(code: Code) -> str:
     """Return the reading in which a memory or a corpus has a code: atoms, brackets and quotes stay, and markup goes."""
-    return code.text or CODE if code.role == "word" or code.kind in ("bracket", "quote") else ""
+    return code.text or CODE if code.role == "word" or code.kind in PUNCTUATION else ""
 
 
 def without_markup(line: str, is_one_word: Callable[[str, str], bool]) -> str:

@@ -1,13 +1,13 @@
-"""Carries the codes that a model has not seen over to its translation, by word alignment.
+"""Carries pairs and hidden codes over to its translation, by word alignment.
 
 Each pair of tags takes the span of the translation that agrees best with its content, inside the span of the pair
 around it and outside those beside it. So pairs may change their order, but they always nest as in the source (compare
 Hanneman and Dinu 2020, "How Should Markup Tags Be Translated?"). A tag whose partner is in another sentence keeps its
-place among all the others. Brackets and quotes that the model has placed stay where they are.
+place among all the others. The model's own brackets and quotes are hints: a pair prefers to begin and end at them.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from nmt.translation.plain_text import Mark
 from nmt.translation.soft_alignment import SoftAlignment, Words, spelt_alike
-from nmt.translation.spans import Code, Segment, Span, Splice
-from nmt.translation.syntax import DEEPEST_NESTING
+from nmt.translation.spans import Segment, Splice
+from nmt.translation.syntax import CLOSERS, DEEPEST_NESTING, PUNCTUATION
 
 # Each word inside a pair costs this much, so that an unlinked word at the edge stays outside.
 _WORD_COST = 0.02
@@ -25,12 +25,12 @@ _WORD_COST = 0.02
 _LONGEST_GLOSSED = 12
 _GLOSS_REWARD = 0.5
 _GLOSS_COST = 0.7
-# The model's own place for a pair is wrong if another gains this much more, which is about a number of words.
-_MOST_REGRET = 2.5
-_REQUIRED = 1e6
+_HINT_REWARD = 2.0  # for each end of a pair; a word gains at most 1
 
 # This is a gap between the words of the translation, and a mark to put there.
 _Placed = tuple[int, Mark]
+# These are the brackets and quotes of the translation that no pair has claimed yet, by their gaps.
+_Hints = dict[int, list[Mark]]
 
 
 @dataclass
@@ -42,7 +42,6 @@ class _Element:
     last: Mark | None = None
     children: list["_Element"] = field(default_factory=list)
     gloss: str | None = None  # This is the translation of its words by themselves.
-    placed: range | None = None  # The model has put the pair's own marks at the two ends of these target words.
 
     @property
     def is_unpaired(self) -> bool:
@@ -52,51 +51,59 @@ class _Element:
 def short_contents(marks: Sequence[Mark], source: Words) -> Iterator[str]:
     """Yield the texts inside pairs for which `project_marks` can use a translation of their own."""
     for element in _walk(_build_elements(marks, source)):
-        if element.first.is_hidden and 0 < len(element.words) <= min(_LONGEST_GLOSSED, len(source) - 1):
+        if element.first.code.kind not in PUNCTUATION and 0 < len(element.words) <= min(
+            _LONGEST_GLOSSED, len(source) - 1
+        ):
             yield source.text_of(element.words)
 
 
 def project_marks(
-    marks: Sequence[Mark], alignment: SoftAlignment, placed: Mapping[Code, Span], glosses: Mapping[str, str]
-) -> list[Splice] | None:
-    """Return the splices that put the hidden marks into the translation. `glosses` translates `short_contents`.
+    marks: Sequence[Mark], alignment: SoftAlignment, own_marks: Sequence[Mark], glosses: Mapping[str, str]
+) -> list[Splice]:
+    """Return the splices that put the marks into the translation, in the place of its `own_marks`.
 
-    `placed` has the span in the translation of each pair that the model saw. Return None if one has the wrong words.
+    `glosses` has translations of `short_contents`.
     """
     elements = _build_elements(marks, alignment.source)
     for element in _walk(elements):
         element.gloss = glosses.get(alignment.source.text_of(element.words))
-        if span := placed.get(element.first.code):
-            element.placed = range(*map(alignment.target.gap_at, span))
-            if not _encloses_its_content(element.words, element.placed[1:-1], alignment):
-                return None
-    marks_in_gap: dict[int, list[Mark]] = {}
-    for gap, mark in _place(elements, alignment, range(len(alignment.source)), range(len(alignment.target))):
+    own: _Hints = {}
+    for mark in own_marks:
+        spaces = mark.space_before or mark.start == 0, mark.space_after or mark.end == len(alignment.target.text)
+        own.setdefault(alignment.target.gap_at(mark.start), []).append(Mark(mark.code, *mark.span, *spaces))
+    marks_in_gap: dict[int, list[Mark]] = {gap: [] for gap in own}
+    hints = {gap: list(gap_marks) for gap, gap_marks in own.items()}
+    for gap, mark in _place(elements, alignment, range(len(alignment.source)), range(len(alignment.target)), hints):
         marks_in_gap.setdefault(gap, []).append(mark)
-    return [fill_gap(alignment.target, gap, gap_marks) for gap, gap_marks in marks_in_gap.items()]
+    return [
+        fill_gap(alignment.target, gap, new)
+        for gap, new in marks_in_gap.items()
+        if [mark.code.text for mark in new] != [mark.code.text for mark in own.get(gap, [])]
+    ]
 
 
 def fill_gap(words: Words, gap: int, marks: Sequence[Mark]) -> Splice:
-    """Return the splice that writes marks into a gap. Pairs touch their content, and a single mark keeps its spaces.
-
-    So do the brackets of tokenised text.
-    """
+    """Return the splice that writes marks into a gap. Pairs touch their content, and a single mark keeps its spaces."""
     start = words.spans[gap - 1][1] if gap > 0 else 0
     end = words.spans[gap][0] if gap < len(words) else len(words.text)
-    space = words.text[start:end]
+    space = next(filter(str.isspace, words.text[start:end]), "") if 0 < gap < len(words) else ""
     may_add_space = bool(space) or gap == 0 or (gap < len(words) and not words.is_punctuation(gap))
-    if gap > 0 and all(mark.is_separator for mark in marks):
+    if gap > 0 and marks and all(mark.is_separator for mark in marks):
         space = ""
     parts: Segment = []
     for mark in marks:
         role = mark.code.role
-        is_tokenized = mark.code.kind in ("bracket", "quote") and (mark.space_after, mark.space_before)[role == "close"]
-        is_single = role not in ("open", "close") or is_tokenized or (mark.space_before and mark.space_after)
+        inner_space = mark.space_before if role == "close" else mark.space_after
+        if mark.code.kind in PUNCTUATION and role != "void" and inner_space:  # The text is tokenised.
+            parts += [" " * bool(gap or parts), mark.code]
+            space = " " * (gap < len(words))
+            continue
+        is_single = role not in ("open", "close") or (mark.space_before and mark.space_after)
         if role == "open" or (is_single and mark.space_before):
-            parts.append(space or (" " if mark.space_before and (parts or is_single) else ""))
+            parts.append(space or (" " if mark.space_before and (parts or (is_single and gap)) else ""))
             space = ""
         parts.append(mark.code)
-        if is_single and mark.space_after and (may_add_space or is_tokenized):
+        if (is_single or role == "close") and mark.space_after and may_add_space:
             space = space or " "
     return start, end, [*parts, space]
 
@@ -120,7 +127,7 @@ def _build_elements(marks: Sequence[Mark], source: Words) -> list[_Element]:
         is_too_deep = is_too_deep or len(open_indices) == DEEPEST_NESTING  # Then all tags keep their order.
         if mark.code.role == "open" and not is_too_deep:
             open_indices.append(len(stack))
-        stack.append(_Element(mark, range(source.gap_at(mark.end), gap)))
+        stack.append(_Element(mark, range(gap, gap)))
     return stack
 
 
@@ -130,7 +137,9 @@ def _walk(elements: list[_Element]) -> Iterator[_Element]:
         yield from _walk(element.children)
 
 
-def _place(elements: list[_Element], alignment: SoftAlignment, source: range, target: range) -> Iterator[_Placed]:
+def _place(
+    elements: list[_Element], alignment: SoftAlignment, source: range, target: range, hints: _Hints
+) -> Iterator[_Placed]:
     """Place sibling elements from the `source` words into the `target` words, and yield their marks in order."""
     zone: list[_Element] = []
     for element in elements:
@@ -139,12 +148,12 @@ def _place(elements: list[_Element], alignment: SoftAlignment, source: range, ta
             continue
         source_gap = element.words.start
         gap = _best_cut(alignment, source_gap, source, target)
-        yield from _place_freely(zone, alignment, range(source.start, source_gap), range(target.start, gap))
-        yield from [(gap, element.first)] if element.first.is_hidden else []
+        yield from _place_freely(zone, alignment, range(source.start, source_gap), range(target.start, gap), hints)
+        yield gap, element.first
         zone = []
         source = range(source_gap, source.stop)
         target = range(gap, target.stop)
-    yield from _place_freely(zone, alignment, source, target)
+    yield from _place_freely(zone, alignment, source, target, hints)
 
 
 def _best_cut(alignment: SoftAlignment, source_gap: int, source: range, target: range) -> int:
@@ -160,10 +169,10 @@ def _best_cut(alignment: SoftAlignment, source_gap: int, source: range, target: 
 
 
 def _place_freely(
-    elements: list[_Element], alignment: SoftAlignment, source: range, target: range
+    elements: list[_Element], alignment: SoftAlignment, source: range, target: range, hints: _Hints
 ) -> Iterator[_Placed]:
     """Place elements that may change their order."""
-    spans = _choose_spans(elements, alignment, source, target)
+    spans = _choose_spans(elements, alignment, source, target, hints)
     taken = list(spans.values())
     for index, element in enumerate(elements):
         if index not in spans:
@@ -175,63 +184,88 @@ def _place_freely(
             spans[index] = range(gap, gap)
     for index in sorted(spans, key=lambda index: (spans[index].start, spans[index].stop, index)):
         element = elements[index]
-        if not element.first.is_hidden:
-            yield from _place(element.children, alignment, element.words, spans[index][1:-1])
-            continue
         yield spans[index].start, element.first
         if element.last:
-            yield from _place(element.children, alignment, element.words, spans[index])
+            yield from _place(element.children, alignment, element.words, spans[index], hints)
             yield spans[index].stop, element.last
 
 
-def _choose_spans(elements: list[_Element], alignment: SoftAlignment, source: range, target: range) -> dict[int, range]:
+def _choose_spans(
+    elements: list[_Element], alignment: SoftAlignment, source: range, target: range, hints: _Hints
+) -> dict[int, range]:
     """Return the target words of each pair by its index, as far as words are left. The surest pair chooses first."""
+    all_shares = alignment.shares_of(range(len(alignment.source)))
+    gains = {}
+    for index, element in enumerate(elements):
+        if element.words and element.words == source and not _rewards(element, hints, len(all_shares)).any():
+            return {index: target}
+        if element.words:
+            inside = alignment.shares_of(element.words)
+            outside = all_shares - inside
+            gains[index] = inside - outside - _WORD_COST
+            if element.gloss:
+                gloss = f"{element.gloss} {alignment.source.text_of(element.words)}"
+                gloss_gains = _gloss_gains(gloss, alignment.target)
+                gains[index] += np.minimum(gloss_gains, gloss_gains * (1 - outside))
     is_free = np.zeros(len(alignment.target), bool)
     is_free[target.start : target.stop] = True
-    gains = {}
-    spans = {}
-    for index, element in enumerate(elements):
-        if element.placed:
-            spans[index] = element.placed
-            is_free[element.placed] = False
-        elif element.words and element.words == source:
-            return {index: target}
-        elif element.words:
-            gains[index] = _gains(element.words, alignment, element.gloss)
-    for index in gains:
-        for inner in _walk(elements[index].children):
-            for other in gains if inner.placed else ():
-                gains[other][inner.placed] = _REQUIRED if other == index else -_REQUIRED
     is_word = np.array([not alignment.target.is_punctuation(index) for index in range(len(is_free))], bool)
+    spans = {}
     for index in sorted(gains, key=lambda index: -gains[index].max(initial=0)):
         if is_free.any():
-            spans[index] = _best_span(gains[index], is_free)
+            element = elements[index]
+            rewards = _rewards(element, hints, len(is_free))
+            spans[index] = _best_span(gains[index], rewards, is_free)
             # If the words are lost in the translation, a link is of more use on another word than on a comma.
-            has_words = alignment.source.count_punctuation(elements[index].words) < len(elements[index].words)
+            has_words = alignment.source.count_punctuation(element.words) < len(element.words)
             if has_words and not is_word[spans[index]].any() and (is_free & is_word).any():
-                spans[index] = _best_span(gains[index], is_free & is_word)
+                spans[index] = _best_span(gains[index], rewards, is_free & is_word)
             is_free[spans[index].start : spans[index].stop] = False
+            _claim_hints(element, spans[index], hints)
     return spans
 
 
-def _gains(content: range, alignment: SoftAlignment, gloss: str | None = None) -> NDArray[Any]:
-    """Return how much better each target word is inside a pair with these source words than outside."""
-    inside = alignment.shares_of(content)
-    outside = alignment.shares_of(range(len(alignment.source))) - inside
-    gains = inside - outside - _WORD_COST
-    if gloss:
-        gloss_gains = _gloss_gains(f"{gloss} {alignment.source.text_of(content)}", alignment.target)
-        gains += np.minimum(gloss_gains, gloss_gains * (1 - outside))
-    return gains
+def _can_be(hint: Mark, mark: Mark) -> bool:
+    """Return whether a bracket or quote of the translation can stand for a mark."""
+    if hint.code.kind != "quote":
+        return hint.code.kind == mark.code.kind and (hint.code.text in CLOSERS) == (mark.code.role == "open")
+    outside, inside = (hint.space_before, hint.space_after)[:: 1 if mark.code.role == "open" else -1]
+    return mark.code.kind == "quote" and (outside or not inside)
 
 
-def _encloses_its_content(content: range, enclosed: range, alignment: SoftAlignment) -> bool:
-    if not (content and enclosed):
-        return not (content or enclosed)
-    gains = _gains(content, alignment)
-    best = gains[_best_span(gains, np.ones(len(gains), bool))].sum()
-    own = gains[enclosed].sum()
-    return bool(own >= best - _MOST_REGRET and (own > 0 or best < 2 * -own or best < 0.5))
+def _rewards(element: _Element, hints: _Hints, words: int) -> NDArray[Any]:
+    """Return what a pair gains by beginning in each gap, and by ending there. A pair at its edge counts too."""
+    rewards = np.zeros((2, words + 1))
+    for inner in [element, *element.children[:1], *element.children[1:][-1:]] if hints else ():
+        ends = (
+            (inner.first, inner.words.start == element.words.start),
+            (inner.last, inner.words.stop == element.words.stop),
+        )
+        for end, (mark, is_at_edge) in enumerate(ends):
+            for gap, marks in hints.items() if mark and is_at_edge else ():
+                rewards[end, gap] += _HINT_REWARD * any(mark and _can_be(hint, mark) for hint in marks)
+    return rewards
+
+
+def _claim_hints(element: _Element, span: range, hints: _Hints) -> None:
+    """Give a pair the marks that the model has written at its ends. One mark alone gets its usual partner."""
+    assert element.last
+    found = []
+    for mark, gap in ((element.first, span.start), (element.last, span.stop)):
+        fitting = [hint for hint in hints.get(gap, []) if _can_be(hint, mark)]
+        found.append(fitting[-1 if mark is element.last else 0] if fitting else None)
+        if fitting:
+            hints[gap] = [hint for hint in hints[gap] if hint is not found[-1]]
+    opening, closing = (hint.code.text if hint else None for hint in found)
+    marks = element.first, element.last
+    written = marks[0].code.text, marks[1].code.text
+    pairs = [(first, last) for first, lasts in CLOSERS.items() for last in lasts]
+    fitting_pairs = [pair for pair in [(opening, closing), written] if pair in pairs] + pairs
+    if pair := next((pair for pair in fitting_pairs if opening == pair[0] or closing == pair[1]), None):
+        element.first, element.last = (
+            (hint or mark)._replace(code=replace(mark.code, text=text))
+            for hint, mark, text in zip(found, marks, pair, strict=True)
+        )
 
 
 def _gloss_gains(gloss: str, target: Words) -> NDArray[Any]:
@@ -244,18 +278,17 @@ def _gloss_gains(gloss: str, target: Words) -> NDArray[Any]:
     return np.array(gains)
 
 
-def _best_span(gains: NDArray[Any], is_free: NDArray[np.bool_]) -> range:
-    """Return the run of free words, at least one, with the highest sum of gains."""
+def _best_span(gains: NDArray[Any], rewards: NDArray[Any], is_free: NDArray[np.bool_]) -> range:
+    """Return the run of free words, at least one, with the highest sum of its gains and the rewards of its ends."""
     best = range(0)
-    best_total = -np.inf
+    best_total = total = -np.inf
     start = 0
-    total = 0.0
     for index, gain in enumerate(gains.tolist()):
-        if total <= 0:
+        if total <= rewards[0, index]:
             start = index
-            total = 0.0
+            total = rewards[0, index]
         total = total + gain if is_free[index] else -np.inf
-        if total > best_total:
+        if total + rewards[1, index + 1] > best_total:
             best = range(start, index + 1)
-            best_total = total
+            best_total = total + rewards[1, index + 1]
     return best

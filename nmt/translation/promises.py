@@ -1,78 +1,80 @@
 """The one check of what `spans.py` promises, and what the one fallback removes from a translation that fails it."""
 
-import re
 from collections import Counter
-from collections.abc import Hashable, Set
+from collections.abc import Hashable, Iterable, Set
+from functools import cache
 
-from nmt.translation.spans import Code, Part, Segment, codes_of, flat, merged, spliced, text_of
-from nmt.translation.syntax import BRACKET_MARKS, QUOTE_MARKS, parse
+import regex
+
+from nmt.translation.spans import Code, Part, Segment, codes_of, flat, merged, spliced
+from nmt.translation.syntax import PUNCTUATION, parse
 
 # A program would act on these kinds of code, so a model may add none. It may add others, if its line has none of them.
 _FOR_PROGRAMS = frozenset(("tag", "link", "emphasis", "code", "placeholder", "positional", "choice", "bar"))
 # The parser finds these kinds in any context.
-_FOUND_AGAIN = _FOR_PROGRAMS - {"choice", "bar"} | {"address", "entity", "bracket", "quote"}
+_FOUND_AGAIN = _FOR_PROGRAMS - {"choice", "bar"} | {"address", "entity", *PUNCTUATION}
 # In a line with a kind of code, a model must not add these characters even as text.
 _RESERVED = {
-    **dict.fromkeys(("tag", "code", "placeholder", "positional"), "<>{}`"),
-    **{"link": "[]`<>", "emphasis": "*", "choice": "{}#", "bar": "|", "bracket": BRACKET_MARKS, "quote": QUOTE_MARKS},
+    **dict.fromkeys(("tag", "code", "placeholder", "positional"), "[<>{}`]"),
+    **{"link": r"[\[\]`<>]", "emphasis": r"\*", "choice": "[{}#]", "bar": r"\|", **PUNCTUATION},
 }
+# An atom that touches a word or a sign might be read together with it.
+_TIGHT_GAP = regex.compile(
+    r"(?<=\ufffc)(?=[A-Za-z\d\ufffc%$#@&/\\_=]|[.,:;!?+-][\d\ufffc]|[.:]\w)|(?<=[A-Za-z\d%$#@&/\\_:.])(?=\ufffc)"
+)
 
 
-def keeps_promises(source: Segment, translation: Segment, kinds: Set[str]) -> bool:
+def keeps_promises(source: Segment, translation: Segment, kinds: frozenset[str]) -> bool:
     """Return whether a program that reads the translation finds the syntax of the source. Its line has these kinds."""
     own = {code for code in codes_of(source) if code.kind not in _FOUND_AGAIN and code.role != "key"}
     after = _read_again(translation, own)
     if len(source) == len(after) == 1 and not kinds and isinstance(after[0], str):
         return True
     before = _read_again(source, own)
-    texts = text_of(before), text_of(after)
-    adds_no_mark = all(texts[1].count(character) <= texts[0].count(character) for character in _reserved(kinds))
+    marks = [Counter(_reserved(kinds).findall(flat(segment))) for segment in (before, after)]
+    adds_no_mark = not marks[1] - marks[0]
     return adds_no_mark and _outline(before, own, kinds) == _outline(after, own, kinds)
 
 
-def without_own_syntax(translation: Segment, atoms: Set[Code], kinds: Set[str]) -> Segment:
-    """Return a translation with only its text and these atoms, from which no new syntax can arise."""
+def without_own_syntax(translation: Segment, atoms: Set[Code], kinds: frozenset[str]) -> Segment:
+    """Return a translation with no syntax but these atoms, and brackets and quotes. Projection deals with those."""
+    reserved = _reserved(kinds.difference(PUNCTUATION))
 
     def cleaned(part: Part) -> Part:
         if isinstance(part, str):
-            return part.translate(dict.fromkeys(map(ord, _reserved(kinds)), ""))
+            return reserved.sub("", part)
         if part in atoms:
             return part
-        is_forbidden = part.kind in _FOR_PROGRAMS or (part.kind in kinds and part.kind in _FOUND_AGAIN)
+        is_forbidden = part.kind in _FOR_PROGRAMS or part.kind in kinds & _FOUND_AGAIN - PUNCTUATION.keys()
         return ("" if part.role in ("open", "close") else " ") if is_forbidden else cleaned(part.text)
 
     previous = None
     while translation != previous:
         previous, translation = translation, merged(map(cleaned, parse(translation)))
-    # An atom that touches a word or a sign might be read together with it.
-    text = flat(translation)
-    gaps = re.finditer(r"(?<=\ufffc)(?=[!-~\ufffc])(?![.,;:!?](?: |$)|-\w)|(?<=[!-~])(?<!\w['-])(?=\ufffc)", text)
-    return spliced(translation, [(*gap.span(), [" "]) for gap in gaps])
+    return spliced(translation, [(*gap.span(), [" "]) for gap in _TIGHT_GAP.finditer(flat(translation))])
 
 
-def with_strays_as_atoms(segment: Segment, kinds: Set[str]) -> Segment:
-    """Make a code of each reserved character in the text, such as the sign in `<b>a < b</b>`, so that it is not lost."""
-    if not (reserved := _reserved(kinds)):
-        return segment
-    splices = [
-        (
-            *match.span(),
-            [Code("void" if match[0] in BRACKET_MARKS + QUOTE_MARKS else "word", text=match[0], kind="stray")],
-        )
-        for match in re.finditer(f"[{re.escape(reserved)}]", flat(segment))
-    ]
+def with_strays_as_codes(segment: Segment, kinds: Iterable[str]) -> Segment:
+    """Make a code of each mark that these kinds reserve. In `<b>a < b</b>`, the sign is then not lost."""
+    splices = []
+    for match in _reserved(frozenset(kinds)).finditer(flat(segment)):
+        kind = next((kind for kind in PUNCTUATION if match.groupdict().get(kind)), None)
+        splices.append((*match.span(), [Code("void" if kind else "word", text=match[0], kind=kind or "stray")]))
     return spliced(segment, splices)
 
 
-def _reserved(kinds: Set[str]) -> str:
-    return "".join(_RESERVED.get(kind, "") for kind in kinds)
+@cache
+def _reserved(kinds: frozenset[str]) -> regex.Pattern[str]:
+    return regex.compile(
+        "|".join(f"(?P<{kind}>{marks})" for kind, marks in _RESERVED.items() if kind in kinds) or "(?!)"
+    )
 
 
 def _read_again(segment: Segment, own: Set[Code]) -> Segment:
     return parse(part if isinstance(part, str) or part in own else part.text for part in segment)
 
 
-def _outline(segment: Segment, own: Set[Code], kinds: Set[str]) -> Counter[Hashable]:
+def _outline(segment: Segment, own: Set[Code], kinds: frozenset[str]) -> Counter[Hashable]:
     """Count each code with the pair around it. An atom may move, unless it is filled in by its position."""
     compared = _FOR_PROGRAMS | (_FOUND_AGAIN & kinds)
     codes = [code for code in codes_of(segment) if code in own or code.kind in compared]
@@ -81,13 +83,7 @@ def _outline(segment: Segment, own: Set[Code], kinds: Set[str]) -> Counter[Hasha
     parents: list[Hashable] = [None]
     for code in codes:
         # A model may choose other quotation marks.
-        name = (
-            code
-            if code in own
-            else (code.kind, code.role, code.name)
-            if code.kind in ("bracket", "quote")
-            else code.text
-        )
+        name = code if code in own else (code.kind, code.role) if code.kind in PUNCTUATION else code.text
         outline[name, None if code.role == "word" else parents[-1]] += 1
         if code in openers:
             parents.append(name)

@@ -1,7 +1,7 @@
 """Turns a line or a document's segment into the sentences that a model reads."""
 
 import math
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import count, pairwise
 
@@ -17,7 +17,7 @@ from nmt.translation.known_words import KnownWords
 from nmt.translation.masking import FIRST_MASK
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.plain_text import PlainText, as_written, plain_text
-from nmt.translation.promises import with_strays_as_atoms
+from nmt.translation.promises import with_strays_as_codes
 from nmt.translation.settings import SearchSettings
 from nmt.translation.spans import (
     CODE,
@@ -31,7 +31,7 @@ from nmt.translation.spans import (
     text_of,
     written,
 )
-from nmt.translation.syntax import kinds_of, parse
+from nmt.translation.syntax import PUNCTUATION, kinds_of, parse
 from nmt.translation.terms import Term
 from nmt.translation.typography import usual_typography, with_unreadable_as_codes
 
@@ -55,7 +55,7 @@ class Sentence:
     segment: Segment
     plain: PlainText  # what the model reads
     terms: list[Term]
-    kinds: Set[str] = frozenset()  # of the codes in its whole line
+    kinds: frozenset[str] = frozenset()  # of the codes in its whole line
     before: Segment | None = None  # what parts it from the sentence before, unless that is the usual space
     result: Segment | None = None  # its translation, if that needs no model
     remembered: str | None = None  # the translation of its plain text in the memory
@@ -121,7 +121,7 @@ class LineReader:
         text = written(segment)
         return _finished(segment, [text[: len(text) - len(text.lstrip())], translation, text[len(text.rstrip()) :]])
 
-    def _sentences_of(self, passage: Segment, kinds: Set[str]) -> list[Sentence]:
+    def _sentences_of(self, passage: Segment, kinds: frozenset[str]) -> list[Sentence]:
         if not self.info.habits.copies_numbers:
             passage = merged(p.text if isinstance(p, Code) and p.kind == "number" else p for p in passage)
         if remembered := self._from_memory(passage):
@@ -144,19 +144,19 @@ class LineReader:
             sentences[-1].before = [] if touches else None
         return sentences
 
-    def _sentence(self, segment: Segment, kinds: Set[str]) -> Sentence:
+    def _sentence(self, segment: Segment, kinds: frozenset[str]) -> Sentence:
         if self.memory:
             if remembered := self._from_memory(segment):
                 return remembered
             plain = plain_text(segment, as_written)
             if plain.text in self.memory:
                 hidden = plain._replace(marks=[mark for mark in plain.marks if mark.is_hidden])
-                return Sentence(segment, hidden, [], kinds, remembered=self.memory[plain.text])
+                return Sentence(segment, hidden, [], remembered=self.memory[plain.text])
         if not (_LETTER.search(text_of(segment)) or self.glossary.find(flat(segment))):
             return _finished(segment, segment)
 
         adapted = merged(usual_typography(part, self.known) if isinstance(part, str) else part for part in segment)
-        adapted = with_strays_as_atoms(adapted, kinds)
+        adapted = with_strays_as_codes(adapted, kinds)
         adapted = with_unreadable_as_codes(adapted, [t.span for t in self.glossary.find(flat(adapted))], self.known)
         plain = self._plain_text(_with_expressions(adapted))
         text = plain.text
@@ -192,9 +192,9 @@ class LineReader:
                 numbers.add(code.example)
             elif code.role == "word":
                 readings[code] = code.text if self._can_read(code) else next(stand_ins)
-            elif code.kind in ("bracket", "quote") and code.opener and code.opener in present:
+            elif code.kind in PUNCTUATION and code.opener and code.opener in present:
                 pair = {half: usual_typography(half.text, self.known) for half in (code.opener, code)}
-                readings |= pair if all(map(self.known.can_read, pair.values())) else {}
+                readings |= pair if all(map(self.known.can_read, "".join(pair.values()))) else {}
         return plain_text(segment, lambda code: readings.get(code, ""))
 
     def _can_read(self, atom: Code) -> bool:

@@ -158,13 +158,14 @@ def _cuts_in_copies(source: PlainText, translation: PlainText, cuts: Collection[
 
 
 def _word_spans(plain: PlainText) -> Iterator[Span]:
-    """Yield the words of a text. An atom or a number is one word, so that nothing is put inside it."""
+    """Yield the words of a text. An atom or a number is one word, and a marked bracket or quote is none."""
     position = 0
-    for start, end in [*(atom.span for atom in plain.atoms), (len(plain.text),) * 2]:
-        yield from (match.span() for match in _WORD.finditer(plain.text, position, start))
-        if start < end:
-            yield start, end
-        position = end
+    for mark in plain.marks:
+        if not mark.is_hidden:
+            yield from (match.span() for match in _WORD.finditer(plain.text, position, mark.start))
+            yield from [mark.span] if mark.code.role == "word" else []
+            position = mark.end
+    yield from (match.span() for match in _WORD.finditer(plain.text, position))
 
 
 def _spelling_evidence(source: Words, target: Words) -> NDArray[Any]:
@@ -187,8 +188,8 @@ def _places(words: Words) -> NDArray[Any]:
 
 
 def _sizes(words: Words) -> list[int]:
-    """Return the size of each word as in `TokenLinks`. A no-break space counts towards the word before it."""
-    starts = [start for start, _ in words.spans]
+    """Return the size of each word as in `TokenLinks`. What is in a gap counts towards the word before it."""
+    starts = [0, *(start for start, _ in words.spans[1:])]
     return [len(words.text[start:end].replace(" ", "").encode()) for start, end in pairwise([*starts, len(words.text)])]
 
 

@@ -3,7 +3,7 @@
 Time must stay linear. So a pattern either has a bound, or cannot begin again inside text that it has failed on.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
@@ -26,12 +26,29 @@ _BLOCK_ELEMENTS = frozenset(
 _HTML_ELEMENTS = {*VOID_ELEMENTS, *_BLOCK_ELEMENTS, *"a b em font i s small span strong sub sup u".split()}  # noqa: SIM905
 DEEPEST_NESTING = 50
 
-# These are the marks that may close each bracket or quote.
-_BRACKETS = {"(": ")）", "（": "）)", "[": "]", "【": "】"}
-_QUOTES = {'"': '"”', "“": '”"', "„": '“”"', "”": "”", "«": "»", "»": "«»", "「": "」", "『": "』"}
-_SINGLE_QUOTES = {"'": "'", "‘": "’", "‚": "‘’", "‹": "›", "›": "‹"}
-_CLOSERS = _BRACKETS | _QUOTES | _SINGLE_QUOTES
-BRACKET_MARKS, QUOTE_MARKS = ("".join({*"".join([*table, *table.values()])}) for table in (_BRACKETS, _QUOTES))
+# These are the marks that may close each bracket or quote. The first is the usual one.
+CLOSERS: dict[str, Sequence[str]] = {
+    **{"(": ")）", "（": "）)", "[": "]", "【": "】", "「": "」", "『": "』", "&quot;": ["&quot;"]},
+    **{
+        '"': '"”',
+        "„": '“”"',
+        "“": '”"',
+        "”": "”",
+        "«": "»",
+        "»": "«»",
+        "'": "'",
+        "‚": "‘’",
+        "‘": "’",
+        "‹": "›",
+        "›": "‹",
+    },
+}
+# A model reads these kinds of pair, and may write other marks for them. "File(s)" and "File(_F)" have none.
+PUNCTUATION = {
+    "bracket": r"(?<!\p{L}(?=\([a-z]{1,2}\)))(?!\([_&~]\w\))[(（]|(?<!\p{L}\([a-z]{1,2}|\([_&~]\w)[)）]",
+    "square": r"[\[\]【】]",
+    "quote": r"""["“”„«»「」『』‚‹›]|&quot;|(?<![\p{L}\d])['‘](?!s\b)|(?<=(?<![\p{L}\d])['‘‚»].{0,200})['‘’](?!\p{L})""",
+}
 
 # An address may have digits and Latin, Greek and Cyrillic letters. In other scripts, words follow it without a space.
 _ALPHABETIC = "A-Za-z0-9À-ÖØ-öø-ɏΆ-ԯ"
@@ -81,7 +98,7 @@ _TABLE = (
     _Row("placeholder", "word", r"[$%#]?\{ ?[$-]?[\w.\[\]]++ ?(?:[:!][^{}]{1,40}|, ?[a-z]{4,8}(?:,[^{}]{1,60})?)?\}"),
     _Row("placeholder", "word", rf"(?<![A-Za-z])\$(?:t?\([\w.:]++\)|\[\w++\]|{_NAME}\$?|\d(?![.,]?\d))"),  # $(name)
     _Row("placeholder", "word", r"(?<![A-Za-z0-9_])__[A-Za-z][A-Za-z0-9_]*?__"),
-    # Tokenised corpora write quotes as entities, and those are translated like any punctuation.
+    # Tokenised corpora write quotes as entities.
     _Row("entity", "word", r"&(?!apos;|quot;)(?:[A-Za-z]{2,8}|#\d{1,7}|#x[0-9A-Fa-f]{1,6});"),
     # reStructuredText: `text <address>`_, :ref:`text <label>`, :class:`Table`, ``code``, and the :: before a block
     _Row("link", None, r"(?::[\w:.-]{1,40}:)?`(?=[^`<>]{1,200} <[^`<>]{1,2000}>`)|(?<=\S) <[^`<>]{1,2000}>`_{0,2}"),
@@ -89,7 +106,11 @@ _TABLE = (
     _Row("marker", "stop", r" ?::(?=\s*+\Z)"),
     _Row("code", "word", r"<code\b[^<>]*+>(?:(?!</?code\b).)*+</code>"),
     _Row("path", "word", r"(?<![^\s(\[])--[a-z]++(?:-[a-z]++)*"),  # an option of a command
-    _Row("path", "word", r"(?<![^\s(\[\"'])(?:(?:~|\.\.?)?(?:/[A-Za-z0-9_.-]*[A-Za-z0-9_]){2,}|[A-Z]:\\[\w.\\-]*\w)"),
+    _Row(
+        "path",
+        "word",
+        r"(?<![^\s(\[\"'>\ufffc])(?:(?:~|\.\.?)?(?:/[A-Za-z0-9_.-]*[A-Za-z0-9_]){2,}|[A-Z]:\\[\w.\\-]*\w)",
+    ),
     _Row("path", "word", rf"(?<![\w.-])[A-Za-z0-9_-]++(?:\.[A-Za-z0-9_-]++)*\.(?:{_EXTENSIONS})(?![A-Za-z0-9])"),
     _Row("tag", None, rf"</?(?:[A-Za-z][\w:.-]*+|\d++)(?:{_ATTRIBUTE}){{0,50}}+\s*+/?>"),
     _Row("tag", "void", r"<!--(?:(?!<!--|-->).)*+-->"),
@@ -111,17 +132,15 @@ _TABLE = (
     ),
     _Row("number", "word", rf"{_NO_NUMBER_BEFORE}\d++(?:(?:[-–/]\d++)++|(?:\.\d++){{2,}}+(?<!\.\d{{3}}))(?![.,:]\d)"),
     _Row("number", "word", r"(?<![^\s(\[=:])[-−+±]\d++(?:[.,]\d++)*+"),
-    _Row("text", None, r"\([_&~][A-Za-z0-9]\)"),  # an accelerator
-    _Row("bracket", None, f"[{regex.escape(BRACKET_MARKS)}]"),
-    _Row("quote", None, rf"[{QUOTE_MARKS}‚‹›]|(?<![\p{{L}}\d])['‘’](?!s\b)|['‘’](?!\p{{L}})"),
+    *(_Row(kind, None, pattern) for kind, pattern in PUNCTUATION.items()),
     _Row("count", None, "#"),
     _Row("space", "stop", rf"[ ]*+(?<! {{3}})[{_BLANK}]++|(?<![.!?]) {{3}}[{_BLANK}]*+|\\n(?![a-z])"),
     _Row("text", None, " {2,}+"),
 )
 # Text without any of these has no syntax. Most has none, and this test is much faster.
 _MAY_HAVE_SYNTAX = regex.compile(
-    rf"[\p{{Sc}}%{{}}`<|/\\*_~@#\t-\r\x85\u2028\u2029{regex.escape(BRACKET_MARKS)}{QUOTE_MARKS}‚‹‘]|\B'|\.\w|--\w|::|   |"
-    r"&(?!apos;|quot;)|\d[-–. ]? ?[\dA-Z]|[-−+±A-Z] ?\d|^(?:[-+•◦▪–—>]|\w{1,3}\.) |[^ ]{64}"
+    rf"[\p{{Sc}}%{{}}`<|/\\*_~@#\t-\r\x85\u2028\u2029()（\[【\u0022“”„«»「『‚‹›‘]|\B'|\.\w|--\w|::|   |"
+    r"&(?!apos;)|\d[-–. ]? ?[\dA-Z]|[-−+±A-Z] ?\d|^(?:[-+•◦▪–—>]|\w{1,3}\.) |[^ ]{64}"
 )
 _LONG_WORD = regex.compile(r"([!-~\p{Latin}\p{Cyrillic}\p{Greek}]{63,}(?<![.,;:!?]))")
 _TAG_NAME = regex.compile(r"</?([^\s/>]+)")
@@ -151,7 +170,7 @@ def parse(segment: Iterable[Part], directives: str = "") -> Segment:
     if "choice" in kinds:
         _find_choices(tokens)
     # What is paired first decides the nesting, so no bracket can take a tag from its partner.
-    for group in (("tag",), ("link", "emphasis"), ("bracket", "quote")):
+    for group in (("tag",), ("link", "emphasis"), tuple(PUNCTUATION)):
         if kinds.intersection(group):
             _find_pairs(tokens, group)
     parts = merged(_unpaired(token) if isinstance(token, _Delimiter) else token for token in tokens)
@@ -235,9 +254,8 @@ def _find_pairs(tokens: list[_Token], kinds: tuple[str, ...]) -> None:
 
 
 def _name(delimiter: _Delimiter) -> str:
-    if tag := delimiter.kind == "tag" and _TAG_NAME.match(delimiter.text):
-        return tag[1].lower()
-    return delimiter.text.replace("（", "(") if delimiter.kind == "bracket" else ""
+    tag = delimiter.kind == "tag" and _TAG_NAME.match(delimiter.text)
+    return tag[1].lower() if tag else ""
 
 
 def _can_open(token: _Delimiter) -> bool:
@@ -249,9 +267,8 @@ def _can_open(token: _Delimiter) -> bool:
     if token.kind == "emphasis":
         # Only bold text may begin or end inside a word, as it must in Japanese.
         return token.after not in " *_" and (text == "**" or not token.before.isalnum())
-    if text in _SINGLE_QUOTES:
-        return not token.before.isalnum() and bool(token.after.strip())
-    return text in _CLOSERS and not (text in '"”' and regex.match(r"\d[\s,.]", f"{token.before}{token.after} "))
+    # After a digit, these are inches.
+    return text in CLOSERS and not (text in '"”' and regex.match(r"\d[\s,.]", f"{token.before}{token.after} "))
 
 
 def _closes(token: _Delimiter, opening: _Delimiter) -> bool:
@@ -265,7 +282,7 @@ def _closes(token: _Delimiter, opening: _Delimiter) -> bool:
         is_at_end = bool(token.before.strip()) and (token.text == "**" or not token.after.isalnum())
         return token.text == opening.text and is_at_end and opening.after not in ".,;:/"
     begins_word = token.kind == "quote" and token.before == " " and token.after.isalnum()
-    return token.text in _CLOSERS[opening.text] and not begins_word
+    return token.text in CLOSERS[opening.text] and not begins_word
 
 
 def _unpaired(token: _Delimiter) -> Part:

@@ -45,7 +45,7 @@ def test_markup_goes_around_the_words_that_translate_its_content(line, translati
 
 @pytest.mark.parametrize("line", ["<None>", "a < b and c > d", "2 * 3 * 4", "*.txt or *.doc", "a_b_c", "[1] (a)"])
 def test_what_only_looks_like_markup_is_text(line):
-    assert kinds_of(parse([line])) <= {"bracket"}
+    assert kinds_of(parse([line])) <= {"bracket", "square"}
 
 
 @pytest.mark.parametrize(
