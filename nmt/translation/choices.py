@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import chain
 
 from nmt.base.text import base_language
 from nmt.translation.spans import Code, Part, Segment, codes_of, merged
@@ -69,7 +68,7 @@ def with_example(segment: Segment, number: int | None, argument: str = "count") 
     counters = named or integers or [code for code in words if argument == "count" or not code.text]
     if number is None or not (named or len(counters) == 1):
         return segment
-    return [replace(part, example=str(number)) if part is counters[0] else part for part in segment]  # type: ignore[type-var]
+    return [replace(part, example=str(number)) if part is counters[0] else part for part in segment]
 
 
 def with_whole_branches(segment: Segment, language: str | None) -> Segment:
@@ -157,7 +156,8 @@ def _choices(nodes: list[_Node]) -> Iterator[_Choice]:
     """Yield the choices among the nodes, and those in the branch of each that has the most."""
     for node in nodes:
         if isinstance(node, _Choice):
-            yield from chain([node], max((list(_choices(branch)) for _, branch in node.branches), key=len))
+            inner = [list(_choices(branch)) for _, branch in node.branches]
+            yield from [node, *max(inner, key=len)]
 
 
 def _as_moved(nodes: list[_Node]) -> list[_Node]:

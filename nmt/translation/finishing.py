@@ -147,7 +147,7 @@ class Finisher:
 
 
 def _with_atoms(sentence: Sentence, text: str) -> Segment:
-    """Put each atom in the place of its reading, and delete repeats. Those that are filled in by position keep order."""
+    """Put each atom in the place of its reading, and delete repeats. Positional placeholders keep their order."""
     if not (atoms := sentence.plain.atoms):
         return [text]
     unused: dict[str, deque[Mark]] = defaultdict(deque)

@@ -18,7 +18,7 @@ class KnownWords:
         return True
 
     def commonness(self, character: str) -> float:
-        """Return a number that is larger for a commoner punctuation mark, and below 1 for one that training seldom had."""
+        """Return a number that is larger for a commoner mark, and below 1 for one that training seldom had."""
         return float(self.can_read(character))
 
     def rarity(self, word: str) -> float:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from nmt.base.text import normalize_spaces
 from nmt.corpus.units import Unit
 from nmt.translation.accelerators import accelerator_of, mark_of, place_accelerator, with_accelerator
-from nmt.translation.spans import Code, text_of, written
+from nmt.translation.spans import Code, Segment, text_of, written
 from nmt.translation.syntax import parse
 
 
@@ -50,7 +50,7 @@ def _entry(source: str, target: str) -> _Entry:
     def is_one_word(other_side: str, before: str, after: str) -> bool:
         return after.islower() and f"{before}_{after}" not in other_side
 
-    sides = [
+    sides: list[Segment] = [
         with_accelerator(parse([text]), partial(is_one_word, other)) if set("_&~").intersection(text) else [text]
         for text, other in ((source, target), (target, source))
     ]

@@ -138,10 +138,8 @@ class LineReader:
         sentences = []
         for start, end in pairwise(cuts):
             sentences.append(self._sentence(merged(items[start : end - (items[end - 1] == " ")]), kinds))
-            touches = (
-                items[start - 1] != " " and isinstance(items[start - 1], Code) and items[start - 1].kind != "quote"
-            )  # type: ignore[union-attr]
-            sentences[-1].before = [] if touches else None
+            follows_markup = isinstance(last := items[start - 1], Code) and last.kind not in PUNCTUATION
+            sentences[-1].before = [] if follows_markup else None
         return sentences
 
     def _sentence(self, segment: Segment, kinds: frozenset[str]) -> Sentence:

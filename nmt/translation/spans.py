@@ -72,7 +72,8 @@ def merged(parts: Iterable[Part]) -> Segment:
     """Return a segment in which no text is empty or follows another text."""
     segment: Segment = []
     for is_text, group in groupby(filter(None, parts), lambda part: isinstance(part, str)):
-        segment += [text_of(group)] if is_text else group
+        run = list(group)
+        segment += [text_of(run)] if is_text else run
     return segment
 
 

@@ -63,6 +63,7 @@ _NO_NUMBER_BEFORE = r"(?<![A-Za-z\d]|\d[-–/.,:])"
 _DIGITS = r"\d++(?:[.,'’]\d++|[ \u00a0\u202f]\d{3}(?!\d))*+"
 _SPACE = r"[ \u00a0\u202f]?"
 _CURRENCY = r"(?:[A-Z]{0,3}\p{Sc}|AUD|CAD|CHF|CNY|CZK|EUR|GBP|INR|JPY|NOK|PLN|SEK|USD)"
+_ROLE, _LABEL, _TARGET = r":[\w:.-]{1,40}:", "[^`<>]{1,200}", "<[^`<>]{1,500}>"
 _LINE_START = r"(?<=^|\n[ \t]{0,16})"
 _BLANK = r" \t\n\r\v\f\x85\u2028\u2029"
 
@@ -101,8 +102,9 @@ _TABLE = (
     # Tokenised corpora write quotes as entities.
     _Row("entity", "word", r"&(?!apos;|quot;)(?:[A-Za-z]{2,8}|#\d{1,7}|#x[0-9A-Fa-f]{1,6});"),
     # reStructuredText: `text <address>`_, :ref:`text <label>`, :class:`Table`, ``code``, and the :: before a block
-    _Row("link", None, r"(?::[\w:.-]{1,40}:)?`(?=[^`<>]{1,200} <[^`<>]{1,2000}>`)|(?<=\S) <[^`<>]{1,2000}>`_{0,2}"),
-    _Row("code", "word", r"``[^`].{0,200}?``|(?::[\w:.-]{1,40}:)?`[^`\s][^`]{0,200}+(?<=\S)`_{0,2}"),
+    _Row("link", None, rf"{_ROLE}`(?={_LABEL} {_TARGET}`)|`(?={_LABEL} {_TARGET}`_)"),
+    _Row("link", None, rf"(?= <)(?:(?<={_ROLE}`{_LABEL}) {_TARGET}`|(?<=`{_LABEL}) {_TARGET}`__?)"),
+    _Row("code", "word", rf"``[^`].{{0,200}}?``|(?:{_ROLE})?`[^`\s][^`]{{0,200}}+(?<=\S)`_{{0,2}}"),
     _Row("marker", "stop", r" ?::(?=\s*+\Z)"),
     _Row("code", "word", r"<code\b[^<>]*+>(?:(?!</?code\b).)*+</code>"),
     _Row("path", "word", r"(?<![^\s(\[])--[a-z]++(?:-[a-z]++)*"),  # an option of a command
@@ -131,7 +133,7 @@ _TABLE = (
         rf"{_NO_NUMBER_BEFORE}(?:\+\d{{1,3}}|0\d{{1,4}}|\(\d{{2,5}}\))(?:[ -](?:\(\d{{1,5}}\) ?)?\d{{2,8}}+){{2,6}}",
     ),
     _Row("number", "word", rf"{_NO_NUMBER_BEFORE}\d++(?:(?:[-–/]\d++)++|(?:\.\d++){{2,}}+(?<!\.\d{{3}}))(?![.,:]\d)"),
-    _Row("number", "word", r"(?<![^\s(\[=:])[-−+±]\d++(?:[.,]\d++)*+"),
+    _Row("number", "word", r"(?<![\w)\]}.,!?+−/-])[-−+±]\d++(?:[.,]\d++)*+"),
     *(_Row(kind, None, pattern) for kind, pattern in PUNCTUATION.items()),
     _Row("count", None, "#"),
     _Row("space", "stop", rf"[ ]*+(?<! {{3}})[{_BLANK}]++|(?<![.!?]) {{3}}[{_BLANK}]*+|\\n(?![a-z])"),
@@ -142,7 +144,8 @@ _MAY_HAVE_SYNTAX = regex.compile(
     rf"[\p{{Sc}}%{{}}`<|/\\*_~@#\t-\r\x85\u2028\u2029()（\[【\u0022“”„«»「『‚‹›‘]|\B'|\.\w|--\w|::|   |"
     r"&(?!apos;)|\d[-–. ]? ?[\dA-Z]|[-−+±A-Z] ?\d|^(?:[-+•◦▪–—>]|\w{1,3}\.) |[^ ]{64}"
 )
-_LONG_WORD = regex.compile(r"([!-~\p{Latin}\p{Cyrillic}\p{Greek}]{63,}(?<![.,;:!?]))")
+_IN_WORD = r"[!-~\p{Latin}\p{Cyrillic}\p{Greek}]"
+_LONG_WORD = regex.compile(rf"(?<!{_IN_WORD})({_IN_WORD}{{63,}}(?<![.,;:!?]))")
 _TAG_NAME = regex.compile(r"</?([^\s/>]+)")
 
 
