@@ -12,6 +12,8 @@ from nmt.corpus.settings import UNNAMED_LANGUAGES
 # A language's name is recognised if it is written in one of these languages, or in a language that the user asked for.
 _NAME_LOCALES = ("en", "de", "fr", "es", "it", "pt", "nl", "pl", "ru", "uk", "cs", "tr", "zh", "ja", "ko", "ar")
 _CODE = r"[a-z]{2,3}(?:[-_](?:[a-z]{2}|[a-z]{4}|\d{3})){0,2}"
+_LOCALE = r"[a-z]{2,3}(?:[-_][A-Z][a-z]{3})?(?:[-_](?:[A-Z]{2}|\d{3}))?"
+_CODES_LIKE_WORDS = ("as", "hr", "id", "is", "it", "my", "no", "or", "os", "to", "ts")
 # OPUS writes these variants in lower case. Any other such extension, such as en_de, is more likely a language pair.
 _OPUS_VARIANTS = "pt_br|pt_pt|zh_cn|zh_tw|zh_hk|en_us|en_gb"
 _CODE_AS_EXTENSION = rf"[A-Za-z]{{2,3}}([-_][A-Z]{{2}}|[-_][A-Z][a-z]{{3}})?|{_OPUS_VARIANTS}"
@@ -186,3 +188,24 @@ def language_in_name(path: str) -> str | None:
     if re.fullmatch(_CODE_AS_EXTENSION, extension) and extension.lower() not in _ROLE_EXTENSIONS:
         return extension
     return None
+
+
+def is_locale(label: str, expected: Sequence[str] = ()) -> bool:
+    """Return whether a label is a code such as `de` or `pt_BR`. One of three letters must be `expected`."""
+    from babel import localedata
+
+    if not re.fullmatch(_LOCALE, label):
+        return False
+    base = base_language(label)
+    return _is_known_code(base, []) or (label in expected and localedata.exists(base))
+
+
+def language_in_path(path: str) -> str | None:
+    """Return the language of a program's file, as in `app_de.arb`, `de/app.json`, `values-de/` or `de.lproj/`."""
+    file = Path(re.sub(r"\.(gz|bz2|xz)$", "", path))
+    folder = re.sub(r"^values-(?:b\+)?|\.lproj$", "", file.parent.name)
+    in_folder = re.sub(r"-r(?=[A-Z]{2})|\+", "-", folder)
+    in_name = re.search(rf"(?:^|[._-])({_LOCALE})$", file.stem)
+    labels = [in_name[1] if in_name else "", in_folder]
+    # In a language's folder, a name such as `how_to.json` says what the texts are about.
+    return next(filter(is_locale, reversed(labels) if labels[0] in _CODES_LIKE_WORDS else labels), None)

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 
 from nmt.base.errors import UserError
 from nmt.base.text import normalize_spaces
+from nmt.corpus.formats.software.catalogues import join_by_key
 from nmt.corpus.lines import unequal_lines_error
 from nmt.corpus.units import Corpus, Unit, well_formed_units
 
@@ -101,7 +102,9 @@ def join_sides(source: Corpus, target: Corpus) -> Corpus:
     if languages[0] == languages[1]:
         languages = (None, None)
     names = (source.name, target.name)
-    return Corpus(", ".join(names), languages, _join_units(source, target), side_names=names)
+    has_keys = source.has_keys and target.has_keys
+    units = join_by_key(source, target) if has_keys else _join_units(source, target)
+    return Corpus(", ".join(names), languages, units, side_names=names, has_keys=has_keys)
 
 
 def _join_units(source: Corpus, target: Corpus) -> Iterator[Unit]:

@@ -15,7 +15,10 @@ UNNAMED_LANGUAGES = ("src", "tgt")
 MULTI30K_NAMES = ("multi30k", "multi30k_tok")
 
 # Each of these names has an entry in `FORMATS`, in formats/registry.py.
-InputFormat = Literal["text", "table", "xlsx", "jsonl", "parquet", "tmx", "xliff", "po", "mo", "wmt", "sgml"]
+InputFormat = Literal[
+    "text", "table", "xlsx", "jsonl", "parquet", "tmx", "xliff", "po", "mo", "wmt", "sgml",
+    "json", "properties", "android", "strings", "yaml",
+]  # fmt: skip
 
 # A region or a script begins with a capital or a digit, so `pt-BR-en` can be told from `en-pt-BR`.
 _LANGUAGE = r"[^\W\d]\w*(?:-[A-Z\d]\w*)*"

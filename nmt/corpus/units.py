@@ -15,6 +15,7 @@ Side = Literal["source", "target", "hypothesis"]
 
 # These values of `Unit.problem` are tested for in other modules.
 UNTRANSLATED = "not translated"
+NO_SOURCE = "a key that the source file lacks"
 ABOVE_HEADER = "above the header"
 ERROR_VALUE = "a spreadsheet's error value, such as #N/A"
 
@@ -35,6 +36,7 @@ class Unit(NamedTuple):
     id: str | None = None  # Two files are matched by this, where their sources do not decide.
     context: str | None = None  # This tells apart the messages of a program that have the same source.
     date: str = ""  # This is when the translation was last changed, as in 20240131T120000Z.
+    paragraphs: tuple[str, ...] = ()  # A file of one language has these here, if line ends part its text.
 
 
 class Corpus(NamedTuple):
@@ -46,6 +48,7 @@ class Corpus(NamedTuple):
     # If the file holds only one side, each unit has its text as both source and target, and both languages are equal.
     one_side: bool = False
     side_names: tuple[str, str] | None = None  # These name the two files, if each side has one.
+    has_keys: bool = False  # It is read from a program's files, whose texts are paired by their keys.
 
 
 def is_error_value(cell: str) -> bool:

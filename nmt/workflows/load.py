@@ -8,12 +8,12 @@ from pathlib import Path
 from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.base.outputs import Location
-from nmt.base.settings import build_settings, described, given_names, only_with
+from nmt.base.settings import build_settings, described, format_value, given_names, only_with
 from nmt.base.unused import warn_unused
 from nmt.corpus.corpora import open_corpora
 from nmt.corpus.languages import different_languages
 from nmt.corpus.settings import ReadSettings, SideFileSettings
-from nmt.corpus.units import Languages, Unit, well_formed_units
+from nmt.corpus.units import NO_SOURCE, UNTRANSLATED, Languages, Unit, well_formed_units
 from nmt.families import family_of_model
 from nmt.runs.checkpoint_paths import as_list, model_folder, model_info
 from nmt.translation.directions import choose_direction, direction_of, offered_directions
@@ -112,11 +112,13 @@ def _ready_to_use(
     return translator
 
 
-def read_memory(path: Location, encoding: str | None, info: ModelInfo) -> Memory:
-    """Return the finished translations of a corpus in any format."""
-    memory = Memory(_read_units(path, encoding, "memory_encoding", info))
+def read_memory(paths: Location | Sequence[Location], encoding: str | None, info: ModelInfo) -> Memory:
+    """Return the finished translations of corpora in any format. They are named as in `data.train`."""
+    files = [fspath(path) for path in as_list(paths)]
+    memory = Memory(_read_units(files, encoding, "memory_encoding", info))
     if not memory.translations:
-        raise UserError(f"memory={path} has no translations from {info.src_lang} to {info.tgt_lang}; leave it out")
+        given = format_value(files if files[1:] else files[0])
+        raise UserError(f"memory={given} has no translations from {info.src_lang} to {info.tgt_lang}; leave it out")
     return memory
 
 
@@ -164,15 +166,22 @@ def _open_ensemble(folders: list[Path], settings: DecodingSettings) -> Translato
     raise UserError(f"{folders[odd]} is a {families[odd].kind} model, which cannot join this ensemble; leave it out")
 
 
-def _read_units(path: Location, encoding: str | None, encoding_setting: str, info: ModelInfo) -> Iterator[Unit]:
+def _read_units(
+    paths: Sequence[Location], encoding: str | None, encoding_setting: str, info: ModelInfo
+) -> Iterator[Unit]:
     reading = SideFileSettings(info.src_lang, info.tgt_lang, encoding, encoding_setting=encoding_setting)
-    corpora = open_corpora([fspath(Path(path).expanduser())], reading)
-    units = (unit for corpus in corpora for unit in well_formed_units(corpus))
-    return (unit for unit in units if not unit.problem)
+    for corpus in open_corpora([fspath(Path(path).expanduser()) for path in paths], reading):
+        unpaired = 0
+        for unit in well_formed_units(corpus):
+            unpaired += unit.problem in (UNTRANSLATED, NO_SOURCE)
+            if not unit.problem:
+                yield unit
+        if unpaired and corpus.has_keys:
+            log.info(f"Keys left out, as only one of {corpus.name} has a text for them: {unpaired:,}")
 
 
 def _read_glossary(path: Location, encoding: str | None, info: ModelInfo) -> Glossary:
-    glossary = Glossary((unit.source, unit.target) for unit in _read_units(path, encoding, "glossary_encoding", info))
+    glossary = Glossary((unit.source, unit.target) for unit in _read_units([path], encoding, "glossary_encoding", info))
     if not glossary:
         raise UserError(f"glossary={path} has no terms; write a term, a tab and its translation on each line")
     return glossary

@@ -15,6 +15,7 @@ from nmt.corpus.streams import Stream
 _XML_ROOT = re.compile(
     r"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^[>]*+(?:\[.*?\]\s*)?>)*+<(?:[\w-]+:)?(\w+)[\s>]", re.DOTALL
 )
+_OBJECT_START = re.compile(r"\s*(?:\{|/[/*])")
 
 
 def detect_format(stream: Stream) -> InputFormat:
@@ -39,6 +40,10 @@ def detect_format(stream: Stream) -> InputFormat:
     for name, file_format in FORMATS.items():
         if suffix in file_format.suffixes:
             return name
+    # A catalogue is one object, even if it has only one line. A text in Arabic may have the extension `arb` too.
+    is_one_object = _OBJECT_START.match(text) and not (_looks_like_json_lines(text) and _first_lines(text)[1:])
+    if suffix in ("json", "arb") and is_one_object:
+        return "json"
     if (_looks_like_json_lines(text) or JSON_ARRAY_START.match(text)) and not language_in_name(stream.name):
         return "jsonl"
     return "text"

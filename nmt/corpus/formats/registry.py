@@ -7,8 +7,11 @@ entry's name to `InputFormat`, which lists the values that `input_format=` accep
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 from nmt.corpus.formats import gettext_files, records, text, tmx, wmt, xliff
+from nmt.corpus.formats.software import catalogues
 from nmt.corpus.settings import InputFormat, ReadSettings
 from nmt.corpus.streams import ZIP_MAGIC, Stream
 from nmt.corpus.units import Corpus, Side
@@ -39,6 +42,11 @@ class Format:
     suffixes: tuple[str, ...] = ()
 
 
+def _software(name: catalogues.SoftwareFormat, description: str, **signs: Any) -> Format:
+    read_side = partial(catalogues.read_side, name)
+    return Format(description, catalogues.refuse_lone_file, read_side, has_both_sides=False, **signs)
+
+
 FORMATS: dict[InputFormat, Format] = {
     # Where a plain file must hold both sides, it is read as a table, and uses the settings of "table".
     "text": Format("plain text", text.read_plain_pairs, text.read_plain_side, has_both_sides=False),
@@ -60,7 +68,7 @@ FORMATS: dict[InputFormat, Format] = {
         "Parquet", records.read_parquet, records.read_parquet_side, settings=("columns",), magic=(b"PAR1\x15",)
     ),
     "tmx": Format("TMX", tmx.read_tmx, xml_roots=("tmx",), suffixes=("tmx",)),
-    "xliff": Format("XLIFF", xliff.read_xliff, xml_roots=("xliff",), suffixes=("xlf", "xliff")),
+    "xliff": Format("XLIFF", xliff.read_xliff, xml_roots=("xliff",), suffixes=("xlf", "xliff", "sdlxliff", "mqxliff")),
     "po": Format("a PO file", gettext_files.read_po, start=gettext_files.PO_START, suffixes=("po",)),
     "mo": Format("an MO file", gettext_files.read_mo, magic=tuple(gettext_files.MO_BYTE_ORDERS)),
     "wmt": Format("WMT's XML", wmt.read_xml, wmt.read_xml_side, xml_roots=("dataset",)),
@@ -71,4 +79,9 @@ FORMATS: dict[InputFormat, Format] = {
         has_both_sides=False,
         xml_roots=("mteval", "srcset", "refset", "tstset"),
     ),
+    "json": _software("json", "a JSON catalogue"),
+    "properties": _software("properties", "Java's properties", suffixes=("properties",)),
+    "android": _software("android", "Android's strings", xml_roots=("resources",)),
+    "strings": _software("strings", "Apple's strings", suffixes=("strings",)),
+    "yaml": _software("yaml", "a YAML locale file", suffixes=("yml", "yaml")),
 }
