@@ -5,9 +5,10 @@ from pathlib import PurePath
 from typing import Literal, NamedTuple
 
 from nmt.base.errors import UserError
+from nmt.corpus.formats.software.catalogues import SoftwareFormat
 from nmt.documents.document import Document, SourceFile
 
-DocumentFormat = Literal["po", "xliff", "subtitles", "html", "markdown", "docx", "text"]
+DocumentFormat = Literal["po", "xliff", "subtitles", "html", "markdown", "docx", "text", SoftwareFormat]
 # A document is held in memory several times over.
 MAX_BYTES = 256 << 20
 
@@ -15,17 +16,22 @@ MAX_BYTES = 256 << 20
 class _Format(NamedTuple):
     suffixes: tuple[str, ...]
     document_class: str  # This is a module of this package and a class in it. Some need the extra `documents`.
-    is_bilingual: bool = False  # It reads `SourceFile.earlier`.
+    is_bilingual: bool = False  # It reads `SourceFile.earlier`, and so can be merged into.
 
 
 FORMATS: dict[DocumentFormat, _Format] = {
     "po": _Format((".po", ".pot"), "po.PoDocument", is_bilingual=True),
-    "xliff": _Format((".xlf", ".xliff"), "xliff.XliffDocument", is_bilingual=True),
+    "xliff": _Format((".xlf", ".xliff", ".sdlxliff", ".mqxliff"), "xliff.XliffDocument", is_bilingual=True),
     "subtitles": _Format((".srt", ".vtt"), "subtitles.SubtitleDocument"),
     "html": _Format((".html", ".htm", ".xhtml"), "html.HtmlDocument"),
     "markdown": _Format((".md", ".markdown"), "markdown.MarkdownDocument"),
     "docx": _Format((".docx",), "docx.DocxDocument"),
     "text": _Format((".txt", ".text"), "plain_text.PlainTextDocument"),
+    "json": _Format((".json", ".arb"), "software.JsonDocument", is_bilingual=True),
+    "properties": _Format((".properties",), "software.PropertiesDocument", is_bilingual=True),
+    "android": _Format((".xml",), "software.AndroidDocument", is_bilingual=True),
+    "strings": _Format((".strings",), "software.StringsDocument", is_bilingual=True),
+    "yaml": _Format((".yml", ".yaml"), "software.YamlDocument", is_bilingual=True),
 }
 SUFFIXES = [suffix for entry in FORMATS.values() for suffix in entry.suffixes]
 
