@@ -21,6 +21,8 @@ from nmt.smt.alignment.model import AlignmentModel
 NULL_PRIOR = 0.2
 # This share of the jump weights is spread evenly, so that no jump is ruled out.
 _JUMP_SMOOTHING = 0.2
+# A loop whose length is a multiple of this needs only vector instructions.
+_VECTOR = 8
 
 
 class HmmModel(AlignmentModel):
@@ -70,33 +72,40 @@ def forward_backward(grid: Floats, null_probs: Floats, jumps: Floats, jump_count
     """
     target_length, source_length = grid.shape
     normalizers = jump_normalizers(jumps, source_length)
+    # The vectors of `_sum_rows` are padded with zeros. A jump by d has the weight ahead[width + d] = back[width - d].
+    width = _padded(source_length + 1)
+    ahead = np.zeros(2 * width + 1)
+    for distance in range(-source_length, source_length + 1):
+        ahead[width + distance] = jumps[len(jumps) // 2 + distance]
+    back = ahead[::-1].copy()
 
     # alpha[j, p] is the probability of being at position p after j words. To prevent underflow, row j + 1 is divided
     # by scales[j]. link_alpha[j, i] is the part of the unscaled row in which word j is linked to column i.
     alpha = np.zeros((target_length + 1, source_length + 1))
-    link_alpha = np.zeros((target_length, source_length))
+    link_alpha = np.empty((target_length, width))
     scales = np.empty(target_length)
-    outgoing = np.empty(source_length + 1)
+    outgoing = np.zeros(width)
     alpha[0, 0] = 1
     log_likelihood = 0.0
     for j in range(target_length):
         for position in range(source_length + 1):
             outgoing[position] = alpha[j, position] * normalizers[position]
-        _spread_by_jumps(outgoing, jumps, 1, link_alpha[j])
+        _sum_rows(outgoing, source_length + 1, ahead, width + 1, -1, link_alpha[j])
         null_prob = NULL_PRIOR * null_probs[j]
-        scales[j] = null_prob
+        scale = null_prob
         for i in range(source_length):
             link_alpha[j, i] *= grid[j, i]
-            scales[j] += link_alpha[j, i]
-        for position in range(source_length + 1):
-            by_link = link_alpha[j, position - 1] if position > 0 else 0.0
-            alpha[j + 1, position] = (null_prob * alpha[j, position] + by_link) / scales[j]
-        log_likelihood += math.log(scales[j])
+            scale += link_alpha[j, i]
+        alpha[j + 1, 0] = null_prob * alpha[j, 0] / scale
+        for i in range(source_length):
+            alpha[j + 1, i + 1] = (null_prob * alpha[j, i + 1] + link_alpha[j, i]) / scale
+        scales[j] = scale
+        log_likelihood += math.log(scale)
 
     # beta[p] is the probability of the remaining words from position p, with the same scaling as alpha.
-    # link_beta[i] also includes the current word, linked to column i.
+    # link_beta[j, i] also includes word j, linked to column i.
     beta = np.empty(source_length + 1)
-    link_beta = np.empty(source_length)
+    link_beta = np.zeros((_padded(target_length), width))
     end_prob = 0.0
     for position in range(source_length + 1):
         beta[position] = jumps_from(jumps, position)[source_length + 1]
@@ -104,45 +113,59 @@ def forward_backward(grid: Floats, null_probs: Floats, jumps: Floats, jump_count
     for position in range(source_length + 1):
         beta[position] /= end_prob
         jumps_from(jump_counts, position)[source_length + 1] += alpha[target_length, position] * beta[position]
-    by_link_from = np.empty(source_length + 1)
-    reversed_jumps = jumps[::-1].copy()
+    by_link_from = np.empty(width)
     for j in range(target_length - 1, -1, -1):
         null_prob = NULL_PRIOR * null_probs[j] / scales[j]
-        null_probs[j] = 0
         for i in range(source_length):
-            link_beta[i] = grid[j, i] * beta[i + 1] / scales[j]
-            grid[j, i] = link_alpha[j, i] * beta[i + 1] / scales[j]
-        _spread_by_jumps(link_beta, reversed_jumps, -1, by_link_from)
+            scaled_beta = beta[i + 1] / scales[j]
+            link_beta[j, i] = grid[j, i] * scaled_beta
+            grid[j, i] = link_alpha[j, i] * scaled_beta
+        _sum_rows(link_beta[j], source_length, back, width - 1, -1, by_link_from)
+        null_posterior = 0.0
         for position in range(source_length + 1):
-            outgoing[position] = alpha[j, position] * normalizers[position]
-            null_probs[j] += alpha[j, position] * null_prob * beta[position]
+            null_posterior += alpha[j, position] * null_prob * beta[position]
             beta[position] = null_prob * beta[position] + normalizers[position] * by_link_from[position]
-        _count_jumps(outgoing, jumps, link_beta, jump_counts)
+        null_probs[j] = null_posterior
+    _count_jumps(alpha, normalizers, jumps, link_beta, jump_counts)
     return log_likelihood + math.log(end_prob)
 
 
 @leaf_kernel
-def _spread_by_jumps(amounts: Floats, jumps: Floats, shift: int, totals: Floats) -> None:
-    """Set totals[k] to the sum over m of amounts[m] times the weight of a jump by k + shift - m.
-
-    The inner loop is over k, so it can be vectorised without any change of rounding.
-    """
-    totals[:] = 0
-    for m, amount in enumerate(amounts):
-        weights = jumps[len(jumps) // 2 + shift - m :]
-        for k in range(len(totals)):
-            totals[k] += amount * weights[k]
+def _padded(length: int) -> int:
+    return (length + _VECTOR - 1) // _VECTOR * _VECTOR
 
 
 @leaf_kernel
-def _count_jumps(outgoing: Floats, jumps: Floats, link_beta: Floats, jump_counts: Floats) -> None:
+def _sum_rows(amounts: Floats, count: int, rows: Floats, first: int, stride: int, totals: Floats) -> None:
+    """Set totals[k] to the sum over m < count of amounts[m] * rows[first + m * stride + k].
+
+    The inner loop is over k, so it can be vectorised without any change of rounding. It takes four rows at a time.
+    """
+    totals[:] = 0
+    for m in range(0, count, 4):
+        a, b, c, d = amounts[m], amounts[m + 1], amounts[m + 2], amounts[m + 3]
+        start = first + m * stride
+        row_a, row_b = rows[start:], rows[start + stride :]
+        row_c, row_d = rows[start + 2 * stride :], rows[start + 3 * stride :]
+        for k in range(len(totals)):
+            totals[k] += (a * row_a[k] + b * row_b[k]) + (c * row_c[k] + d * row_d[k])
+
+
+@kernel
+def _count_jumps(alpha: Floats, normalizers: Floats, jumps: Floats, link_beta: Floats, jump_counts: Floats) -> None:
     """Add the posterior of each jump from a position to a column to the count of its distance."""
-    for position, amount in enumerate(outgoing):
-        first = len(jumps) // 2 + 1 - position
-        weights = jumps[first:]
-        counts = jump_counts[first:]
-        for i in range(len(link_beta)):
-            counts[i] += amount * weights[i] * link_beta[i]
+    target_length, source_length = len(alpha) - 1, len(normalizers) - 1
+    outgoing = np.zeros(len(link_beta))
+    by_column = np.empty(link_beta.shape[1])
+    rows = link_beta.ravel()
+    for position in range(source_length + 1):
+        for j in range(target_length):
+            outgoing[j] = alpha[j, position] * normalizers[position]
+        _sum_rows(outgoing, target_length, rows, 0, len(by_column), by_column)
+        weights = jumps_from(jumps, position - 1)
+        counts = jumps_from(jump_counts, position - 1)
+        for i in range(source_length):
+            counts[i] += weights[i] * by_column[i]
 
 
 @kernel

@@ -38,12 +38,12 @@ class WordPairIndex:
             grown[: self._count] = self.keys
             self._keys = grown
             self._slots = _build_slots(self._keys, self._count)
-        pair_ids, self._count = _assign_ids(block, self._keys, self._slots, self._count, True)
+        pair_ids, self._count = _assign_ids(block, self._keys, self._slots, self._count)
         return pair_ids
 
     def look_up(self, block: Block) -> Ints:
         """Return the id of each cell of a block. Several threads may call this at once."""
-        return _assign_ids(block, self._keys, self._slots, self._count, False)[0]
+        return _look_up(block, self._keys, self._slots)
 
     def words(self) -> tuple[Ints, Ints]:
         """Return the source word and the target word of each id."""
@@ -71,20 +71,59 @@ def _build_slots(keys: Ints, count: int) -> Ints:
 
 
 @kernel
-def _assign_ids(block: Block, keys: Ints, slots: Ints, count: int, adds: bool) -> tuple[Ints, int]:
-    """Return the id of each cell and the new number of ids. With `adds`, a word pair that is new gets the next id."""
+def _cell_keys(block: Block, pair: int) -> Ints:
+    """Return the key of each cell of one sentence pair."""
+    source_words = block.source.words[block.source.starts[pair] :]
+    target_words = block.target.words[block.target.starts[pair] :]
+    grid = np.empty(grid_shape(block, pair), np.int64)
+    for j in range(grid.shape[0]):
+        for i in range(grid.shape[1]):
+            grid[j, i] = source_words[i] << 32 | target_words[j]
+    return grid.ravel()
+
+
+@kernel
+def _assign_ids(block: Block, keys: Ints, slots: Ints, count: int) -> tuple[Ints, int]:
+    """Return the id of each cell and the new number of ids. A word pair that is new gets the next id."""
     pair_ids = np.empty(block.grid_starts[-1], np.int32)
     for pair in range(len(block.grid_starts) - 1):
-        target_length, source_length = grid_shape(block, pair)
-        for j in range(target_length):
-            for i in range(source_length):
-                source_word = block.source.words[block.source.starts[pair] + i]
-                target_word = block.target.words[block.target.starts[pair] + j]
-                key = source_word << 32 | target_word
-                slot = _find_slot(keys, slots, key)
-                if adds and slots[slot] == _EMPTY:
-                    slots[slot] = count
-                    keys[count] = key
-                    count += 1
-                pair_ids[block.grid_starts[pair] + j * source_length + i] = max(slots[slot], OTHER_PAIRS)
+        for cell, key in enumerate(_cell_keys(block, pair)):
+            slot = _find_slot(keys, slots, key)
+            if slots[slot] == _EMPTY:
+                slots[slot] = count
+                keys[count] = key
+                count += 1
+            pair_ids[block.grid_starts[pair] + cell] = slots[slot]
     return pair_ids, count
+
+
+@kernel
+def _look_up(block: Block, keys: Ints, slots: Ints) -> Ints:
+    pair_ids = np.empty(block.grid_starts[-1], np.int32)
+    for pair in range(len(block.grid_starts) - 1):
+        _find_ids(_cell_keys(block, pair), keys, slots, pair_ids[block.grid_starts[pair] :])
+    return pair_ids
+
+
+@kernel
+def _find_ids(wanted: Ints, keys: Ints, slots: Ints, pair_ids: Ints) -> None:
+    """Probe one slot for all the `wanted` keys, then the next slot for those that are left, and so on.
+
+    No branch waits for memory in these loops, so the processor can fetch many slots at once.
+    """
+    homes = np.empty_like(wanted)
+    for cell in range(len(wanted)):
+        homes[cell] = mix_hash(0, wanted[cell])
+    pending = np.arange(len(wanted)).view(np.uint64)
+    probe = 0
+    while len(pending):
+        for cell in pending:
+            pair_ids[cell] = slots[np.uint64((homes[cell] + probe) & (len(slots) - 1))]
+        left = 0
+        for cell in pending:
+            is_taken = pair_ids[cell] != _EMPTY
+            pair_ids[cell] = max(pair_ids[cell], OTHER_PAIRS)
+            pending[left] = cell
+            left += is_taken & (keys[np.uint64(pair_ids[cell])] != wanted[cell])
+        pending = pending[:left]
+        probe += 1
