@@ -83,6 +83,9 @@ def generation_steps(source: Ints, target: Ints, linked: Flags, positions: Ints,
     A source word without links comes right after the linked word before it. If there is no such word, it comes right
     before the first linked word.
     """
+    first_linked_source = 0
+    while first_linked_source < len(source) and first_linked_target(linked, first_linked_source) < 0:
+        first_linked_source += 1
     count = 0
     for j in range(len(target)):
         code = mix_hash(_GENERATE_TARGET, target[j])
@@ -91,11 +94,9 @@ def generation_steps(source: Ints, target: Ints, linked: Flags, positions: Ints,
                 code = mix_hash(code, source[i])
 
         is_generated = False
-        is_first_linked_source = True
         for i in range(len(source)):
-            linked_target = first_linked_target(linked, i)
-            if linked_target == j:
-                position = 0 if is_first_linked_source else i
+            if linked[j, i] and first_linked_target(linked, i) == j:
+                position = 0 if i == first_linked_source else i
                 while position <= i or (position < len(source) and first_linked_target(linked, position) < 0):
                     positions[count] = position
                     if position != i:
@@ -107,8 +108,6 @@ def generation_steps(source: Ints, target: Ints, linked: Flags, positions: Ints,
                     count += 1
                     position += 1
                 is_generated = True
-            if linked_target >= 0:
-                is_first_linked_source = False
         if not is_generated:
             positions[count] = -1
             codes[count] = mix_hash(code, 0)
