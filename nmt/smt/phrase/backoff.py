@@ -9,7 +9,7 @@ Yang and Kirchhoff (2006), "Phrase-Based Backoff Models for Machine Translation 
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -37,6 +37,8 @@ _TRANSLATIONS_OF_PART = 2
 _LETTERS_OF_STEM = 4
 _LETTERS_KEPT_BY_NAME = 3
 _WORDS_FOR_COPY_RATE = 20_000
+# Tuning asks for the same words in every round.
+_REMEMBERED_WORDS = 10_000
 
 
 class _Option(NamedTuple):
@@ -90,6 +92,7 @@ class Backoff:
     def __init__(self, languages: tuple[Language, Language], table: PhraseTable) -> None:
         self._languages = languages
         self._table = table
+        self._remembered_guess = lru_cache(_REMEMBERED_WORDS)(self._guess)
 
     def add_guesses(self, pairs: PhrasePairs, tokens: Sequence[str]) -> PhrasePairs:
         """Add pairs beside the copies among a sentence's `pairs`. Such a copy is scored by its rate."""
@@ -105,7 +108,7 @@ class Backoff:
             copy_rate = self._copy_rates[word[0].isupper()]
             if position == first:  # Any word may have a capital there.
                 copy_rate = (copy_rate + self._copy_rates[False]) / 2
-            if guesses := self._guess(word, _LEAST_TRUST + copy_rate):
+            if guesses := self._remembered_guess(word, _LEAST_TRUST + copy_rate):
                 scores[copy, :FIRST_ORIENTATION] = math.log(copy_rate) - _COST_OF_COPY
                 positions += [position] * len(guesses)
                 options += guesses

@@ -53,6 +53,10 @@ HYPOTHESIS = np.dtype(
     align=True,
 )
 
+# The hypotheses of a search ask the sequence models the same few questions again and again, so the answers are kept.
+QUERY = np.dtype([("state", "i4"), ("token", "i4"), ("log_prob", "f8"), ("next", "i4")], align=True)
+_QUERY_BITS = 16
+
 
 class SearchProblem(NamedTuple):
     """All that a search needs to know about one sentence and the model."""
@@ -78,6 +82,7 @@ class Arena(NamedTuple):
     heap: Records
     stacks: Ints  # The hypotheses of all stacks lie end to end.
     features: Floats  # These are the stateful features that the last expansion added.
+    queries: Records  # This cache outlasts a search, so an arena serves only one automaton.
 
     @classmethod
     def allocate(cls, capacity: int) -> "Arena":
@@ -88,6 +93,7 @@ class Arena(NamedTuple):
             heap=np.empty(capacity, HEAP_ENTRY),
             stacks=np.empty(capacity, np.int32),
             features=np.zeros(feature.FIRST_SEQUENCE_MODEL + MAX_SEQUENCE_MODELS),
+            queries=np.full(1 << _QUERY_BITS, NONE, QUERY),
         )
 
     def reset(self, start_states: Ints) -> None:
@@ -148,7 +154,7 @@ def expand(problem: SearchProblem, arena: Arena, parent_index: int, option_index
     if is_complete:
         towards_end = TOWARDS_NEXT + (MONOTONE if option.end == problem.source_length else DISCONTINUOUS)
         features[feature.FIRST_ORIENTATION + towards_end] += option.orientations[towards_end]
-    _score_sequence_models(problem, parent, child, features, is_complete)
+    _score_sequence_models(problem, arena.queries, parent, child, features, is_complete)
 
     child.score = parent.score + option.score
     for k in range(feature.FIRST_STATEFUL, feature_count):
@@ -174,7 +180,7 @@ def expand(problem: SearchProblem, arena: Arena, parent_index: int, option_index
 
 @leaf_kernel
 def _score_sequence_models(
-    problem: SearchProblem, parent: Any, child: Any, features: Floats, is_complete: bool
+    problem: SearchProblem, queries: Records, parent: Any, child: Any, features: Floats, is_complete: bool
 ) -> None:
     """Score the child's last phrase with each sequence model. Write the scores to `features`, the states to `child`."""
     option = problem.options.records[child.option]
@@ -195,13 +201,13 @@ def _score_sequence_models(
                 position = option.start + step_positions[step]
                 for operation in reordering_operations(first_gap, mask, cursor, position):
                     if operation != NO_OPERATION:
-                        log_prob, state = score_token(problem.arcs, problem.states, state, operation)
+                        log_prob, state = _score_token(problem.arcs, problem.states, queries, state, operation)
                         total += log_prob
                         if operation == INSERT_GAP:
                             gap_count += 1
                 first_gap, mask = cover(first_gap, mask, position, position + 1)
                 cursor = position + 1
-            log_prob, state = score_token(problem.arcs, problem.states, state, int64(tokens[model, step]))
+            log_prob, state = _score_token(problem.arcs, problem.states, queries, state, int64(tokens[model, step]))
             total += log_prob
         if is_complete:
             total += score_token(problem.arcs, problem.states, state, int64(END))[0]
@@ -210,6 +216,17 @@ def _score_sequence_models(
         if is_osm:
             child.cursor = cursor
             features[feature.GAPS] = gap_count
+
+
+@leaf_kernel
+def _score_token(arcs: Records, states: Records, queries: Records, state: int, token: int) -> tuple[float, int]:
+    """Return what `score_token` does, from the cache if it is there."""
+    query = queries[np.uint64(state << 32 | token) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(64 - _QUERY_BITS)]
+    if query.state != state or query.token != token:
+        query.state = state
+        query.token = token
+        query.log_prob, query.next = score_token(arcs, states, state, token)
+    return query.log_prob, int64(query.next)
 
 
 @leaf_kernel
