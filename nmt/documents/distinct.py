@@ -53,6 +53,9 @@ class _Piece:
         self.key: Hashable = tuple(key)
 
     def restored(self, translation: Segment) -> Segment:
+        """Return a translation with the document's own codes. An empty one would lose the text."""
+        if not written(translation).strip():
+            return self.parts
         return [part if isinstance(part, str) or part.text else self.parts[part.content] for part in translation]
 
 

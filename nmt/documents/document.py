@@ -1,12 +1,24 @@
 """What every format offers: the segments of a file with their inline codes, and the file with other segments."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Container, Sequence
+from collections.abc import Collection, Container, Sequence
 from dataclasses import dataclass
 
+import regex
+
 from nmt.base.errors import UserError
+from nmt.base.text import UNSPACED_SCRIPTS
 from nmt.corpus.languages import needs_other_script
 from nmt.translation.spans import Segment
+
+# Several formats have these reasons for leaving a text as it is.
+COMMENTS = "comments"
+NOT_TO_TRANSLATE = "marked as not to be translated"
+OTHER_LANGUAGE = "in another language"
+PROGRAM_CODE = "code"
+
+_WORD = regex.compile(r"""(?<!\S)[(“„«"']?[\p{L}\p{M}][\p{L}\p{M}'’-]*+[.,;:!?…)”“»"]*+(?!\S)""")
+_UNSPACED_WORDS = regex.compile(f"[{UNSPACED_SCRIPTS}]{{5}}")
 
 
 @dataclass(frozen=True)
@@ -21,6 +33,7 @@ class SourceFile:
     # A bilingual format takes over what has been translated in this earlier version of the output.
     earlier: "SourceFile | None" = None
     remembered: Container[str] = ()  # The translation memory has these sources.
+    linked: Collection[str] = ()  # The other files of its folder have links that end in `#` and one of these.
 
     def require_script(self, language: str | None) -> None:
         """Refuse a file that asks for the model's target language in another script."""
@@ -42,3 +55,9 @@ class Document(ABC):
     @abstractmethod
     def write(self, translations: Sequence[Segment]) -> bytes:
         """Return the file with a translation for each segment. One that equals its segment leaves that as it was."""
+
+
+def looks_like_prose(text: str) -> bool:
+    """Return whether a text has several words, and more words than other things."""
+    words = len(_WORD.findall(text))
+    return (words > 1 and 2 * words > len(text.split())) or bool(_UNSPACED_WORDS.search(text))

@@ -1,18 +1,29 @@
-"""Cuts HTML into tokens that together are exactly its text, so that what is not translated keeps every character."""
+"""Cuts HTML into tokens that together are exactly its text, so that what is not translated keeps every character.
 
+It follows the tokeniser of the HTML standard. Python's own parser takes quadratic time on tags that are never closed.
+"""
+
+import html
 import re
 from collections.abc import Iterator
-from html.parser import HTMLParser
-from itertools import accumulate, pairwise
 from typing import Literal, NamedTuple
 
 from nmt.translation.spans import Span
 
 Kind = Literal["text", "space", "start", "end", "empty", "other"]
 
+_ATTRIBUTE = r"""([^\s/>][^\s/>=]*+)(?:\s*+=\s*+("[^"]*+"|'[^']*+'|[^\s>]*+))?"""
+_ATTRIBUTES = re.compile(_ATTRIBUTE, re.ASCII)
+# These are a tag, a comment, a block of PHP, and whatever else a browser takes for a comment.
+_MARKUP = re.compile(
+    rf"<(?P<slash>/?)(?P<name>[A-Za-z][^\s/>]*+)(?>[\s/]*+{_ATTRIBUTE})*+(?P<end>[\s/]*+>?)"
+    r"|<!--(?:-?>|.*?(?:--!?>|\Z))|<\?(?:php|=).*?(?:\?>|\Z)|<\?(?:(?!<\?).)*?\?>|<[!?/][^>]*+>?",
+    re.ASCII | re.DOTALL,
+)
+# These elements hold no tags.
+_END_OF_RAW_TEXT = {name: re.compile(rf"(?i)</{name}[\s/>]|\Z") for name in ("script", "style", "textarea", "title")}
 _NO_BREAK_SPACES = re.compile(r"((?:&nbsp;|&#160;|&#[xX][aA]0;|\u00a0)+)")
 _TAG_NAME = re.compile(r"<[^\s/>]+")
-_ATTRIBUTE = re.compile(r"""([^\s/>=]+)(?:\s*=\s*("[^"]*"|'[^']*'|[^\s>]*))?""")
 
 
 class Token(NamedTuple):
@@ -28,74 +39,47 @@ class Token(NamedTuple):
     attributes: dict[str, str]
 
 
-class _Recorder(HTMLParser):
-    """Notes where each token begins."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.events: list[tuple[tuple[int, int], Kind, str, dict[str, str]]] = []
-
-    def _note(self, kind: Kind, name: str = "", attributes: list[tuple[str, str | None]] | None = None) -> None:
-        values = {key: value or "" for key, value in reversed(attributes or [])}
-        self.events.append((self.getpos(), kind, name, values))
-
-    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        self._note("start", tag, attrs)
-
-    def handle_startendtag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        self._note("empty", tag, attrs)
-
-    def handle_endtag(self, tag: str) -> None:
-        self._note("end", tag)
-
-    def handle_data(self, data: str) -> None:
-        self._note("text")
-
-    def handle_comment(self, data: str) -> None:
-        self._note("other")
-
-    def handle_decl(self, decl: str) -> None:
-        self._note("other")
-
-    def handle_pi(self, data: str) -> None:
-        self._note("other")
-
-    def unknown_decl(self, data: str) -> None:
-        self._note("other")
-
-    def parse_pi(self, i: int) -> int:
-        """Read a block of PHP up to its own end. The base class stops at the first `>`."""
-        end = self.rawdata.find("?>", i)
-        if end < 0:
-            return super().parse_pi(i)
-        self._note("other")
-        return end + 2
-
-    def parse_marked_section(self, i: int, report: bool = True) -> int:
-        """Read `<![...]>` as a browser does. The base class fails on a section that it does not know."""
-        return self.parse_bogus_comment(i)
-
-
 def tokenize_html(text: str) -> list[Token]:
     """Return the tokens of a page or of a part of one."""
-    recorder = _Recorder()
-    recorder.feed(text)
-    recorder.close()
-    line_starts = [0, *accumulate(len(line) + 1 for line in text.split("\n"))]
-    events = [((1, 0), "other", "", {}), *recorder.events]
-    offsets = [line_starts[line - 1] + column for (line, column), *_ in events]
     tokens = []
-    for (start, end), ((line, _), kind, name, attributes) in zip(pairwise([*offsets, len(text)]), events, strict=True):
-        pieces = _NO_BREAK_SPACES.split(text[start:end]) if kind == "text" else [text[start:end]]
-        for index, piece in enumerate(pieces):
+    line = 1
+    for kind, raw, name in _cut(text):
+        values = reversed(list(attribute_values(raw))) if kind in ("start", "empty") else ()
+        attributes = {key: unescape(_unquoted(raw[start:end])) for key, (start, end) in values}
+        for index, piece in enumerate(_NO_BREAK_SPACES.split(raw) if kind == "text" else [raw]):
             if piece:
                 tokens.append(Token("space" if index % 2 else kind, piece, line, name, attributes))
+        line += raw.count("\n")
     return tokens
 
 
 def attribute_values(tag: str) -> Iterator[tuple[str, Span]]:
-    """Yield the name of each attribute that has a value, and where that value is with its quotes."""
+    """Yield the name of each attribute, and where its value is with its quotes. Without a value, that span is empty."""
     name = _TAG_NAME.match(tag)
-    for match in _ATTRIBUTE.finditer(tag, name.end() if name else 0):
-        if match[2]:
-            yield match[1].lower(), match.span(2)
+    for match in _ATTRIBUTES.finditer(tag, name.end() if name else 0):
+        yield match[1].lower(), (match.end(), match.end()) if match[2] is None else match.span(2)
+
+
+def unescape(text: str) -> str:
+    """Resolve references to characters. Python refuses to read a number of thousands of digits."""
+    return html.unescape(re.sub(r"&#\d{100,};?", "\ufffd", text))
+
+
+def _cut(text: str) -> Iterator[tuple[Kind, str, str]]:
+    position = search_start = 0
+    while match := _MARKUP.search(text, search_start):
+        name = (match["name"] or "").lower()
+        if name and not match["end"].endswith(">"):
+            break  # What only begins like a tag, as in "if a<b", is text.
+        kind: Kind = "other" if not name else "end" if match["slash"] else "start"
+        if kind == "start" and match["end"].endswith("/>"):
+            kind = "empty"
+        yield from (("text", text[position : match.start()], ""), (kind, match[0], name))
+        position = search_start = match.end()
+        if kind == "start" and name in _END_OF_RAW_TEXT and (end := _END_OF_RAW_TEXT[name].search(text, position)):
+            search_start = end.start()
+    yield "text", text[position:], ""
+
+
+def _unquoted(value: str) -> str:
+    return value[1:-1] if value[:1] in "\"'" and value.endswith(value[:1]) else value
