@@ -9,19 +9,27 @@ from markdown_it.common.utils import unescapeAll
 from markdown_it.rules_inline import StateInline
 from markdown_it.token import Token
 
+from nmt.documents.markdown_boxes import box, short_sighted_quotation
 from nmt.translation.spans import Code, Role, Segment, merged, text_of
 from nmt.translation.syntax import VOID_ELEMENTS
 
 MAX_NESTING = 50
 _Rule = Callable[[StateInline, bool], bool]
 # These belong to common dialects: footnotes, task lists, anchors of headings, templates and formulas.
-_VOID_EXTENSION = re.compile(r"\[\^[^\]\s]+\]|^\[[ xX]\](?= )|\{[#:][^{}\n]*\}|\{%.*?%\}|\{\{[<%].*?[>%]\}\}")
-# These begin a line of their own: a container, an admonition, an alert, a definition or a footnote.
-_LINE_MARKER = re.compile(r"^(?::::.*|!!!.*|\[![A-Z]+\]|: |\[\^[^\]\s]+\]:)", re.MULTILINE)
-_EMOJI = re.compile(r"(?<!\w):[a-z0-9_+-]*[a-z][a-z0-9_+-]*:(?!\w)")
+_VOID_EXTENSION = re.compile(
+    r"\[\^[^\[\]\s]+\]|^\[[ xX]\](?= )|\{[#:][^{}\n]*\}|\{%(?:(?!\{%).)*?%\}|\{\{[<%](?:(?!\{\{).)*?[>%]\}\}"
+)
+# These begin a line of their own: a definition or a footnote.
+_LINE_MARKER = re.compile(r"^(?:: |\[\^[^\[\]\s]+\]:)", re.MULTILINE)
+_EMOJI = re.compile(r"(?<!\w):[0-9_+-]*+[a-z][a-z0-9_+-]*+:(?!\w)")
 _FORMULA = re.compile(r"\$\$[^$]+\$\$|\$[^\s$][^$\n]*(?<=\S)\$(?!\w)")
 _HTML_TAG = re.compile(r"<(/?)([A-Za-z][\w-]*)")
-_HTML_CODE = re.compile(r"""<(?=code\b|kbd\b|samp\b|[^<>]*translate=["']?no)(\w+)[^<>]*>.*?</\1>""", re.DOTALL)
+_NOT_TO_TRANSLATE = r"""[^<>]*translate=["']?no"""
+_HTML_CODE = re.compile(
+    rf"<(code|kbd|samp)\b[^<>]*+>(?:(?!<\1\b).)*?</\1>"
+    rf"|<(?={_NOT_TO_TRANSLATE})(\w++)[^<>]*+>(?:(?!<{_NOT_TO_TRANSLATE}).)*?</\2>",
+    re.DOTALL,
+)
 # A title stands last in the brackets after a link, in any of three kinds of quotes.
 _TITLE = re.compile(r"""(?<=\s)(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|\((?:[^()\\]|\\.)*\))(?=\s*\)\Z)""")
 _PUNCTUATION = re.compile(r"[\\`*_\[\]<>&~$!{]")
@@ -54,6 +62,9 @@ class Markup(NamedTuple):
 def make_parser() -> MarkdownIt:
     """Return a parser for GitHub's Markdown whose inline tokens remember how they were written."""
     parser = MarkdownIt("commonmark", {"maxNesting": MAX_NESTING}).enable(["table", "strikethrough"])
+    interrupted = ["paragraph", "reference", "blockquote", "list"]
+    parser.block.ruler.before("fence", "box", box, {"alt": interrupted})
+    parser.block.ruler.at("blockquote", short_sighted_quotation, {"alt": interrupted})
     parser.inline.ruler.before("escape", "extension", _extension)
     rules = {"link": rules_inline.link, "image": rules_inline.image, "autolink": rules_inline.autolink}
     for name, rule in (*rules.items(), ("backticks", rules_inline.backtick)):
