@@ -1,7 +1,6 @@
 """Plain text. Lines that were wrapped are joined into their paragraph, and its translation is wrapped alike."""
 
 import re
-import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
@@ -16,6 +15,8 @@ _QUOTE_MARKS = r"[ \t]*(?:>[ \t]*)*"
 _INDENT = re.compile(_QUOTE_MARKS)
 _INDENT_AND_BULLET = re.compile(rf"{_QUOTE_MARKS}(?P<bullet>(?:[-*+•–]|\(?(?:\d{{1,3}}|[a-z])[.)])[ \t]+)?")
 _VERY_LONG_WORD = re.compile(r"[!-~]{40}")  # An address may be longer than the width of its paragraph.
+_GAP = re.compile(f" |{UNSPACED_CHARACTER.pattern}")
+_NO_SPACE = re.compile("[^ ]")
 _FIELD = re.compile(r"\s*[A-Z][\w-]*: ")
 # A line is full if the next word would have made it longer than this share of the longest line beside it.
 _FULL = 0.8
@@ -90,11 +91,16 @@ def _text(paragraph: _Paragraph) -> str:
 def _lay_out(text: str, paragraph: _Paragraph) -> list[str]:
     if len(paragraph.lines) == 1:
         return [paragraph.first_prefix + text]
-    wrapper = textwrap.TextWrapper(
-        max(map(len, paragraph.lines)),
-        initial_indent=paragraph.first_prefix,
-        subsequent_indent=paragraph.later_prefix,
-        break_long_words=bool(UNSPACED_CHARACTER.search(text)),
-        break_on_hyphens=False,
-    )
-    return wrapper.wrap(text)
+    # The module textwrap takes quadratic time on text without spaces.
+    width = max(map(len, paragraph.lines))
+    lines: list[str] = []
+    start = 0
+    while start < len(text):
+        prefix = paragraph.later_prefix if lines else paragraph.first_prefix
+        end = start + max(width - len(prefix), width // 2, 1)
+        if end < len(text) and not UNSPACED_CHARACTER.search(text, end - 1, end + 1):
+            space = text.rfind(" ", start + 1, end + 1)
+            end = space if space > 0 else next((match.start() for match in _GAP.finditer(text, end)), len(text))
+        lines.append(prefix + text[start:end].strip(" "))
+        start = next((match.start() for match in _NO_SPACE.finditer(text, end)), len(text))
+    return lines

@@ -6,38 +6,54 @@ settings, notes and style sheets.
 
 import html
 import re
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, groupby, pairwise
+from typing import NamedTuple
+
+import regex
 
 from nmt.base.errors import UserError
 from nmt.base.sentences import ends_sentence, join_sentences
-from nmt.base.text import UNSPACED_SCRIPTS
-from nmt.documents.document import Document, SourceFile
+from nmt.base.text import UNSPACED_SCRIPTS, language_tag
+from nmt.documents.document import COMMENTS, Document, SourceFile
+from nmt.documents.html_tokens import unescape
 from nmt.documents.text_file import TextFile
 from nmt.translation.spans import Code, Segment, merged, text_of
 
-_TIME = r"(?:(\d+):)?(\d{1,2}):(\d{1,2})[.,](\d{1,3})"
+_TIME = r"(?:(\d{1,9}):)?(\d{1,2}):(\d{1,2})[.,](\d{1,3})"
 _TIMING = re.compile(rf"\s*{_TIME}\s*-->\s*{_TIME}(?:\s.*)?")
-_TAG = r"</?[A-Za-z][^<>]*>|<\d[\d:.]*>|\{\\[^{}]*\}"
+_TIME_TAG = r"<\d[\d:.]*>"
+_TAG = rf"</?[A-Za-z][^<>]*>|{_TIME_TAG}|\{{\\[^{{}}]*\}}"
+# YouTube gives each word its time like this.
+_TIMED_WORD = re.compile(rf"({_TIME_TAG})(?:<c>([^<>]*)</c>)?")
 _NEW_SPEAKER = re.compile(rf"(?:{_TAG})*\s*[-–—](?![-\d])|<v[ .]")
-_PREFIX = re.compile(r"(?:\{\\[^{}]*\}|<v[ .][^<>]*>|[-–—](?![-\d])|[♪♫\s])*")
-_SUFFIX = re.compile(r"(?:</v>|[♪♫\s])*$")
-_WHOLE_STYLE = re.compile(r"(<([A-Za-z]+)[^<>]*>)((?:(?!</\2>).)*)(</\2>)")
-_UNCLOSED_STYLE = re.compile(r"<([A-Za-z]+)[^<>]*>(?!.*</\1>)")
+_PREFIX = re.compile(rf"(?:\{{\\[^{{}}]*\}}|<v[ .][^<>]*>|{_TIME_TAG}|[-–—](?![-\d])|[♪♫\s])*+")
+_SUFFIX = regex.compile(r"(?r)(?:</v>|[♪♫\s])*+")  # It matches backwards from the end.
+_WHOLE_STYLE = re.compile(r"(<([A-Za-z]{1,20}+)[^<>]*+>)((?:(?!</\2>).)*+)(</\2>)")
+_UNCLOSED_STYLE = re.compile(r"<([A-Za-z]{1,20}+)[^<>]*+>(?!.*</\1>)")
 _ELLIPSIS_AT_START = re.compile(r"(?:\.\.\.|…)\s*")
-_ELLIPSIS_AT_END = re.compile(r"\s*(?:\.\.\.|…)$")
+_ELLIPSIS_AT_END = re.compile(r"(?<!\s)\s*+(?:\.\.\.|…)$")
 _CLOSING_BRACKETS = (")", "]", "）")  # They end the description of a sound.
 _ABBREVIATED_TITLE = re.compile(r"\b[A-Z][a-z]{0,2}\.$")
 # A sentence does not go on after a longer pause, or over more cues, than these.
 _LONGEST_PAUSE_SECONDS = 3.0
 _MOST_CUES = 8
+_MOST_STYLES = 8  # around the whole of a turn
+_MOST_ROLLING_LINES = 4
 _LONGEST_LINE = 42
 _LONGEST_FUNCTION_WORD = 4
 
 _CUT = re.compile(rf"(?<= )(?![.,;:!?…]+(?: |$))|(?<=[{UNSPACED_SCRIPTS}、。！？])(?=[{UNSPACED_SCRIPTS}])")
 # A cut may be this many characters further from its ideal place if it follows such a mark.
 _REWARD_FOR_MARK = {**dict.fromkeys(".!?…。！？", 14), **dict.fromkeys(",;:、，–", 8)}
+
+
+class _Cue(NamedTuple):
+    lines: list[int]  # These have text.
+    start: float
+    end: float
 
 
 @dataclass
@@ -55,7 +71,7 @@ class _Turn:
 
     @property
     def plain(self) -> str:
-        return re.sub(_TAG, "", self.text).strip()
+        return _plain(self.text)
 
 
 class SubtitleDocument(Document):
@@ -63,8 +79,12 @@ class SubtitleDocument(Document):
         self._file = TextFile.of(file)
         self._lines = self._file.text.split("\n")
         self._is_webvtt = self._file.text.lstrip().startswith("WEBVTT")
+        self._tgt_lang = file.tgt_lang
+        cues = list(self._read_cues(file.name))
+        self._originals = self._find_repeats(cues)
+        self.skipped = list(self._outside(cues))
         self._groups: list[list[_Turn]] = []
-        for turn in self._read_turns(file.name):
+        for turn in self._read_turns(cues):
             if self._groups and len(self._groups[-1]) < _MOST_CUES and _goes_on(self._groups[-1][-1], turn):
                 _move_ellipses_out(self._groups[-1][-1], turn)
                 self._groups[-1].append(turn)
@@ -84,9 +104,15 @@ class SubtitleDocument(Document):
                 new_lines[turn.lines.start : turn.lines.stop] = [self._lay_out(share, turn)] + [[]] * (
                     len(turn.lines) - 1
                 )
-        return self._file.encode("\n".join(line for lines in new_lines for line in lines))
+        for repeat, original in self._originals.items():
+            if new_lines[original] != [self._lines[original]]:
+                new_lines[repeat] = [self._as_repeat(line, repeat, original) for line in new_lines[original]]
+        text = "\n".join(line for lines in new_lines for line in lines)
+        if self._tgt_lang and (header := re.match(r"WEBVTT.*\n(?:Kind:.*\n)?Language: *(\S+)", text)):
+            text = text[: header.start(1)] + language_tag(self._tgt_lang) + text[header.end() :]
+        return self._file.encode(text)
 
-    def _read_turns(self, name: str) -> Iterator[_Turn]:
+    def _read_cues(self, name: str) -> Iterator[_Cue]:
         timing_lines = [index for index, line in enumerate(self._lines) if _is_timing(line, self._is_webvtt)]
         if not (timing_lines or self._is_webvtt) and self._file.text.strip():
             raise UserError(f"{name} has no line of times such as 00:00:01,000 --> 00:00:02,500; check its format")
@@ -96,22 +122,54 @@ class SubtitleDocument(Document):
                 raise UserError(
                     f"{name} line {index + 1} is not a valid pair of times; write it as 00:00:01,000 --> 00:00:02,500"
                 )
-            end = next((line for line in range(index + 1, next_index) if not self._lines[line].strip()), next_index)
+            # Only an empty line ends a cue. YouTube begins its cues with a line of one space.
+            end = next((line for line in range(index + 1, next_index) if not self._lines[line]), next_index)
             if end == next_index < len(self._lines) and self._lines[end - 1].strip().isdecimal():
-                end -= 1  # The blank line before the number of the next cue is missing.
-            times = _seconds(timing.groups()[:4]), _seconds(timing.groups()[4:])
-            starts = [line for line in range(index + 1, end) if line == index + 1 or self._begins_turn(line)]
-            for start, stop in zip(starts, [*starts[1:], end], strict=False):
-                text = join_sentences(*(line.strip() for line in self._lines[start:stop]))
-                turn = _Turn(
-                    range(start, stop), *times, bool(_NEW_SPEAKER.match(text)), len(starts) == 1, *_split_styling(text)
-                )
+                end -= 1  # The empty line before the number of the next cue is missing.
+            lines = [line for line in range(index + 1, end) if self._lines[line].strip()]
+            yield _Cue(lines, _seconds(timing.groups()[:4]), _seconds(timing.groups()[4:]))
+
+    def _find_repeats(self, cues: list[_Cue]) -> dict[int, int]:
+        """Map each line that has rolled over from the cue before to the line in which it first appeared."""
+        originals: dict[int, int] = {}
+        for before, cue in pairwise(cue for cue in cues if cue.lines):
+            old, new = ([_plain(self._lines[line]) for line in item.lines] for item in (before, cue))
+            counts = range(min(len(old), len(new), _MOST_ROLLING_LINES), 0, -1)
+            count = next((count for count in counts if old[-count:] == new[:count]), 0)
+            if count and cue.start - before.end <= _LONGEST_PAUSE_SECONDS:
+                for repeat, line in zip(cue.lines, before.lines[-count:], strict=False):
+                    originals[repeat] = originals.get(line, line)
+        return originals
+
+    def _outside(self, cues: list[_Cue]) -> Iterator[tuple[str, str]]:
+        in_cues = {line for cue in cues for line in cue.lines}
+        lines = ("" if number in in_cues or "-->" in line else line for number, line in enumerate(self._lines))
+        for block in map(str.strip, "\n".join(lines).split("\n\n")):
+            if not block.startswith(("WEBVTT", "STYLE", "REGION")):
+                yield (COMMENTS, block[4:]) if block.startswith("NOTE") else ("outside the cues", block)
+
+    def _read_turns(self, cues: list[_Cue]) -> Iterator[_Turn]:
+        repeated = set(self._originals.values())
+        turn = None
+        for cue in cues:
+            lines = [line for line in cue.lines if line not in self._originals]
+            if turn and len(lines) < len(cue.lines):
+                turn.end = cue.end
+            ranges: list[range] = []
+            for line in lines:
+                # A line that is shown again must stay one line.
+                is_next = ranges and ranges[-1].stop == line and repeated.isdisjoint((line - 1, line))
+                ranges.append(range(ranges.pop().start if is_next and not self._begins_turn(line) else line, line + 1))
+            fills_cue = len(ranges) == 1 and lines == cue.lines and lines[0] not in repeated
+            for span in ranges:
+                text = join_sentences(*(self._lines[line].strip() for line in span))
+                turn = _Turn(span, cue.start, cue.end, bool(_NEW_SPEAKER.match(text)), fills_cue, *_split_styling(text))
                 if turn.plain:
                     yield turn
 
     def _begins_turn(self, line: int) -> bool:
         """Return whether a later line of a cue has another speaker, or begins another sentence."""
-        before, text = (re.sub(_TAG, "", text).strip() for text in self._lines[line - 1 : line + 1])
+        before, text = map(_plain, self._lines[line - 1 : line + 1])
         is_complete = ends_sentence(before) or before.endswith(('"', *_CLOSING_BRACKETS))
         is_split = is_complete and text[:1].isupper() and not _ABBREVIATED_TITLE.search(before)
         return is_split or bool(_NEW_SPEAKER.match(self._lines[line]))
@@ -119,10 +177,10 @@ class SubtitleDocument(Document):
     def _read_segment(self, text: str) -> Segment:
         parts: Segment = []
         openers: dict[str, Code] = {}
-        for index, piece in enumerate(re.split(f"({_TAG})", text)):
+        for index, piece in enumerate(re.split(f"({_TAG})", _TIMED_WORD.sub(r"\2", text))):
             tag = re.match(r"<(/?)([A-Za-z]+)", piece)
             if index % 2 == 0:
-                parts.append(html.unescape(piece) if self._is_webvtt else piece)
+                parts.append(unescape(piece) if self._is_webvtt else piece)
             elif tag and tag[1]:
                 parts.append(Code("close", piece, openers.pop(tag[2].lower(), None)))
             elif tag:
@@ -137,11 +195,21 @@ class SubtitleDocument(Document):
         lines = []
         for parts in _share_out(share, [1] * max(len(turn.lines), 1 + is_long)):
             texts = (self._escape(part) if isinstance(part, str) else part.content for part in parts)
-            lines.append(re.sub(r" +((?:</\w+>)*)$", r"\1", "".join(texts)).lstrip())
-        return (turn.prefix + "\n".join(lines) + turn.suffix).split("\n")
+            lines.append(re.sub(r"(?<! ) ++((?:</\w+>)*+)$", r"\1", "".join(texts)).lstrip())
+        return (turn.prefix + _with_times_of(turn.text, "\n".join(lines)) + turn.suffix).split("\n")
+
+    def _as_repeat(self, translation: str, repeat: int, original: int) -> str:
+        if self._lines[repeat] == self._lines[original] and not _TIMED_WORD.search(translation):
+            return translation
+        prefix, _, suffix = _split_styling(self._lines[repeat])
+        return "".join([*re.findall(_TAG, prefix), _plain(translation), *re.findall(_TAG, suffix)])
 
     def _escape(self, text: str) -> str:
         return html.escape(text, quote=False) if self._is_webvtt else text.replace("-->", "->")
+
+
+def _plain(text: str) -> str:
+    return re.sub(_TAG, "", text).strip()
 
 
 def _is_timing(line: str, is_webvtt: bool) -> bool:
@@ -161,9 +229,9 @@ def _split_styling(text: str) -> tuple[str, str, str]:
     text = re.sub(r"</([biu])> <\1>", " ", text)
     prefix = ""
     suffix = ""
-    while True:
+    for _ in range(_MOST_STYLES):
         start = _PREFIX.match(text)
-        end = _SUFFIX.search(text, start.end() if start else 0)
+        end = _SUFFIX.match(text, start.end() if start else 0)
         assert start is not None
         assert end is not None
         prefix += start[0]
@@ -175,10 +243,29 @@ def _split_styling(text: str) -> tuple[str, str, str]:
             continue
         style = _WHOLE_STYLE.fullmatch(text)
         if not style:
-            return prefix, text, suffix
+            break
         prefix += style[1]
         suffix = style[4] + suffix
         text = style[3]
+    return prefix, text, suffix
+
+
+def _with_times_of(source: str, translation: str) -> str:
+    """Spread the times inside a turn over the words of its translation. They must keep their order and their cue."""
+    times = [match[1] for match in _TIMED_WORD.finditer(source)]
+    if not times:
+        return translation
+    gaps = [
+        match.start()
+        for match in re.finditer(rf"{_TAG}|(\s+|(?<=[{UNSPACED_SCRIPTS}])\B)", translation)
+        if match.lastindex
+    ]
+    gaps = gaps or [len(translation)]
+    pieces = [translation[start:end] for start, end in pairwise([0, *gaps, len(translation)])]
+    for gap, numbers in groupby(range(len(times)), lambda number: 1 + number * len(gaps) // len(times)):
+        word = f"<c>{pieces[gap]}</c>" if "<c>" in source and "<" not in pieces[gap] else pieces[gap]
+        pieces[gap] = "".join(times[number] for number in numbers) + word
+    return "".join(pieces)
 
 
 def _goes_on(turn: _Turn, next_turn: _Turn) -> bool:
@@ -211,15 +298,15 @@ def _move_ellipses_out(turn: _Turn, next_turn: _Turn) -> None:
 def _with_own_tags(shares: list[Segment]) -> list[Segment]:
     """Close the pairs that are open at the end of a cue, and open them again in the next."""
     closers = {part.opener: part for share in shares for part in share if isinstance(part, Code) and part.opener}
-    open_codes: list[Code] = []
+    open_codes: dict[Code, None] = {}
     complete = []
     for share in shares:
         reopened = list(open_codes)
         for part in share:
             if isinstance(part, Code) and part in closers:
-                open_codes.append(part)
+                open_codes[part] = None
             elif isinstance(part, Code) and part.opener in open_codes:
-                open_codes.remove(part.opener)
+                del open_codes[part.opener]
         complete.append([*reopened, *share, *(closers[code] for code in reversed(open_codes))])
     return complete
 
@@ -231,11 +318,15 @@ def _share_out(segment: Segment, weights: Sequence[float]) -> list[Segment]:
     count = min(len(weights), len(words))
     parts = []
     start = 0
+    total = sum(weights)
     for number, weight_so_far in enumerate(accumulate(weights[: count - 1]), 1):
-        ideal = ends[-1] * weight_so_far / sum(weights)
+        ideal = ends[-1] * weight_so_far / total
+        last = len(words) - (count - number)
+        nearest = min(max(bisect_left(ends, ideal), start + 1), last)
+        reach = max(_REWARD_FOR_MARK.values()) + 1
         costs = {
             cut: abs(ends[cut - 1] - ideal) - _REWARD_FOR_MARK.get(text_of(words[cut - 1]).rstrip()[-1:], 0)
-            for cut in range(start + 1, len(words) - (count - number) + 1)
+            for cut in range(max(start + 1, nearest - reach), min(last, nearest + reach) + 1)
         }
         cut = min(costs, key=costs.__getitem__)
         parts.append(merged(part for word in words[start:cut] for part in word))
@@ -246,13 +337,16 @@ def _share_out(segment: Segment, weights: Sequence[float]) -> list[Segment]:
 def _words(segment: Segment) -> list[Segment]:
     """Return the words, each with the space after it and with the codes that touch it."""
     words: list[Segment] = [[]]
+    has_text = False
     for part in segment:
         pieces = [part] if isinstance(part, Code) else _CUT.split(part)
         for index, piece in enumerate(pieces):
-            if index > 0 and text_of(words[-1]).strip():
+            if index > 0 and has_text:
                 words.append([])
+                has_text = False
             words[-1].append(piece)
-    if len(words) > 1 and not text_of(words[-1]).strip():
+            has_text = has_text or bool(text_of([piece]).strip())
+    if len(words) > 1 and not has_text:
         last = words.pop()
         words[-1] += last
     return words

@@ -1,8 +1,7 @@
 import pytest
 
-from nmt.documents.distinct import DistinctSegments
-
 from nmt import UserError
+from nmt.documents.distinct import DistinctSegments
 from tests.documents.support import translated
 
 WRAPPED = """The dog

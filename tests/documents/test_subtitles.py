@@ -1,7 +1,9 @@
+import re
+
 import pytest
 
 from nmt import UserError
-from tests.documents.support import GERMAN, translated
+from tests.documents.support import CASES, GERMAN, skipped_prose, translated
 
 
 def srt(*texts):
@@ -60,3 +62,30 @@ def test_broken_times_are_named(content, message):
 
 def test_a_style_that_is_never_closed_stays_with_its_cue():
     assert translated("a.srt", srt("the dog", "<i>the cat")) == srt("der Hund", "<i>der Katze")
+
+
+def test_a_line_that_rolls_over_is_translated_once_and_the_times_of_words_stay_in_order():
+    script = {"we went to the market and bought some bread": "wir sind zum Markt gegangen, um Brot zu kaufen"}
+    seen = []
+    output = translated("a.vtt", (CASES / "youtube.vtt").read_text(), script, seen=seen)
+    header, *cues = output.removesuffix("\n").split("\n\n")
+    first, second = "wir sind zum Markt gegangen,", "um Brot zu kaufen"
+    lines = [re.sub("<.*?>", "", cue).split("\n")[1:] for cue in cues]
+    assert lines == [[" ", first], [first, " "], [first, second], [second, " "]]
+    assert (seen, header) == (list(script), "WEBVTT\nKind: captions\nLanguage: de")
+    times = [re.findall(r"<00:00:0(.{3})", cue) for cue in cues]
+    assert times == [["0.4", "0.8", "1.2", "1.6"], [], ["2.4", "2.8", "3.2"], []]
+
+
+def test_subrip_may_roll_too_and_its_empty_lines_may_hold_a_space():
+    before, after = (
+        srt(" \nthe dog", "the dog\nsees", "sees\nthe cat"),
+        srt(" \nder Hund", "der Hund\nsieht", "sieht\nder Katze"),
+    )
+    assert translated("a.srt", before) == after
+    assert translated("a.srt", srt("The dog.", "cat").replace("\n\n", "\n \n")).count("\n \n") == 2
+
+
+def test_text_outside_the_cues_is_listed():
+    page = "WEBVTT\n\nNOTE a remark\n\n00:01.000 --> 00:02.000\nthe dog\n\nlost words\n"
+    assert skipped_prose("a.vtt", page) == {"a remark": "comments", "lost words": "outside the cues"}
