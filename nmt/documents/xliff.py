@@ -2,27 +2,33 @@
 
 import copy
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.base.text import language_tag
-from nmt.corpus.formats.xliff_rules import child_of, lacks_translation, marked_segments, segments_of, state_of
-from nmt.corpus.formats.xml_parser import separates_words
+from nmt.corpus.formats.xliff_rules import (
+    MEMOQ_STATUS,
+    child_of,
+    lacks_translation,
+    marked_segments,
+    segments_of,
+    state_of,
+    trados_segments,
+)
 from nmt.corpus.languages import different_languages, needs_other_script
-from nmt.documents.document import Document, SourceFile
+from nmt.documents.document import COMMENTS, NOT_TO_TRANSLATE, OTHER_LANGUAGE, Document, SourceFile
+from nmt.documents.xliff_inline import UnitReader, fill, inline_text, protected_parts, rename_repeats
 from nmt.documents.xliff_merging import take_over_files, take_over_headers, take_over_units
-from nmt.documents.xml_file import XML_NAMESPACE, Element, XmlFile, append_text, local_name, sibling_tag
-from nmt.translation.spans import Code, Role, Segment, merged, text_of
+from nmt.documents.xml_file import XML_NAMESPACE, Element, XmlFile, local_name, sibling_tag
+from nmt.translation.spans import Segment, text_of
 
 # XLIFF 2 has no other state between "initial" and "reviewed".
 _REVIEW_IN_VERSION_1 = {"state": "needs-review-translation", "state-qualifier": "mt-suggestion"}
 _REVIEW_IN_VERSION_2 = {"state": "translated", "subState": "nmt:needs-review"}
-_CONTAINERS = ("g", "pc", "mrk")
-_OPENERS = ("bpt", "bx", "sc", "sm")
-_CLOSERS = ("ept", "ex", "ec", "em")
+_REVIEW_IN_TRADOS = {"conf": "Draft", "origin": "mt", "origin-system": "nmt"}
+_LOCKS = {"{MQXliff}locked": "locked", "{http://www.memsource.com/mxlf/2.0}locked": "true"}  # memoQ and Phrase
 
 
 class _Task(NamedTuple):
@@ -30,6 +36,7 @@ class _Task(NamedTuple):
 
     owner: Element  # This is the <trans-unit> or the <segment>.
     source: Element
+    segment: Segment
 
 
 class XliffDocument(Document):
@@ -48,7 +55,8 @@ class XliffDocument(Document):
         )
         scopes = [root] if self.is_version_2 else root.findall("{*}file")
         self.scopes = self._scopes_in_languages(file, scopes, keeps_language)
-        self.other_scopes = [scope for scope in scopes if scope not in self.scopes]
+        suitable = set(self.scopes)
+        self.other_scopes = [scope for scope in scopes if scope not in suitable]
         if file.earlier:
             earlier = XliffDocument(file.earlier, keeps_language=True)
             if earlier.is_version_2 != self.is_version_2:
@@ -56,21 +64,20 @@ class XliffDocument(Document):
             take_over_units(earlier.scopes, self.scopes, _progress)
             take_over_headers(earlier.scopes, self.scopes)
             take_over_files(earlier.other_scopes, root)
-        self._tasks = [task for scope in self.scopes for task in self._find_tasks(scope)]
-        self.segments = [self._segment(task) for task in self._tasks]
-        self.contexts = [_context(task.owner) for task in self._tasks]
+        self.skipped: list[tuple[str, str]] = [(COMMENTS, note.text or "") for note in root.iter("{*}note")]
+        for scope in self.other_scopes:
+            untranslated = (unit for unit in scope.iter("{*}trans-unit") if not inline_text(child_of(unit, "target")))
+            self.skipped += [(OTHER_LANGUAGE, inline_text(child_of(unit, "source"))) for unit in untranslated]
+        units = (unit for scope in self.scopes for unit in scope.iter("{*}trans-unit", "{*}unit"))
+        self._tasks = {unit: tasks for unit in units if (tasks := list(self._find_tasks(unit)))}
+        self.segments = [task.segment for tasks in self._tasks.values() for task in tasks]
+        self.contexts = [unit.get("resname", unit.get("name")) for unit, tasks in self._tasks.items() for _ in tasks]
 
     def write(self, translations: Sequence[Segment]) -> bytes:
-        for task, translation in zip(self._tasks, translations, strict=True):
-            target = _find_or_add_target(task.owner)
-            if local_name(task.source) == "mrk":
-                _fill(marked_segments(target)[task.source.get("mid")], translation)
-            else:
-                _fill(target, translation)
-            if self.is_version_2:
-                task.owner.attrib.update(_REVIEW_IN_VERSION_2)
-            else:
-                target.attrib.update(_REVIEW_IN_VERSION_1)
+        remaining = iter(translations)
+        fill_unit = _fill_version_2 if self.is_version_2 else _fill_version_1
+        for unit, tasks in self._tasks.items():
+            fill_unit(unit, [task._replace(segment=next(remaining)) for task in tasks])
         for scope in self.scopes:
             language = scope.get(self._language_attributes[1])
             if not language or different_languages(language, self._tgt_lang):
@@ -112,111 +119,100 @@ class XliffDocument(Document):
             if f"{XML_NAMESPACE}lang" in target.attrib:
                 target.set(f"{XML_NAMESPACE}lang", language)
 
-    def _find_tasks(self, scope: Element) -> Iterator[_Task]:
-        for owner in scope.iter(sibling_tag(scope, "segment" if self.is_version_2 else "trans-unit")):
-            state = state_of(owner)
-            if state == "finished" or _is_locked(owner):
-                continue
-            for source, target in segments_of(owner, _text):
-                # A target that has other segments' text but no mark for this one has no place for its translation.
-                has_place = target is not None or not _text(child_of(owner, "target"))
-                text = _text(source)
-                if source is not None and text and has_place and lacks_translation(text, _text(target), state):
-                    yield _Task(owner, source)
+    def _find_tasks(self, unit: Element) -> Iterator[_Task]:
+        """Yield what is to be translated, and note why anything else stays as it is."""
+        forbids = _inherited(unit, "translate") == "no"
+        is_locked = any(unit.get(name) == value for name, value in _LOCKS.items())
+        reader = UnitReader(unit, forbids)
+        trados = trados_segments(unit)
+        for owner in unit.iterchildren("{*}segment", "{*}ignorable") if self.is_version_2 else [unit]:
+            has_target = bool(inline_text(child_of(owner, "target")))
+            for source, target in segments_of(owner, inline_text):
+                if source is None:
+                    continue
+                segment = reader.read(source)
+                text, target_text = inline_text(source), inline_text(target)
+                definition = trados.get(source.get("mid"))
+                state = state_of(owner, definition)
+                if is_locked or (definition is not None and definition.get("locked") == "true"):
+                    reason = "locked"
+                elif local_name(owner) == "ignorable" or (forbids and not text_of(segment).strip()):
+                    reason = NOT_TO_TRANSLATE
+                elif state == "finished" or not lacks_translation(text, target_text, state):
+                    reason = "marked as translated"
+                elif target is None and has_target:
+                    reason = "without a mark in the target"
+                else:
+                    self.skipped += [(NOT_TO_TRANSLATE, text_of(parts)) for parts in protected_parts(segment)]
+                    self.skipped += [("inside inline codes", inline_text(flow)) for flow in source.iter("{*}sub")]
+                    # A segment of nothing but codes may close a pair of another segment.
+                    if text or (target is None and len(source)):
+                        yield _Task(owner, source, _without_layout(segment, source))
+                    continue
+                if target_text in ("", text):
+                    self.skipped.append((reason, text))
 
-    def _segment(self, task: _Task) -> Segment:
-        unit = task.owner.getparent() if self.is_version_2 else task.owner
-        assert unit is not None
-        original_data = {data.get("id", ""): data.text or "" for data in unit.iterfind("{*}originalData/{*}data")}
-        segment = merged(_read_inline(task.source, original_data, {}))
-        spaces = (element.get(f"{XML_NAMESPACE}space") for element in (task.source, *task.source.iterancestors()))
-        if next(filter(None, spaces), None) == "preserve" or "\n " not in text_of(segment):
-            return segment
-        # These line ends only lay out the XML.
-        return [re.sub(r"[ \t\n]+", " ", part) if isinstance(part, str) else part for part in segment]
+
+def _inherited(element: Element, attribute: str) -> str | None:
+    return next(filter(None, (ancestor.get(attribute) for ancestor in (element, *element.iterancestors()))), None)
 
 
-def _text(element: Element | None) -> str:
-    return "" if element is None else text_of(_read_inline(element, {}, {})).strip()
+def _without_layout(segment: Segment, source: Element) -> Segment:
+    """Remove the line ends that only lay out the XML."""
+    if "\n " not in text_of(segment) or _inherited(source, f"{XML_NAMESPACE}space") == "preserve":
+        return segment
+    return [re.sub(r"[ \t\n]+", " ", part) if isinstance(part, str) else part for part in segment]
 
 
 def _has_translations(scope: Element) -> bool:
     owners = scope.iter(sibling_tag(scope, "trans-unit"), sibling_tag(scope, "segment"))
-    return any(_text(child_of(owner, "target")) not in ("", _text(child_of(owner, "source"))) for owner in owners)
+    return any(
+        inline_text(child_of(owner, "target")) not in ("", inline_text(child_of(owner, "source"))) for owner in owners
+    )
 
 
 def _progress(unit: Element) -> int:
-    """Return 0 for a unit that is not translated, 1 for our own unreviewed suggestion, and 2 for anybody's work."""
+    """Return 0 for an untranslated unit, 1 for a stale text or our own suggestion, and 2 for anybody's work."""
     if unit.get("approved") == "yes":
         return 2
     stated = [element for element in unit.iter("{*}target", "{*}segment") if element.get("state")]
     reviews = (_REVIEW_IN_VERSION_1.items(), _REVIEW_IN_VERSION_2.items())
-    if stated and all(any(review <= set(element.items()) for review in reviews) for element in stated):
+    is_ours = stated and all(any(review <= set(element.items()) for review in reviews) for element in stated)
+    if is_ours and unit.get(MEMOQ_STATUS) in (None, "MachineTranslated"):
         return 1
     # A name may be right as it is, and then only the state shows the work.
-    is_finished = any(state_of(owner) == "finished" for owner in unit.iter("{*}trans-unit", "{*}segment"))
-    return 2 if is_finished or _has_translations(unit) else 0
+    states = {state_of(owner) for owner in unit.iter("{*}trans-unit", "{*}segment")}
+    if "finished" in states | {state_of(unit, definition) for definition in trados_segments(unit).values()}:
+        return 2
+    return _has_translations(unit) * (1 if "needs-translation" in states else 2)
 
 
-def _context(owner: Element) -> str | None:
-    return owner.get("resname") or next((unit.get("name") for unit in owner.iterancestors("{*}unit")), None)
+def _fill_version_1(unit: Element, tasks: list[_Task]) -> None:
+    target = _find_or_add_target(unit)
+    if state_of(unit) == "needs-translation" and _has_translations(unit):
+        target.addnext(note := unit.makeelement(sibling_tag(unit, "note")))
+        note.text = f"Earlier translation: {inline_text(target)}"
+    marks = marked_segments(target)
+    trados = trados_segments(unit)
+    for task in tasks:
+        key = task.source.get("mid")
+        fill(marks[key] if local_name(task.source) == "mrk" else target, task.segment)
+        if key in trados:
+            trados[key].attrib.update(_REVIEW_IN_TRADOS)
+            trados[key].attrib.pop("percent", "")
+    if not trados:
+        target.attrib.update(_REVIEW_IN_VERSION_1)
+    if MEMOQ_STATUS in unit.attrib:
+        unit.set(MEMOQ_STATUS, "MachineTranslated")
 
 
-def _is_locked(element: Element) -> bool:
-    values = (ancestor.get("translate") for ancestor in (element, *element.iterancestors()))
-    return next(filter(None, values), None) == "no"
-
-
-def _read_inline(
-    element: Element, original_data: Mapping[str, str], openers: dict[str | None, Code]
-) -> Iterator[str | Code]:
-    """Yield the text and the codes of an element. `openers` collects the opening codes by their ids."""
-    yield element.text or ""
-    children = iter(element)
-    for child in children:
-        name = local_name(child)
-        is_protected = child.get("mtype") == "protected" or child.get("translate") == "no"
-        if is_protected and (span := _marked_span(child)):
-            yield Code("word", span)
-            *_, end_marker = islice(children, len(span) - 1)
-            yield end_marker.tail or ""
-            continue
-        if name in _CONTAINERS and not is_protected:
-            opener = Code("open", child)
-            yield opener
-            yield from _read_inline(child, original_data, openers)
-            yield Code("close", child, opener)
-        elif name in _OPENERS:
-            opener = Code("open", child)
-            openers[child.get("rid") or child.get("id")] = opener
-            yield opener
-        elif name in _CLOSERS:
-            yield Code("close", child, openers.pop(child.get("startRef") or child.get("rid") or child.get("id"), None))
-        else:
-            yield Code(_role_of_single(child, original_data), child)
-        yield child.tail or ""
-
-
-def _marked_span(start: Element) -> list[Element]:
-    """Return the elements from an <sm/> to its <em/>, or none if they are not such a pair of siblings."""
-    span = [start]
-    for sibling in start.itersiblings():
-        span.append(sibling)
-        if local_name(sibling) == "em" and sibling.get("startRef") == start.get("id"):
-            return span
-    return []
-
-
-def _role_of_single(element: Element, original_data: Mapping[str, str]) -> Role:
-    name = local_name(element)
-    if name == "cp" or (name and separates_words(dict(element.items()), element.text, original_data)):
-        return "break"
-    # A placeholder with a space on each side stands for a word, such as a name that a program fills in.
-    previous = element.getprevious()
-    parent = element.getparent()
-    before = previous.tail if previous is not None else parent.text if parent is not None else ""
-    stands_apart = (before or "").endswith(" ") and (element.tail or "").startswith(" ")
-    return "word" if name in _CONTAINERS or (name in ("x", "ph") and stands_apart) else "void"
+def _fill_version_2(unit: Element, tasks: list[_Task]) -> None:
+    ids = {element.get("id") for element in unit.iterdescendants()}
+    for task in tasks:
+        target = _find_or_add_target(task.owner)
+        fill(target, task.segment)
+        rename_repeats(target, ids)
+        task.owner.attrib.update(_REVIEW_IN_VERSION_2)
 
 
 def _find_or_add_target(owner: Element) -> Element:
@@ -233,32 +229,9 @@ def _find_or_add_target(owner: Element) -> Element:
         owner.insert(owner.index(source) + 1, target)
         target.tail = source.tail
         source.tail = owner.text if not (owner.text or "").strip() else None
-    if not _text(target) and not marked_segments(source).keys() <= marked_segments(target).keys():
+    if not inline_text(target) and not marked_segments(source).keys() <= marked_segments(target).keys():
         target.text = source.text
         target[:] = [copy.deepcopy(child) for child in source]
+        for mark in filter(inline_text, marked_segments(target).values()):
+            fill(mark, [])
     return target
-
-
-def _fill(target: Element, translation: Segment) -> None:
-    target.text = None
-    del target[:]
-    open_elements = [target]
-    for part in translation:
-        if isinstance(part, str):
-            append_text(open_elements[-1], part)
-            continue
-        if isinstance(part.content, list):
-            open_elements[-1].extend(map(copy.deepcopy, part.content))
-            open_elements[-1][-1].tail = None
-            continue
-        is_container = local_name(part.content) in _CONTAINERS and part.role != "word"
-        if is_container and part.role == "close":
-            open_elements.pop()
-            continue
-        element = copy.deepcopy(part.content)
-        element.tail = None
-        open_elements[-1].append(element)
-        if is_container:
-            element.text = None
-            del element[:]
-            open_elements.append(element)

@@ -64,9 +64,9 @@ def take_over_headers(earlier: list[Element], scopes: list[Element]) -> None:
 
 def take_over_files(earlier: list[Element], root: Element) -> None:
     """Keep the <file> elements of other languages, each in the place of its namesake if there is one."""
-    for old in earlier:
-        namesakes = (new for new in root.findall("{*}file") if dict(new.attrib) == dict(old.attrib))
-        if (new := next(namesakes, None)) is None:
+    namesakes, _ = pair_by_keys(earlier, root.findall("{*}file"), [lambda file: frozenset(file.items())])
+    for old, new in zip(earlier, namesakes, strict=True):
+        if new is None:
             root.append(old)
         else:
             root.replace(new, old)

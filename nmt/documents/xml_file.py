@@ -26,7 +26,10 @@ class XmlFile:
         start = declaration.end() if declaration else 0
         content = ("\n" * self._file.text.count("\n", 0, start) + self._file.text[start:]).encode()
         check_limits(Stream(file.name, iter([content])), unit_tags=())
-        parser = etree.XMLParser(resolve_entities="internal", no_network=True, load_dtd=False, strip_cdata=False)
+        # Trados puts the whole original file into one text, which may be longer than libxml2 usually allows.
+        parser = etree.XMLParser(
+            resolve_entities="internal", no_network=True, load_dtd=False, strip_cdata=False, huge_tree=True
+        )
         try:
             self.root = etree.fromstring(content, parser)
         except etree.XMLSyntaxError as error:
@@ -54,7 +57,7 @@ def sibling_tag(element: Element, name: str) -> str:
 
 def append_text(element: Element, text: str) -> None:
     """Add text after all that the element holds."""
-    if len(element):
-        element[-1].tail = (element[-1].tail or "") + text
+    if (last := next(element.iterchildren(reversed=True), None)) is not None:
+        last.tail = (last.tail or "") + text
     else:
         element.text = (element.text or "") + text

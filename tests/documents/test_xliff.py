@@ -4,7 +4,7 @@ import pytest
 from lxml import etree
 
 from nmt import UserError
-from tests.documents.support import GERMAN, translated
+from tests.documents.support import CASES, GERMAN, Capitals, skipped_prose, translated
 from tests.support import read_pairs, write_lines
 
 REVIEW = '<target state="needs-review-translation" state-qualifier="mt-suggestion">'
@@ -139,3 +139,68 @@ def test_real_files_get_a_target_with_the_same_codes_for_each_source(public_data
     for source, target in pairs:
         codes = [sorted((code.tag, code.get("id", "")) for code in side.iterdescendants()) for side in (source, target)]
         assert codes[0] == codes[1]
+
+
+def targets_of(output):
+    return re.findall("<target.*?>(.*?)</target>", output)
+
+
+def test_a_stale_target_is_translated_again_and_kept_as_a_note():
+    unit = '<trans-unit><source>dog</source><target state="needs-translation">Katze</target></trans-unit>'
+    assert f"{REVIEW}Hund</target><note>Earlier translation: Katze</note>" in translated("a.xlf", version_1(unit))
+
+
+def test_trados_keeps_its_locks_and_gets_drafts_for_its_copies():
+    content = (CASES / "trados.sdlxliff").read_text()
+    root = etree.fromstring(translated("a.xlf", content, Capitals()).encode())
+    marks = [mark.text for mark in root.iterfind(".//{*}target/{*}mrk")]
+    assert marks == ["HUMAN TEXT.", "THE WATER IS COLD.", None, "I NEED HELP."]
+    assert [seg.get("origin") for seg in root.iter("{*}seg")] == ["tm", "mt", None, "mt"]
+    assert skipped_prose("a.xlf", content) == {"Good Morning Coffee": "locked"}
+    without_targets = translated("a.xlf", re.sub("<target>.*?</target>", "", content), Capitals())
+    assert "Coffee" not in targets_of(without_targets)[0]
+
+
+@pytest.mark.parametrize(
+    ("attributes", "target"),
+    [
+        ('mq:status="NotStarted" mq:locked="locked"', "dog"),
+        ('mq:status="ManuallyConfirmed"', "dog"),
+        ('mq:status="PartiallyEdited"', "Hund"),
+    ],
+)
+def test_memoq_keeps_what_is_locked_or_confirmed(attributes, target):
+    unit = f'<trans-unit xmlns:mq="MQXliff" {attributes}><source>dog</source><target>dog</target></trans-unit>'
+    output = translated("a.xlf", version_1(unit))
+    assert (targets_of(output), "MachineTranslated" in output) == ([target], target == "Hund")
+
+
+@pytest.mark.parametrize(
+    ("attributes", "sources"),
+    [
+        ("", ['«a» <sm id="m" translate="no"/>b', "c", 'd<em startRef="m"/> «e»', "«f»"]),
+        ("", ['<pc id="p">«a» <sm id="m" translate="no"/>b</pc> c<em startRef="m"/> «d»']),
+        ("", ['«a» <mrk id="m" translate="no">b <mrk id="n" translate="yes">«cat»</mrk> d</mrk>']),
+        ('translate="no"', ['a <mrk id="n" translate="yes">«b»</mrk> c']),
+    ],
+)
+def test_annotations_say_what_is_translated_even_across_segments(attributes, sources):
+    segments = "".join(f"<segment><source>{re.sub('[«»]', '', source)}</source></segment>" for source in sources)
+    output = translated("a.xlf", version_2(f"<unit {attributes}>{segments}</unit>"), Capitals())
+    assert targets_of(output) == [re.sub("«(.*?)»", lambda word: word[1].upper(), source) for source in sources]
+
+
+def test_angulars_placeholders_are_words_and_its_tags_are_pairs():
+    source = '<x id="INTERPOLATION_1"/> sees the <x id="START_LINK_1"/>red<x id="CLOSE_LINK"/> dog'
+    script = {"14 sees the red dog": "den Hund rot sieht 14", "red": "rot"}
+    output = translated("a.xlf", version_1(f"<trans-unit><source>{source}</source></trans-unit>"), script)
+    assert targets_of(output) == [
+        'den Hund <x id="START_LINK_1"/>rot<x id="CLOSE_LINK"/> sieht <x id="INTERPOLATION_1"/>'
+    ]
+
+
+def test_a_code_that_a_new_plural_category_repeats_gets_its_own_id_in_version_2():
+    source = '{n, plural, other {<ph id="1" dataRef="d"/> <sc id="1-1"/>files<ec startRef="1-1"/>}}'
+    output = translated("a.xlf", version_2(f"<unit><segment><source>{source}</source></segment></unit>"))
+    repeat = '<ph id="1-2" dataRef="d"/> <sc id="1-1-1" copyOf="1-1"/>Dateien<ec startRef="1-1-1"/>'
+    assert targets_of(output)[0].endswith(f'<ec startRef="1-1"/>}} other {{{repeat}}}}}')

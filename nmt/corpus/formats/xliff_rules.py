@@ -16,10 +16,14 @@ Node = TypeVar("Node", Element, "_Element")
 # write no state for a finished translation either.
 State = Literal["new", "needs-translation", "open", "finished"]
 
+MEMOQ_STATUS = "{MQXliff}status"
 _STATES: dict[str | None, State] = {
     "new": "new",  # XLIFF 1.2
     "initial": "new",  # XLIFF 2
-    "NotStarted": "new",  # memoQ
+    **dict.fromkeys(("NotStarted", "PreTranslated", "Pretranslated", "PartiallyEdited"), "new"),  # memoQ
+    **dict.fromkeys(("ManuallyConfirmed", "Reviewer1Confirmed", "Proofread"), "finished"),  # memoQ
+    **dict.fromkeys(("Unspecified", "Draft"), "new"),  # Trados
+    **dict.fromkeys(("Translated", "ApprovedTranslation", "ApprovedSignOff"), "finished"),  # Trados
     "needs-translation": "needs-translation",  # XLIFF 1.2
     "translated": "finished",
     "signed-off": "finished",  # XLIFF 1.2
@@ -28,22 +32,25 @@ _STATES: dict[str | None, State] = {
 }
 
 
-def state_of(owner: Node) -> State:
-    """Return how far the work on the segments of `owner` has come."""
+def state_of(owner: Node, definition: Node | None = None) -> State:
+    """Return how far the work on the segments of `owner` has come, or on the one that has this Trados definition."""
     if owner.get("approved") == "yes":
         return "finished"
+    if definition is not None:
+        return _STATES.get(definition.get("conf", "Unspecified"), "open")
     target = child_of(owner, "target")
     stated = owner.get("state") or (None if target is None else target.get("state"))
     # memoQ writes an attribute of its own. The reader of corpora sees it without its namespace.
-    return _STATES.get(stated or owner.get("status") or owner.get("{MQXliff}status"), "open")
+    return _STATES.get(stated or owner.get("status") or owner.get(MEMOQ_STATUS), "open")
 
 
 def lacks_translation(source: str, target: str, state: State) -> bool:
     """Return whether a target holds nobody's work.
 
     Tools fill a new target with a copy of its source. Not all of them update the state once it is translated.
+    A target that needs translation may belong to an earlier source.
     """
-    return not target or (target == source and state in ("new", "needs-translation"))
+    return not target or state == "needs-translation" or (target == source and state == "new")
 
 
 def segments_of(owner: Node, text_of: Callable[[Node], str]) -> list[tuple[Node | None, Node | None]]:
@@ -63,6 +70,11 @@ def marked_segments(element: Node | None) -> dict[str | None, Node]:
     if element is None:
         return {}
     return {mark.get("mid"): mark for mark in element.iterfind(".//{*}mrk[@mtype='seg']")}
+
+
+def trados_segments(owner: Node) -> dict[str | None, Node]:
+    """Return the elements in which Trados keeps the state and the lock of each marked segment, by the marks' ids."""
+    return {seg.get("id", "").replace(" ", "_x0020_"): seg for seg in owner.iterfind("{*}seg-defs/{*}seg")}
 
 
 def child_of(element: Node, name: str) -> Node | None:
