@@ -13,8 +13,8 @@ from babel.messages.plurals import get_plural
 from nmt.base.errors import UserError
 from nmt.corpus.formats.po_syntax import CHARSET, PoEntry, header_language, parse_po, plural_rule, quote
 from nmt.corpus.languages import different_languages, same_language
-from nmt.documents.document import Document, SourceFile
-from nmt.documents.po_messages import escaped, format_flags, forms_of
+from nmt.documents.document import COMMENTS, Document, SourceFile
+from nmt.documents.po_messages import escaped, format_flags, forms_of, takes_same_arguments
 from nmt.documents.text_file import TextFile
 from nmt.translation.spans import Segment, written
 
@@ -54,10 +54,20 @@ class PoDocument(Document):
         self._header = _header_for(header, file.tgt_lang)
         rule = plural_rule(self._header)
         assert rule is not None
+        self._remembered = file.remembered
         self._forms = [forms_of(entry, self._flags(entry), rule, file.remembered) for entry in self._empty_entries]
         forms = [form for forms in self._forms for form in forms]
         self.segments = [form.source for form in forms]
         self.contexts = [form.context for form in forms]
+        self.skipped: list[tuple[str, str]] = []
+        for entry in self._empty_entries:
+            comments = (line[2:] for line in self._comments(entry) if line.startswith(("# ", "#.")))
+            self.skipped.append((COMMENTS, " ".join(comments)))
+        for entry in messages:
+            if any(entry.targets) and not all(entry.targets):
+                self.skipped.append(("plurals that someone has begun", entry.sources[-1]))
+            elif any(target in entry.sources for target in entry.targets):
+                self.skipped.append(("marked as translated", entry.sources[0]))
 
     def write(self, translations: Sequence[Segment]) -> bytes:
         texts = _with_line_ends(self.lines)
@@ -69,7 +79,7 @@ class PoDocument(Document):
         for entry, forms in zip(self._empty_entries, self._forms, strict=True):
             fields = []
             for index, form in enumerate(forms):
-                target = escaped(next(translated), written(form.source), self._flags(entry))
+                target = self._checked(next(translated), written(form.source), entry)
                 fields.append(_field(_target_keyword(entry, index), target))
             replace_targets(entry, "".join(fields))
             _mark_fuzzy(entry, texts)
@@ -79,8 +89,21 @@ class PoDocument(Document):
             replace_targets(self._header_entry, _field("msgstr", self._header))
         return self._file.encode("".join(texts))
 
+    def _checked(self, translation: str, source: str, entry: PoEntry) -> str:
+        """A person may have left the number out of a plural form, but a model must not change any placeholder."""
+        flags = self._flags(entry)
+        target = escaped(translation, entry.sources, flags)
+        if source in self._remembered or takes_same_arguments(target, source, flags):
+            return target
+        self.skipped.append(("placeholders that the model mixed up", source))
+        return source
+
     def _flags(self, entry: PoEntry) -> list[str]:
-        return format_flags(self.lines[entry.flags_line - 1]) if entry.flags_line else []
+        return format_flags(self._comments(entry))
+
+    def _comments(self, entry: PoEntry) -> list[str]:
+        before = (self.lines[index].lstrip() for index in reversed(range(entry.first_line - 1)))
+        return list(takewhile(lambda line: line[:1] in "#" and not line.startswith("#~"), before))[::-1]
 
 
 def _with_line_ends(lines: list[str]) -> list[str]:

@@ -100,7 +100,7 @@ def test_a_percent_sign_that_the_model_adds_is_no_placeholder(tmp_path):
 
 
 def test_each_plural_form_is_translated_with_a_number_that_takes_it():
-    script = {"21 files": "21 файл", "22 files": "22 файла", "25 files": "двадцать пять", "%d files": "%d файлов"}
+    script = {"21 files": "21 файл", "22 files": "22 файла", "25 files": "25 файлов"}
     template = 'msgid "One file"\nmsgid_plural "%d files"\nmsgstr[0] ""\nmsgstr[1] ""\n'
     [entry] = polib.pofile(translated("a.pot", template, script, tgt_lang="ru"))
     assert entry.msgstr_plural == {0: "%d файл", 1: "%d файла", 2: "%d файлов"}
