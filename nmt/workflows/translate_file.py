@@ -1,9 +1,11 @@
 """Translates a document, or a folder of them, into another of the same format."""
 
 import os
+import re
 import shutil
-from collections import ChainMap
-from collections.abc import Hashable, Mapping, Sequence
+from collections import ChainMap, Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from filecmp import cmp
 from os import fspath
@@ -26,13 +28,14 @@ from nmt.base.settings import build_settings, described, given_names, only_with
 from nmt.base.unused import warn_unused
 from nmt.corpus.settings import ReadSettings
 from nmt.documents.distinct import DistinctSegments
-from nmt.documents.document import Document, SourceFile
-from nmt.documents.folders import FolderContent, is_for_programs, list_folder
+from nmt.documents.document import PROGRAM_CODE, Document, SourceFile, looks_like_prose
+from nmt.documents.folders import FolderContent, list_folder, reason_to_copy
 from nmt.documents.formats import FORMATS, MAX_BYTES, SUFFIXES, DocumentFormat, format_of, open_document
+from nmt.documents.markdown_anchors import linked_fragments
 from nmt.translation.memory import Memory
 from nmt.translation.plain_text import without_markup
 from nmt.translation.settings import DecodingSettings, SearchSettings
-from nmt.translation.spans import CODE, Segment, written
+from nmt.translation.spans import CODE, Segment, codes_of, text_of, written
 from nmt.translation.translator import Translator, clean_line
 from nmt.workflows.load import GlossarySettings, open_model, read_memory
 from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, unused_by_command
@@ -46,7 +49,7 @@ class TranslateFileSettings(OutputSettings, GlossarySettings, DecodingSettings):
     input: str | None = described(None, "document, or folder of documents")
     input_format: DocumentFormat | None = described(None, "format; by default from each file's extension")
     encoding: str | None = described(None, "encoding of text without a byte-order mark, such as cp1252")
-    memory: str | None = described(None, "corpus whose exact matches are used as they are")
+    memory: list[str] | None = described(None, "corpus whose exact matches are used; one file, or [source,target]")
     memory_encoding: str | None = described(None, "encoding of that corpus", only_with("memory"))
     search: SearchSettings = SearchSettings()
     src_lang: str | None = described(None, "source language, for a multilingual model")
@@ -88,6 +91,7 @@ class _FileTranslator:
 
     def __init__(self, translator: Translator, memory: Memory, settings: TranslateFileSettings) -> None:
         self._translator = translator
+        self.src_lang = ReadSettings(translator.info.src_lang).languages[0]
         self._memory = memory
         self._settings = settings
         self._search = replace(settings.search, protect=True, align=False)
@@ -95,6 +99,7 @@ class _FileTranslator:
             translator.searches.require(self._search)
         self._remembered = translator.memory = {**translator.memory, **memory.translations}
         self._translations: dict[Hashable, Segment] = {}
+        self.linked: set[str] = set()  # the fragments in links between the files
 
     def translate(self, file: Path, destination: Path) -> None:
         document_format = _format_of(file, self._settings)
@@ -110,17 +115,26 @@ class _FileTranslator:
                 show_progress(start / len(new), f"{start:,} of {len(new):,} segments")
                 block = new[start : start + _SEGMENTS_AT_ONCE]
                 self._translations.update(self._translate({key: segments.by_key[key] for key in block}))
-        content = document.write(self._in_their_contexts(document, segments.translated(self._translations)))
+        translations = self._in_their_contexts(document, segments.translated(self._translations))
+        content = document.write(translations)
         with writing(destination, like=file) as temporary:
             temporary.write_bytes(content)
         log.info(f"{'Merged into' if merges else 'Wrote'} {destination}; segments translated: {len(segments.by_key):,}")
+        pairs = zip(document.segments, translations, strict=True)
+        unchanged = [("returned unchanged by the model", text_of(old)) for old, new in pairs if old == new]
+        codes = (code for key in segments.by_key for code in codes_of(self._translations[key]))
+        in_codes = (code.text for code in codes if code.kind in ("code", "placeholder", "tag"))
+        as_code = [(PROGRAM_CODE, re.sub(r"<code>|</code>|`", "", text)) for text in in_codes]
+        _report_untranslated(destination, [*document.skipped, *as_code, *unchanged])
 
     def _read(self, file: Path, encoding: str | None) -> SourceFile:
         if file.stat().st_size > MAX_BYTES:
             raise UserError(f"{file} has more than {MAX_BYTES >> 20} MB, which is the limit; split it")
         info = self._translator.info
         languages = ReadSettings(info.src_lang, info.tgt_lang).languages
-        return SourceFile(str(file), file.read_bytes(), *languages, encoding, remembered=self._remembered)
+        return SourceFile(
+            str(file), file.read_bytes(), *languages, encoding, linked=self.linked, remembered=self._remembered
+        )
 
     def _in_their_contexts(self, document: Document, translations: list[Segment]) -> list[Segment]:
         """Translate those segments again for whose context the memory has translations of its own."""
@@ -151,6 +165,14 @@ class _FileTranslator:
     def _translate(self, segments: Mapping[Hashable, Segment]) -> dict[Hashable, Segment]:
         nbest_lists = self._translator.translate_segments(segments.values(), 1, self._search)
         return {key: best.segment for key, (best,) in zip(segments, nbest_lists, strict=True)}
+
+
+def _report_untranslated(destination: Path, skipped: Iterable[tuple[str, str]]) -> None:
+    """Count the texts that look like prose by the reason for which they are not translated."""
+    counts = Counter(reason for reason, text in skipped if looks_like_prose(text))
+    if counts:
+        reasons = ", ".join(f"{reason}: {count:,}" for reason, count in counts.most_common())
+        log.info(f"Texts left untranslated in {destination}: {counts.total():,} ({reasons})")
 
 
 def _format_of(file: Path, settings: TranslateFileSettings) -> DocumentFormat | None:
@@ -202,13 +224,18 @@ def _translate_folder(
     for folder in (Path(), *content.folders):
         # Files must still be written into the copy of a read-only folder.
         (target / folder).mkdir((source / folder).stat().st_mode & 0o777 | 0o700, parents=True, exist_ok=True)
-    translated, copied, for_programs, occupied = [], [], [], []
+    for page in (source / file for file in content.files if _format_of(file, settings) in ("markdown", "html")):
+        with suppress(OSError), page.open(encoding="utf-8", errors="replace") as stream:  # It is reported below.
+            files.linked |= linked_fragments(stream.read(MAX_BYTES), in_other_files=True)
+    translated, copied, occupied = [], [], []
+    not_translated: dict[str, list[Path]] = {}
     failures = 0
     for file in content.files:
         original, destination = source / file, target / file
         try:
-            if not settings.input_format and is_for_programs(source, file):
-                for_programs.append(file)
+            reason = not settings.input_format and reason_to_copy(source, file, files.src_lang, settings.encoding)
+            if reason:
+                not_translated.setdefault(reason, []).append(file)
             elif _format_of(file, settings):
                 if _would_lose_work(file, destination, settings):
                     occupied.append(destination)
@@ -230,8 +257,8 @@ def _translate_folder(
 
     if copied:
         log.info(f"Other files, copied unchanged: {len(copied):,}")
-    if for_programs:
-        log.info(f"Not translated, as they are for programs: {', '.join(map(str, for_programs))}")
+    for reason, names in not_translated.items():
+        log.info(f"Not translated, as they are {reason}: {', '.join(map(str, names))}")
     if left_out:
         log.info(f"Left out: {', '.join(f'{path} ({reason})' for path, reason in left_out.items())}")
     problems = [f"{failures:,} of the {len(content.files):,} files in {source} failed, as named"] if failures else []

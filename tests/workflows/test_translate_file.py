@@ -248,3 +248,17 @@ def test_a_folder_keeps_files_for_programs_modes_and_inner_links(model, trained,
     with pytest.raises(nmt.UserError, match=r"^\S*private.txt was there already.*overwrite=true"):
         nmt.translate_file(trained, site, out)
     assert [(out / name).read_text() for name in ("docs/private.txt", "new.txt")] == ["Köter", "Hund"]
+
+
+def test_a_link_finds_its_heading_in_another_file(model, trained, tmp_path):
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in/a.md").write_text("[dog](b.md#the-dog) [dog](https://example.org/#a-dog)\n")
+    (tmp_path / "in/b.md").write_text("# The dog\n# A dog\n")
+    nmt.translate_file(trained, tmp_path / "in", tmp_path / "out")
+    assert (tmp_path / "out/b.md").read_text() == '# <a id="the-dog"></a>The Hund\n# A Hund\n'
+
+
+def test_the_summary_counts_all_prose_that_stays_untranslated(model, trained, tmp_path, caplog):
+    page = "<p>dog<p>The cat runs.<p>OK<pre>Run this now</pre><pre>x = f(1);</pre><!-- a b --><!-- c d -->"
+    nmt.translate_file(trained, write_lines(tmp_path / "a.html", [page]), tmp_path / "b.html")
+    assert "b.html: 4 (comments: 2, code: 1, returned unchanged by the model: 1)" in caplog.text
