@@ -23,6 +23,6 @@ train:
   batch_scale: 0.5
   guided_alignment: 2.0
   start_from_counts: 0.5
-  copy_examples: 0.2
+  copy_examples: 0.5
   sampled_vocab: 1024
   best_by: chrf

@@ -22,7 +22,7 @@ train:
   batch_scale: 0.5
   guided_alignment: 2.0
   start_from_counts: 0.5
-  copy_examples: 0.2
+  copy_examples: 0.5
   sampled_vocab: 1024
   # On a small corpus, the translations go on improving after the validation loss has stopped falling.
   best_by: chrf

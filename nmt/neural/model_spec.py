@@ -53,6 +53,7 @@ class ModelSpec:
     length_ratio: float  # This is the number of target tokens per source token in the training data.
     word_list: bytes | None = None  # the words of both sides in training
     shortlist: bytes | None = None  # a stored `Shortlist`
+    spelling: float = 0.0  # its default for `search.spelling`
 
     def for_direction(self, info: ModelInfo) -> "ModelSpec":
         """Return the description for translating in one direction of a multilingual model. It is not for storing."""

@@ -179,7 +179,7 @@ class TrainSettings:
     start_from_counts: Rate = described(
         0.0, "share of the first embeddings that comes from counts", not_with("init", why="whose embeddings are kept")
     )
-    copy_examples: Rate = described(0.0, "share of the rare words replaced by a word to copy")
+    copy_examples: Rate = described(0.0, "share of the copied rare words that are replaced by new ones")
     sampled_vocab: PositiveInt | None = described(None, "subwords that a step scores, beyond its target tokens")
     average: Rate = described(0.05, "share of the steps over which saved weights are averaged")
     valid_every: PositiveInt | None = described(None, "steps between validations")

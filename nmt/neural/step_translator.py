@@ -29,6 +29,7 @@ from nmt.neural.search.diverse import diverse_search
 from nmt.neural.search.hypotheses import TokenHypothesis, best_first, length_normalised_score
 from nmt.neural.search.sampling import greedy_search, sample
 from nmt.neural.search.selection import SelectingModel, Selector
+from nmt.neural.search.spelling import Spelling
 from nmt.neural.search.wrappers import Ensemble, NgramBlocking
 from nmt.neural.tokenizers.interface import Tokenizer
 from nmt.neural.tokens import Ids, pad_lists
@@ -165,7 +166,9 @@ class StepTranslator(Translator, Generic[Spec]):
             coverage = None
             if search.coverage and self._lexicon is not None:
                 coverage = Coverage(self._lexicon, source, search.coverage, selection)
-            nbest_lists = beam_search(model, source, max_lengths, search, n, coverage)
+            nbest_lists = beam_search(
+                model, source, max_lengths, search, n, coverage, self._spelling(source, search, selection)
+            )
         if selection is not None:
             nbest_lists = [
                 [TokenHypothesis(ids[indices].tolist(), score) for indices, score in nbest]
@@ -177,6 +180,10 @@ class StepTranslator(Translator, Generic[Spec]):
 
     def _selector_for(self, search: SearchSettings) -> Selector | None:
         """Return the shortlist, if the model has one and the search asks for it."""
+        return None
+
+    def _spelling(self, source: Tensor, search: SearchSettings, selection: Tensor | None) -> Spelling | None:
+        """Return the penalty for made-up words, if the model has a list of real ones."""
         return None
 
     @property

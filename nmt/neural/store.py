@@ -69,6 +69,7 @@ def save_spec(folder: Path, spec: ModelSpec) -> dict[str, Any]:
         "info": asdict(spec.info),
         "model": asdict(spec.settings),
         "length_ratio": spec.length_ratio,
+        "spelling": spec.spelling,
         "vocabularies": save_vocabularies(folder, spec.vocabularies),
     }
     if spec.word_list is not None:
@@ -98,6 +99,7 @@ def load_spec(folder: Path) -> ModelSpec:
             manifest["length_ratio"],
             read_checked(folder / WORD_LIST, manifest["word_list"]) if "word_list" in manifest else None,
             read_checked(folder / SHORTLIST, manifest["shortlist"]) if "shortlist" in manifest else None,
+            manifest.get("spelling", 0.0),
         )
     except (KeyError, TypeError, FileNotFoundError) as error:
         raise damaged_file_error(folder / MODEL_MANIFEST) from error

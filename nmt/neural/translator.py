@@ -1,20 +1,23 @@
 """Translates text with a neural model that nmt has trained from scratch, or with an ensemble of several."""
 
 import copy
+import json
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from nmt.base.errors import UserError
 from nmt.base.unused import Unused
-from nmt.neural.device import Compute, to_device
+from nmt.neural.device import Compute, to_device, to_host
 from nmt.neural.model_spec import ModelSpec
 from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.search.searches import NEURAL_SEARCHES
 from nmt.neural.search.selection import Selector
+from nmt.neural.search.spelling import Dictionary, Spelling
 from nmt.neural.shortlist import Shortlist
 from nmt.neural.step_translator import StepTranslator
 from nmt.translation.model_info import ModelInfo
@@ -56,12 +59,26 @@ class NeuralTranslator(StepTranslator[ModelSpec]):
             unused["search.align"] = f"on model={self.spec.settings.name}, which has no attention weights to show"
         if self._lexicon is None:
             unused["search.coverage"] = "on a model that was trained without model.lexical_share"
+        if self.spec.word_list is None:
+            unused["search.spelling"] = "on a model without a list of its words"
         if self._has_own_output_layer:
             unused["search.shortlist"] = f"on model={self.spec.settings.name}, which has an output layer of its own"
         return unused
 
     def _selector_for(self, search: SearchSettings) -> Selector | None:
         return self.selector if search.shortlist and not self._has_own_output_layer else None
+
+    def _spelling(self, source: Tensor, search: SearchSettings, selection: Tensor | None) -> Spelling | None:
+        cost = self.spec.spelling if search.spelling is None else search.spelling
+        if not (cost and self._dictionary):
+            return None
+        sources = list(map(self.spec.vocabularies.source.decode, source.tolist()))
+        return Spelling(self._dictionary, sources, cost, None if selection is None else to_host(selection))
+
+    @cached_property
+    def _dictionary(self) -> Dictionary | None:
+        words = json.loads(self.spec.word_list or b"[]")
+        return Dictionary(self.spec.vocabularies.target, map(str.lower, words)) if words else None
 
     @property
     def _has_own_output_layer(self) -> bool:

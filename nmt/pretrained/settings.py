@@ -31,11 +31,13 @@ ONLY_FROM_SCRATCH = (
     *("sampled_vocab", "temperature", "glancing", "dropout_growth"),
 )
 
-# These are the searches of a neural model, which alone has a lexicon and a shortlist.
+# These are the searches of a neural model, which alone has a lexicon, a shortlist and a list of words.
 PRETRAINED_SEARCHES = replace(
     NEURAL_SEARCHES,
     model_description="a pretrained model",
-    settings={name: set(used) - {"shortlist", "coverage"} for name, used in NEURAL_SEARCHES.settings.items()},
+    settings={
+        name: set(used) - {"shortlist", "coverage", "spelling"} for name, used in NEURAL_SEARCHES.settings.items()
+    },
 )
 
 

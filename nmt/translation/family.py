@@ -143,7 +143,7 @@ class TrainableFamily(Family, Generic[Settings]):
         return
 
     def choose_size(self, settings: Settings, corpus: "PreparedCorpus") -> dict[str, Any]:
-        """Return the settings, by their dotted names, that would suit this corpus and the device better."""
+        """Return the settings, by their dotted names, that would suit this corpus, the device and the budget."""
         return {}
 
     def run_under_launcher(self, main_process: Callable[[], Result]) -> Result:

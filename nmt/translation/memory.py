@@ -42,7 +42,7 @@ class Memory:
     def in_context(self, context: str | None) -> Mapping[str, str]:
         """Return a context's own translations, or none if they are all among `translations`."""
         own = _choose(self._by_context.get(context, [])) if context is not None else {}
-        return own if own.items() - self.translations.items() else {}
+        return own if any(self.translations.get(source) != target for source, target in own.items()) else {}
 
 
 def _entry(source: str, target: str) -> _Entry:

@@ -105,6 +105,8 @@ def fill_gap(words: Words, gap: int, marks: Sequence[Mark]) -> Splice:
         parts.append(mark.code)
         if (is_single or role == "close") and mark.space_after and may_add_space:
             space = space or " "
+        elif mark.is_separator and role == "break":
+            space = ""
     return start, end, [*parts, space]
 
 

@@ -55,7 +55,7 @@ _ALPHABETIC = "A-Za-z0-9À-ÖØ-öø-ɏΆ-ԯ"
 _NAME = "[A-Za-z_][A-Za-z0-9_]*+"
 _PERCENT = r"(?<![\d%])%"
 _DIRECTIVE = r"[-+0#']{0,4}(?:\d{1,4}|\*)?(?:\.(?:\d{1,4}|\*))?(?:<PRI\w{1,9}>|(?:hh?|ll?|[jztqL])?"
-_CONVERSION = rf"{_DIRECTIVE}[diouxXeEfFgGcspr@](?![A-Za-z]{{3}}))"
+_CONVERSION = rf"{_DIRECTIVE}[diouxXeEfFgGcspr@])"
 _EXTENSIONS = "cfg|com|conf|csv|docx|exe|html|ini|jpg|js|json|log|md|org|pdf|png|py|sh|toml|txt|xml|yaml|yml|zip"
 _ATTRIBUTE = r"""\s++[\w:.@-]++(?:\s*+=\s*+(?:"[^"]*+"|'[^']*+'|[^\s"'<>]*[^\s"'<>/]))?"""
 _SELECTOR = r"\s*+(?:=-?[\d.]++|[\w-]++)\s*+\{"
@@ -93,7 +93,9 @@ _TABLE = (
     _Row("placeholder", "word", rf"{_PERCENT}(?:\d{{1,2}}\$)?#@\w++@"),  # Apple's %#@days@
     _Row("placeholder", "word", rf"{_PERCENT}(?:[A-Za-z_]{{3}}[A-Za-z0-9_]*+%|[A-Z][A-Z0-9_]++(?![a-z]))"),  # %NAME
     _Row("placeholder", "word", rf"{_PERCENT}(?:\d{{1,2}}\$|\(\w{{1,60}}\)|<\w{{1,60}}>){_CONVERSION}"),  # %1$s
-    _Row("positional", "word", rf"{_PERCENT}{_CONVERSION}|\{{(?:[:!][^{{}}\s]{{1,12}})?\}}"),  # %s and {}
+    _Row(
+        "positional", "word", rf"{_PERCENT}{_CONVERSION}(?![A-Za-z]{{3}})|\{{(?:[:!][^{{}}\s]{{1,12}})?\}}"
+    ),  # %s and {}
     _Row("placeholder", "word", rf"%%|{_PERCENT}(?:L?n|-?[A-Za-z](?![a-z])|L?\d{{1,2}}(?![.,]?\d))(?<!n(?=[a-z]))"),
     _Row("placeholder", "word", r"\{\{[^{}]{1,200}+\}\}|\{%[^{}]{1,200}%\}"),
     _Row("placeholder", "word", r"[$%#]?\{ ?[$-]?[\w.\[\]]++ ?(?:[:!][^{}]{1,40}|, ?[a-z]{4,8}(?:,[^{}]{1,60})?)?\}"),

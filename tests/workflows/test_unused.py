@@ -61,6 +61,7 @@ OTHER_VALUES = {
     **{"top_k": 1, "top_p": 0.01, "seed": 5, "stack_size": 1, "pop_limit": 1, "threshold": 1e-6, "options": 1},
     **{"distortion_limit": 0, "align": True, "coverage": 50.0},
     "max_span": 2,
+    "spelling": 50.0,
     "shortlist": True,
     "iterations": 1,
 }

@@ -18,6 +18,7 @@ from nmt.neural.device import FEWEST_TOKENS_FOR_KERNELS, to_device, to_host
 from nmt.neural.models.interface import StepModel
 from nmt.neural.search.coverage import Coverage
 from nmt.neural.search.hypotheses import TokenHypothesis, best_first, length_normalised_score, mask_forbidden_tokens
+from nmt.neural.search.spelling import Spelling
 from nmt.neural.tokens import BOS, EOS, Ids
 from nmt.translation.settings import SearchSettings
 
@@ -26,7 +27,13 @@ _BLOCK_SIZE = 64
 
 
 def beam_search(
-    model: StepModel[Any], source: Tensor, limits: Ids, search: SearchSettings, n: int, coverage: Coverage | None = None
+    model: StepModel[Any],
+    source: Tensor,
+    limits: Ids,
+    search: SearchSettings,
+    n: int,
+    coverage: Coverage | None = None,
+    spelling: Spelling | None = None,
 ) -> list[list[TokenHypothesis]]:
     """Return the `n` best hypotheses for each sentence of `source` [B, S], with at most `limits` [B] tokens.
 
@@ -34,13 +41,14 @@ def beam_search(
     stays full. A sentence is done when no live hypothesis could beat its n-th best finished one, even if the next
     `lookahead` tokens cost nothing.
 
-    `coverage` has a say in which hypotheses are found, but the scores that are returned are the model's own.
+    `coverage` and `spelling` have a say in which hypotheses are found. The scores that are returned are the model's.
     """
     device = source.device
     finished = _NBestLists(len(limits), n)
     sentences = np.arange(len(limits))  # [B]: the index in `source` of each sentence that is still being searched
     prefixes = np.zeros((len(limits), 1, 0), dtype=np.int64)  # [B, K, length]
     scores = torch.zeros(len(limits), 1, device=device)  # [B, K]: each prefix's log-probability, less its penalties
+    paid = np.zeros((len(limits), 1), np.float32)  # [B, K]: what `spelling` has taken from each score
     tokens = torch.full((len(limits), 1), BOS, device=device)
     state = model.start(source)
     is_large_on_cpu = source.is_cpu and source.numel() >= FEWEST_TOKENS_FOR_KERNELS
@@ -52,17 +60,27 @@ def beam_search(
         penalties = coverage.charge(log_probs, length) if coverage else torch.zeros_like(scores)  # [B, K]
         scores_with_eos = scores + log_probs[..., EOS]  # [B, K]
         log_probs[..., EOS] = -torch.inf
-        scores, parents, tokens = best_continuations(log_probs, scores, search.beam_size)
+        scores, parents, tokens = best_continuations(log_probs, scores, search.beam_size * (2 if spelling else 1))
 
         # Token ids are exact in fp32, so a single transfer can fetch everything.
         fetched = to_host(torch.cat([scores_with_eos, penalties, scores, parents, tokens], dim=1))
         eos_scores, eos_penalties = np.split(fetched[:, : 2 * width], 2, axis=1)
-        live_scores, live_parents, live_tokens = np.split(fetched[:, 2 * width :], 3, axis=1)
+        live_scores, *choices = np.split(fetched[:, 2 * width :], 3, axis=1)
+        live_parents, live_tokens = (choice.astype(np.int64) for choice in choices)
+        live_paid = np.take_along_axis(paid, live_parents, 1)
+        if spelling:
+            own_rows = np.broadcast_to(np.arange(width), eos_scores.shape)
+            eos_costs = spelling.charge(sentences, prefixes, own_rows, np.full(own_rows.shape, EOS))
+            eos_scores, paid = eos_scores - eos_costs, paid + eos_costs
+            costs = spelling.charge(sentences, prefixes, live_parents, live_tokens)
+            best = (costs - live_scores).argsort(1, kind="stable")[:, : search.beam_size]
+            columns = (live_scores - costs, live_paid + costs, live_parents, live_tokens)
+            live_scores, live_paid, live_parents, live_tokens = (np.take_along_axis(x, best, 1) for x in columns)
 
         at_limit = limits[sentences] == length
         for b, k in zip(*_is_finishing(eos_scores, live_scores, at_limit).nonzero(), strict=True):
             search_score = length_normalised_score(float(eos_scores[b, k]), length, search.length_penalty)
-            log_prob = float(eos_scores[b, k] + (length + 1) * eos_penalties[b, k])
+            log_prob = float(eos_scores[b, k] + paid[b, k] + (length + 1) * eos_penalties[b, k])
             score = length_normalised_score(log_prob, length, search.length_penalty)
             finished.add(sentences[b], _Finished(search_score, TokenHypothesis(prefixes[b, k].tolist(), score)))
 
@@ -77,13 +95,12 @@ def beam_search(
         if len(active) == 0:
             return finished.hypotheses()
 
-        parent_rows = active[:, None] * width + live_parents[active].astype(np.int64)
+        parent_rows = active[:, None] * width + live_parents[active]
         parent_prefixes = prefixes.reshape(len(sentences) * width, length)[parent_rows]
-        prefixes = np.concatenate([parent_prefixes, live_tokens[active, :, None].astype(np.int64)], axis=2)
+        prefixes = np.concatenate([parent_prefixes, live_tokens[active, :, None]], axis=2)
         sentences = sentences[active]
-        active_on_device = to_device(active, device)
-        scores = scores.index_select(0, active_on_device)
-        tokens = tokens.index_select(0, active_on_device)
+        paid = live_paid[active]
+        scores, tokens = to_device(live_scores[active], device), to_device(live_tokens[active], device)
         parent_rows_on_device = to_device(parent_rows, device)
         model.reorder(state, parent_rows_on_device)
         if coverage is not None:
@@ -91,7 +108,7 @@ def beam_search(
 
 
 class _Finished(NamedTuple):
-    search_score: float  # This is the hypothesis's own score, less its coverage penalty.
+    search_score: float  # This is the hypothesis's own score, less its penalties.
     hypothesis: TokenHypothesis
 
 
@@ -99,7 +116,7 @@ class _NBestLists:
     """The `n` finished hypotheses of each sentence that have the highest search scores.
 
     Callers rely on a list being in the order of the model's own scores, with the chosen translation first. So a
-    hypothesis is left out if the model scores it above the first, and it has lost only by its coverage.
+    hypothesis is left out if the model scores it above the first, and it has lost only by its penalties.
     """
 
     def __init__(self, sentence_count: int, n: int) -> None:

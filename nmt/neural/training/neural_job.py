@@ -93,6 +93,9 @@ def training_batches(
     train = settings.train
     source, target = corpus.vocabularies
     rate = settings.subwords.dropout
+    copy_examples = None
+    if links is not None and train.copy_examples and source is target:
+        copy_examples = CopyExamples(corpus.train, links, source, train.copy_examples)
     return BatchSource(
         corpus.train,
         batch_tokens,
@@ -101,7 +104,7 @@ def training_batches(
         [SubwordDropout(source, rate), SubwordDropout(target, rate)] if rate else [],
         context,
         links,
-        CopyExamples(corpus.train, source, train.copy_examples) if train.copy_examples and source is target else None,
+        copy_examples,
         tags_of_pairs(spec, corpus.sizes["train"]),
         pairs_of_epoch(corpus.sizes["train"], train.temperature),
         fixed_shapes,

@@ -42,7 +42,7 @@ class Copies:
     def of(cls, source: str, terms: Sequence[Term], known: KnownWords, info: ModelInfo) -> "Copies":
         kept = [term.span for term in terms]
         numbers = find_numbers(source, kept) if info.habits.copies_numbers else []
-        names = find_names(source, kept, known, info.src_lang) if info.habits.copies_names else []
+        names = find_names(source, kept, known, info)
         symbols = [match.span() for match in _SYMBOL.finditer(source) if not overlaps(match.span(), kept)]
         return cls(source, terms, numbers, names, symbols, known)
 

@@ -13,6 +13,7 @@ from rapidfuzz.distance import Indel
 
 from nmt.base.text import base_language
 from nmt.translation.known_words import SPELT_WORD, KnownWords
+from nmt.translation.model_info import ModelInfo
 from nmt.translation.spans import Edit, Span, overlaps
 
 # These scripts have spaces between words, and names pass unchanged among the languages of each.
@@ -35,16 +36,17 @@ class Name(NamedTuple):
     is_sure: bool
 
 
-def find_names(sentence: str, kept: Sequence[Span], known: KnownWords, language: str) -> list[Name]:
-    """Return the names outside the `kept` spans."""
+def find_names(sentence: str, kept: Sequence[Span], known: KnownWords, info: ModelInfo) -> list[Name]:
+    """Return the names outside the `kept` spans. A corpus that adapts its names still copies acronyms."""
     names = []
     for match in SPELT_WORD.finditer(sentence):
         word = match[0]
-        if not known.is_unseen(word) or word.isupper() or overlaps(match.span(), kept):
+        may_be_name = not sentence.isupper() if word.isupper() else info.habits.copies_names
+        if not (may_be_name and known.is_unseen(word)) or overlaps(match.span(), kept):
             continue
         rarity = known.rarity(word)
         fewest_if_sure = max(_FEWEST_SUBWORDS_IF_SURE, math.ceil(len(word) / _LONGEST_MEAN_SUBWORD_IF_SURE))
-        is_sure = rarity >= fewest_if_sure or _has_telling_capital(sentence, match.start(), language)
+        is_sure = rarity >= fewest_if_sure or _has_telling_capital(sentence, match.start(), info.src_lang)
         if is_sure or rarity >= math.ceil(len(word) / _LONGEST_MEAN_SUBWORD):
             names.append(Name(*match.span(), is_sure))
     return names

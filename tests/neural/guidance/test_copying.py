@@ -11,9 +11,11 @@ from nmt.neural.tokens import EOS
 from nmt.neural.training.batches import BatchSource
 from tests.neural.guidance.test_links import SOURCES, TARGETS, align_in_reverse, encode
 
-SUBWORDS = SentencePieces.learn(SOURCES + TARGETS, 400, "bpe")
-# The first two could stand in a target, but no target has the letters of the third.
-NAMES = ["GENOA", "KOLB", "ночь"]
+# Each of the first pairs copies a name. The last has a rare word that is translated.
+NAMES = ["Genoa", "Kolb", "Zug"]
+NAMED = [f"{source} {NAMES[row % 3]}" for row, source in enumerate(SOURCES)] + ["ночь"]
+NAMED_TARGETS = [f"{NAMES[row % 3]} {target}" for row, target in enumerate(TARGETS)] + ["НОЧЬ"]
+SUBWORDS = SentencePieces.learn(NAMED + NAMED_TARGETS, 400, "bpe")
 
 
 def batches_with(rate, sources, targets):
@@ -21,7 +23,7 @@ def batches_with(rate, sources, targets):
     links = link_subwords(pairs, Vocabularies(SUBWORDS, SUBWORDS), align_in_reverse)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(copying, "_HIGHEST_FREQUENCY", 1)
-        examples = copying.CopyExamples(pairs, SUBWORDS, rate)
+        examples = copying.CopyExamples(pairs, links, SUBWORDS, rate)
     return BatchSource(pairs, 200, 1, 0, [], links=links, copy_examples=examples)
 
 
@@ -30,28 +32,31 @@ def word_pairs(batch):
         yield from zip(SUBWORDS.decode(source).split(), SUBWORDS.decode(target).split()[::-1], strict=True)
 
 
-BATCHES = batches_with(0.5, [*SOURCES, "ночь GENOA"], [*TARGETS, "KOLB ANT"])
+BATCHES = batches_with(0.5, NAMED, NAMED_TARGETS)
 
 
 @given(st.integers(0, 500))
-def test_a_name_replaces_a_word_and_its_translation_and_is_linked_piece_by_piece(step):
+def test_only_a_copied_word_is_replaced_by_one_like_it_and_is_linked_piece_by_piece(step):
     batch, *_ = next(BATCHES.from_step(step)).batches
-    changed = [(source, target) for source, target in word_pairs(batch) if source.upper() != target or source in NAMES]
-    assert set(changed) <= {("GENOA", "GENOA"), ("KOLB", "KOLB"), ("ночь", "ANT"), ("GENOA", "KOLB")}
+    for source, target in word_pairs(batch):
+        assert (source == target and source[0] in "GKZ") or (source.islower() and source.upper() == target)
 
     rows = batch.target_positions // batch.prev_output_tokens.shape[1]
     for row, link, token in zip(rows.tolist(), batch.links.tolist(), batch.targets.tolist(), strict=True):
         if "ночь" not in SUBWORDS.decode(batch.source[row].tolist()):
             linked_token = int(batch.source[row, link])
-            assert SUBWORDS.spelling(linked_token).upper() == SUBWORDS.spelling(token)
+            assert SUBWORDS.spelling(linked_token).upper() == SUBWORDS.spelling(token).upper()
             assert (linked_token == EOS) == (token == EOS)
 
 
-def test_the_rate_is_the_share_of_replaced_words():
-    pairs = [pair for step in range(30) for pair in word_pairs(next(BATCHES.from_step(step)).batches[0])]
-    assert sum(source == target for source, target in pairs) / len(pairs) == pytest.approx(0.5, abs=0.05)
+def test_a_higher_rate_gives_more_new_names():
+    def new_names(batches):
+        pairs = [pair for step in range(30) for pair in word_pairs(next(batches.from_step(step)).batches[0])]
+        return sum(source == target and source not in NAMES for source, target in pairs)
+
+    assert new_names(BATCHES) / new_names(batches_with(0.25, NAMED, NAMED_TARGETS)) == pytest.approx(2, abs=0.5)
 
 
-def test_a_corpus_without_rare_words_is_left_as_it_is():
+def test_a_corpus_that_copies_nothing_is_left_as_it_is():
     batch, *_ = batches_with(0.9, SOURCES, TARGETS).first_epoch()
     assert all(source.islower() and source.upper() == target for source, target in word_pairs(batch))
