@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from nmt.base.processes import launcher_rank
 from nmt.base.settings import Choices, build_settings, merge
+from nmt.base.threads import available_cores
 from nmt.base.unused import Unused
 from nmt.neural import architectures
 from nmt.neural.folder_layout import (
@@ -23,7 +24,7 @@ from nmt.neural.folder_layout import (
 )
 from nmt.neural.search.searches import CTRANSLATE2_SEARCHES, MASK_PREDICT_SEARCHES, NEURAL_SEARCHES
 from nmt.neural.settings import NeuralSettings
-from nmt.neural.sizes import larger_size
+from nmt.neural.sizes import Machine, larger_size
 from nmt.translation.family import (
     Cost,
     Exporter,
@@ -142,11 +143,15 @@ class NeuralFamily(NetworkFamily[NeuralSettings]):
         return list(settings.unused())
 
     def choose_size(self, settings: NeuralSettings, corpus: "PreparedCorpus") -> dict[str, Any]:
-        from nmt.neural.device import choose_device
+        from nmt.neural.device import choose_device, fastest_precision
 
         if settings.init:
             return {}
-        return larger_size(settings.model.name, corpus.characters, choose_device(settings.device).type)
+        device = choose_device(settings.device)
+        threads = min(available_cores(), (settings.threads or available_cores()) * settings.devices)
+        has_bf16 = settings.precision in ("auto", "bf16") and fastest_precision(device) == "bf16"
+        machine = Machine(device.type, threads, has_bf16)
+        return larger_size(settings.model.name, corpus.characters, machine, settings.train)
 
     def input_files(self, settings: NeuralSettings) -> dict[str, list[str]]:
         if settings.init:

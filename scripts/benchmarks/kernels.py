@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from unittest import mock
 
 from benchmarks.context import Context
-from nmt.neural.settings import NeuralSettings
-from nmt.neural.sizes import larger_size
+from nmt.neural.settings import NeuralSettings, TrainSettings
+from nmt.neural.sizes import Machine, larger_size
 from nmt.workflows.training.request import settings_from_python
 
 if TYPE_CHECKING:
@@ -35,7 +35,11 @@ def run(context: Context) -> None:
 
 
 def settings_on_gpu(preset: str, characters: int) -> NeuralSettings:
-    return settings_from_python({"model": preset}).with_values(larger_size(preset, characters, "cuda")).family_settings
+    return (
+        settings_from_python({"model": preset})
+        .with_values(larger_size(preset, characters, Machine("cuda"), TrainSettings()))
+        .family_settings
+    )
 
 
 def count_kernels(settings: NeuralSettings) -> tuple[Counter[str], Counter[str]]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nmt.base.jit import Floats, kernel, leaf_kernel
-from nmt.neural.kernels.lanes import LANES, load, maximum, spread, store, sum_of
+from nmt.neural.kernels.lanes import LANES, exp, load, maximum, spread, store, sum_of
 from nmt.neural.kernels.small_products import PANEL, multiply_into
 from nmt.neural.kernels.tree_attention import Heads, Tree, attend_to_paths
 
@@ -25,6 +25,7 @@ class DecoderWeights(NamedTuple):
     cross_query: Floats
     cross_output: Floats
     up: Floats
+    gate: Floats  # SwiGLU's; it has no outputs in a model with ReLU
     down: Floats
     biases: Floats  # [L, 3 * D]: those of the queries, keys and values
     norms: Floats  # [L, 3, 2, D]: the gains and biases before each block
@@ -45,6 +46,7 @@ def decode_rows(
         x = vectors[first : min(first + _ROWS_AT_ONCE, stop)]
         inputs, queries, outputs = np.empty_like(x), np.empty_like(x), np.empty_like(x)
         hidden = np.empty((len(x), weights.down.shape[2]), np.float32)
+        gates = np.empty_like(hidden)
         for layer in range(len(weights.norms)):
             keys_and_values = target.vectors[layer][target.leaves[first] :][: len(x)]
             _normalize(inputs, x, weights.norms[layer, 0], weights.epsilon)
@@ -67,7 +69,11 @@ def decode_rows(
 
             _normalize(inputs, x, weights.norms[layer, 2], weights.epsilon)
             _project(hidden, inputs, weights.up[layer])
-            _relu(hidden)
+            if weights.gate.size:
+                _project(gates, inputs, weights.gate[layer])
+                _multiply_by_silu(hidden, gates)
+            else:
+                _relu(hidden)
             _project(outputs, hidden, weights.down[layer])
             _add(x, outputs)
 
@@ -115,6 +121,17 @@ def _relu(x: Floats) -> None:
     for row in range(len(x)):
         for i in range(0, x.shape[1], LANES):
             store(x, (row, i), maximum(load(x, (row, i)), spread(0)))
+
+
+@leaf_kernel
+def _multiply_by_silu(x: Floats, gates: Floats) -> None:
+    """The sigmoid of g is exp(min(g, 0)) / (1 + exp(-|g|)), in which no power can overflow."""
+    zero = spread(0)
+    for row in range(len(x)):
+        for i in range(0, x.shape[1], LANES):
+            gate = load(gates, (row, i))
+            above, below = exp(zero - maximum(gate, zero)), exp(zero - maximum(zero - gate, zero))
+            store(x, (row, i), load(x, (row, i)) * gate * below / (spread(1) + above * below))
 
 
 @leaf_kernel

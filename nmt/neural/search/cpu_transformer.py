@@ -101,7 +101,7 @@ class CpuTransformer:
 def fastest_decoder(model: Transformer, source: Tensor) -> VectorModel[Any]:
     """Return the kernels for the model, if they give what its own code gives for these sources. Else return it."""
     settings = model.settings
-    if (settings.norm, settings.activation, settings.bias) != ("pre", "relu", False):
+    if settings.norm == "post" or settings.activation == "gelu" or settings.bias:
         return model
     if _has_known_layers(model):
         if not _suits_kernels(model):
@@ -137,6 +137,8 @@ def _has_known_layers(model: Transformer) -> bool:
     }
     for block in ("attention", "cross_attention", "feed_forward"):
         known |= {f"{block}.norm.weight": (width,), f"{block}.norm.bias": (width,)}
+    if model.settings.activation == "swiglu":
+        known["feed_forward.gate.weight"] = (inner, width)
     if model.is_rotary:
         known["attention.query_key_value.bias"] = (3 * width,)
     return all(layer_shapes == known for layer_shapes in shapes)
@@ -189,6 +191,7 @@ def _pack_weights(layers: list[DecoderLayer]) -> DecoderWeights:
 
     attention = layers[0].attention
     width = attention.output.in_features
+    is_gated = layers[0].feed_forward.activation == "swiglu"
     return DecoderWeights(
         query=panels(lambda layer: layer.attention.query_key_value.weight[:width]),
         key_value=panels(lambda layer: layer.attention.query_key_value.weight[width:]),
@@ -196,6 +199,7 @@ def _pack_weights(layers: list[DecoderLayer]) -> DecoderWeights:
         cross_query=panels(lambda layer: layer.cross_attention.query.weight),
         cross_output=panels(lambda layer: layer.cross_attention.output.weight),
         up=panels(lambda layer: layer.feed_forward.up.weight),
+        gate=panels(lambda layer: layer.feed_forward.gate.weight) if is_gated else np.empty((0,) * 4, np.float32),
         down=panels(lambda layer: layer.feed_forward.down.weight),
         biases=stacked(biases),
         norms=stacked(norms),

@@ -2,7 +2,7 @@
 
 what the user typed, the presets, and any model to start from  ->  `draft_plan`
 the input files                                                ->  `with_inputs`
-the prepared corpus and the device                             ->  `with_size`, then the family's `prepare`
+the prepared corpus, the device and the budget                 ->  `with_size`, then the family's `prepare`
 """
 
 from dataclasses import replace
@@ -103,7 +103,7 @@ def _files_of_models(settings: RunSettings) -> dict[str, list[str]]:
 
 
 def with_size(plan: RunPlan, corpus: "PreparedCorpus") -> RunPlan:
-    """Let the model's size follow the corpus and the device, unless any part of its shape is settled already."""
+    """Let the model's size follow the corpus, the device and the budget, unless a part of its shape is settled."""
     if plan.is_complete or any(plan.origin(name) != "preset" for name in _SHAPE):
         return plan
     settings = plan.settings

@@ -127,7 +127,9 @@ def prepare_text(
     if changes := changed_settings(sized.settings.nested(), plan.settings.nested()):
         listed = " ".join(f"{name}={format_value(value)}" for name, value in changes.items())
         pairs = corpus.sizes["train"]
-        log.info(f"Size, chosen for {pairs:,} pairs on a GPU: {listed}; give model.width to choose another")
+        log.info(
+            f"Size, chosen for {pairs:,} pairs, the device and the budget: {listed}; give model.width to choose another"
+        )
     if plan.settings.data.markup == "strip":
         corpus = plain_corpus(corpus, run.plain_data)
     return sized, corpus, describe_model(plan.settings, corpus, run)

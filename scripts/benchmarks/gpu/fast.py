@@ -15,7 +15,8 @@ from filelock import FileLock
 from benchmarks.gpu.workbench import SPARE_SECONDS, Row, Workbench
 from nmt.base.processes import child_process
 from nmt.base.settings import format_value
-from nmt.neural.sizes import larger_size
+from nmt.neural.settings import TrainSettings
+from nmt.neural.sizes import Machine, larger_size
 
 COLUMNS = {
     "tokens_per_second": "{:,.0f}",
@@ -58,11 +59,12 @@ def _trials(bench: Workbench) -> dict[str, dict[str, Any]]:
         arguments = bench.training("kyoto-full", *overrides, "train.max_steps=1000000", f"out={run}")
         trials[name] = common | {"kind": kind, "settings": settings, "arguments": arguments}
 
-    sizes = [{"model.width": 128} | larger_size("transformer", characters, "cuda") for characters in _CHARACTERS]
+    gpu = Machine("cuda"), TrainSettings()
+    sizes = [{"model.width": 128} | larger_size("transformer", characters, *gpu) for characters in _CHARACTERS]
     for size in sizes:
         for compiled, suffix in ((False, ""), (True, ", compiled")):
             add(f"transformer, width {size['model.width']}{suffix}", "training", size | {"compile": compiled})
-    rnn = {"model": "rnn"} | larger_size("rnn", _CHARACTERS[1], "cuda")
+    rnn = {"model": "rnn"} | larger_size("rnn", _CHARACTERS[1], *gpu)
     add(f"rnn, width {rnn['model.width']}", "training", rnn)  # It has no layers to compile.
     base = sizes[-1]
     for compiled, suffix in ((False, ""), (True, ", compiled")):

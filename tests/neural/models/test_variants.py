@@ -120,7 +120,12 @@ def test_a_dropout_inside_the_blocks_acts_in_every_block_and_only_in_training(na
 
 @pytest.mark.parametrize(
     ("values", "has_kernels"),
-    [({"tie_embeddings": "none"}, True), ({"norm": "post"}, False), ({"activation": "gelu"}, False)],
+    [
+        ({"tie_embeddings": "none"}, True),
+        ({"activation": "swiglu"}, True),
+        ({"norm": "post"}, False),
+        ({"activation": "gelu"}, False),
+    ],
 )
 def test_the_kernels_of_search_serve_only_the_variants_that_they_compute(caplog, values, has_kernels):
     with torch.inference_mode():

@@ -9,6 +9,7 @@ import yaml
 import nmt
 from nmt.base.settings import flatten
 from nmt.neural import family, sizes
+from nmt.neural.settings import TrainSettings
 from nmt.neural.training import recipe
 from nmt.runs.folder import RunFolder
 from nmt.workflows.comparing.systems import find_systems
@@ -21,7 +22,7 @@ GROWN = {"model.width": 24, "model.encoder_layers": 1, "optim.lr": 0.002}
 
 @pytest.fixture
 def settings(tmp_path, monkeypatch):
-    monkeypatch.setattr(family, "larger_size", lambda preset, characters, device_type: dict(GROWN))
+    monkeypatch.setattr(family, "larger_size", lambda *_: dict(GROWN))
     return toy_settings(tmp_path, train={"max_steps": 4, "valid_every": 2}) | {"model": "transformer"}
 
 
@@ -67,7 +68,8 @@ def test_the_command_that_repeats_a_run_opens_what_the_user_opened(tmp_path):
 @pytest.mark.parametrize(
     ("preset", "pairs", "device", "width"),
     [
-        ("transformer", 29_000, "cuda", 128),
+        ("transformer", 10_000, "cuda", 128),
+        ("transformer", 60_000, "cuda", 256),
         ("transformer", 200_000, "cuda", 256),
         ("transformer", 5_000_000, "cuda", 512),
         ("transformer", 5_000_000, "mps", 256),
@@ -77,8 +79,26 @@ def test_the_command_that_repeats_a_run_opens_what_the_user_opened(tmp_path):
     ],
 )
 def test_the_width_follows_the_corpus_and_the_device(preset, pairs, device, width):
-    size = sizes.larger_size(preset, 130 * pairs, device)
+    size = sizes.larger_size(preset, 130 * pairs, sizes.Machine(device), TrainSettings())
     assert settings_from_python({"model": preset}).with_values(size).get("model.width") == width
+
+
+@pytest.mark.parametrize(
+    ("budget", "threads", "shape"),
+    [
+        ({"max_minutes": 3}, 1, (128, 2)),
+        ({"max_minutes": 15}, 1, (128, 4)),
+        ({"max_minutes": 30}, 2, (192, 4)),
+        ({"max_minutes": 30}, 16, (256, 4)),
+        ({"max_minutes": 120}, 2, (256, 4)),
+        ({"max_minutes": 120, "max_steps": 1000}, 2, (128, 2)),
+        ({"max_epochs": 5}, 1, (192, 4)),
+    ],
+)
+def test_on_a_cpu_the_shape_follows_what_the_budget_buys(budget, threads, shape):
+    size = sizes.larger_size("transformer", 9_000_000, sizes.Machine("cpu", threads), TrainSettings(**budget))
+    planned = settings_from_python({"model": "transformer"}).with_values(size)
+    assert (planned.get("model.width"), planned.get("model.encoder_layers")) == shape
 
 
 @pytest.mark.parametrize(
@@ -91,7 +111,7 @@ def test_the_batch_grows_with_the_gpus_as_far_as_the_corpus_allows(tokens, by_gp
 
 def test_the_size_is_logged_and_stored_and_kept_on_another_device(settings, monkeypatch, caplog):
     run = RunFolder(nmt.train(**settings).path)
-    assert "on a GPU: model.width=24 model.encoder_layers=1 optim.lr=0.002" in caplog.text
+    assert "and the budget: model.width=24 model.encoder_layers=1 optim.lr=0.002" in caplog.text
     assert yaml.safe_load((run.path / "config.yaml").read_text())["model"]["width"] == 24
     weights = nmt.load(run.path).model.state_dict()
 
