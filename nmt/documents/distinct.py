@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from nmt.base.text import to_single_line
-from nmt.translation.spans import Code, Segment, flat, merged, spelt_out, text_of, written
+from nmt.segments.spans import Code, Segment, flat, merged, spelt_out, text_of, written
 
 # A longer segment is cut, at the end of a sentence if it has one, so that no single one can hold up a server.
 _LONGEST = 20_000

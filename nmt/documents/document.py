@@ -9,7 +9,7 @@ import regex
 from nmt.base.errors import UserError
 from nmt.base.text import UNSPACED_SCRIPTS
 from nmt.corpus.languages import needs_other_script
-from nmt.translation.spans import Segment
+from nmt.segments.spans import Segment
 
 # Several formats have these reasons for leaving a text as it is.
 COMMENTS = "comments"

@@ -14,7 +14,7 @@ from nmt.documents.docx_controls import bound_values, list_items
 from nmt.documents.docx_language import WordLanguage
 from nmt.documents.docx_paragraph import Paragraph, paragraphs_of
 from nmt.documents.xml_file import Element, XmlFile, local_name, sibling_tag
-from nmt.translation.spans import Segment, text_of
+from nmt.segments.spans import Segment, text_of
 
 _CONTENT_TYPES = "[Content_Types].xml"
 _TEXT_PART = re.compile(

@@ -15,7 +15,7 @@ from lxml import etree
 
 from nmt.documents.docx_language import WordLanguage
 from nmt.documents.xml_file import XML_NAMESPACE, Element, local_name, sibling_tag
-from nmt.translation.spans import Code, Role, Segment, codes_of, merged
+from nmt.segments.spans import Code, Role, Segment, codes_of, merged
 
 _CONTAINERS = ("hyperlink", "ins", "moveTo", "smartTag", "customXml", "sdt", "sdtContent", "dir", "bdo")
 _PROPERTIES = ("pPr", "rPr", "sdtPr", "sdtEndPr", "smartTagPr", "customXmlPr", "fldData")

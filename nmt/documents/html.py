@@ -15,8 +15,8 @@ from nmt.documents.document import COMMENTS, NOT_TO_TRANSLATE, OTHER_LANGUAGE, P
 from nmt.documents.html_tokens import Token, attribute_values, tokenize_html, unescape
 from nmt.documents.text_file import TextFile
 from nmt.documents.writing_systems import is_right_to_left
-from nmt.translation.spans import Code, Role, Segment, apply_edits, merged, text_of
-from nmt.translation.syntax import VOID_ELEMENTS
+from nmt.segments.parser import VOID_ELEMENTS
+from nmt.segments.spans import Code, Role, Segment, apply_edits, merged, text_of
 
 _CHARSET = r"""(?i)<meta[^<>]*charset\s*=\s*["']?([\w-]+)"""
 _INLINE = frozenset(

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
-from nmt.translation.spans import Span
+from nmt.segments.spans import Span
 
 Kind = Literal["text", "space", "start", "end", "empty", "other"]
 

@@ -22,7 +22,7 @@ from nmt.documents.markdown_inline import (
     write_inline,
 )
 from nmt.documents.text_file import TextFile
-from nmt.translation.spans import Code, Edit, Segment, apply_edits, codes_of, text_of
+from nmt.segments.spans import Code, Edit, Segment, apply_edits, codes_of, text_of
 
 _FRONT_MATTER = re.compile(
     r"---[ \t]*\n(?!\n)(?:.*\n)*?(?:---|\.\.\.)[ \t]*(?:\n|\Z)|\+\+\+\n(?:.*\n)*?\+\+\+(?:\n|\Z)"

@@ -10,8 +10,8 @@ from markdown_it.rules_inline import StateInline
 from markdown_it.token import Token
 
 from nmt.documents.markdown_boxes import box, short_sighted_quotation
-from nmt.translation.spans import Code, Role, Segment, merged, text_of
-from nmt.translation.syntax import VOID_ELEMENTS
+from nmt.segments.parser import VOID_ELEMENTS
+from nmt.segments.spans import Code, Role, Segment, merged, text_of
 
 MAX_NESTING = 50
 _Rule = Callable[[StateInline, bool], bool]

@@ -9,7 +9,7 @@ from nmt.base.sentences import ends_sentence, join_sentences
 from nmt.base.text import UNSPACED_CHARACTER
 from nmt.documents.document import Document, SourceFile
 from nmt.documents.text_file import TextFile
-from nmt.translation.spans import Segment, text_of
+from nmt.segments.spans import Segment, text_of
 
 _QUOTE_MARKS = r"[ \t]*(?:>[ \t]*)*"
 _INDENT = re.compile(_QUOTE_MARKS)

@@ -16,7 +16,7 @@ from nmt.corpus.languages import different_languages, same_language
 from nmt.documents.document import COMMENTS, Document, SourceFile
 from nmt.documents.po_messages import escaped, format_flags, forms_of, takes_same_arguments
 from nmt.documents.text_file import TextFile
-from nmt.translation.spans import Segment, written
+from nmt.segments.spans import Segment, written
 
 _PLURAL_FORMS_OF_ENGLISH = "nplurals=2; plural=(n != 1);"
 _LINE_WIDTH = 79

@@ -10,9 +10,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from nmt.corpus.formats.po_syntax import PluralRule, PoEntry, context_key
-from nmt.translation.choices import EXAMPLES, with_example
-from nmt.translation.spans import Code, Segment, codes_of
-from nmt.translation.syntax import parse
+from nmt.segments.choices import EXAMPLES, with_example
+from nmt.segments.parser import parse
+from nmt.segments.spans import Code, Segment, codes_of
 
 
 class _Syntax(NamedTuple):

@@ -23,9 +23,9 @@ from nmt.corpus.formats.xml_parser import ENCODING_DECLARATION
 from nmt.corpus.languages import different_languages
 from nmt.documents.document import Document, SourceFile
 from nmt.documents.text_file import TextFile
-from nmt.translation.choices import form_to_translate, plural_numbers, with_example
-from nmt.translation.spans import Code, Segment, merged, text_of
-from nmt.translation.syntax import parse
+from nmt.segments.choices import form_to_translate, plural_numbers, with_example
+from nmt.segments.parser import parse
+from nmt.segments.spans import Code, Segment, merged, text_of
 
 # These are i18next's `$t(key, {...})`, Vue's `@:key` and `{'@'}`, Laravel's `:name`, Ruby's `<%= name %>`, and
 # Counterpart's `%(name)s` right before a word.

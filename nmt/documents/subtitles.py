@@ -20,7 +20,7 @@ from nmt.base.text import UNSPACED_SCRIPTS, language_tag
 from nmt.documents.document import COMMENTS, Document, SourceFile
 from nmt.documents.html_tokens import unescape
 from nmt.documents.text_file import TextFile
-from nmt.translation.spans import Code, Segment, merged, text_of
+from nmt.segments.spans import Code, Segment, merged, text_of
 
 _TIME = r"(?:(\d{1,9}):)?(\d{1,2}):(\d{1,2})[.,](\d{1,3})"
 _TIMING = re.compile(rf"\s*{_TIME}\s*-->\s*{_TIME}(?:\s.*)?")

@@ -22,7 +22,7 @@ from nmt.documents.document import COMMENTS, NOT_TO_TRANSLATE, OTHER_LANGUAGE, D
 from nmt.documents.xliff_inline import UnitReader, fill, inline_text, protected_parts, rename_repeats
 from nmt.documents.xliff_merging import take_over_files, take_over_headers, take_over_units
 from nmt.documents.xml_file import XML_NAMESPACE, Element, XmlFile, local_name, sibling_tag
-from nmt.translation.spans import Segment, text_of
+from nmt.segments.spans import Segment, text_of
 
 # XLIFF 2 has no other state between "initial" and "reviewed".
 _REVIEW_IN_VERSION_1 = {"state": "needs-review-translation", "state-qualifier": "mt-suggestion"}

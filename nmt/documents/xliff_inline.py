@@ -10,7 +10,7 @@ from lxml import etree
 
 from nmt.corpus.formats.xml_parser import separates_words
 from nmt.documents.xml_file import Element, append_text, local_name
-from nmt.translation.spans import Code, Part, Role, Segment, codes_of, flat, merged, spelt_out
+from nmt.segments.spans import Code, Part, Role, Segment, codes_of, flat, merged, spelt_out
 
 _CONTAINERS = ("g", "pc", "mrk")
 _OPENERS = ("bpt", "bx", "sc", "sm")

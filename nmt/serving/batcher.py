@@ -10,10 +10,10 @@ from collections import deque
 from concurrent.futures import Executor
 from itertools import islice
 
+from nmt.segments.spans import Segment, flat
 from nmt.translation.hypothesis import TranslatedSentence, join_nbest_lists
 from nmt.translation.sentence import Sentence
 from nmt.translation.settings import SearchSettings
-from nmt.translation.spans import Segment, flat
 from nmt.translation.translator import Translator
 
 _SECONDS_PER_TURN = 0.15  # The long requests get about this much.

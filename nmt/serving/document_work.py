@@ -18,7 +18,7 @@ from nmt.documents.distinct import DistinctSegments
 from nmt.documents.document import SourceFile
 from nmt.documents.formats import DocumentFormat, open_document
 from nmt.documents.html import HtmlText
-from nmt.translation.spans import Segment
+from nmt.segments.spans import Segment
 
 Result = TypeVar("Result")
 

@@ -17,12 +17,12 @@ from nmt.corpus.settings import UNNAMED_LANGUAGES, ReadSettings
 from nmt.corpus.wrong_language import language_probabilities
 from nmt.documents.document import SourceFile
 from nmt.documents.formats import SUFFIXES, format_of
+from nmt.segments.spans import Segment, text_of, written
 from nmt.serving.batcher import Batcher, QueueFullError
 from nmt.serving.document_work import DocumentWork, Source
 from nmt.serving.downloads import Download
 from nmt.serving.messages import Detected, FileRequest, Model, ModelChoice, TranslateReply, TranslateRequest
 from nmt.translation.settings import SearchSettings
-from nmt.translation.spans import Segment, text_of, written
 from nmt.translation.translator import clean_line
 
 _LINE_END = re.compile(r"([\r\n\u2028\u2029])")

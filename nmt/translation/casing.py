@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import regex
 
 from nmt.base.text import base_language
+from nmt.segments.spans import Span, overlaps
 from nmt.translation.known_words import KnownWords
-from nmt.translation.spans import Span, overlaps
 
 _WORD = regex.compile(r"\p{L}[\p{L}\p{M}]*")
 # Unicode counts the letters of Cherokee as capitals too, although its text has no others.

@@ -9,20 +9,21 @@ from itertools import chain, product
 from rapidfuzz.distance import Indel
 
 from nmt.base.text import UNSPACED_CHARACTER, normalize_spaces, to_single_line
-from nmt.translation.accelerators import accelerator_of, place_accelerator
+from nmt.segments.accelerators import accelerator_of, place_accelerator
+from nmt.segments.parser import parse
+from nmt.segments.patterns import PUNCTUATION
+from nmt.segments.plain_text import Mark, PlainText, plain_text
+from nmt.segments.promises import keeps_promises, with_strays_as_codes, without_own_syntax
+from nmt.segments.spans import CODE, Code, Segment, Span, Splice, codes_of, merged, spliced, text_of, written
 from nmt.translation.casing import to_capitals
 from nmt.translation.hypothesis import Finished, Hypothesis
 from nmt.translation.known_words import KnownWords
 from nmt.translation.mending.copies import Copies
 from nmt.translation.mending.repeats import without_added_full_stop, without_repeats
 from nmt.translation.model_info import ModelInfo
-from nmt.translation.plain_text import Mark, PlainText, plain_text
 from nmt.translation.projection import project_marks, short_contents
-from nmt.translation.promises import keeps_promises, with_strays_as_codes, without_own_syntax
 from nmt.translation.sentence import Sentence
 from nmt.translation.soft_alignment import SoftAlignment
-from nmt.translation.spans import CODE, Code, Segment, Span, Splice, codes_of, merged, spliced, text_of, written
-from nmt.translation.syntax import PUNCTUATION, parse
 from nmt.translation.terms import find_copies, missing_terms, term_spans
 from nmt.translation.word_alignment import TokenLinks
 
@@ -68,6 +69,8 @@ class Finisher:
         checked = [(draft, draft.sentence) for draft in drafts if not draft.sentence.remembered]
         broken = [draft for draft, own in checked if not keeps_promises(own.segment, draft.segment, own.kinds)]
         self._place_codes(broken, is_fallback=True)
+        for draft in broken:
+            draft.segment = draft.segment or draft.sentence.segment  # The model has said nothing but syntax.
         return [
             [finished(hypothesis, draft.sentence, draft.segment) for hypothesis, draft in zip(*pair, strict=True)]
             for pair in zip(nbest_lists, draft_lists, strict=True)

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from nmt.base.text import normalize_spaces, to_single_line
-from nmt.translation.spans import Span
+from nmt.segments.spans import Span
 from nmt.translation.terms import WORD, Term
 
 

@@ -6,8 +6,8 @@ from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 from nmt.base.sentences import space_after
+from nmt.segments.spans import Part, merged, written
 from nmt.translation.masking import MaskedSource
-from nmt.translation.spans import Part, merged, written
 from nmt.translation.word_alignment import Link
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from nmt.base.text import normalize_spaces
 from nmt.corpus.units import Unit
-from nmt.translation.accelerators import accelerator_of, mark_of, place_accelerator, with_accelerator
-from nmt.translation.spans import Code, Segment, text_of, written
-from nmt.translation.syntax import parse
+from nmt.segments.accelerators import accelerator_of, mark_of, place_accelerator, with_accelerator
+from nmt.segments.parser import parse
+from nmt.segments.spans import Code, Segment, text_of, written
 
 
 class _Label(NamedTuple):

@@ -8,21 +8,24 @@ place among all the others. The model's own brackets and quotes are hints: a pai
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import regex
 from numpy.typing import NDArray
 
-from nmt.translation.plain_text import Mark
+from nmt.segments.parser import DEEPEST_NESTING
+from nmt.segments.patterns import CLOSERS, PUNCTUATION
+from nmt.segments.plain_text import Mark
+from nmt.segments.spans import Segment, Splice
 from nmt.translation.soft_alignment import SoftAlignment, Words, spelt_alike
-from nmt.translation.spans import Segment, Splice
-from nmt.translation.syntax import CLOSERS, DEEPEST_NESTING, PUNCTUATION
 
 # Each word inside a pair costs this much, so that an unlinked word at the edge stays outside.
 _WORD_COST = 0.02
 # A model may attend to a word before it translates it. The translation of a few words by themselves makes up for that.
 _LONGEST_GLOSSED = 12
+_MOST_GLOSSED = 20
 _GLOSS_REWARD = 0.5
 _GLOSS_COST = 0.7
 _HINT_REWARD = 2.0  # for each end of a pair; a word gains at most 1
@@ -50,11 +53,12 @@ class _Element:
 
 def short_contents(marks: Sequence[Mark], source: Words) -> Iterator[str]:
     """Yield the texts inside pairs for which `project_marks` can use a translation of their own."""
-    for element in _walk(_build_elements(marks, source)):
-        if element.first.code.kind not in PUNCTUATION and 0 < len(element.words) <= min(
-            _LONGEST_GLOSSED, len(source) - 1
-        ):
-            yield source.text_of(element.words)
+    return (source.text_of(element.words) for element in _glossed(_build_elements(marks, source), source))
+
+
+def _glossed(elements: list[_Element], source: Words) -> Iterator[_Element]:
+    tags = (element for element in _walk(elements) if element.first.code.kind not in PUNCTUATION)
+    return islice((tag for tag in tags if 0 < len(tag.words) <= min(_LONGEST_GLOSSED, len(source) - 1)), _MOST_GLOSSED)
 
 
 def project_marks(
@@ -65,12 +69,12 @@ def project_marks(
     `glosses` has translations of `short_contents`.
     """
     elements = _build_elements(marks, alignment.source)
-    for element in _walk(elements):
-        element.gloss = glosses.get(alignment.source.text_of(element.words))
+    for element in _glossed(elements, alignment.source):
+        element.gloss = glosses[alignment.source.text_of(element.words)]
     own: _Hints = {}
     for mark in own_marks:
-        spaces = mark.space_before or mark.start == 0, mark.space_after or mark.end == len(alignment.target.text)
-        own.setdefault(alignment.target.gap_at(mark.start), []).append(Mark(mark.code, *mark.span, *spaces))
+        space_after = mark.space_after or mark.end == len(alignment.target.text)
+        own.setdefault(alignment.target.gap_at(mark.start), []).append(mark._replace(space_after=space_after))
     marks_in_gap: dict[int, list[Mark]] = {gap: [] for gap in own}
     hints = {gap: list(gap_marks) for gap, gap_marks in own.items()}
     for gap, mark in _place(elements, alignment, range(len(alignment.source)), range(len(alignment.target)), hints):
@@ -91,8 +95,9 @@ def fill_gap(words: Words, gap: int, marks: Sequence[Mark]) -> Splice:
     if gap > 0 and marks and all(mark.is_separator for mark in marks):
         space = ""
     parts: Segment = []
+    role = None
     for mark in marks:
-        role = mark.code.role
+        previous, role = role, mark.code.role
         inner_space = mark.space_before if role == "close" else mark.space_after
         if mark.code.kind in PUNCTUATION and role != "void" and inner_space:  # The text is tokenised.
             parts += [" " * bool(gap or parts), mark.code]
@@ -100,7 +105,8 @@ def fill_gap(words: Words, gap: int, marks: Sequence[Mark]) -> Splice:
             continue
         is_single = role not in ("open", "close") or (mark.space_before and mark.space_after)
         if role == "open" or (is_single and mark.space_before):
-            parts.append(space or (" " if mark.space_before and (parts or (is_single and gap)) else ""))
+            follows_mark = parts and (previous != "open" or mark.code.kind not in PUNCTUATION)
+            parts.append(space or (" " if mark.space_before and (follows_mark or (is_single and gap)) else ""))
             space = ""
         parts.append(mark.code)
         if (is_single or role == "close") and mark.space_after and may_add_space:
@@ -231,7 +237,8 @@ def _can_be(hint: Mark, mark: Mark) -> bool:
     """Return whether a bracket or quote of the translation can stand for a mark."""
     if hint.code.kind != "quote":
         return hint.code.kind == mark.code.kind and (hint.code.text in CLOSERS) == (mark.code.role == "open")
-    outside, inside = (hint.space_before, hint.space_after)[:: 1 if mark.code.role == "open" else -1]
+    before, after = hint.space_before or hint.start == 0, hint.space_after
+    outside, inside = (before, after) if mark.code.role == "open" else (after, before)
     return mark.code.kind == "quote" and (outside or not inside)
 
 

@@ -9,17 +9,13 @@ import regex
 
 from nmt.base.sentences import sentence_starts, with_cuts
 from nmt.base.text import normalize_spaces
-from nmt.translation.accelerators import with_accelerator
-from nmt.translation.casing import usual_case
-from nmt.translation.choices import with_whole_branches
-from nmt.translation.glossary import Glossary
-from nmt.translation.known_words import KnownWords
-from nmt.translation.masking import FIRST_MASK
-from nmt.translation.model_info import ModelInfo
-from nmt.translation.plain_text import PlainText, as_written, plain_text
-from nmt.translation.promises import with_strays_as_codes
-from nmt.translation.settings import SearchSettings
-from nmt.translation.spans import (
+from nmt.segments.accelerators import with_accelerator
+from nmt.segments.choices import with_whole_branches
+from nmt.segments.parser import kinds_of, parse
+from nmt.segments.patterns import PUNCTUATION
+from nmt.segments.plain_text import PlainText, as_written, plain_text
+from nmt.segments.promises import with_strays_as_codes
+from nmt.segments.spans import (
     CODE,
     Code,
     Segment,
@@ -31,7 +27,12 @@ from nmt.translation.spans import (
     text_of,
     written,
 )
-from nmt.translation.syntax import PUNCTUATION, kinds_of, parse
+from nmt.translation.casing import usual_case
+from nmt.translation.glossary import Glossary
+from nmt.translation.known_words import KnownWords
+from nmt.translation.masking import FIRST_MASK
+from nmt.translation.model_info import ModelInfo
+from nmt.translation.settings import SearchSettings
 from nmt.translation.terms import Term
 from nmt.translation.typography import usual_typography, with_unreadable_as_codes
 

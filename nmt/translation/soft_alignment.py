@@ -19,8 +19,8 @@ from rapidfuzz import process
 from rapidfuzz.distance import Indel
 
 from nmt.base.text import UNSPACED_SCRIPTS
-from nmt.translation.plain_text import PlainText
-from nmt.translation.spans import Span
+from nmt.segments.plain_text import PlainText
+from nmt.segments.spans import Span
 from nmt.translation.word_alignment import TokenLinks
 
 _WORD = regex.compile(rf"&[a-z]+;|(?:[^\W{UNSPACED_SCRIPTS}]|(?<=\d)[.,:](?=\d))+|\X(?<!\s)")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from nmt.base.sentences import join_sentences
 from nmt.base.text import UNSPACED_CHARACTER, UNSPACED_SCRIPTS
-from nmt.translation.spans import Span
+from nmt.segments.spans import Span
 
 # In a script without spaces, each character counts as a word.
 _LETTER = rf"[^\W{UNSPACED_SCRIPTS}]"

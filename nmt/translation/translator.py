@@ -11,6 +11,7 @@ from nmt.base.errors import UserError
 from nmt.base.settings import given_names
 from nmt.base.text import normalize_spaces, to_single_line
 from nmt.base.unused import Unused, warn_unused
+from nmt.segments.spans import Segment, merged, written
 from nmt.translation.glossary import Glossary
 from nmt.translation.hypothesis import Finished, Hypothesis, PairScore, TranslatedSentence, join_nbest_lists, unmask
 from nmt.translation.known_words import KnownWords
@@ -19,7 +20,6 @@ from nmt.translation.model_info import ModelInfo
 from nmt.translation.searches import Searches
 from nmt.translation.sentence import LineReader, Sentence
 from nmt.translation.settings import Search, SearchSettings, search_settings
-from nmt.translation.spans import Segment, merged, written
 from nmt.translation.terms import Term, append_missing_terms, missing_terms
 from nmt.translation.word_alignment import TokenLinks
 

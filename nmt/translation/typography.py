@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import regex
 
 from nmt.base.text import UNSPACED_CHARACTER, UNSPACED_SCRIPTS
+from nmt.segments.spans import CODE, Code, Segment, Span, flat, spliced
 from nmt.translation.known_words import KnownWords
-from nmt.translation.spans import CODE, Code, Segment, Span, flat, spliced
 
 # These are soft hyphens, word joiners, direction marks and zero-width spaces. In a script without spaces, the last
 # separate words. Zero-width joiners and non-joiners change the spelling of a word, so they stay too.

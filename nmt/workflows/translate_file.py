@@ -32,10 +32,10 @@ from nmt.documents.document import PROGRAM_CODE, Document, SourceFile, looks_lik
 from nmt.documents.folders import FolderContent, list_folder, reason_to_copy
 from nmt.documents.formats import FORMATS, MAX_BYTES, SUFFIXES, DocumentFormat, format_of, open_document
 from nmt.documents.markdown_anchors import linked_fragments
+from nmt.segments.plain_text import without_markup
+from nmt.segments.spans import CODE, Segment, codes_of, text_of, written
 from nmt.translation.memory import Memory
-from nmt.translation.plain_text import without_markup
 from nmt.translation.settings import DecodingSettings, SearchSettings
-from nmt.translation.spans import CODE, Segment, codes_of, text_of, written
 from nmt.translation.translator import Translator, clean_line
 from nmt.workflows.load import GlossarySettings, open_model, read_memory
 from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, unused_by_command

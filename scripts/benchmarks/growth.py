@@ -15,10 +15,10 @@ from nmt.base.errors import UserError
 from nmt.documents.distinct import DistinctSegments
 from nmt.documents.document import SourceFile, looks_like_prose
 from nmt.documents.formats import format_of, open_document
+from nmt.segments.spans import Segment
 from nmt.translation.hypothesis import Hypothesis
 from nmt.translation.model_info import Habits, ModelInfo
 from nmt.translation.settings import SearchSettings
-from nmt.translation.spans import Segment
 from nmt.translation.translator import Translator
 
 TARGET = 12

@@ -13,9 +13,9 @@ from benchmarks.context import Context
 from benchmarks.timing import Decode, translate_in_turns
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.runs.folder import RunFolder
-from nmt.translation.plain_text import as_written, plain_text
-from nmt.translation.spans import Code, codes_of, written
-from nmt.translation.syntax import parse
+from nmt.segments.parser import parse
+from nmt.segments.plain_text import as_written, plain_text
+from nmt.segments.spans import Code, codes_of, written
 
 _MODEL_ALONE = {"protect": False, "split_sentences": False}
 _MOST_LINES = 1000

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from nmt.base.sentences import sentence_starts
-from nmt.translation.syntax import parse
+from nmt.segments.parser import parse
 from tests.support import scripted
 
 # Each is a beginning, and what is then repeated.

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 import nmt
 from nmt.corpus.lines import read_lines
 from nmt.corpus.prepared import PreparedCorpus
+from nmt.segments.parser import kinds_of, parse
+from nmt.segments.spans import codes_of
 from nmt.translation.known_words import KnownWords
-from nmt.translation.spans import codes_of
-from nmt.translation.syntax import kinds_of, parse
 from tests.support import WORDS, scripted, toy_settings, write_lines
 
 FRENCH = {

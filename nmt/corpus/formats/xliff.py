@@ -90,7 +90,7 @@ def _segment_units(parsed: ParsedElement) -> Iterator[Unit]:
         problem = None
         if is_locked:
             problem = "marked as not to be translated"
-        elif lacks_translation(source, target, state) or state == "needs-translation":
+        elif lacks_translation(source, target, state):
             # In that state, even a target with a text of its own may belong to an earlier source.
             problem = UNTRANSLATED
         attributes = parsed.element.attrib

@@ -74,7 +74,7 @@ def beam_search(
             eos_scores, paid = eos_scores - eos_costs, paid + eos_costs
             costs = spelling.charge(sentences, prefixes, live_parents, live_tokens)
             best = (costs - live_scores).argsort(1, kind="stable")[:, : search.beam_size]
-            columns = (live_scores - costs, live_paid + costs, live_parents, live_tokens)
+            columns: tuple[NDArray[Any], ...] = (live_scores - costs, live_paid + costs, live_parents, live_tokens)
             live_scores, live_paid, live_parents, live_tokens = (np.take_along_axis(x, best, 1) for x in columns)
 
         at_limit = limits[sentences] == length

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import regex
 
 from nmt.base.text import normalize_spaces
+from nmt.segments.plain_text import Mark
+from nmt.segments.spans import Code, Span, Splice, apply_edits, overlaps, spliced, written
 from nmt.translation.known_words import KnownWords
 from nmt.translation.mending.names import Name, correct_names, find_names
 from nmt.translation.mending.numbers import correct_numbers, find_numbers
 from nmt.translation.model_info import ModelInfo
-from nmt.translation.plain_text import Mark
 from nmt.translation.projection import fill_gap
 from nmt.translation.soft_alignment import SoftAlignment
-from nmt.translation.spans import Code, Span, Splice, apply_edits, overlaps, spliced, written
 from nmt.translation.terms import Term, missing_terms, term_spans
 
 # Signs of currencies and of degrees are left out, because they are often translated as words.

@@ -12,9 +12,9 @@ import regex
 from rapidfuzz.distance import Indel
 
 from nmt.base.text import base_language
+from nmt.segments.spans import Edit, Span, overlaps
 from nmt.translation.known_words import SPELT_WORD, KnownWords
 from nmt.translation.model_info import ModelInfo
-from nmt.translation.spans import Edit, Span, overlaps
 
 # These scripts have spaces between words, and names pass unchanged among the languages of each.
 _SCRIPTS = ("Latin", "Cyrillic", "Greek", "Arabic", "Devanagari", "Hebrew")

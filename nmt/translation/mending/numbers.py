@@ -15,7 +15,7 @@ from rapidfuzz.distance import Indel
 from unicode_rbnf import FormatPurpose, RbnfEngine
 
 from nmt.base.text import UNSPACED_SCRIPTS, base_language
-from nmt.translation.spans import Edit, Span, overlaps
+from nmt.segments.spans import Edit, Span, overlaps
 
 NUMBER = re.compile(r"\d+(?:[.,:'’٫٬]\d+|(?:[\u00a0\u202f]| , (?=0))\d{3}(?!\d))*")
 _LETTERS_AT_END = re.compile(rf"[^\W\d_{UNSPACED_SCRIPTS}]*$")

@@ -21,9 +21,9 @@ from nmt.runs.checkpoint_paths import model_info, run_of
 from nmt.runs.folder import RunFolder
 from nmt.runs.plan import RunPlan
 from nmt.runs.settings import RunSettings
+from nmt.segments.plain_text import without_markup
 from nmt.translation.directions import direction_of
 from nmt.translation.model_info import ModelInfo
-from nmt.translation.plain_text import without_markup
 from nmt.workflows.training.ancestors import ancestry_for_split
 
 if TYPE_CHECKING:

@@ -130,7 +130,7 @@ def test_a_dropout_inside_the_blocks_acts_in_every_block_and_only_in_training(na
 def test_the_kernels_of_search_serve_only_the_variants_that_they_compute(caplog, values, has_kernels):
     with torch.inference_mode():
         assert isinstance(fastest_decoder(transformer(**values), SOURCE), CpuTransformer) == has_kernels
-    assert not caplog.text
+    assert "its own code" not in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import regex
 
-from nmt.translation.spans import Code, Segment, codes_of, flat, spliced
+from nmt.segments.spans import Code, Segment, codes_of, flat, spliced
 
 _MARKED_WORD = regex.compile(
     r"(?P<before>(?<![\p{L}\d])[\p{L}\d]*+)(?P<mark>(?<![_&~])[_&~])(?P<after>\p{L}++)(?P<end>;?)"

@@ -33,7 +33,7 @@ class Code:
     content: Any = None
     opener: "Code | None" = None  # A closing code has its partner here, if that is in the same segment.
     text: str = ""
-    kind: str = ""  # its row in the table of `syntax.py`
+    kind: str = ""  # its row in the table of `patterns.py`
     name: str = ""  # of a tag, or of the argument that a `#` shows
     example: str = ""  # a number that the model reads in its place
 

@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from nmt.translation.accelerators import with_accelerator
-from nmt.translation.spans import CODE, Code, Segment, Span, written
-from nmt.translation.syntax import PUNCTUATION, parse
+from nmt.segments.accelerators import with_accelerator
+from nmt.segments.parser import parse
+from nmt.segments.patterns import PUNCTUATION
+from nmt.segments.spans import CODE, Code, Segment, Span, written
 
 _CLOSING_PUNCTUATION = frozenset(".,;:!?)]")
 _MARKUP = ("tag", "link", "emphasis", "key")

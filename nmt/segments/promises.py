@@ -6,8 +6,9 @@ from functools import cache
 
 import regex
 
-from nmt.translation.spans import Code, Part, Segment, codes_of, flat, merged, spliced
-from nmt.translation.syntax import PUNCTUATION, parse
+from nmt.segments.parser import parse
+from nmt.segments.patterns import PUNCTUATION
+from nmt.segments.spans import Code, Part, Segment, codes_of, flat, merged, spliced
 
 # A program would act on these kinds of code, so a model may add none. It may add others, if its line has none of them.
 _FOR_PROGRAMS = frozenset(("tag", "link", "emphasis", "code", "placeholder", "positional", "choice", "bar"))

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from nmt.base.text import base_language
-from nmt.translation.spans import Code, Part, Segment, codes_of, merged
+from nmt.segments.spans import Code, Part, Segment, codes_of, merged
 
 CATEGORIES = ("zero", "one", "two", "few", "many", "other")
 # Models tend to spell out the smallest numbers.
