@@ -22,7 +22,7 @@ _MOST_CHOICES_IN_SENTENCE = 3
 _MOST_BRANCHES = 20
 
 _SELECTOR = re.compile(r"(.*?[\s,}])(=-?[\d.]+|[\w-]+)\s*\{\Z", re.DOTALL)
-_SENTENCE_GAP = re.compile(r"((?<=\w\w[.!?]) (?![a-z])|(?<=[。！？]))")
+_SENTENCE_GAP = re.compile(r"((?<=[.!?])(?<!\b\w\.) (?![a-z\d])|(?<=[。！？]))")
 
 
 @dataclass(frozen=True)

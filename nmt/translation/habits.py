@@ -13,6 +13,7 @@ from nmt.corpus.units import Pair
 from nmt.translation.known_words import SPELT_WORD
 from nmt.translation.mending.numbers import NUMBER, digits_of
 from nmt.translation.model_info import Habits
+from nmt.translation.typography import APOSTROPHE
 
 SAMPLE_CHARACTERS = 1_000_000
 # With fewer examples than this, the corpus is taken to be ordinary.
@@ -29,6 +30,7 @@ def measure_habits(pairs: Sequence[Pair], src_lang: str) -> Habits:
         digits_of(number) in digits_of(target) for source, target in pairs for number in NUMBER.findall(source)
     ]
     abbreviations = find_abbreviations([source for source, _ in pairs])
+    apostrophes = Counter(mark for source, _ in pairs for mark in APOSTROPHE.findall(source))
     paragraphs = sum(bool(sentence_starts(source, src_lang, abbreviations)) for source, _ in pairs)
     return Habits(
         has_letters=_is_usual([any(map(str.isalpha, source)) for source, _ in pairs]),
@@ -37,6 +39,7 @@ def measure_habits(pairs: Sequence[Pair], src_lang: str) -> Habits:
         copies_names=_copies_names(pairs),
         adds_full_stops=_is_usual([source[-1:].isalnum() and target.endswith(".") for source, target in pairs]),
         abbreviations=abbreviations,
+        apostrophe=max(apostrophes, key=apostrophes.__getitem__, default=None),
     )
 
 

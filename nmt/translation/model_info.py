@@ -17,6 +17,7 @@ class Habits:
     copies_names: bool = True
     adds_full_stops: bool = False  # Most targets end in a full stop that their source lacks.
     abbreviations: str | None = None  # The full stops after these words end no sentence. "0" stands for any number.
+    apostrophe: str | None = None  # the usual one in the sources
 
 
 @dataclass(frozen=True)

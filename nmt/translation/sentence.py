@@ -154,7 +154,10 @@ class LineReader:
         if not (_LETTER.search(text_of(segment)) or self.glossary.find(flat(segment))):
             return _finished(segment, segment)
 
-        adapted = merged(usual_typography(part, self.known) if isinstance(part, str) else part for part in segment)
+        apostrophe = self.info.habits.apostrophe
+        adapted = merged(
+            usual_typography(part, self.known, apostrophe) if isinstance(part, str) else part for part in segment
+        )
         adapted = with_strays_as_codes(adapted, kinds)
         adapted = with_unreadable_as_codes(adapted, [t.span for t in self.glossary.find(flat(adapted))], self.known)
         plain = self._plain_text(_with_expressions(adapted))

@@ -14,8 +14,7 @@ from nmt.translation.known_words import KnownWords
 _INVISIBLE = regex.compile(
     rf"[\u00ad\u2060\u200e\u200f]|(?<![{UNSPACED_SCRIPTS}])\u200b|\u200b(?![{UNSPACED_SCRIPTS}])"
 )
-_APOSTROPHES = "'’ʼ‘´`′"
-_APOSTROPHE = regex.compile(rf"(?<=\p{{L}})[{_APOSTROPHES}](?=\p{{L}})")
+APOSTROPHE = regex.compile(r"(?<=\p{L})['’ʼ‘´`′](?=\p{L})")
 # A character that the corpus seldom has gives way to the commonest of its variants.
 _VARIANTS: dict[str, Sequence[str]] = {
     **dict.fromkeys("‘’‚‹›′", ("'",)),
@@ -31,7 +30,7 @@ _SYMBOL = regex.compile(rf"(?=[^\w\s{CODE}]|_|\d\ufe0f?\u20e3|\p{{No}})\X")
 _WORD = regex.compile(r"\p{L}[\p{L}\p{M}]*")
 
 
-def usual_typography(text: str, known: KnownWords) -> str:
+def usual_typography(text: str, known: KnownWords, apostrophe: str | None = None) -> str:
     """Return the text without the characters that only guide the layout, and with the variants that a model knows."""
 
     def commonest(variants: Sequence[str]) -> str:
@@ -43,10 +42,16 @@ def usual_typography(text: str, known: KnownWords) -> str:
             variants = [unicodedata.normalize("NFKC", character)]
         return commonest([character, *variants]) if variants and known.commonness(character) < 1 else character
 
+    def usual_apostrophe(mark: str) -> str:
+        if apostrophe and (mark in "'’" or known.commonness(mark) < 1):
+            return apostrophe
+        # A vocabulary may count the target language too. So the plain mark stays if it is common at all.
+        return mark if mark == "'" and known.commonness(mark) >= 1 else commonest([mark, "'", "’"])
+
     if not text.isascii():
         text = _INVISIBLE.sub("", text)
         text = text.translate({ord(character): usual(character) for character in set(text) if not character.isascii()})
-    return _APOSTROPHE.sub(lambda match: commonest(match[0] + _APOSTROPHES[:2]), text)
+    return APOSTROPHE.sub(lambda match: usual_apostrophe(match[0]), text)
 
 
 def with_unreadable_as_codes(segment: Segment, kept: Sequence[Span], known: KnownWords) -> Segment:

@@ -91,3 +91,8 @@ def test_tags_follow_the_alignment_and_leave_the_translation_as_it_is(run):
     assert tagged[0].text == plain[0].text.replace("Mann", '<a href="x">Mann</a>')
     assert {j for _, j in tagged[0].alignment} <= set(range(len(tagged[0].text.split())))
     assert max(i for i, _ in tagged[0].alignment) == 5
+
+
+def test_a_model_prefers_the_marks_of_its_corpus(run):
+    known = nmt.load(run).known_words
+    assert known.commonness(".") > known.commonness("…") == 0

@@ -248,3 +248,32 @@ def test_any_text_and_any_output_give_one_line(line, output):
         scripted({"a": output})._search(["a"], search, n)[0] for _ in sentences
     ]
     assert len(model.translate([line])[0].splitlines()) <= 1
+
+
+@pytest.mark.parametrize(
+    ("line", "habits", "seen"),
+    [
+        ("the dog doesn’t run", {}, "the dog doesn't run"),
+        ("the dog doesn´t run", {}, "the dog doesn't run"),
+        ("the dog doesn't run", {"apostrophe": "’"}, "the dog doesn’t run"),
+        ("the ﬁne dog… runs – now", {}, "the fine dog... runs - now"),
+    ],
+)
+def test_a_model_reads_the_typography_of_its_corpus(line, habits, seen):
+    assert translate(line, known=KNOWN + "’" * bool(habits), **habits)[1] == [seen]
+
+
+def test_the_corpus_shows_where_no_sentence_ends():
+    def seen(sources, line):
+        habits = measure_habits([(source, source) for source in sources * 3], "hsb")
+        return translate(line, src_lang="hsb", abbreviations=habits.abbreviations)[1]
+
+    line = "To je 2. Serbski dźeń. Hlej wotr. Haus."
+    assert seen(["To je 5. Lěto.", "Hlej wotr. Dom tu."], line) == ["To je 2. Serbski dźeń.", "Hlej wotr. Haus."]
+    assert seen(["Wón ma 5.", "To je wotr."], line) == ["To je 2.", "Serbski dźeń.", "Hlej wotr.", "Haus."]
+    assert translate("See Vol. 3 and Eq. 5 now.", abbreviations="")[1] == ["See Vol. 3 and Eq. 5 now."]
+
+
+def test_an_acronym_is_copied_although_the_corpus_adapts_its_names():
+    line = "the dog named KIEZ runs"
+    assert translate(line, {line: "der Hund KIEG rennt"}, known=KNOWN, copies_names=False)[0] == "der Hund KIEZ rennt"

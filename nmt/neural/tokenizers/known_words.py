@@ -56,11 +56,12 @@ class SubwordKnowledge(KnownWords):
 
     @cached_property
     def _commonness(self) -> dict[str, float]:
-        """Characters are numbered by their frequency, and a frequent one is a part of a longer piece too."""
+        """Characters are numbered by their frequency. Those after the last that is in a longer piece are seldom."""
         pieces = self._subwords.pieces[FIXED_PIECES:]
         in_longer_pieces = {" "}.union(*(piece for piece in pieces if len(piece) > 1))
-        ranked = [" ", *(piece for piece in pieces if len(piece) == 1)]
-        return {character: (character in in_longer_pieces) + 1 / rank for rank, character in enumerate(ranked, 2)}
+        ranks = {character: rank for rank, character in enumerate([" ", *(p for p in pieces if len(p) == 1)], 1)}
+        last_rank = max(rank for character, rank in ranks.items() if character in in_longer_pieces)
+        return {character: last_rank / rank for character, rank in ranks.items()}
 
     @cached_property
     def _seen_words(self) -> dict[str, str]:
