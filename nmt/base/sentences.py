@@ -24,6 +24,7 @@ _LETTER_AFTER_END = re.compile(r"(?<=[!?] )[a-z]")
 _SHORT_WORD = r"(?<![\w.,:/-])(\p{L}{1,5}|\d{1,3})\."
 _SHORT_WORD_BEFORE = regex.compile(rf"{_SHORT_WORD} $")
 _SHORT_WORD_IN_CORPUS = regex.compile(rf"(?<=. ){_SHORT_WORD}(?=( \w)|\W*$)")
+_QUOTED_QUESTION = re.compile(r'[?!][”"“»«] $')  # as in: "Why?" Tom asked.
 _FEWEST_ABBREVIATED = 3
 _LEAST_SHARE_INSIDE = 0.6
 _LONGEST_PART = 2000  # The library needs more than linear time, so it gets a long line in parts.
@@ -64,8 +65,8 @@ def sentence_starts(
 ) -> list[int]:
     """Return the offsets at which the second and all later sentences of a line begin.
 
-    After one of the `abbreviations`, a sentence starts only with a word that `begins_sentence`. If they are not known,
-    a number may be an ordinal.
+    After a quoted question or one of the `abbreviations`, a sentence starts only with a word that `begins_sentence`.
+    If they are not known, a number may be an ordinal.
     """
     language = base_language(language or "en")
     # Greek asks questions with a semicolon.
@@ -83,11 +84,14 @@ def sentence_starts(
         # A lower-case letter means that the sentence goes on, unless the whole line is in lower case.
         if start >= len(line) or (is_cased and line[start].islower()):
             return False
-        if not (short := _SHORT_WORD_BEFORE.search(line, max(0, start - _WINDOW), start)):
+        before, word = line[max(0, start - _WINDOW) : start], re.split(r"\W", line[start : start + _WINDOW])[0]
+        if word and _QUOTED_QUESTION.search(before):
+            return begins_sentence(word)
+        if not (short := _SHORT_WORD_BEFORE.search(before)):
             return True
         if ("0" if short[1].isdecimal() else short[1]) in known:
-            return begins_sentence(re.split(r"\W", line[start : start + _WINDOW])[0])
-        return not (line[start].isdecimal() and (short[1].istitle() or len(short[1]) <= 2))
+            return begins_sentence(word)
+        return not (word[:1].isdecimal() and (short[1].istitle() or len(short[1]) <= 2))
 
     return list(filter(is_start, starts))
 

@@ -30,6 +30,7 @@ def translate(line, translations=WORDS, **options):
         ("en", ["he said : &quot; no . &quot;", "then he left ."]),
         ("en", ["Mr. J. Smith paid $5.50 on Jan. 5 for file.txt.", "Two girls are dancing."]),
         ("en", ["Use Tools ▸ Options for NETWORKDAYS.INTL, e.g. now."]),
+        ("en", ["“Why?” Tom asked.", "“No!”", "“Yes.”"]),
         ("de", ["Im 19. Jahrhundert kam z. B. Dr. Meier.", "Er starb 1890.", "Gut."]),
         ("ja", ["これは犬だ。", "それは猫です。"]),
         ("hi", ["यह कुत्ता है।", "वह बिल्ली है।"]),
