@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from nmt.base.text import base_language
-from nmt.segments.spans import Code, Part, Segment, codes_of, merged
+from nmt.segments.spans import Code, Part, Segment, codes_of, merged, written
 
 CATEGORIES = ("zero", "one", "two", "few", "many", "other")
 # Models tend to spell out the smallest numbers.
@@ -143,13 +143,18 @@ def _sentences(nodes: list[_Node]) -> Iterator[list[_Node]]:
 
 
 def _can_move_into_branches(sentence: list[_Node]) -> bool:
-    """A document's code must not be repeated, nor half of a pair, nor a `#` that has an offset."""
+    """A document's code must not be repeated, nor half of a pair, nor a `#` that would change its meaning."""
     choices = list(_choices(sentence))
     if not 0 < len(choices) <= _MOST_CHOICES_IN_SENTENCE or max(len(c.branches) for c in choices) > _MOST_BRANCHES:
         return False
     codes = [node for node in sentence if isinstance(node, Code)]
+    others = [node for node in sentence if not isinstance(node, _Choice) and getattr(node, "kind", "") != "count"]
     is_balanced = {code.opener for code in codes if code.role == "close"} == {c for c in codes if c.role == "open"}
-    return is_balanced and all(code.text and (code.kind != "count" or code.name) for code in codes)
+    return (
+        is_balanced
+        and "#" not in written(others)
+        and all(code.text and (code.kind != "count" or code.name) for code in codes)
+    )
 
 
 def _choices(nodes: list[_Node]) -> Iterator[_Choice]:

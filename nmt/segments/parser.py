@@ -54,7 +54,9 @@ def parse(segment: Iterable[Part], directives: str = "") -> Segment:
     for group in (("tag",), ("link", "emphasis"), tuple(PUNCTUATION)):
         if kinds.intersection(group):
             _find_pairs(tokens, group)
-    parts = merged(_unpaired(token) if isinstance(token, _Delimiter) else token for token in tokens)
+    parts = merged(
+        part for token in tokens for part in (_unpaired(token) if isinstance(token, _Delimiter) else [token])
+    )
     return [piece for part in parts for piece in (_with_long_words(part) if isinstance(part, str) else [part])]
 
 
@@ -161,10 +163,10 @@ def _closes(token: _Delimiter, opening: _Delimiter) -> bool:
     return token.text in CLOSERS[opening.text] and not begins_word
 
 
-def _unpaired(token: _Delimiter) -> Part:
-    """Return a tag as a code. What only looks like one, such as `<None>`, is text, as any other lone delimiter is."""
+def _unpaired(token: _Delimiter) -> Segment:
+    """Return a tag as a code, and what only looks like one, such as `<None>`, as a pair. Other delimiters are text."""
     if token.kind != "tag":
-        return token.text
+        return [token.text]
     name = _name(token)
     role: Role = "open"
     if name in _BLOCK_ELEMENTS or name == "br":
@@ -175,8 +177,10 @@ def _unpaired(token: _Delimiter) -> Part:
         role = "void"
     is_tag = token.text[1] == "/" or token.text[-2] == "/" or "=" in token.text
     if is_tag or (name in _HTML_ELEMENTS and " " not in token.text):
-        return Code(role, text=token.text, kind="tag", name=name)
-    return token.text
+        return [Code(role, text=token.text, kind="tag", name=name)]
+    opener = Code("open", text="<", kind="angle")
+    closer = Code("close", opener=opener, text=">", kind="angle")
+    return [token.text] if token.before.isalnum() else [opener, token.text[1:-1], closer]
 
 
 def _with_long_words(text: str) -> Segment:

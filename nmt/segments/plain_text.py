@@ -96,7 +96,7 @@ def plain_text(segment: Segment, reading_of: Callable[[Code], str]) -> PlainText
 
 def as_written(code: Code) -> str:
     """Return the reading in which a memory or a corpus has a code: atoms, brackets and quotes stay, and markup goes."""
-    return code.text or CODE if code.role == "word" or code.kind in PUNCTUATION else ""
+    return code.text or CODE if code.role == "word" or code.kind in (*PUNCTUATION, "angle") else ""
 
 
 def without_markup(line: str, is_one_word: Callable[[str, str], bool]) -> str:

@@ -44,7 +44,7 @@ def without_own_syntax(translation: Segment, atoms: Set[Code], kinds: frozenset[
     def cleaned(part: Part) -> Part:
         if isinstance(part, str):
             return reserved.sub("", part)
-        if part in atoms:
+        if part in atoms or part.kind == "term":
             return part
         is_forbidden = part.kind in _FOR_PROGRAMS or part.kind in kinds & _FOUND_AGAIN - PUNCTUATION.keys()
         return ("" if part.role in ("open", "close") else " ") if is_forbidden else cleaned(part.text)
@@ -72,7 +72,9 @@ def _reserved(kinds: frozenset[str]) -> regex.Pattern[str]:
 
 
 def _read_again(segment: Segment, own: Set[Code]) -> Segment:
-    return parse(part if isinstance(part, str) or part in own else part.text for part in segment)
+    """What a glossary prescribes is no syntax."""
+    parts = ("x" if isinstance(part, Code) and part.kind == "term" else part for part in segment)
+    return parse(part if isinstance(part, str) or part in own else part.text for part in parts)
 
 
 def _outline(segment: Segment, own: Set[Code], kinds: frozenset[str]) -> Counter[Hashable]:

@@ -14,7 +14,7 @@ from nmt.segments.parser import parse
 from nmt.segments.patterns import PUNCTUATION
 from nmt.segments.plain_text import Mark, PlainText, plain_text
 from nmt.segments.promises import keeps_promises, with_strays_as_codes, without_own_syntax
-from nmt.segments.spans import CODE, Code, Segment, Span, Splice, codes_of, merged, spliced, text_of, written
+from nmt.segments.spans import CODE, Code, Segment, Span, Splice, codes_of, merged, overlaps, spliced, text_of, written
 from nmt.translation.casing import to_capitals
 from nmt.translation.hypothesis import Finished, Hypothesis
 from nmt.translation.known_words import KnownWords
@@ -24,7 +24,7 @@ from nmt.translation.model_info import ModelInfo
 from nmt.translation.projection import project_marks, short_contents
 from nmt.translation.sentence import Sentence
 from nmt.translation.soft_alignment import SoftAlignment
-from nmt.translation.terms import find_copies, missing_terms, term_spans
+from nmt.translation.terms import find_copies, has_other_form, missing_terms, term_spans
 from nmt.translation.word_alignment import TokenLinks
 
 # It takes sources and their translations, and returns the model's alignment of each pair if it has one.
@@ -107,7 +107,7 @@ class Finisher:
             shorter = without_added_full_stop(source, shorter)
         if not missing_terms(shorter, sentence.terms):
             text = shorter
-        return _Draft(sentence, copies, *copies.correct(text, self.info.tgt_lang))
+        return _Draft(_without_localised(sentence, text), copies, *copies.correct(text, self.info.tgt_lang))
 
     def _put_in_missing(self, drafts: Iterable[_Draft]) -> None:
         lacking = [draft for draft in drafts if draft.missing]
@@ -149,17 +149,31 @@ class Finisher:
         return list(map(SoftAlignment.of, (draft.sentence.plain for draft in drafts), targets, all_links))
 
 
+def _without_localised(sentence: Sentence, text: str) -> Sentence:
+    """Return the sentence without those atoms that a translation has in one of their other forms."""
+    spans = {term.span for term in sentence.terms if has_other_form(text, term) and term.targets[0] not in text}
+    if not spans:
+        return sentence
+    codes = {atom.code for atom in sentence.plain.atoms if atom.span in spans}
+    plain = sentence.plain._replace(marks=[mark for mark in sentence.plain.marks if mark.code not in codes])
+    return replace(sentence, plain=plain, segment=merged("0" if part in codes else part for part in sentence.segment))
+
+
 def _with_atoms(sentence: Sentence, text: str) -> Segment:
     """Put each atom in the place of its reading, and delete repeats. Positional placeholders keep their order."""
-    if not (atoms := sentence.plain.atoms):
+    if not sentence.terms:
         return [text]
     unused: dict[str, deque[Mark]] = defaultdict(deque)
-    for atom in atoms:
+    for atom in sentence.plain.atoms:
         unused[sentence.source[atom.start : atom.end]].append(atom)
     found = [(span, unused[text[slice(*span)]]) for span in find_copies(text, unused)]
     places = [(span, queue.popleft() if queue else None) for span, queue in found]
     in_order = iter(sorted((atom for _, atom in places if atom and _is_positional(atom)), key=lambda atom: atom.start))
-    splices: list[Splice] = []
+    # The marks inside a glossary's translation are not the model's.
+    prescribed = {target for term in sentence.terms if not term.verbatim for target in term.targets}
+    spans = find_copies(text, (target for target in prescribed if len(parse([target])) > 1))
+    free = (span for span in spans if not overlaps(span, (other for other, _ in places)))
+    splices: list[Splice] = [(*span, [Code("word", text=text[slice(*span)], kind="term")]) for span in free]
     for (start, end), placed in places:
         if placed is None:
             splices.append((start - text.endswith(" ", 0, start), end, []))

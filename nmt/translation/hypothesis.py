@@ -122,7 +122,9 @@ def _concatenate(sentences: Sequence[TranslatedSentence], chosen: Sequence[Finis
     segments = _concatenate_segments(hypothesis.segments for hypothesis in hypotheses)
     derivation = _concatenate_segments(hypothesis.derivation for hypothesis in hypotheses)
     attention = _concatenate_attention([hypothesis.attention for hypothesis in hypotheses if hypothesis.attention])
-    return Finished(Hypothesis(written(parts), score, features, segments, tuple(links), attention, derivation), parts)
+    return Finished(
+        Hypothesis(written(parts), score, features, segments, tuple(dict.fromkeys(links)), attention, derivation), parts
+    )
 
 
 def _with_harmless_apostrophes(parts: list[Part]) -> list[Part]:

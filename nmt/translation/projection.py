@@ -269,7 +269,8 @@ def _claim_hints(element: _Element, span: range, hints: _Hints) -> None:
     marks = element.first, element.last
     written = marks[0].code.text, marks[1].code.text
     pairs = [(first, last) for first, lasts in CLOSERS.items() for last in lasts]
-    fitting_pairs = [pair for pair in [(opening, closing), written] if pair in pairs] + pairs
+    preferred = [(opening, closing)] + [written] * (written[0] != "'")  # Few languages write that one.
+    fitting_pairs = [pair for pair in preferred if pair in pairs] + pairs
     if pair := next((pair for pair in fitting_pairs if opening == pair[0] or closing == pair[1]), None):
         element.first, element.last = (
             (hint or mark)._replace(code=replace(mark.code, text=text))

@@ -13,7 +13,7 @@ from nmt.segments.accelerators import with_accelerator
 from nmt.segments.choices import with_whole_branches
 from nmt.segments.parser import kinds_of, parse
 from nmt.segments.patterns import PUNCTUATION
-from nmt.segments.plain_text import PlainText, as_written, plain_text
+from nmt.segments.plain_text import Mark, PlainText, as_written, plain_text
 from nmt.segments.promises import with_strays_as_codes
 from nmt.segments.spans import (
     CODE,
@@ -27,6 +27,7 @@ from nmt.segments.spans import (
     text_of,
     written,
 )
+from nmt.translation.amounts import other_forms
 from nmt.translation.casing import usual_case
 from nmt.translation.glossary import Glossary
 from nmt.translation.known_words import KnownWords
@@ -45,7 +46,7 @@ _WORD = regex.compile(r"\w+")
 _LETTER = regex.compile(r"\p{L}")
 # Atoms with hardly any text between them are one expression, as in `{w}x{h}px`. Each atom is a NUL here.
 _EXPRESSION = regex.compile(
-    r"(?:(?<![\d.,:])\d[\d.,:]*+)?\0(?:(?:[-–+=×/.,:;\d ]{0,6}|[a-z]{1,2})\0)*+(?:[.,:]?\d++|[a-z]{1,3}\b)?"
+    r"(?:(?<![\d.,:])\d[\d.,:]*+)?\0(?:(?:[-–+=×/.,:;\d ]{0,6}|[a-z]{1,2})\0)*+(?:[.,:]?\d++|[A-Za-z]{1,3}\b)?"
 )
 
 
@@ -151,30 +152,50 @@ class LineReader:
             if plain.text in self.memory:
                 hidden = plain._replace(marks=[mark for mark in plain.marks if mark.is_hidden])
                 return Sentence(segment, hidden, [], remembered=self.memory[plain.text])
-        if not (_LETTER.search(text_of(segment)) or self.glossary.find(flat(segment))):
+        adapted = self._with_terms_as_codes(segment)
+        if not (_LETTER.search(text_of(adapted)) or "term" in kinds_of(adapted) or self.glossary.find(flat(adapted))):
             return _finished(segment, segment)
 
         apostrophe = self.info.habits.apostrophe
-        adapted = merged(
-            usual_typography(part, self.known, apostrophe) if isinstance(part, str) else part for part in segment
-        )
-        adapted = with_strays_as_codes(adapted, kinds)
-        adapted = with_unreadable_as_codes(adapted, [t.span for t in self.glossary.find(flat(adapted))], self.known)
+        adapted = merged(usual_typography(p, self.known, apostrophe) if isinstance(p, str) else p for p in adapted)
+        adapted = with_unreadable_as_codes(with_strays_as_codes(adapted, kinds), self.known)
         plain = self._plain_text(_with_expressions(adapted))
-        text = plain.text
-        terms = self.glossary.find(text, [atom.span for atom in plain.atoms if atom.code.kind != "number"])
-        in_terms = {offset for term in terms for offset in range(*term.span)}
-        marks = [mark for mark in plain.marks if mark.code.kind != "number" or in_terms.isdisjoint(range(*mark.span))]
-        atoms = [Term(*mark.span, (text[mark.start : mark.end],), True) for mark in marks if mark.code.role == "word"]
+        text, kept = plain.text, [atom.span for atom in plain.atoms]
         # A glossary term in lower case matches in any case, so only the others need to keep theirs.
-        kept = [term.span for term in terms if not self.glossary.find(text[term.start : term.end].lower())]
-        source, in_capitals = usual_case(text, kept + [atom.span for atom in atoms], self.known, self.info.src_lang)
-        if source != text:
-            terms = self.glossary.find(source, [atom.span for atom in atoms])
-        dropped = {mark.code for mark in plain.marks} - {mark.code for mark in marks}
-        adapted = merged(part.text if isinstance(part, Code) and part in dropped else part for part in adapted)
-        plain = PlainText(source, marks, ())
-        return Sentence(adapted, plain, sorted(terms + atoms), kinds, in_capitals=in_capitals, written=segment)
+        cased = [
+            term.span
+            for term in self.glossary.find(text, kept)
+            if not self.glossary.find(text[slice(*term.span)].lower())
+        ]
+        source, in_capitals = usual_case(text, kept + cased, self.known, self.info.src_lang)
+        terms = self.glossary.find(source, kept) + [self._term_of(atom, source) for atom in plain.atoms]
+        plain = PlainText(source, [mark for mark in plain.marks if mark.code.kind != "term"], ())
+        return Sentence(adapted, plain, sorted(terms), kinds, in_capitals=in_capitals, written=segment)
+
+    def _with_terms_as_codes(self, segment: Segment) -> Segment:
+        """Keep the glossary's terms as they are, where they have marks that would be parsed or adapted."""
+        if not self.glossary:
+            return segment
+        text, marks, origins = plain_text(segment, as_written)
+        kept = [mark.span for mark in marks if mark.code.role == "word" and mark.code.kind not in ("number", "path")]
+        splices = []
+        for start, end, targets, *_ in self.glossary.find(text, kept):
+            written_as = text[start:end]
+            is_plain = all(map(self.known.can_read, written_as)) and written_as.replace(" ", "").isalnum()
+            cuts = [mark for mark in marks if mark.start < start < mark.end or mark.start < end < mark.end]
+            if not (is_plain or cuts or any(start < mark.start == mark.end < end for mark in marks)):
+                splices.append(
+                    (origins[start], origins[end - 1] + 1, [Code("word", targets, text=written_as, kind="term")])
+                )
+        return spliced(segment, splices)
+
+    def _term_of(self, atom: Mark, source: str) -> Term:
+        if atom.code.kind == "term":
+            return Term(*atom.span, atom.code.content)
+        reading = source[atom.start : atom.end]
+        return Term(
+            *atom.span, (reading,), True, other_forms(reading, self.info.tgt_lang) * (atom.code.kind == "number")
+        )
 
     def _plain_text(self, segment: Segment) -> PlainText:
         """The model reads atoms or their stand-ins, and the brackets and quotes of which it gets both."""
@@ -193,7 +214,7 @@ class LineReader:
                 readings[code] = code.example
                 numbers.add(code.example)
             elif code.role == "word":
-                readings[code] = code.text if self._can_read(code) else next(stand_ins)
+                readings[code] = code.text if code.kind == "term" or self._can_read(code) else next(stand_ins)
             elif code.kind in PUNCTUATION and code.opener and code.opener in present:
                 pair = {half: usual_typography(half.text, self.known) for half in (code.opener, code)}
                 readings |= pair if all(map(self.known.can_read, "".join(pair.values()))) else {}
@@ -305,7 +326,10 @@ def _with_expressions(segment: Segment) -> Segment:
     if not any(code.role == "word" for code in codes_of(segment)):
         return segment
     items = spelt_out(segment)
-    text = "".join(item if isinstance(item, str) else "\0" if item.role == "word" else CODE for item in items)
+    text = "".join(
+        item if isinstance(item, str) else "\0" if item.role == "word" and item.kind != "term" else CODE
+        for item in items
+    )
     runs = [(match.span(), merged(items[match.start() : match.end()])) for match in _EXPRESSION.finditer(text)]
     return spliced(
         segment, [(*span, [Code("word", run, text=written(run), kind="expression")]) for span, run in runs if run[1:]]

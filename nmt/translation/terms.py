@@ -28,6 +28,7 @@ class Term(NamedTuple):
     end: int
     targets: tuple[str, ...]
     verbatim: bool = False
+    other_forms: str = ""  # a pattern that a translation may match in place of a verbatim term
 
     @property
     def span(self) -> Span:
@@ -35,14 +36,14 @@ class Term(NamedTuple):
 
 
 def find_copies(translation: str, texts: Iterable[str]) -> list[Span]:
-    """Return where a translation has any of these texts, other than as a part of a longer number."""
+    """Return where a translation has any of these texts, other than as a part of a longer number or word."""
     spans: list[Span] = []
     blanked = translation
     for text in sorted(set(texts), key=lambda text: (-len(text), text)):
         start = blanked.find(text)
         while start >= 0:
             end = start + len(text)
-            goes_on = re.match(r"\d[.,]?\d", translation[end - 1 : end + 2])
+            goes_on = re.match(r"\d[.,]?\d|[A-Za-z0-9][A-Za-z]", translation[end - 1 : end + 2])
             if not (goes_on or re.search(r"\d[.,]?\d$", translation[max(0, start - 2) : start + 1])):
                 spans.append((start, end))
                 blanked = blanked[:start] + "\0" * len(text) + blanked[end:]
@@ -71,12 +72,16 @@ def missing_terms(translation: str, terms: Sequence[Term]) -> list[Term]:
     absent = []
     for term in verbatim:
         unused[term.targets[0]] -= 1
-        absent += [term] if unused[term.targets[0]] < 0 else []
+        absent += [term] if unused[term.targets[0]] < 0 and not has_other_form(translation, term) else []
     for targets, term in {term.targets: term for term in terms if not term.verbatim}.items():
         capitalised = [target[0].upper() + target[1:] for target in targets if target.islower()]
         if not any(_contains_whole_words(translation, form) for form in [*targets, *capitalised]):
             absent.append(term)
     return absent
+
+
+def has_other_form(translation: str, term: Term) -> bool:
+    return bool(term.other_forms and re.search(term.other_forms, translation))
 
 
 def _contains_whole_words(text: str, phrase: str) -> bool:

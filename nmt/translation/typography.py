@@ -14,7 +14,7 @@ from nmt.translation.known_words import KnownWords
 _INVISIBLE = regex.compile(
     rf"[\u00ad\u2060\u200e\u200f]|(?<![{UNSPACED_SCRIPTS}])\u200b|\u200b(?![{UNSPACED_SCRIPTS}])"
 )
-APOSTROPHE = regex.compile(r"(?<=\p{L})['’ʼ‘´`′](?=\p{L})")
+APOSTROPHE = regex.compile(r"(?<=\p{L})(?:''|['’ʼ‘´`′])(?=\p{L})")
 # A character that the corpus seldom has gives way to the commonest of its variants.
 _VARIANTS: dict[str, Sequence[str]] = {
     **dict.fromkeys("‘’‚‹›′", ("'",)),
@@ -43,6 +43,7 @@ def usual_typography(text: str, known: KnownWords, apostrophe: str | None = None
         return commonest([character, *variants]) if variants and known.commonness(character) < 1 else character
 
     def usual_apostrophe(mark: str) -> str:
+        mark = mark[0]  # ICU doubles it.
         if apostrophe and (mark in "'’" or known.commonness(mark) < 1):
             return apostrophe
         # A vocabulary may count the target language too. So the plain mark stays if it is common at all.
@@ -54,8 +55,8 @@ def usual_typography(text: str, known: KnownWords, apostrophe: str | None = None
     return APOSTROPHE.sub(lambda match: usual_apostrophe(match[0]), text)
 
 
-def with_unreadable_as_codes(segment: Segment, kept: Sequence[Span], known: KnownWords) -> Segment:
-    """Make a code of each unreadable symbol or word outside the `kept` spans, so that it is carried over."""
+def with_unreadable_as_codes(segment: Segment, known: KnownWords) -> Segment:
+    """Make a code of each unreadable symbol or word, so that it is carried over."""
     line = flat(segment)
     if all(map(known.can_read, set(line) - {CODE})):
         return segment
@@ -65,12 +66,10 @@ def with_unreadable_as_codes(segment: Segment, kept: Sequence[Span], known: Know
         if not all(map(known.can_read, match[0]))
         if not (line[match.start() - 1 : match.start()].isdecimal() and line[match.end() : match.end() + 1].isdecimal())
     ]
-    kept_offsets = {offset for span in kept for offset in range(*span)}
     spans: list[Span] = []
     for start, end in sorted(symbols + _foreign_words(line, known)):
-        if start not in kept_offsets:
-            goes_on = spans and start - spans[-1][1] <= 1 and line[spans[-1][1] : start] in ("", " ")
-            spans.append((spans.pop()[0] if goes_on else start, end))
+        goes_on = spans and start - spans[-1][1] <= 1 and line[spans[-1][1] : start] in ("", " ")
+        spans.append((spans.pop()[0] if goes_on else start, end))
     return spliced(segment, [(*span, [Code("void", text=line[slice(*span)], kind="symbol")]) for span in spans])
 
 

@@ -32,6 +32,7 @@ FRENCH = {
         ("read the [book](https://example.org/b) now", "lis maintenant le [livre](https://example.org/b)"),
         ("<li>red</li><li>book</li>", "<li>rouge</li><li>livre</li>"),
         ("red book<sup>1</sup>", "rouge livre<sup>1</sup>"),
+        ("a man in a <red> shirt", "un homme en chemise <rouge>"),
         ("red<br>book", "rouge<br>livre"),
         ("<b>red. book.</b> man.", "<b>rouge. livre.</b> homme."),
         ("red H<sub>2</sub>O", "rouge H<sub>2</sub>O"),
@@ -45,7 +46,7 @@ def test_markup_goes_around_the_words_that_translate_its_content(line, translati
 
 @pytest.mark.parametrize("line", ["<None>", "a < b and c > d", "2 * 3 * 4", "*.txt or *.doc", "a_b_c", "[1] (a)"])
 def test_what_only_looks_like_markup_is_text(line):
-    assert kinds_of(parse([line])) <= {"bracket", "square"}
+    assert kinds_of(parse([line])) <= {"bracket", "square", "angle", "path"}
 
 
 @pytest.mark.parametrize(

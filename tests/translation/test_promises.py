@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from pyicumessageformat import Parser
 
 import nmt
+from nmt.translation.glossary import Glossary
 from tests.support import scripted
 
 # Each generated atom and tag gets a number of its own in place of the N.
@@ -184,6 +185,7 @@ def test_each_branch_is_translated_within_its_sentence_and_with_a_number_of_its_
         ("He said “stop now” twice.", "Er sagte „stop now zweimal.", "Er sagte „stop now“ zweimal."),
         ("the sheet(s) (new)", "die Tabelle(n) (neu)", "die Tabelle(n) (neu)"),
         ("a) Close the window.", "Schließe das Fenster.", "a) Schließe das Fenster."),
+        ("A. Close it.", "Schließe es.", "A. Schließe es."),
         ("- Buy milk.", "Milch kaufen.", "- Milch kaufen."),
         ("Here is an example::", "Hier ist ein Beispiel", "Hier ist ein Beispiel::"),
         ("Open {name} now", "Ouvrez l'{name}", "Ouvrez l’{name}"),
@@ -204,6 +206,17 @@ def test_what_a_model_loses_of_a_pair_or_a_marker_is_put_back(line, said, transl
         *("+44 20 7946 0000", "(030) 123 4567", "2024-11-05", "03/04/1998", "3/4", "-12", "1.2.3", "€1,250.50", "£40"),
         *("40 €", "US$5", "USD 40", "%m", "%Ln", "%L1", "%#@days@", ":class:`Table`", "``make all``", "{price:>8,.2f}"),
         *("{{ w }}x{{ h }}px", "%(done).1f%%", "{ $user }", "$t(key)", "%<name>s", "C:\\Users\\dog", "x" * 1280),
+        *(
+            "+33 1 23 45 67 89",
+            "555 123 4567",
+            "030/123 456 78",
+            "9:00-17:00",
+            "1.5-2.5",
+            "5. 11. 2024",
+            "2.0.0-beta.1",
+        ),
+        *("$1.5B", "$.99", "20,- €", "20 zł", "-v", "--file=FILE", "*.txt", ":attribute", "<%= name %>", "~/Documents"),
+        *("''{0}''", "{0,choice,0#none|1#{0} files}", "b)"),
     ],
 )
 def test_a_model_that_shuffles_every_token_cannot_break_an_atom(atom):
@@ -211,7 +224,9 @@ def test_a_model_that_shuffles_every_token_cannot_break_an_atom(atom):
     model._search = lambda sentences, search, n: [
         [nmt.Hypothesis(" ".join(reversed(re.findall(r"\w+|\S", text))), 0)] for text in sentences
     ]
-    assert model.translate([f"the dog {atom} runs"]) == [f"runs {atom} dog the"]
+    # A currency may change sides.
+    swapped = {"£40": "40 £", "40 €": "€ 40", "USD 40": "40 USD", "20 zł": "zł 20"}
+    assert model.translate([f"the dog {atom} runs"]) == [f"runs {swapped.get(atom, atom)} dog the"]
 
 
 @pytest.mark.parametrize(
@@ -228,3 +243,41 @@ def test_a_model_reads_each_form_by_itself_and_a_number_for_a_long_atom(line, se
     model = scripted({"apple": "Apfel", "See": "Siehe", "now": "jetzt"})
     expected = re.sub(r"apple\b", "Apfel", line).replace("See", "Siehe").replace("now", "jetzt")
     assert (model.translate([line]), model.seen) == ([expected], seen)
+
+
+@pytest.mark.parametrize(
+    ("amount", "said", "is_kept"),
+    [
+        ("€1,250.50", "1.250,50 €", True),
+        ("$2.5 billion", "2,5 Milliarden US-Dollar", True),
+        ("£40", "40 Pfund", True),
+        ("10-20", "10–20", True),
+        ("£40", "40 €", False),
+        ("£40", "140 Pfund", False),
+        ("€1,250.50", "125.050 €", False),
+    ],
+)
+def test_an_amount_may_follow_the_custom_of_the_target_but_keeps_its_digits_and_currency(amount, said, is_kept):
+    line, output = f"it costs {amount} now", f"es kostet {said} jetzt"
+    assert scripted({line: output}).translate([line]) == [output if is_kept else line]
+
+
+@pytest.mark.parametrize("around", ["Issue #5 has", "Order #{id} has", "In '{'a'}' are"])
+def test_what_stands_around_a_plural_keeps_its_meaning(around):
+    [translation] = scripted({"file": "Datei"}).translate([f"{around} {{n, plural, one {{# file}} other {{# files}}}}"])
+    counts = str(Parser().parse(translation)).count("'hash': True")
+    assert (counts, "# Datei" in translation) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("term", "target"),
+    [("Mac’s disk", "Mac-Platte"), ("Save (all)", "Alles sichern"), ("Node.js", "Knoten"), ("folder", "Mappe (alt)")],
+)
+def test_a_glossary_prescribes_its_terms_with_their_marks(term, target):
+    model = scripted({"open": "öffne"}, known="open new now abcdefghijklmnopqrstuvwxyzMNS 0123456789'().")
+    model.glossary = Glossary([(term, target)])
+    assert model.translate([f"open {term} (new) now"]) == [f"öffne {target} (new) now"]
+
+
+def test_a_placeholder_gains_no_letter():
+    assert scripted({"%lld file": "Datei %lldb", "file": "Datei"}).translate(["%lld file"]) == ["%lld Datei"]
