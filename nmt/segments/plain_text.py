@@ -82,13 +82,15 @@ def plain_text(segment: Segment, reading_of: Callable[[Code], str]) -> PlainText
             if isinstance(item, str):
                 add(item, index)
                 continue
-            # A number that stands in for an atom must not become a part of its neighbour.
+            # An atom must not become a part of its neighbour, least of all as the number that stands in for it.
             is_stand_in = reading.isdecimal() and reading != item.text
             add(" " * (is_stand_in and "".join(characters[-1:]).isalnum()), index)
             spaces = reading_at(index - 1) == " ", reading_at(index + 1) == " "
             marks.append(Mark(item, len(characters), len(characters) + len(reading), *spaces, is_separator))
             add(reading, index)
-            add(" " * (is_stand_in and reading_at(index + 1)[:1].isalnum()), index)
+            following = reading_at(index + 1)[:1]
+            runs_on = item.role == "word" and reading[-1:].isalnum() and following.isascii() and following.isalpha()
+            add(" " * (runs_on or (is_stand_in and following.isalnum())), index)
         add(" " * is_separator, indices[0])
     text = "".join(characters).rstrip(" ")
     return PlainText(text, _in_order(marks, len(text)), origins[: len(text)])
