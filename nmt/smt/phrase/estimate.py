@@ -56,10 +56,10 @@ def estimate_statistical(train: Train, settings: StatisticalSettings, corpus: Pr
     total = stage_seconds * growth + sentences * sentence_seconds
     if tune.method != "none":
         lengths = [end - start for start, end in pairwise(round_ends)]
-        # The first rounds also check their step on a fixed number of sentences, and the last only translates.
+        # The first rounds also check their step on a fixed number of sentences, and the last cross-validates.
         usual_round = fmean(lengths[CHECKED_ROUNDS:-1] or lengths) * per_sentence
         checked = CHECKED_ROUNDS * min(sentences, CHECKED_SENTENCES)
-        total += tune.iterations * sentences * usual_round + (sentences + checked) * sentence_seconds
+        total += sentences * (tune.iterations * usual_round + lengths[-1] * per_sentence) + checked * sentence_seconds
     further_words = (growth - 1) * sum(len(side.words) for side in open_sentences(run / "best"))
     memory_gb = peak_process_gb() + _BYTES_PER_WORD * further_words / 1e9
     return Cost(starting_seconds + total, sentence_seconds, memory_gb)

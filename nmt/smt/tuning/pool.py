@@ -34,6 +34,11 @@ class Pool(NamedTuple):
         starts = np.cumsum([0, *map(len, features)])
         return cls(np.concatenate(features, dtype=np.float32), np.concatenate(statistics, dtype=np.float32), starts)
 
+    def select(self, sentences: Ints) -> "Pool":
+        """Return the pool of these sentences."""
+        lists = [slice(self.starts[sentence], self.starts[sentence + 1]) for sentence in sentences]
+        return Pool.from_nbest_lists([(self.features[rows], self.statistics[rows]) for rows in lists])
+
     def merge(self, other: "Pool") -> "Pool":
         """Return a pool with the candidates of both pools, without duplicates."""
         nbest_lists = []
@@ -107,10 +112,10 @@ def add_statistics(totals: Floats, pool: Pool, candidate: int, factor: float) ->
 
 
 @kernel
-def pool_bleu(pool: Pool, weights: Floats) -> float:
-    """Return the corpus BLEU when each sentence takes the candidate with the highest model score."""
-    totals = np.zeros(STATISTICS_SIZE)
-    for sentence in range(len(pool.starts) - 1):
+def best_statistics(pool: Pool, weights: Floats) -> Floats:
+    """Return, for each sentence, the statistics of the candidate with the highest model score."""
+    statistics = np.zeros((len(pool.starts) - 1, STATISTICS_SIZE))
+    for sentence in range(len(statistics)):
         best_candidate = int64(0)
         best_score = -1e30
         for candidate in range(pool.starts[sentence], pool.starts[sentence + 1]):
@@ -118,5 +123,10 @@ def pool_bleu(pool: Pool, weights: Floats) -> float:
             if score > best_score:
                 best_candidate = candidate
                 best_score = score
-        add_statistics(totals, pool, best_candidate, 1.0)
-    return bleu(totals)
+        add_statistics(statistics[sentence], pool, best_candidate, 1.0)
+    return statistics
+
+
+def pool_bleu(pool: Pool, weights: Floats) -> float:
+    """Return the corpus BLEU when each sentence takes the candidate with the highest model score."""
+    return bleu(best_statistics(pool, weights).sum(0))

@@ -23,6 +23,7 @@ from nmt.base.progress import left_in_all, progress_bar
 from nmt.base.threads import parallel_map
 from nmt.smt.sentences import Sentences
 from nmt.smt.settings import TuneSettings
+from nmt.smt.tuning.held_out import FOLDS, cross_validate, interpolate
 from nmt.smt.tuning.mert import mert
 from nmt.smt.tuning.mira import mira
 from nmt.smt.tuning.pool import Pool, bleu, bleu_statistics
@@ -53,6 +54,7 @@ class _TuningState:
     weights: list[Floats]  # These are the weights of each finished round, and of the next round if there is one.
     bleu_scores: list[float]  # Each finished round has one.
     pool: Pool | None
+    cross_validates: bool = True  # A stored state without this key ends with the weights of its best round.
 
 
 def tune(
@@ -67,10 +69,10 @@ def tune(
     state_file: Path,
     on_round: Callable[[int, float], None],
 ) -> Floats:
-    """Return the weights of the round with the highest BLEU. Only the `tunable` weights are optimised.
+    """Return the weights of the round with the highest BLEU, as far as cross-validation bears them out.
 
-    After each round, `on_round` gets the round's number and its BLEU, and the state is saved to `state_file`.
-    If that file exists at the start, tuning resumes from it.
+    Only the `tunable` weights are optimised. After each round, `on_round` gets the round's number and its BLEU, and
+    the state is saved to `state_file`. If that file exists at the start, tuning resumes from it.
     """
     state = _load_state(state_file) or _TuningState([initial_weights], [], None)
     while len(state.bleu_scores) < len(state.weights):
@@ -96,9 +98,33 @@ def tune(
                 old_statistics = nbest_lists.statistics[best_candidates]
                 fitted = _shorten_harmful_step(decode, references, old_statistics, weights, fitted, threads)
             state.weights.append(fitted)
-        on_round(round_number, score)
-        _save_state(state_file, state.weights, state.bleu_scores, state.pool)
-    return state.weights[int(np.argmax(state.bleu_scores))]
+            on_round(round_number, score)
+        _save_state(state_file, state)
+
+    weights = _weights_to_keep(state, tunable, settings, seed, threads)
+    on_round(len(state.bleu_scores), state.bleu_scores[-1])  # The time of the last round includes cross-validation.
+    return weights
+
+
+def _weights_to_keep(
+    state: _TuningState, tunable: Flags, settings: TuneSettings, seed: int, threads: int | None
+) -> Floats:
+    start = state.weights[0]
+    best_round = int(np.argmax(state.bleu_scores))
+    assert state.pool
+    if not state.cross_validates or best_round == 0 or len(state.pool.starts) - 1 < FOLDS:
+        return state.weights[best_round]
+
+    def fit(pool: Pool) -> Floats:
+        return _fit_weights(pool, start, tunable, settings, np.random.default_rng(seed), threads=1)
+
+    gain = cross_validate(state.pool, start, fit, threads)
+    share = gain.trusted_share()
+    log.info(
+        f"Tuning gains {gain.bleu:.2f} BLEU on held-out sentences, with a standard error of {gain.error:.2f}; "
+        f"{share:.0%} of its change to the weights is kept"
+    )
+    return interpolate(start, state.weights[best_round], share)
 
 
 def _fit_weights(
@@ -156,9 +182,16 @@ def _decode_tuning_set(
     return Pool.from_nbest_lists(nbest_lists)
 
 
-def _save_state(path: Path, weights: list[Floats], bleu_scores: list[float], pool: Pool) -> None:
+def _save_state(path: Path, state: _TuningState) -> None:
+    assert state.pool
     with atomic_write(path) as temporary, temporary.open("wb") as file:
-        np.savez(file, tried=weights, scores=bleu_scores, **pool._asdict())
+        np.savez(
+            file,
+            tried=state.weights,
+            scores=state.bleu_scores,
+            cross_validates=state.cross_validates,
+            **state.pool._asdict(),
+        )
 
 
 def _load_state(path: Path) -> _TuningState | None:
@@ -168,7 +201,7 @@ def _load_state(path: Path) -> _TuningState | None:
     try:
         with path.open("rb") as file, np.load(file) as saved:
             pool = Pool(*(saved[key] for key in Pool._fields))
-            state = _TuningState(list(saved["tried"]), list(saved["scores"]), pool)
+            state = _TuningState(list(saved["tried"]), list(saved["scores"]), pool, bool(saved.get("cross_validates")))
     except (BadZipFile, EOFError, KeyError, OSError, ValueError):
         log.warning(f"{path} is damaged, so tuning starts again")
         return None

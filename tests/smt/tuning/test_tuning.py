@@ -7,7 +7,7 @@ from scipy.optimize import approx_fprime
 
 from nmt.smt.sentences import Sentences
 from nmt.smt.settings import TuneSettings
-from nmt.smt.tuning import likelihood, tuner
+from nmt.smt.tuning import held_out, likelihood, tuner
 from nmt.smt.tuning.mert import line_search, mert
 from nmt.smt.tuning.mira import mira
 from nmt.smt.tuning.pool import Pool, bleu, bleu_statistics, pool_bleu
@@ -113,3 +113,52 @@ def test_a_step_that_ruins_the_translations_is_shortened_before_a_round_is_spent
     # With 56 and 36 words, BLEU is below 60. With 26 words it is 75, and with the first 16 words it is 78.
     assert scores == pytest.approx([77.9, 75.4], abs=0.1)
     assert weights.tolist() == [16.0]
+
+
+@pytest.mark.parametrize(("gain", "share"), [(-1.0, 0.0), (0.0, 0.0), (0.5, 0.0), (1.0, 0.75), (5.0, 0.99)])
+def test_a_gain_is_trusted_as_far_as_it_exceeds_its_error(gain, share):
+    assert held_out.Gain(gain, 0.5).trusted_share() == pytest.approx(share)
+
+
+def test_the_start_counts_as_much_as_tuned_weights_that_are_larger():
+    assert held_out.interpolate(np.array([1.0, 0.0]), np.array([0.0, -8.0]), 0.75).tolist() == [2.0, -6.0]
+
+
+def tuned(folder, is_telling):
+    """Tune 30 weights on 40 sentences. The features are noise, but the first may count a candidate's errors."""
+    rng = np.random.default_rng(0)
+    wrong = rng.random((40, 12, 10)) < 0.2
+    features = rng.normal(size=(40, 12, 30))
+    if is_telling:
+        features[..., 0] = wrong.sum(2)
+
+    def decode(sentence, weights, n):
+        order = np.argsort(-features[sentence] @ weights)[:n]
+        words = np.where(wrong[sentence, order], 99, np.arange(10)).ravel()
+        return tuner.NbestList(features[sentence, order], Sentences(words, 10 * np.arange(len(order) + 1)))
+
+    scores = {}
+    weights = tuner.tune(
+        decode,
+        [np.arange(10)] * 40,
+        np.full(30, 0.1),
+        np.ones(30, bool),
+        settings=TuneSettings(),
+        seed=1,
+        threads=2,
+        state_file=folder / "state.npz",
+        on_round=scores.__setitem__,
+    )
+    return weights.tolist(), scores
+
+
+def test_the_start_is_kept_if_tuning_gains_only_on_its_own_sentences(tmp_path):
+    weights, scores = tuned(tmp_path, is_telling=False)
+    assert scores[2] > scores[1] + 10
+    assert weights == [0.1] * 30
+
+
+def test_a_gain_that_held_out_sentences_bear_out_is_kept_also_on_resuming(tmp_path):
+    weights, _ = tuned(tmp_path, is_telling=True)
+    assert weights[0] < -3 * max(map(abs, weights[1:]))
+    assert tuned(tmp_path, is_telling=True)[0] == weights
