@@ -139,7 +139,8 @@ def _padded(length: int) -> int:
 def _sum_rows(amounts: Floats, count: int, rows: Floats, first: int, stride: int, totals: Floats) -> None:
     """Set totals[k] to the sum over m < count of amounts[m] * rows[first + m * stride + k].
 
-    The inner loop is over k, so it can be vectorised without any change of rounding. It takes four rows at a time.
+    The inner loop is over k, so it can be vectorised without any change of rounding. It takes four rows at a time,
+    so `amounts` must be padded with zeros, and their rows must exist.
     """
     totals[:] = 0
     for m in range(0, count, 4):

@@ -112,9 +112,9 @@ def _find_ids(wanted: Ints, keys: Ints, slots: Ints, pair_ids: Ints) -> None:
     No branch waits for memory in these loops, so the processor can fetch many slots at once.
     """
     homes = np.empty_like(wanted)
-    for cell in range(len(wanted)):
-        homes[cell] = mix_hash(0, wanted[cell])
-    pending = np.arange(len(wanted)).view(np.uint64)
+    for k, key in enumerate(wanted):
+        homes[k] = mix_hash(0, key)
+    pending = np.arange(len(wanted)).view(np.uint64)  # An unsigned index needs no check for being negative.
     probe = 0
     while len(pending):
         for cell in pending:
