@@ -9,7 +9,7 @@ Yang and Kirchhoff (2006), "Phrase-Based Backoff Models for Machine Translation 
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, reduce
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -92,7 +92,7 @@ class Backoff:
     def __init__(self, languages: tuple[Language, Language], table: PhraseTable) -> None:
         self._languages = languages
         self._table = table
-        self._remembered_guess = lru_cache(_REMEMBERED_WORDS)(self._guess)
+        self._guesses: dict[tuple[str, float], list[_Option]] = {}
 
     def add_guesses(self, pairs: PhrasePairs, tokens: Sequence[str]) -> PhrasePairs:
         """Add pairs beside the copies among a sentence's `pairs`. Such a copy is scored by its rate."""
@@ -115,6 +115,15 @@ class Backoff:
         if not options:
             return pairs
         return pairs._replace(scores=scores).join(_as_pairs(positions, options, pairs.words.shape[1]))
+
+    def _remembered_guess(self, word: str, least_trust: float) -> list[_Option]:
+        # An `lru_cache` would refer back to this object, and so keep the model's files open after its last use.
+        guesses = self._guesses.get((word, least_trust))
+        if guesses is None:
+            if len(self._guesses) >= _REMEMBERED_WORDS:
+                self._guesses.clear()
+            guesses = self._guesses[word, least_trust] = self._guess(word, least_trust)
+        return guesses
 
     def _guess(self, word: str, least_trust: float) -> list[_Option]:
         readings = [reading for reading in self._reader.readings(word.lower()) if reading.trust >= least_trust]
