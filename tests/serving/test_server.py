@@ -228,7 +228,7 @@ def test_waiting_requests_make_one_batch_and_a_fault_stays_with_its_own():
 
     async def requests():
         batcher = Batcher(Echo(ModelInfo("a", "b", "none", 99)), SearchSettings(), 3, ThreadPoolExecutor(1, "model"))
-        tasks = [asyncio.create_task(batcher.nbest([text], 1)) for text in ("a", "bad", "b", "too many")]
+        tasks = [asyncio.create_task(batcher.nbest([[text]], 1)) for text in ("a", "bad", "b", "too many")]
         await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         go.set()
         return await asyncio.gather(*tasks, return_exceptions=True)
@@ -236,7 +236,7 @@ def test_waiting_requests_make_one_batch_and_a_fault_stays_with_its_own():
     batches, threads, go = [], set(), threading.Event()
     a, bad, b, last = asyncio.run(requests())
     assert threads == {"model_0"}
-    assert (batches[0], a[0][0], b[0][0], type(bad), type(last)) == (
+    assert (batches[0], *a[0][0], *b[0][0], type(bad), type(last)) == (
         ["a", "bad", "b"],
         "A",
         "B",
@@ -321,17 +321,17 @@ def test_a_short_request_goes_ahead_of_a_long_one_and_a_cancelled_one_is_dropped
 
     async def requests():
         batcher = Batcher(model, SearchSettings(), 9, ThreadPoolExecutor(1))
-        long = asyncio.create_task(batcher.nbest([" ".join(sentences)], 1))
+        long = asyncio.create_task(batcher.nbest([[" ".join(sentences)]], 1))
         await asyncio.sleep(0)
-        assert await batcher.nbest(["Short"], 1) == [["Kurz"]]
+        assert await batcher.nbest([["Short"]], 1) == [[["Kurz"]]]
         assert len(model.seen) < 100
-        assert await long == [[" ".join(sentences).replace("This", "Dies")]]
+        assert await long == [[[" ".join(sentences).replace("This", "Dies")]]]
 
         model.seen.clear()
-        long = asyncio.create_task(batcher.nbest([" ".join(sentences)] * 20, 1))
-        await batcher.nbest(["Short"], 1)
+        long = asyncio.create_task(batcher.nbest([[" ".join(sentences)]] * 20, 1))
+        await batcher.nbest([["Short"]], 1)
         long.cancel()
-        await batcher.nbest(["Short"], 1)
+        await batcher.nbest([["Short"]], 1)
         assert (len(model.seen) < 1200, batcher.pending_count) == (True, 0)
 
     asyncio.run(requests())
