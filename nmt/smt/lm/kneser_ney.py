@@ -11,7 +11,7 @@ import numpy as np
 
 from nmt.base.jit import Floats, Ints
 from nmt.smt.lm.ngrams import NgramModel
-from nmt.smt.pruning import should_prune_singletons
+from nmt.smt.pruning import should_prune_ngrams
 from nmt.smt.sentences import END, START, Sentences
 
 FALLBACK_DISCOUNTS = (0.0, 0.5, 1.0, 1.5)
@@ -79,7 +79,7 @@ def _count_ngrams(sentences: Sentences, vocabulary_size: int, order: int, prune:
             nodes[can_extend] * vocabulary_size + tokens[ends], return_inverse=True, return_counts=True
         )
         if length >= _LOWEST_PRUNED_ORDER and not is_pruning:
-            is_pruning = should_prune_singletons(np.sum(new_counts == 1), np.sum(new_counts == 2), prune)
+            is_pruning = should_prune_ngrams(np.sum(new_counts == 1), np.sum(new_counts == 2), prune)
         if is_pruning:
             is_kept = new_counts > 1
             ends = ends[is_kept[nodes]]

@@ -17,7 +17,7 @@ from nmt.smt.phrase.extract import Extractor, unpack_links
 from nmt.smt.phrase.lexical import estimate_lexical_tables, set_lexical_weights
 from nmt.smt.phrase.quantization import dequantize, quantize
 from nmt.smt.phrase.table import SCORE_COUNT, ListedTable, PhrasePairs, expand_ranges
-from nmt.smt.pruning import should_prune_singletons
+from nmt.smt.pruning import MANY_PHRASE_PAIRS, should_prune_singletons
 from nmt.smt.settings import MAX_PHRASE
 
 # These two record types are stored without padding. The source phrases are in the order of their hash codes.
@@ -80,9 +80,19 @@ def _is_worth_keeping(scored: ScoredPairs, prune: float) -> Flags:
     is_pruned_length = np.array([should_prune_singletons(row[1], row[2], threshold) for row in scored.counts_of_counts])
     is_pruned_length[1] = False  # Every word keeps a translation.
     pairs = scored.pairs
-    is_pruned_singleton = (pairs["count"] == 1) & is_pruned_length[pairs["source_length"]]
-    is_kept: Flags = ~is_pruned_singleton & (rank_in_group(pairs["source_hash"]) < MAX_TRANSLATIONS)
+    is_dispensable = is_pruned_length[pairs["source_length"]]
+    if scored.counts_of_counts[:, 1].sum() >= MANY_PHRASE_PAIRS:
+        is_dispensable |= _has_unlinked_edge(pairs)
+    is_kept: Flags = (pairs["count"] > 1) | ~is_dispensable
+    is_kept[is_kept] = rank_in_group(pairs["source_hash"][is_kept]) < MAX_TRANSLATIONS
     return is_kept
+
+
+def _has_unlinked_edge(pairs: Records) -> Flags:
+    """Return whether the first or the last target word has no link. The same pair without that word exists too."""
+    links = unpack_links(pairs["links"])
+    has_unlinked_edge: Flags = (links[:, 0] == 0) | (links[np.arange(len(pairs)), pairs["target_length"] - 1] == 0)
+    return has_unlinked_edge
 
 
 def phrases_at(corpus_words: Ints, starts: Ints) -> Ints:

@@ -69,7 +69,7 @@ def plain_kneser_ney(sentences, vocabulary_size, order, first_pruned_order):
 @given(texts, st.integers(1, 5), st.booleans())
 def test_the_estimate_equals_the_formula_with_and_without_pruning(lines, order, is_pruned):
     sentences, vocabulary = encode(lines)
-    with patch("nmt.smt.lm.kneser_ney.should_prune_singletons", return_value=is_pruned):
+    with patch("nmt.smt.lm.kneser_ney.should_prune_ngrams", return_value=is_pruned):
         automaton = build_automaton([estimate_kneser_ney(sentences, len(vocabulary), order)])
     prob = plain_kneser_ney(sentences, len(vocabulary), order, 3 if is_pruned else 99)
     tokens = (START, *sentences.words[:12].tolist(), UNKNOWN, END)
@@ -82,6 +82,12 @@ def test_singletons_are_pruned_only_if_they_are_many_and_seldom_recur():
     assert not pruning.should_prune_singletons(1_000_000, 100_000, 0.1)
     assert not pruning.should_prune_singletons(1000, 10, 0.1)
     assert not pruning.should_prune_singletons(1_000_000, 0, 0)
+
+
+def test_the_more_space_singleton_ngrams_take_the_more_often_they_must_recur():
+    assert not pruning.should_prune_ngrams(1_000_000, 100_000, 0.1)
+    assert pruning.should_prune_ngrams(10_000_000, 1_000_000, 0.1)
+    assert not pruning.should_prune_ngrams(10_000_000, 1_000_000, 0)
 
 
 @given(texts, st.integers(1, 4))

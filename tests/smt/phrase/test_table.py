@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nmt.smt import pruning
-from nmt.smt.phrase import extract
+from nmt.smt.phrase import extract, extracted_table
 from nmt.smt.phrase.export import moses_lines
 from nmt.smt.phrase.extract import DISCONTINUOUS, MONOTONE, SWAP, phrase_extractor
 from nmt.smt.phrase.extracted_table import ExtractedTable, build_table
@@ -73,6 +73,15 @@ def test_pruning_drops_long_singletons_and_leaves_the_other_scores(tmp_path, mon
     assert exported(tmp_path / "repetitive", *corpus, prune=1) == whole
     [dropped] = set(whole) - set(exported(tmp_path / "pruned", *corpus, prune=100))
     assert dropped[0].startswith("b c ||| y z |||")
+
+
+def test_a_large_table_drops_the_singletons_whose_target_has_an_unlinked_edge(tmp_path, monkeypatch):
+    corpus = (["a", "a", "b", "c d"], ["x u", "x u", "v y w", "p q r"], [{(0, 0)}] * 2 + [{(0, 1)}, {(0, 0), (1, 2)}])
+    whole = exported(tmp_path / "whole", *corpus, prune=0.15)
+    monkeypatch.setattr(extracted_table, "MANY_PHRASE_PAIRS", 1)
+    assert exported(tmp_path / "unpruned", *corpus) == whole
+    dropped = set(whole) - set(exported(tmp_path / "pruned", *corpus, prune=0.15))
+    assert {line.split(" ||| ")[1] for line, _ in dropped} == {"v y", "y w", "v y w", "p q", "q r"}
 
 
 def test_scores_are_as_worked_out_by_hand(tmp_path):
