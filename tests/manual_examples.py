@@ -75,6 +75,17 @@ def write_inputs(folder):
 
     for name in ("memory", "ende", "old"):
         _write_memory(folder / f"{name}.tmx", train, "de")
+    (folder / "locales").mkdir()
+    (folder / "res/values").mkdir(parents=True)
+    (folder / "old").mkdir(exist_ok=True)
+    write_lines(folder / "locales/en.json", [f'{{"a": "{held_out[0][0]}"}}'])
+    write_lines(
+        folder / "res/values/strings.xml", [f'<resources><string name="a">{held_out[0][0]}</string></resources>']
+    )
+    for name, side in (("en", 0), ("old/en", 0), ("old/de", 1)):
+        write_lines(folder / f"{name}.yml", [f"{name[-2:]}:", f"  a: {held_out[0][side]}"])
+    for name, side in (("messages", 0), ("messages_de", 1)):
+        write_lines(folder / f"{name}.properties", [f"key{n}={pair[side]}" for n, pair in enumerate(train)])
     for name in ("manuals", "more"):
         _write_memory(folder / f"{name}.tmx", more, "de")
     _write_memory(folder / "test.tmx", held_out, "de")

@@ -1,7 +1,7 @@
 """The larger shapes into which the presets `transformer` and `rnn` grow, and the one rule that chooses among them.
 
 A larger model learns more from each step, but its steps take longer and it overfits sooner. So a run takes the largest
-shape for which the corpus is large enough, and for which the budget buys two tokens for each weight of the layers.
+shape for which the corpus is large enough, and for which the budget buys four tokens for each weight of the layers.
 A GPU always buys that many.
 """
 
@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 from nmt.neural.settings import TrainSettings
 from nmt.neural.training import recipe
 
-_TOKENS_PER_WEIGHT = 2
+_TOKENS_PER_WEIGHT = 4
 _CHARACTERS_PER_TARGET_TOKEN = 8  # The characters are those of both sides.
 # A measured speed would give the same command another shape on another day, so this is a model of one: a core takes a
-# token through this many weights a second, and the output layer and the optimiser cost as much as the second number.
-_WEIGHTS_PER_SECOND = 13e9
-_OVERHEAD_IN_WEIGHTS = 1.2e6
+# token through this many weights a second, and the rest of a step costs as much as the second number.
+_WEIGHTS_PER_SECOND = 7.8e9
+_OVERHEAD_IN_WEIGHTS = 0.33e6
 _GAIN_OF_THREADS = 0.6  # a power of their number
 _GAIN_OF_BF16 = 1.4
 

@@ -40,7 +40,8 @@ def usual_typography(text: str, known: KnownWords, apostrophe: str | None = None
         variants = _VARIANTS.get(character, ())
         if _COMPATIBLE.match(character):
             variants = [unicodedata.normalize("NFKC", character)]
-        return commonest([character, *variants]) if variants and known.commonness(character) < 1 else character
+        is_kept = known.can_read(character) if character.isspace() else known.commonness(character) >= 1
+        return character if is_kept or not variants else commonest([character, *variants])
 
     def usual_apostrophe(mark: str) -> str:
         mark = mark[0]  # ICU doubles it.

@@ -28,12 +28,12 @@ from nmt.neural.tokenizers.interface import Tokenizer, Tokenizers
 from nmt.neural.tokenizers.known_words import list_words
 from nmt.neural.tokenizers.subwords import Subwords, Vocabularies
 from nmt.neural.tokens import Ids
+from nmt.neural.training import recipe
 from nmt.neural.training.vocabularies import new_vocabularies, with_new_scripts, with_tags
 from nmt.translation.model_info import ModelInfo
 
 # Vocabularies and word lists are made from at most about this much text, taken evenly from the whole corpus.
 _SAMPLE_CHARACTERS = 50_000_000
-_SPELLING_PENALTY = 2.0
 _PAIRS_PER_CHUNK = 20_000
 _FEWEST_PAIRS_TO_CACHE = 100_000  # For fewer, a cache of words would save less time than its kernels take to compile.
 
@@ -53,7 +53,8 @@ class EncodedCorpus(NamedTuple):
     def spec_of(self, info: ModelInfo, shape: ArchitectureSettings) -> ModelSpec:
         """Return the description of a model that trains on this corpus, without its shortlist."""
         length_ratio = max(pairs.length_ratio for pairs in self.directions())
-        return ModelSpec(info, shape, self.vocabularies, length_ratio, self.word_list, spelling=_SPELLING_PENALTY)
+        spelling = recipe.spelling_penalty(self.train.target_tokens)
+        return ModelSpec(info, shape, self.vocabularies, length_ratio, self.word_list, spelling=spelling)
 
     def directions(self) -> list[EncodedPairs]:
         """Return the training pairs of each direction."""

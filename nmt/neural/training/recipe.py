@@ -14,6 +14,7 @@ _FEWEST_STEPS_PER_EPOCH = 200
 _LARGEST_BATCH = 65_536
 _MOST_EPOCHS = 60
 _TOKENS_PER_PARAMETER = 30
+_FEWEST_TOKENS_FOR_SPELLING = 200_000
 # Of their runs of 8 words, talks, captions and articles repeat at most 2%. Interface strings and manuals repeat 7%.
 _PASSAGE_WORDS = 8
 _MOST_REPEATED_IN_FREE_TEXT = 0.03
@@ -74,6 +75,11 @@ def weight_decay(steps_per_epoch: int) -> float:
 def subword_dropout(parameters: int, target_tokens: int) -> float:
     """Return the rate of subword dropout. It lengthens batches, so a corpus that is large for the model gets none."""
     return min(0.05, round(0.012 * parameters / target_tokens, 2))
+
+
+def spelling_penalty(target_tokens: int) -> float:
+    """Return the model's default for `search.spelling`. A very small corpus lacks too many real words to judge by."""
+    return 2.0 if target_tokens >= _FEWEST_TOKENS_FOR_SPELLING else 0.0
 
 
 def dropout_growth(parameters: int, target_tokens: int, scale: float = 1.0) -> float:

@@ -1,13 +1,17 @@
 """Beam search with the penalty for made-up words, on scripted probabilities."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
 
+import nmt
+from nmt.corpus.prepared import PreparedCorpus
 from nmt.neural.search.beam import beam_search
 from nmt.neural.search.spelling import Dictionary, Spelling
+from nmt.neural.store import save_model
 from nmt.neural.tokenizers.sentence_pieces import SentencePieces
 from nmt.neural.tokens import EOS
 from nmt.translation.settings import SearchSettings
@@ -55,3 +59,12 @@ def test_a_made_up_word_wins_only_if_the_model_is_sure_and_keeps_its_own_score(p
     search = SearchSettings(beam_size=2, length_penalty=0, lookahead=None)
     [[best]] = beam_search(Chooser(probabilities), torch.ones(1, 1).long(), np.array([20]), search, 1, None, spelling)
     assert (SUBWORDS.decode(best.tokens), best.score) == (chosen, pytest.approx(math.log(probabilities[chosen]), 1e-4))
+
+
+def test_a_model_keeps_the_penalty_that_its_corpus_gave_it(tmp_path, trained):
+    model = nmt.load(trained)
+    sources = PreparedCorpus(trained / "data").sides("test")[0][:60]
+    with_penalty = model.translate(sources, {"spelling": 5})
+    assert with_penalty != model.translate(sources)
+    save_model(tmp_path, replace(model.spec, spelling=5.0), model.model.state_dict(), {})
+    assert nmt.load(tmp_path).translate(sources) == with_penalty

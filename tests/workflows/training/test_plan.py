@@ -88,11 +88,11 @@ def test_the_width_follows_the_corpus_and_the_device(preset, pairs, device, widt
     [
         ({"max_minutes": 3}, 1, (128, 2)),
         ({"max_minutes": 15}, 1, (128, 4)),
-        ({"max_minutes": 30}, 2, (192, 4)),
-        ({"max_minutes": 30}, 16, (256, 4)),
-        ({"max_minutes": 120}, 2, (256, 4)),
+        ({"max_minutes": 60}, 2, (192, 4)),
+        ({"max_minutes": 60}, 16, (256, 4)),
+        ({"max_minutes": 180}, 2, (256, 4)),
         ({"max_minutes": 120, "max_steps": 1000}, 2, (128, 2)),
-        ({"max_epochs": 5}, 1, (192, 4)),
+        ({"max_epochs": 10}, 1, (192, 4)),
     ],
 )
 def test_on_a_cpu_the_shape_follows_what_the_budget_buys(budget, threads, shape):
