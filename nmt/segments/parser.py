@@ -67,7 +67,9 @@ def kinds_of(segment: Iterable[Part]) -> frozenset[str]:
 @cache
 def _scanner(directives: str) -> tuple[regex.Pattern[str], tuple[Row, ...]]:
     rows: tuple[Row, ...] = (("placeholder", "word", directives), *TABLE) if directives else TABLE
-    return regex.compile("|".join(f"({pattern})" for *_, pattern in rows)), rows
+    alternatives = "|".join(f"({pattern})" for *_, pattern in rows)
+    # No syntax begins inside a word or at the space before one, and most places are such.
+    return regex.compile(rf"(?!(?<=\p{{Latin}})\p{{Ll}}| \p{{L}})(?:{alternatives})"), rows
 
 
 def _tokens(parts: Segment, text: str, directives: str) -> Iterator[_Token]:

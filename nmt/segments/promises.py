@@ -12,6 +12,7 @@ from nmt.segments.spans import Code, Part, Segment, codes_of, flat, merged, spli
 
 # A program would act on these kinds of code, so a model may add none. It may add others, if its line has none of them.
 _FOR_PROGRAMS = frozenset(("tag", "link", "emphasis", "code", "placeholder", "positional", "choice", "bar"))
+_FOR_PROGRAMS_MARKS = frozenset("<[`*_~%${:'|\ufffc")  # Each of them has one of these.
 # The parser finds these kinds in any context.
 _FOUND_AGAIN = _FOR_PROGRAMS - {"choice", "bar"} | {"address", "entity", *PUNCTUATION}
 # In a line with a kind of code, a model must not add these characters even as text.
@@ -27,10 +28,10 @@ _TIGHT_GAP = regex.compile(
 
 def keeps_promises(source: Segment, translation: Segment, kinds: frozenset[str]) -> bool:
     """Return whether a program that reads the translation finds the syntax of the source. Its line has these kinds."""
+    if not (kinds or any(codes_of(source))) and _FOR_PROGRAMS_MARKS.isdisjoint(flat(translation)):
+        return True
     own = {code for code in codes_of(source) if code.kind not in _FOUND_AGAIN and code.role != "key"}
     after = _read_again(translation, own)
-    if len(source) == len(after) == 1 and not kinds and isinstance(after[0], str):
-        return True
     before = _read_again(source, own)
     marks = [Counter(_reserved(kinds).findall(flat(segment))) for segment in (before, after)]
     adds_no_mark = not marks[1] - marks[0]

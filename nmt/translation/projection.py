@@ -293,12 +293,11 @@ def _best_span(gains: NDArray[Any], rewards: NDArray[Any], is_free: NDArray[np.b
     best = range(0)
     best_total = total = -np.inf
     start = 0
-    for index, gain in enumerate(gains.tolist()):
-        if total <= rewards[0, index]:
-            start = index
-            total = rewards[0, index]
-        total = total + gain if is_free[index] else -np.inf
-        if total + rewards[1, index + 1] > best_total:
-            best = range(start, index + 1)
-            best_total = total + rewards[1, index + 1]
+    words = zip(gains.tolist(), rewards[0].tolist(), rewards[1, 1:].tolist(), is_free.tolist(), strict=False)
+    for index, (gain, start_reward, end_reward, free) in enumerate(words):
+        if total <= start_reward:
+            start, total = index, start_reward
+        total = total + gain if free else -np.inf
+        if total + end_reward > best_total:
+            best, best_total = range(start, index + 1), total + end_reward
     return best

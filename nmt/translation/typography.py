@@ -1,5 +1,6 @@
 """Keeps from a model the characters that would derail it: invisible ones, rare variants, and unknown symbols."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 
@@ -24,7 +25,8 @@ _VARIANTS: dict[str, Sequence[str]] = {
     **dict.fromkeys("\u00a0\u2002\u2003\u2009\u200a\u202f", (" ",)),
 }
 # These are ligatures, full-width forms, the ellipsis and so on.
-_COMPATIBLE = regex.compile("[…ﬀ-ﬆĲĳ！-～‼⁇-⁉]")
+_COMPATIBLE = "…ﬀ-ﬆĲĳ！-～‼⁇-⁉"
+_HAS_VARIANTS = re.compile(f"[{_COMPATIBLE}{''.join(_VARIANTS)}]")
 # An emoji of several characters is one grapheme, and a keycap begins with a digit.
 _SYMBOL = regex.compile(rf"(?=[^\w\s{CODE}]|_|\d\ufe0f?\u20e3|\p{{No}})\X")
 _WORD = regex.compile(r"\p{L}[\p{L}\p{M}]*")
@@ -37,11 +39,9 @@ def usual_typography(text: str, known: KnownWords, apostrophe: str | None = None
         return max(variants, key=lambda variant: min(map(known.commonness, variant)))
 
     def usual(character: str) -> str:
-        variants = _VARIANTS.get(character, ())
-        if _COMPATIBLE.match(character):
-            variants = [unicodedata.normalize("NFKC", character)]
+        variants = _VARIANTS.get(character) or [unicodedata.normalize("NFKC", character)]
         is_kept = known.can_read(character) if character.isspace() else known.commonness(character) >= 1
-        return character if is_kept or not variants else commonest([character, *variants])
+        return character if is_kept else commonest([character, *variants])
 
     def usual_apostrophe(mark: str) -> str:
         mark = mark[0]  # ICU doubles it.
@@ -52,7 +52,7 @@ def usual_typography(text: str, known: KnownWords, apostrophe: str | None = None
 
     if not text.isascii():
         text = _INVISIBLE.sub("", text)
-        text = text.translate({ord(character): usual(character) for character in set(text) if not character.isascii()})
+        text = _HAS_VARIANTS.sub(lambda match: usual(match[0]), text)
     return APOSTROPHE.sub(lambda match: usual_apostrophe(match[0]), text)
 
 

@@ -57,7 +57,7 @@ def run(context: Context) -> None:
 
 def _translate_both_ways(model: nmt.Translator, sources: list[str]) -> tuple[list[str], list[str], float]:
     """Return the translations of the model alone, the usual ones, and how many times as long those take."""
-    model.translate(sources[:50])
+    model.translate(sources)  # A statistical model remembers its guesses, which would favour the second to run.
     decoders: dict[str, Decode] = {"alone": partial(model.translate, search=_MODEL_ALONE), "usual": model.translate}
     outputs, seconds = translate_in_turns(decoders, sources, -(-len(sources) // _TURNS))
     return outputs["alone"], outputs["usual"], seconds["usual"] / seconds["alone"]
