@@ -15,7 +15,7 @@ from nmt.base.errors import UserError
 from nmt.base.text import UNSPACED_CHARACTER, UNSPACED_SCRIPTS, normalize_spaces
 from nmt.neural.alignment import add_alignment, mean_attention, to_token_links
 from nmt.neural.batching import Batch, cut_batches, run_batches_in_parallel
-from nmt.neural.device import FEWEST_TOKENS_FOR_KERNELS, Compute, to_device, to_host
+from nmt.neural.device import FEWEST_TOKENS_FOR_KERNELS, Compute, is_out_of_memory, to_device, to_host
 from nmt.neural.model_spec import Spec
 from nmt.neural.models.embedding import Lexicon
 from nmt.neural.models.interface import EncoderDecoder, StepModel, VectorModel
@@ -45,6 +45,7 @@ BatchSearch = Callable[[Tensor, Ids, Ids], list[list[TokenHypothesis]]]
 # It takes a step model and the indices of a batch's sentences in the input, and returns the step model to search with.
 ModelWrapper = Callable[[StepModel[Any], Ids], StepModel[Any]]
 
+_SUBWORDS_PER_TOKEN = 6400  # The scores of a default batch then take at most about 256 MB.
 _CHOOSING_DECODER = threading.Lock()  # Batches run on several threads, and one check serves them all.
 
 
@@ -227,7 +228,9 @@ class StepTranslator(Translator, Generic[Spec]):
         max_lengths = self.spec.max_lengths(lengths, search)
         # The token budget is meant for the default beam of 5. A wider search takes fewer sentences.
         batch_tokens = search.batch_tokens * 5 // max(5, beam_size)
-        batches = cut_batches(lengths.argsort(kind="stable"), lengths, batch_tokens)
+        # Each hypothesis has a score for every subword, which with a large vocabulary outweighs a short sentence.
+        sizes = lengths.clip(len(self.spec.vocabularies.target) // _SUBWORDS_PER_TOKEN)
+        batches = cut_batches(lengths.argsort(kind="stable"), sizes, batch_tokens)
         nbest_lists: list[list[TokenHypothesis]] = [[] for _ in sentences]
 
         def search_one_batch(indices: Ids) -> None:
@@ -236,8 +239,22 @@ class StepTranslator(Translator, Generic[Spec]):
                 for i, nbest in zip(indices, search_batch(source, max_lengths[indices], indices), strict=True):
                     nbest_lists[i] = nbest
 
+        def search_within_memory(indices: Ids) -> None:
+            try:
+                return search_one_batch(indices)
+            except RuntimeError as error:
+                if not is_out_of_memory(error):
+                    raise
+                if len(indices) == 1:
+                    raise UserError(
+                        "out of memory for one sentence; lower search.beam_size, or free the device"
+                    ) from error
+            # Only here has the error let go of the tensors of the failed search.
+            for half in np.array_split(indices, 2):
+                search_within_memory(half)
+
         try:
-            run_batches_in_parallel(search_one_batch, batches[::-1], self.compute.device)
+            run_batches_in_parallel(search_within_memory, batches[::-1], self.compute.device)
         finally:
             self._cpu_decoders.clear()
         with torch.inference_mode(), self.compute.autocast():
