@@ -25,7 +25,7 @@ from nmt.documents.document import Document, SourceFile
 from nmt.documents.text_file import TextFile
 from nmt.segments.choices import form_to_translate, plural_numbers, with_example
 from nmt.segments.parser import parse
-from nmt.segments.spans import Code, Segment, merged, text_of
+from nmt.segments.spans import Code, Segment, apply_edits, merged, text_of
 
 # These are i18next's `$t(key, {...})`, Vue's `@:key` and `{'@'}`, Laravel's `:name`, Ruby's `<%= name %>`, and
 # Counterpart's `%(name)s` right before a word.
@@ -106,11 +106,8 @@ class SoftwareDocument(Document):
         for place, segment, translation in zip(self._places, self.segments, translations, strict=True):
             if translation != segment or place.new_category or place.source is not place.entry:
                 edits.append(self._edit(place, _as_parts(translation)))
-        pieces, position = [], 0
-        for start, end, written, _ in sorted(edits, key=lambda edit: (edit.start, edit.rank)):
-            pieces += [self._file.text[position:start], written]
-            position = end
-        return self._file.encode("".join(pieces) + self._file.text[position:])
+        edits.sort(key=lambda edit: edit.rank)
+        return self._file.encode(apply_edits(self._file.text, (edit[:3] for edit in edits)))
 
     def _edit(self, place: _Place, parts: Parts) -> _Edit:
         return place.edit(place.source.write(parts))

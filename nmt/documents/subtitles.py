@@ -6,10 +6,9 @@ settings, notes and style sheets.
 
 import html
 import re
-from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, groupby, pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import regex
@@ -19,6 +18,7 @@ from nmt.base.sentences import ends_sentence, join_sentences
 from nmt.base.text import UNSPACED_SCRIPTS, language_tag
 from nmt.documents.document import COMMENTS, Document, SourceFile
 from nmt.documents.html_tokens import unescape
+from nmt.documents.subtitle_shares import share_out, with_own_tags
 from nmt.documents.text_file import TextFile
 from nmt.segments.spans import Code, Segment, merged, text_of
 
@@ -44,10 +44,6 @@ _MOST_STYLES = 8  # around the whole of a turn
 _MOST_ROLLING_LINES = 4
 _LONGEST_LINE = 42
 _LONGEST_FUNCTION_WORD = 4
-
-_CUT = re.compile(rf"(?<= )(?![.,;:!?…]+(?: |$))|(?<=[{UNSPACED_SCRIPTS}、。！？])(?=[{UNSPACED_SCRIPTS}])")
-# A cut may be this many characters further from its ideal place if it follows such a mark.
-_REWARD_FOR_MARK = {**dict.fromkeys(".!?…。！？", 14), **dict.fromkeys(",;:、，–", 8)}
 
 
 class _Cue(NamedTuple):
@@ -97,7 +93,7 @@ class SubtitleDocument(Document):
         for group, segment, translation in zip(self._groups, self.segments, translations, strict=True):
             if translation == segment or not text_of(translation).strip():
                 continue
-            shares = _with_own_tags(_share_out(translation, [len(turn.plain) for turn in group]))
+            shares = with_own_tags(share_out(translation, [len(turn.plain) for turn in group]))
             # With fewer words than cues, the last word stays on the screen.
             shares += shares[-1:] * (len(group) - len(shares))
             for turn, share in zip(group, shares, strict=True):
@@ -193,7 +189,7 @@ class SubtitleDocument(Document):
     def _lay_out(self, share: Segment, turn: _Turn) -> list[str]:
         is_long = len(text_of(share)) > _LONGEST_LINE and turn.fills_cue
         lines = []
-        for parts in _share_out(share, [1] * max(len(turn.lines), 1 + is_long)):
+        for parts in share_out(share, [1] * max(len(turn.lines), 1 + is_long)):
             texts = (self._escape(part) if isinstance(part, str) else part.content for part in parts)
             lines.append(re.sub(r"(?<! ) ++((?:</\w+>)*+)$", r"\1", "".join(texts)).lstrip())
         return (turn.prefix + _with_times_of(turn.text, "\n".join(lines)) + turn.suffix).split("\n")
@@ -293,60 +289,3 @@ def _move_ellipses_out(turn: _Turn, next_turn: _Turn) -> None:
     if dots := _ELLIPSIS_AT_START.match(next_turn.text):
         next_turn.text = next_turn.text[dots.end() :]
         next_turn.prefix += dots[0]
-
-
-def _with_own_tags(shares: list[Segment]) -> list[Segment]:
-    """Close the pairs that are open at the end of a cue, and open them again in the next."""
-    closers = {part.opener: part for share in shares for part in share if isinstance(part, Code) and part.opener}
-    open_codes: dict[Code, None] = {}
-    complete = []
-    for share in shares:
-        reopened = list(open_codes)
-        for part in share:
-            if isinstance(part, Code) and part in closers:
-                open_codes[part] = None
-            elif isinstance(part, Code) and part.opener in open_codes:
-                del open_codes[part.opener]
-        complete.append([*reopened, *share, *(closers[code] for code in reversed(open_codes))])
-    return complete
-
-
-def _share_out(segment: Segment, weights: Sequence[float]) -> list[Segment]:
-    """Cut a segment between words into parts whose lengths follow `weights`. With too few words, there are fewer."""
-    words = _words(segment)
-    ends = list(accumulate(len(text_of(word)) for word in words))
-    count = min(len(weights), len(words))
-    parts = []
-    start = 0
-    total = sum(weights)
-    for number, weight_so_far in enumerate(accumulate(weights[: count - 1]), 1):
-        ideal = ends[-1] * weight_so_far / total
-        last = len(words) - (count - number)
-        nearest = min(max(bisect_left(ends, ideal), start + 1), last)
-        reach = max(_REWARD_FOR_MARK.values()) + 1
-        costs = {
-            cut: abs(ends[cut - 1] - ideal) - _REWARD_FOR_MARK.get(text_of(words[cut - 1]).rstrip()[-1:], 0)
-            for cut in range(max(start + 1, nearest - reach), min(last, nearest + reach) + 1)
-        }
-        cut = min(costs, key=costs.__getitem__)
-        parts.append(merged(part for word in words[start:cut] for part in word))
-        start = cut
-    return [*parts, merged(part for word in words[start:] for part in word)]
-
-
-def _words(segment: Segment) -> list[Segment]:
-    """Return the words, each with the space after it and with the codes that touch it."""
-    words: list[Segment] = [[]]
-    has_text = False
-    for part in segment:
-        pieces = [part] if isinstance(part, Code) else _CUT.split(part)
-        for index, piece in enumerate(pieces):
-            if index > 0 and has_text:
-                words.append([])
-                has_text = False
-            words[-1].append(piece)
-            has_text = has_text or bool(text_of([piece]).strip())
-    if len(words) > 1 and not has_text:
-        last = words.pop()
-        words[-1] += last
-    return words

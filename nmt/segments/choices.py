@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from nmt.base.text import base_language
+from nmt.corpus.formats.software.entries import CATEGORIES
 from nmt.segments.spans import Code, Part, Segment, codes_of, merged, written
 
-CATEGORIES = ("zero", "one", "two", "few", "many", "other")
 # Models tend to spell out the smallest numbers.
 EXAMPLES = (*range(21, 100), *range(1, 21), 0, *range(100, 200), 1_000_000)
 # Beyond these limits, the number of sentences would multiply too far. The branches are then translated as they stand.

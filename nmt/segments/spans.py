@@ -92,8 +92,13 @@ def spliced(segment: Segment, splices: Iterable[Splice]) -> Segment:
 
 
 def apply_edits(text: str, edits: Iterable[Edit]) -> str:
-    """Do to a text what `spliced` does to a segment."""
-    return text_of(spliced([text], ((start, end, [new_text]) for start, end, new_text in edits)))
+    """Do to a text what `spliced` does to a segment. This makes no list of its characters, so it suits a whole file."""
+    pieces = []
+    position = 0
+    for start, end, new_text in sorted(edits, key=lambda edit: edit[:2]):
+        pieces += [text[position:start], new_text]
+        position = max(position, end)
+    return "".join([*pieces, text[position:]])
 
 
 def overlaps(span: Span, others: Iterable[Span]) -> bool:

@@ -72,7 +72,7 @@ class Finisher:
         for draft in broken:
             draft.segment = draft.segment or draft.sentence.segment  # The model has said nothing but syntax.
         return [
-            [finished(hypothesis, draft.sentence, draft.segment) for hypothesis, draft in zip(*pair, strict=True)]
+            [_finished(hypothesis, draft.sentence, draft.segment) for hypothesis, draft in zip(*pair, strict=True)]
             for pair in zip(nbest_lists, draft_lists, strict=True)
         ]
 
@@ -89,7 +89,7 @@ class Finisher:
             )
             adds_no_attribute = text.count("=") <= sentence.source.count("=")
             if has_copies and adds_no_attribute and keeps_promises(source, [written(segment)], sentence.kinds):
-                sound.append(finished(hypothesis, sentence, segment))
+                sound.append(_finished(hypothesis, sentence, segment))
             elif not sound:
                 break
         return sound
@@ -231,7 +231,7 @@ def _with_tags_of(source: Segment, translation: Segment) -> Segment:
     return [replacements.get(part, part) if isinstance(part, Code) else part for part in translation]
 
 
-def finished(hypothesis: Hypothesis, sentence: Sentence, segment: Segment) -> Finished:
+def _finished(hypothesis: Hypothesis, sentence: Sentence, segment: Segment) -> Finished:
     """Give a hypothesis its final text, and an alignment that counts the words as they are written."""
     text = written(segment)
     as_written = sentence.written or sentence.segment

@@ -262,7 +262,7 @@ def test_an_amount_may_follow_the_custom_of_the_target_but_keeps_its_digits_and_
     assert scripted({line: output}).translate([line]) == [output if is_kept else line]
 
 
-@pytest.mark.parametrize("around", ["Issue #5 has", "Order #{id} has", "In '{'a'}' are"])
+@pytest.mark.parametrize("around", ["Seat #5 has", "Order #{id} has", "In '{'a'}' are"])
 def test_what_stands_around_a_plural_keeps_its_meaning(around):
     [translation] = scripted({"file": "Datei"}).translate([f"{around} {{n, plural, one {{# file}} other {{# files}}}}"])
     counts = str(Parser().parse(translation)).count("'hash': True")
