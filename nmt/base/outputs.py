@@ -13,7 +13,7 @@ from nmt.base.errors import UserError
 from nmt.base.settings import described, only_with
 
 # In any command, these settings name the files and folders that it reads.
-_TEXT_SETTINGS = ("input", "src", "tgt", "ref", "tests", "hyp", "gold", "glossary", "memory", "human")
+_TEXT_SETTINGS = ("input", "src", "tgt", "ref", "tests", "hyp", "gold", "glossary", "memory", "corrections", "human")
 _MODEL_SETTINGS = ("checkpoint", "reverse", "systems")
 _FILES_OF_MODELS = (
     *("best/**/*", "checkpoints/**/*", "data/**/*", "run.json", "config.yaml", "metrics.jsonl"),

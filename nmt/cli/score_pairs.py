@@ -24,6 +24,7 @@ from nmt.corpus.settings import ReadSettings
 from nmt.corpus.units import Corpus, Pair, well_formed_units
 from nmt.translation.settings import DecodingSettings
 from nmt.translation.translator import Translator
+from nmt.workflows.aids import MODEL_ALONE
 from nmt.workflows.load import open_model, require_reverse_model
 from nmt.workflows.unused import unused_by_command
 
@@ -43,10 +44,10 @@ def run(invocation: Invocation) -> None:
     settings = build_settings(Settings, invocation.values)
     checkpoint = required(settings.checkpoint, "checkpoint=RUN_FOLDER")
     files = settings.input or [piped_input("input=FILE")]
-    direct = open_model(checkpoint, settings, languages=settings.languages)
+    direct = open_model(checkpoint, settings, MODEL_ALONE, settings.languages)
     reverse = None
     if settings.reverse:
-        reverse = open_model(settings.reverse, settings, languages=(direct.info.tgt_lang, direct.info.src_lang))
+        reverse = open_model(settings.reverse, settings, MODEL_ALONE, (direct.info.tgt_lang, direct.info.src_lang))
         require_reverse_model(settings.reverse, direct.info.tgt_lang)
     models = [*checkpoint, *filter(None, [settings.reverse])]
     warn_unused(invocation.given, unused_by_command(settings, models, corpora=files))

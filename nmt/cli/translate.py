@@ -20,15 +20,16 @@ from nmt.corpus.streams import STDIN, require_file
 from nmt.translation.hypothesis import Hypothesis
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings, SearchSettings
+from nmt.workflows.aids import AidSettings
 from nmt.workflows.comparing.names import short_names
-from nmt.workflows.load import GlossarySettings, open_model
+from nmt.workflows.load import open_model
 from nmt.workflows.unused import unused_by_command
 
 _MOST_LINES_PLOTTED = 200  # A browser is slow to lay out more.
 
 
 @dataclass(frozen=True)
-class Settings(OutputSettings, GlossarySettings, ReadSettings, DecodingSettings):
+class Settings(OutputSettings, AidSettings, ReadSettings, DecodingSettings):
     checkpoint: list[str] = described([], "run or model folder; several for an ensemble")
     input: str = described(STDIN, "file to translate; - for standard input")
     nbest: PositiveInt = described(1, "translations of each line")
@@ -49,7 +50,7 @@ def run(invocation: Invocation) -> None:
         require_file(settings.input)
     search = replace(settings.search, align=True) if settings.plot else settings.search
     with open_output(settings) as output, open_output(settings, "plot") if settings.plot else nullcontext() as plot:
-        translator = open_model(checkpoint, settings, settings.glossary, settings.glossary_encoding, settings.languages)
+        translator = open_model(checkpoint, settings, settings.aids, settings.languages)
         if plot and (reason := translator.unused_search_settings(search).get("search.align")):
             raise UserError(f"plot= has nothing to draw {reason}; leave it out")
         warn_unused(invocation.given, unused_by_command(settings, checkpoint, [settings.input], translator=translator))
@@ -102,7 +103,8 @@ def _as_json(hypothesis: Hypothesis) -> dict[str, Any]:
         "attention": hypothesis.attention._asdict() if hypothesis.attention else None,
     }
     present = {key: value for key, value in optional.items() if value}
-    return {"text": hypothesis.text, "score": hypothesis.score, **present}
+    always = ("text", "score", "origin", "match", "confidence")
+    return {name: getattr(hypothesis, name) for name in always} | present
 
 
 COMMAND = Command("translate", run, Settings, ("search",))

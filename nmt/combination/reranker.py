@@ -44,6 +44,7 @@ class Reranker(Translator):
         self.info = self.direct.info
         self.searches = self.direct.searches
         self.known_words = self.direct.known_words
+        self.matches_read = self.direct.matches_read
 
     def unused_search_settings(self, search: SearchSettings) -> Unused:
         wider_search, _ = self.direct_search(search, 1)

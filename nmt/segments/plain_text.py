@@ -109,6 +109,15 @@ def without_markup(line: str, is_one_word: Callable[[str, str], bool]) -> str:
     return plain_text(segment, lambda code: "" if code.kind in _MARKUP else written([code])).text
 
 
+def pair_without_markup(pair: tuple[str, str]) -> tuple[str, str]:
+    """Return a source and its translation `without_markup`. An identifier such as `user_name` is on both sides."""
+
+    def plain(text: str, other_side: str) -> str:
+        return without_markup(text, lambda before, after: f"{before}_{after}" not in other_side)
+
+    return plain(*pair), plain(*pair[::-1])
+
+
 def _separates(run: list[Code], before: str, after: str) -> bool:
     """Return whether codes stand between two words, as in `one<br>two`, and not inside one, as in `<b>F</b>ile`."""
     run = [code for code in run if code.role != "key"]

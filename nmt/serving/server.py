@@ -57,7 +57,7 @@ def run_server(settings: ServeSettings) -> None:
 
 def _load(path: Path, settings: ServeSettings) -> list[Translator]:
     languages = (settings.src_lang, settings.tgt_lang)
-    translators = open_every_direction(path, settings, settings.glossary, settings.glossary_encoding, languages)
+    translators = open_every_direction(path, settings, settings.aids, languages)
     for translator in translators:
         # This loads the model's kernels, and shows at once if the model does not offer the search.
         translator.translate(["a"], settings.search)

@@ -5,11 +5,11 @@ from typing import Annotated
 
 from nmt.base.settings import PositiveFloat, PositiveInt, Range, described
 from nmt.translation.settings import DecodingSettings, SearchSettings
-from nmt.workflows.load import GlossarySettings
+from nmt.workflows.aids import AidSettings
 
 
 @dataclass(frozen=True)
-class ServeSettings(GlossarySettings, DecodingSettings):
+class ServeSettings(AidSettings, DecodingSettings):
     checkpoint: list[str] = described([], "run or model folders, each served by itself")
     src_lang: str | None = described(None, "only this source of a multilingual model")
     tgt_lang: str | None = described(None, "only this target of a multilingual model")

@@ -3,12 +3,15 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise, product
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 from nmt.base.sentences import space_after
 from nmt.segments.spans import Part, merged, written
 from nmt.translation.masking import MaskedSource
 from nmt.translation.word_alignment import Link
+
+# From the one that needs the most review to the one that needs the least.
+Origin = Literal["model", "repaired", "memory"]
 
 
 class Segment(NamedTuple):
@@ -37,6 +40,10 @@ class Hypothesis:
 
     A hierarchical model fills in `derivation` in place of `segments`. It lists the rules from the top down, and each is
     followed by those that fill its gaps, in target order.
+
+    `origin` is "memory" for an approved translation, "repaired" if the model has read a near match, and else "model".
+    `match` says in per cent how like the source the memory's best entry is, and is 0 if that is less than half.
+    `confidence` goes from 0 to 100, and is None for a model that has not been calibrated.
     """
 
     text: str
@@ -46,6 +53,9 @@ class Hypothesis:
     alignment: tuple[Link, ...] = ()
     attention: Attention | None = field(default=None, hash=False)
     derivation: tuple[Segment, ...] = ()
+    origin: Origin = "model"
+    match: int = 0
+    confidence: int | None = None
 
 
 class PairScore(NamedTuple):
@@ -122,9 +132,17 @@ def _concatenate(sentences: Sequence[TranslatedSentence], chosen: Sequence[Finis
     segments = _concatenate_segments(hypothesis.segments for hypothesis in hypotheses)
     derivation = _concatenate_segments(hypothesis.derivation for hypothesis in hypotheses)
     attention = _concatenate_attention([hypothesis.attention for hypothesis in hypotheses if hypothesis.attention])
-    return Finished(
-        Hypothesis(written(parts), score, features, segments, tuple(dict.fromkeys(links)), attention, derivation), parts
-    )
+    line = Hypothesis(written(parts), score, features, segments, tuple(dict.fromkeys(links)), attention, derivation)
+    return Finished(_with_origin(line, sentences, hypotheses), parts)
+
+
+def _with_origin(line: Hypothesis, sentences: Sequence[TranslatedSentence], hypotheses: list[Hypothesis]) -> Hypothesis:
+    """A line has the weakest origin of its sentences, and the mean of their matches by their letters."""
+    letters = [sum(map(str.isalpha, sentence.source)) for sentence in sentences]
+    weighted = [(count, part) for count, part in zip(letters, hypotheses, strict=True) if count or not any(letters)]
+    origin = min((part.origin for _, part in weighted), key=get_args(Origin).index, default="model")
+    match = sum((count or 1) * part.match for count, part in weighted) // (sum(letters) or len(weighted) or 1)
+    return replace(line, origin=origin, match=match)
 
 
 def _with_harmless_apostrophes(parts: list[Part]) -> list[Part]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import count, pairwise
 
 from nmt.base.text import normalize_spaces
+from nmt.translation.memory.matches import MatchedText, matches_of
 from nmt.translation.terms import Term
 
 # A mask is the smallest number from this one on that the sentence and its terms do not already contain.
@@ -32,7 +33,8 @@ class MaskedSource:
             if after[:1].isalnum():
                 after = " " + after
             sentence = before + mask + after
-        self.source = sentence
+        matches = matches_of(self._original)
+        self.source = MatchedText(sentence, matches) if matches else sentence
 
     def restore(self, text: str, as_source: bool = False) -> str:
         """Replace the first occurrence of each mask in `text` with its term's translation, and delete any repeats.

@@ -1,7 +1,7 @@
 """Turns a line or a document's segment into the sentences that a model reads."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count, pairwise
 
@@ -32,6 +32,8 @@ from nmt.translation.casing import usual_case
 from nmt.translation.glossary import Glossary
 from nmt.translation.known_words import KnownWords
 from nmt.translation.masking import FIRST_MASK
+from nmt.translation.memory.entries import Memory
+from nmt.translation.memory.matches import Match
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import SearchSettings
 from nmt.translation.terms import Term
@@ -63,6 +65,8 @@ class Sentence:
     remembered: str | None = None  # the translation of its plain text in the memory
     in_capitals: bool = False
     written: Segment | None = None  # `segment` before its typography was adapted
+    is_exact: bool = False  # `result` is from the memory.
+    matches: Sequence[Match] = ()  # the near ones, best first
 
     @property
     def source(self) -> str:
@@ -81,8 +85,8 @@ class Sentence:
         return bool(codes) and all(are_tags)
 
 
-def _finished(segment: Segment, result: Segment) -> Sentence:
-    return Sentence(segment, PlainText("", [], ()), [], result=result)
+def _finished(segment: Segment, result: Segment, is_exact: bool = False) -> Sentence:
+    return Sentence(segment, PlainText("", [], ()), [], result=result, is_exact=is_exact)
 
 
 @dataclass(frozen=True)
@@ -92,7 +96,8 @@ class LineReader:
     info: ModelInfo
     known: KnownWords
     glossary: Glossary
-    memory: Mapping[str, str]
+    memory: Memory
+    matches_read: int  # for each sentence, by the model
     search: SearchSettings
     protects: bool
     knows_paragraphs: bool
@@ -103,9 +108,7 @@ class LineReader:
         if not self.protects and not any(codes_of(segment)):
             line = written(segment)
             texts = (line[start:end].strip() for start, end in pairwise([0, *self._starts(line), len(line)]))
-            return [
-                Sentence([text], plain_text([text], as_written), self.glossary.find(text)) for text in texts if text
-            ]
+            return [self._from_memory([text]) or self._unprotected(text) for text in texts if text]
         segment = parse(segment)
         if "choice" in (kinds := kinds_of(segment)):
             segment = with_whole_branches(segment, self.info.tgt_lang)
@@ -116,12 +119,19 @@ class LineReader:
             sentences += [first, *others]
         return sentences
 
+    def _unprotected(self, text: str) -> Sentence:
+        return Sentence([text], plain_text([text], as_written), self.glossary.find(text), matches=self._near([text]))
+
+    def _near(self, segment: Segment) -> list[Match]:
+        return self.memory.near(written(segment), max(1, self.matches_read)) if self.memory else []
+
     def _from_memory(self, segment: Segment) -> Sentence | None:
-        translation = self.memory.get(normalize_spaces(written(segment))) if self.memory else None
+        translation = self.memory.translations.get(normalize_spaces(written(segment))) if self.memory else None
         if translation is None:
             return None
         text = written(segment)
-        return _finished(segment, [text[: len(text) - len(text.lstrip())], translation, text[len(text.rstrip()) :]])
+        result: Segment = [text[: len(text) - len(text.lstrip())], translation, text[len(text.rstrip()) :]]
+        return _finished(segment, result, is_exact=True)
 
     def _sentences_of(self, passage: Segment, kinds: frozenset[str]) -> list[Sentence]:
         if not self.info.habits.copies_numbers:
@@ -130,7 +140,7 @@ class LineReader:
             return [remembered]
         passage = with_accelerator(passage, self._is_one_word)
         plain = plain_text(passage, self._rough_reading)
-        is_remembered = self.memory and plain_text(passage, as_written).text in self.memory
+        is_remembered = self.memory and plain_text(passage, as_written).text in self.memory.translations
         starts = [] if is_remembered else self._starts(plain.text)
         inside_atoms = {offset for atom in plain.atoms for offset in range(atom.start + 1, atom.end)}
         if not (starts := [plain.origins[start] for start in starts if start not in inside_atoms]):
@@ -149,9 +159,9 @@ class LineReader:
             if remembered := self._from_memory(segment):
                 return remembered
             plain = plain_text(segment, as_written)
-            if plain.text in self.memory:
+            if plain.text in self.memory.translations:
                 hidden = plain._replace(marks=[mark for mark in plain.marks if mark.is_hidden])
-                return Sentence(segment, hidden, [], remembered=self.memory[plain.text])
+                return Sentence(segment, hidden, [], remembered=self.memory.translations[plain.text])
         adapted = self._with_terms_as_codes(segment)
         if not (_LETTER.search(text_of(adapted)) or "term" in kinds_of(adapted) or self.glossary.find(flat(adapted))):
             return _finished(segment, segment)
@@ -170,7 +180,8 @@ class LineReader:
         source, in_capitals = usual_case(text, kept + cased, self.known, self.info.src_lang)
         terms = self.glossary.find(source, kept) + [self._term_of(atom, source) for atom in plain.atoms]
         plain = PlainText(source, [mark for mark in plain.marks if mark.code.kind != "term"], ())
-        return Sentence(adapted, plain, sorted(terms), kinds, in_capitals=in_capitals, written=segment)
+        matches = self._near(segment)
+        return Sentence(adapted, plain, sorted(terms), kinds, in_capitals=in_capitals, written=segment, matches=matches)
 
     def _with_terms_as_codes(self, segment: Segment) -> Segment:
         """Keep the glossary's terms as they are, where they have marks that would be parsed or adapted."""

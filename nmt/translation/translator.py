@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
-from types import MappingProxyType
 from typing import Self
 
 from nmt.base.errors import UserError
@@ -16,6 +15,9 @@ from nmt.translation.glossary import Glossary
 from nmt.translation.hypothesis import Finished, Hypothesis, PairScore, TranslatedSentence, join_nbest_lists, unmask
 from nmt.translation.known_words import KnownWords
 from nmt.translation.masking import MaskedSource
+from nmt.translation.memory.corrections import Corrections
+from nmt.translation.memory.entries import Memory
+from nmt.translation.memory.matches import MatchedText
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.searches import Searches
 from nmt.translation.sentence import LineReader, Sentence
@@ -35,7 +37,9 @@ class Translator(ABC):
     """
 
     glossary = Glossary()
-    memory: Mapping[str, str] = MappingProxyType({})  # These translations are reused for exactly the same source.
+    memory = Memory()
+    corrections: Corrections | None = None
+    matches_read = 0  # `_search` gets each sentence as a `MatchedText`, with up to this many near matches.
     searches: Searches | None = None
     known_words = KnownWords()
     # Lines are kept whole if this share of the training lines had several sentences. A network may drop one of them.
@@ -75,7 +79,8 @@ class Translator(ABC):
         """Return what cuts a segment into sentences. That is the first step, for a caller that works in turns."""
         knows_paragraphs = self.info.habits.paragraph_share >= self.least_paragraph_share
         protects = search.protect and self.info.habits.has_letters
-        return LineReader(self.info, self.known_words, self.glossary, self.memory, search, protects, knows_paragraphs)
+        aids = (self.glossary, self.memory, self.matches_read)
+        return LineReader(self.info, self.known_words, *aids, search, protects, knows_paragraphs)
 
     def translate_sentences(
         self, sentences: list[Sentence], search: SearchSettings, n: int
@@ -86,9 +91,20 @@ class Translator(ABC):
         def with_nbest(sentence: Sentence) -> TranslatedSentence:
             source = written(sentence.segment)
             nbest = next(found) if sentence.result is None else [_without_model(source, sentence.result, search)]
+            nbest = [Finished(self._with_origin(hypothesis, sentence), segment) for hypothesis, segment in nbest]
             return TranslatedSentence(source, nbest, sentence.before)
 
         return list(map(with_nbest, sentences))
+
+    def correct(self, source: str, translation: str) -> None:
+        """Use `translation` for `source` from now on, and keep it in the file that `corrections` has named."""
+        if self.corrections is None:
+            raise UserError("there is no file to keep the correction in; open the model with corrections=FILE.tmx")
+        pair = clean_line(source), clean_line(translation)
+        if not all(pair):
+            raise UserError("a correction needs both a source and its translation, and one of them is empty")
+        self.corrections.append(pair)
+        self.memory.overrule(*pair)
 
     def score_pairs(self, sources: Sequence[str], targets: Sequence[str]) -> list[PairScore]:
         """Return how likely the model finds each target as the translation of its source."""
@@ -148,6 +164,22 @@ class Translator(ABC):
         self._warned = self._warned.union(new.items())
         warn_unused(given, new)
 
+    def _with_origin(self, hypothesis: Hypothesis, sentence: Sentence) -> Hypothesis:
+        if sentence.is_exact or sentence.remembered:
+            return replace(hypothesis, origin="memory", match=100 if sentence.is_exact else 99)
+        if not sentence.matches:
+            return hypothesis
+        return replace(
+            hypothesis, origin="repaired" if self.matches_read else "model", match=sentence.matches[0].percent
+        )
+
+    def _as_read(self, sentence: Sentence, with_tags: bool = False) -> str:
+        """Return the text that the model searches from."""
+        text = written(sentence.segment) if with_tags else sentence.source
+        if not (self.matches_read and sentence.matches):
+            return text
+        return MatchedText(text, (match if with_tags else match.without_markup() for match in sentence.matches))
+
     def _finished(self, sentences: list[Sentence], search: SearchSettings, n: int) -> list[list[Finished]]:
         """Return the drafts with their wording mended and their codes in place."""
         from nmt.translation.finishing import Finisher  # It needs NumPy, which `import nmt` must not wait for.
@@ -157,7 +189,7 @@ class Translator(ABC):
 
         def drafts_of(indices: list[int]) -> list[list[Hypothesis]]:
             new = [sentences[i] for i in indices if not sentences[i].remembered]
-            found = iter(self._drafts([item.source for item in new], [item.terms for item in new], search, n))
+            found = iter(self._drafts(list(map(self._as_read, new)), [item.terms for item in new], search, n))
             return [[Hypothesis(text, 0.0)] if (text := sentences[i].remembered) else next(found) for i in indices]
 
         nbest_lists: list[list[Finished]] = [[] for _ in sentences]
@@ -169,7 +201,7 @@ class Translator(ABC):
             ]
         finisher = Finisher(self.info, self.known_words, self.link_tokens, translate_quickly)
         tagged = [i for i, sentence in enumerate(sentences) if sentence.is_readable_as_written(self.known_words)]
-        as_written = [written(sentences[i].segment) for i in tagged]
+        as_written = [self._as_read(sentences[i], with_tags=True) for i in tagged]
         for i, nbest in zip(tagged, self._drafts(as_written, [[] for _ in tagged], search, n), strict=True):
             nbest_lists[i] = finisher.finish_as_written(sentences[i], nbest)
         rest = [i for i, nbest in enumerate(nbest_lists) if not nbest]

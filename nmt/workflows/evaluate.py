@@ -25,7 +25,8 @@ from nmt.runs.history import seen_by
 from nmt.translation.directions import choose_direction, direction_of
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings, Precision, Search, SearchSettings
-from nmt.workflows.load import GlossarySource, is_glossary_file, open_model
+from nmt.workflows.aids import Aids, GlossarySource, is_glossary_file
+from nmt.workflows.load import open_model
 from nmt.workflows.swapped_sides import refuse_swapped_test_set
 from nmt.workflows.training.plan import stored_plan
 from nmt.workflows.unused import unused_by_command
@@ -173,7 +174,8 @@ def _translate_and_score(
     checkpoint: Location | Sequence[Location], task: EvaluationTask, data: _TestData
 ) -> Evaluation:
     settings = task.settings
-    translator = open_model(checkpoint, settings, task.glossary, settings.glossary_encoding, task.languages)
+    aids = Aids(task.glossary, settings.glossary_encoding, tested=data.sources)
+    translator = open_model(checkpoint, settings, aids, task.languages)
     translations = translator.translate(data.sources, settings.search)
     if task.sources is not None:
         refuse_swapped_test_set(translator, data.sources, data.references[0], translations)

@@ -18,6 +18,7 @@ from nmt.runs.checkpoint_paths import model_info
 from nmt.translation.directions import choose_direction
 from nmt.translation.settings import DecodingSettings, SearchSettings
 from nmt.translation.translator import Translator
+from nmt.workflows.aids import MODEL_ALONE
 from nmt.workflows.load import open_model
 
 _SAMPLE_PAIRS = 24
@@ -65,7 +66,7 @@ def refuse_swapped_corpus(data: DataSettings, model: str, hardware: DecodingSett
     if any(map(different_languages, data.languages, (info.src_lang, info.tgt_lang))):
         return
     with mute_logs():
-        translator = open_model(model, hardware, languages=data.languages)
+        translator = open_model(model, hardware, MODEL_ALONE, data.languages)
         for files in (group for paths in data.files().values() for group in group_paths(paths, data)):
             if are_swapped(translator, _first_pairs(files, data)):
                 remedy = "swap the two" if len(files) == 2 else "add 'data.columns=[2,1]'"

@@ -24,7 +24,7 @@ from nmt.base.outputs import (
     writing,
 )
 from nmt.base.progress import progress_bar
-from nmt.base.settings import build_settings, described, given_names, only_with
+from nmt.base.settings import build_settings, described, given_names
 from nmt.base.unused import warn_unused
 from nmt.corpus.settings import ReadSettings
 from nmt.documents.distinct import DistinctSegments
@@ -34,23 +34,22 @@ from nmt.documents.formats import FORMATS, MAX_BYTES, SUFFIXES, DocumentFormat, 
 from nmt.documents.markdown_anchors import linked_fragments
 from nmt.segments.plain_text import without_markup
 from nmt.segments.spans import CODE, Segment, codes_of, text_of, written
-from nmt.translation.memory import Memory
+from nmt.translation.memory.entries import Memory
 from nmt.translation.settings import DecodingSettings, SearchSettings
 from nmt.translation.translator import Translator, clean_line
-from nmt.workflows.load import GlossarySettings, open_model, read_memory
+from nmt.workflows.aids import AidSettings
+from nmt.workflows.load import open_model
 from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, unused_by_command
 
 _SEGMENTS_AT_ONCE = 256  # Progress is shown after this many.
 
 
 @dataclass(frozen=True)
-class TranslateFileSettings(OutputSettings, GlossarySettings, DecodingSettings):
+class TranslateFileSettings(OutputSettings, AidSettings, DecodingSettings):
     checkpoint: list[str] = described([], "run or model folder; several for an ensemble")
     input: str | None = described(None, "document, or folder of documents")
     input_format: DocumentFormat | None = described(None, "format; by default from each file's extension")
     encoding: str | None = described(None, "encoding of text without a byte-order mark, such as cp1252")
-    memory: list[str] | None = described(None, "corpus whose exact matches are used; one file, or [source,target]")
-    memory_encoding: str | None = described(None, "encoding of that corpus", only_with("memory"))
     search: SearchSettings = SearchSettings()
     src_lang: str | None = described(None, "source language, for a multilingual model")
     tgt_lang: str | None = described(None, "target language, for a multilingual model")
@@ -74,12 +73,11 @@ def translate_file(
         target = _plan_file(source, target, options)
 
     reading = ReadSettings(options.src_lang, options.tgt_lang)
-    translator = open_model(options.checkpoint, options, options.glossary, options.glossary_encoding, reading.languages)
+    translator = open_model(options.checkpoint, options, options.aids, reading.languages)
     unused = unused_by_command(options, options.checkpoint, translator=translator) | ALIGNMENT_NOT_SHOWN
     unused["search.protect"] = "on documents, whose markup is always kept"
     warn_unused(given_names(settings), unused)
-    memory = read_memory(options.memory, options.memory_encoding, translator.info) if options.memory else Memory([])
-    files = _FileTranslator(translator, memory, options)
+    files = _FileTranslator(translator, options)
     if content:
         return _translate_folder(files, content, source, target, options)
     files.translate(source, target)
@@ -89,15 +87,14 @@ def translate_file(
 class _FileTranslator:
     """Translates files, and remembers each segment, so that none is translated twice."""
 
-    def __init__(self, translator: Translator, memory: Memory, settings: TranslateFileSettings) -> None:
+    def __init__(self, translator: Translator, settings: TranslateFileSettings) -> None:
         self._translator = translator
         self.src_lang = ReadSettings(translator.info.src_lang).languages[0]
-        self._memory = memory
+        self._memory = translator.memory
         self._settings = settings
         self._search = replace(settings.search, protect=True, align=False)
         if translator.searches:
             translator.searches.require(self._search)
-        self._remembered = translator.memory = {**translator.memory, **memory.translations}
         self._translations: dict[Hashable, Segment] = {}
         self.linked: set[str] = set()  # the fragments in links between the files
 
@@ -133,7 +130,7 @@ class _FileTranslator:
         info = self._translator.info
         languages = ReadSettings(info.src_lang, info.tgt_lang).languages
         return SourceFile(
-            str(file), file.read_bytes(), *languages, encoding, linked=self.linked, remembered=self._remembered
+            str(file), file.read_bytes(), *languages, encoding, linked=self.linked, remembered=self._memory.translations
         )
 
     def _in_their_contexts(self, document: Document, translations: list[Segment]) -> list[Segment]:
@@ -155,12 +152,12 @@ class _FileTranslator:
         def is_matched(line: str) -> bool:
             return line in preferred or without_markup(line.replace(CODE, ""), lambda *_: True) in preferred
 
-        self._translator.memory = preferred
+        self._translator.memory = Memory(preferred)
         try:
             matched = {key: segment for key, segment in segments.items() if is_matched(clean_line(written(segment)))}
             return ChainMap(self._translate(matched), self._translations)
         finally:
-            self._translator.memory = self._remembered
+            self._translator.memory = self._memory
 
     def _translate(self, segments: Mapping[Hashable, Segment]) -> dict[Hashable, Segment]:
         nbest_lists = self._translator.translate_segments(segments.values(), 1, self._search)

@@ -21,6 +21,7 @@ from nmt.families import family_of_model
 from nmt.runs.checkpoint_paths import model_folder, model_info, run_of
 from nmt.runs.history import seen_by
 from nmt.translation.settings import DecodingSettings
+from nmt.workflows.aids import MODEL_ALONE
 from nmt.workflows.load import open_model, require_one_direction, require_reverse_model
 from nmt.workflows.training.parts import copy_model
 from nmt.workflows.unused import unused_by_command
@@ -67,8 +68,8 @@ def tune_reranker(checkpoint: Location | None, **settings: Any) -> Path:
     reading = options.with_default_languages(info.src_lang, info.tgt_lang)
     tuning_set = _tuning_set(corpus, options.src, options.ref, reading)
     lm_text = _language_model_text(corpus, options.lm, reading, tuning_set)
-    direct_model = open_model(direct, options)
-    reverse_model = open_model(reverse, options)
+    direct_model = open_model(direct, options, MODEL_ALONE)
+    reverse_model = open_model(reverse, options, MODEL_ALONE)
     with atomic_write(out.resolve()) as folder:
         for part, model in zip(RerankerFamily.parts, (direct, reverse), strict=True):
             copy_model(model, folder / part)

@@ -16,6 +16,7 @@ from nmt.runs.folder import RunFolder
 from nmt.segments.parser import parse
 from nmt.segments.plain_text import as_written, plain_text
 from nmt.segments.spans import Code, codes_of, written
+from nmt.translation.memory.entries import Memory
 
 _MODEL_ALONE = {"protect": False, "split_sentences": False}
 _MOST_LINES = 1000
@@ -73,7 +74,7 @@ def _report_tags(model: nmt.Translator, sources: list[str], references: list[str
     print(f"  Lines whose tags all come out once, nested as before: {whole} of {len(tagged)}")
     _report_pairs("In the translations", [translations[i] for i in tagged], [references[i] for i in tagged])
     # With the reference as the translation, only the placing of the tags is measured.
-    model.memory = {_plain(sources[index]): _plain(references[index]) for index in tagged}
+    model.memory = Memory({_plain(sources[index]): _plain(references[index]) for index in tagged})
     _report_pairs(
         "Put into the references", model.translate([sources[i] for i in tagged]), [references[i] for i in tagged]
     )

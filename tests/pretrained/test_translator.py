@@ -177,7 +177,7 @@ def test_a_server_offers_the_directions_that_are_left_open(tiny_pretrained):
     from nmt.workflows.load import open_every_direction
 
     def offered(kind, *languages):
-        models = open_every_direction(tiny_pretrained(kind), DecodingSettings(), None, None, languages)
+        models = open_every_direction(tiny_pretrained(kind), DecodingSettings(), languages=languages)
         return [f"{model.info.src_lang}-{model.info.tgt_lang}" for model in models]
 
     assert (offered("t5", None, None), offered("nllb", "ja", "de")) == (["en-de", "en-fr"], ["ja-de"])

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from nmt.base.sentences import split_sentences
 from nmt.translation.glossary import Glossary
 from nmt.translation.habits import measure_habits
+from nmt.translation.memory.entries import Memory
 from nmt.translation.model_info import Habits
 from tests.support import scripted
 
@@ -197,7 +198,7 @@ def test_a_glossary_term_keeps_its_symbols_and_its_numbers():
 
 def test_a_memory_gives_whole_lines_and_single_sentences_with_their_tags():
     model = scripted(WORDS)
-    model.memory = {"One. Two.": "Eins und zwei.", "See Paris now.": "Besuche jetzt Paris."}
+    model.memory = Memory({"One. Two.": "Eins und zwei.", "See Paris now.": "Besuche jetzt Paris."})
     lines = ["One. Two.", "See <b>Paris</b> now. The dog runs."]
     assert model.translate(lines) == ["Eins und zwei.", "Besuche jetzt <b>Paris</b>. The Hund rennt."]
     assert not any("See" in text or "One" in text for text in model.seen)

@@ -83,6 +83,7 @@ class HybridTranslator(Translator):
     def __post_init__(self) -> None:
         self._subwords = self.neural.spec.vocabularies.target
         self.known_words = self.neural.known_words
+        self.matches_read = self.neural.matches_read
 
     def unused_search_settings(self, search: SearchSettings) -> Unused:
         unused = super().unused_search_settings(search)

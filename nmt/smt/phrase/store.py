@@ -29,6 +29,7 @@ from nmt.smt.phrase.suffix_array.table import SUMMARY_FILE, SuffixArrayTable
 from nmt.smt.phrase.table import PhraseTable
 from nmt.smt.phrase.translator import PhraseTranslator
 from nmt.smt.sentences import Sentences
+from nmt.translation.memory.entries import Memory
 from nmt.translation.model_info import ModelInfo
 
 Translator = TypeVar("Translator", bound=LogLinearTranslator)
@@ -113,7 +114,7 @@ def open_translator(model: Path, info: ModelInfo, threads: int | None) -> Phrase
     automaton, token_maps, groups = open_sequence_models(model)
     decoder = Decoder(open_table(model), automaton, token_maps)
     translator = PhraseTranslator(info, open_languages(model), decoder, groups, threads)
-    translator.memory = open_memory(model)
+    translator.memory = Memory(open_memory(model))
     return translator
 
 

@@ -59,7 +59,7 @@ def add_translations(settings: PhraseSettings, corpus: PreparedCorpus, info: Mod
     def build_words(folder: Path) -> None:
         pairs = list(corpus.pairs("train"))
         extend_words(old_model, pairs, folder)
-        write_json(folder / store.MEMORY_FILE, {**old.memory, **dict(pairs)})
+        write_json(folder / store.MEMORY_FILE, {**old.memory.translations, **dict(pairs)})
 
     stages.run("words", model / store.WORDS, build_words)
     languages = store.open_languages(model)

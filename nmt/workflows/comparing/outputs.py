@@ -26,6 +26,7 @@ from nmt.runs.checkpoint_paths import model_folder, model_info, run_of
 from nmt.runs.folder import RunFolder
 from nmt.translation.directions import choose_direction, direction_of
 from nmt.translation.settings import SearchSettings
+from nmt.workflows.aids import Aids
 from nmt.workflows.comparing.settings import SystemsSettings
 from nmt.workflows.comparing.systems import SystemSet, is_model
 from nmt.workflows.evaluate import overlap_with
@@ -144,7 +145,7 @@ def _as_file(record: dict[str, Any]) -> bytes:
 
 
 def _translate(path: Path, sources: list[str], references: list[str], settings: SystemsSettings) -> dict[str, Any]:
-    translator = open_model(path, settings, languages=settings.languages)
+    translator = open_model(path, settings, Aids(tested=sources), settings.languages)
     translator.translate(sources[:1], settings.search)  # This loads the kernels, which must not count as decoding.
     start = time.perf_counter()
     translations = translator.translate(sources, settings.search)
@@ -172,7 +173,9 @@ def draw_sentences(
     record = json.loads(cache_file.read_bytes())
     figures = record.setdefault("figures", {})
     if missing := [sentence for sentence in sentences if str(sentence) not in figures]:
-        translator = open_model(system.outputs[0].path, settings, languages=settings.languages)
+        translator = open_model(
+            system.outputs[0].path, settings, Aids(tested=test_set.sources or []), settings.languages
+        )
         sources = [(test_set.sources or [])[sentence] for sentence in missing]
         for sentence, [best] in zip(
             missing, translator.nbest(sources, 1, replace(settings.search, align=True)), strict=True

@@ -21,7 +21,7 @@ from nmt.runs.checkpoint_paths import model_info, run_of
 from nmt.runs.folder import RunFolder
 from nmt.runs.plan import RunPlan
 from nmt.runs.settings import RunSettings
-from nmt.segments.plain_text import without_markup
+from nmt.segments.plain_text import pair_without_markup
 from nmt.translation.directions import direction_of
 from nmt.translation.model_info import ModelInfo
 from nmt.workflows.training.ancestors import ancestry_for_split
@@ -84,7 +84,7 @@ def plain_corpus(corpus: "PreparedCorpus", folder: Path) -> "PreparedCorpus":
     from nmt.corpus.prepared import rewrite_corpus
 
     sample = corpus.sample(_CHARACTERS_FOR_MARKUP)
-    share = sum(_without_markup(pair) != pair for pair in sample) / len(sample)
+    share = sum(pair_without_markup(pair) != pair for pair in sample) / len(sample)
     if share < _LEAST_SHARE_WITH_MARKUP:
         return corpus
     key = cache_key_of(corpus.folder)
@@ -97,17 +97,7 @@ def plain_corpus(corpus: "PreparedCorpus", folder: Path) -> "PreparedCorpus":
 
 def _plain_pairs(corpus: "PreparedCorpus", split: str) -> Iterator[Pair]:
     """Return the plain pairs, without those that get an empty side."""
-    return filter(all, map(_without_markup, corpus.pairs(split)))
-
-
-def _without_markup(pair: Pair) -> Pair:
-    source, target = pair
-    return _plain_side(source, target), _plain_side(target, source)
-
-
-def _plain_side(text: str, other_side: str) -> str:
-    # An identifier such as `user_name` is the same on both sides.
-    return without_markup(text, lambda before, after: f"{before}_{after}" not in other_side)
+    return filter(all, map(pair_without_markup, corpus.pairs(split)))
 
 
 def describe_model(settings: RunSettings, corpus: "PreparedCorpus", run: RunFolder) -> ModelInfo:

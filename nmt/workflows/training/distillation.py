@@ -20,6 +20,7 @@ from nmt.runs.folder import RunFolder
 from nmt.runs.plan import RunPlan
 from nmt.translation.directions import choose_direction
 from nmt.translation.translator import Translator
+from nmt.workflows.aids import MODEL_ALONE
 from nmt.workflows.load import open_model
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def distilled_corpus(plan: RunPlan, corpus: "PreparedCorpus", run: RunFolder) ->
 
     @cache
     def teacher_for(wanted: Languages) -> Translator:
-        return open_model(teachers, settings.hardware, languages=wanted)
+        return open_model(teachers, settings.hardware, MODEL_ALONE, wanted)
 
     def rewrite(part: "PreparedCorpus", split: str) -> Iterator[Pair]:
         if split != "train":

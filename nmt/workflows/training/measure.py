@@ -10,6 +10,7 @@ from nmt.base.logs import mute_logs
 from nmt.base.processes import answer_parent
 from nmt.runs.folder import RunFolder
 from nmt.runs.settings import RunSettings
+from nmt.workflows.aids import MODEL_ALONE
 from nmt.workflows.load import open_model
 from nmt.workflows.training.corpus import build_run_corpus
 from nmt.workflows.training.plan import draft_plan, with_inputs
@@ -47,7 +48,7 @@ def _measure(task: list[Any]) -> list[Any]:
 
 
 def _seconds_of_teacher(settings: RunSettings, corpus: "PreparedCorpus") -> float:
-    teacher = open_model(settings.teachers, settings.hardware, languages=settings.data.languages)
+    teacher = open_model(settings.teachers, settings.hardware, MODEL_ALONE, settings.data.languages)
     sources = [source for source, _ in corpus.parts[0].sample(_CHARACTERS_FOR_TEACHER)]
     teacher.translate(sources, settings.family_settings.teacher_search)  # The first search compiles kernels.
     start_time = time.monotonic()

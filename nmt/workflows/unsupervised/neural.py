@@ -84,7 +84,7 @@ def run_neural_rounds(
 
 
 def _open_round(folder: Path, run: RunSettings) -> Translate:
-    translators = open_every_direction(folder, run.hardware, None, None)
+    translators = open_every_direction(folder, run.hardware)
     search = SearchSettings("greedy", shortlist=True, batch_tokens=4096)
     return lambda side, lines: translators[side].translate(lines, search)
 

@@ -3,13 +3,19 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from threading import Lock
+from types import MappingProxyType
+from typing import TYPE_CHECKING, NamedTuple
 
 from nmt.base.text import normalize_spaces
-from nmt.corpus.units import Unit
+from nmt.corpus.units import Pair, Unit
 from nmt.segments.accelerators import accelerator_of, mark_of, place_accelerator, with_accelerator
 from nmt.segments.parser import parse
 from nmt.segments.spans import Code, Segment, text_of, written
+from nmt.translation.memory.matches import Match
+
+if TYPE_CHECKING:
+    from nmt.translation.memory.index import NearIndex
 
 
 class _Label(NamedTuple):
@@ -28,21 +34,68 @@ class _Entry(NamedTuple):
 class Memory:
     """Each source has a translation with the same kind of mark. One with a mark also answers for its plain text."""
 
-    def __init__(self, units: Iterable[Unit]) -> None:
+    def __init__(self, translations: Mapping[str, str] = MappingProxyType({})) -> None:
+        self.translations = dict(translations)
+        self._by_context: dict[str, list[_Entry]] = defaultdict(list)
+        self._overruled: set[str] = set()
+        self._index: NearIndex | None = None
+        self._indexing = Lock()  # A server takes corrections while it translates.
+
+    def __bool__(self) -> bool:
+        return bool(self.translations)
+
+    def extend(self, units: Iterable[Unit]) -> int:
+        """Add translations, which replace the earlier ones of their sources. Return how many there were."""
         entries = []
-        self._by_context: dict[str | None, list[_Entry]] = defaultdict(list)
         # Of two entries without dates, the later one is the newer.
         for unit in sorted(units, key=lambda unit: unit.date):
             source, target = normalize_spaces(unit.source), normalize_spaces(unit.target)
             if source and target:
                 entries.append(_entry(source, target))
-                self._by_context[unit.context].append(entries[-1])
-        self.translations = _choose(entries)
+                if unit.context is not None:
+                    self._by_context[unit.context].append(entries[-1])
+        self._update(_choose(entries))
+        return len(entries)
+
+    def extend_by_pairs(self, pairs: Iterable[Pair]) -> None:
+        self.extend(Unit(source, target, 0) for source, target in pairs)
+
+    def overrule(self, source: str, target: str) -> None:
+        """Add a translation that holds in every context."""
+        chosen = _choose([_entry(source, target)])
+        self._overruled.update(chosen)
+        self._update(chosen)
+
+    def forget(self, sources: Iterable[str]) -> None:
+        for source in sources:
+            self.translations.pop(normalize_spaces(source), None)
+        self._index = None
 
     def in_context(self, context: str | None) -> Mapping[str, str]:
         """Return a context's own translations, or none if they are all among `translations`."""
         own = _choose(self._by_context.get(context, [])) if context is not None else {}
+        own = {source: target for source, target in own.items() if source not in self._overruled}
         return own if any(self.translations.get(source) != target for source, target in own.items()) else {}
+
+    def near(self, text: str, count: int = 1) -> list[Match]:
+        """Return the entries that are most like `text`, best first. At least half of their words are the same."""
+        if not self.translations:
+            return []
+        with self._indexing:
+            if self._index is None:
+                from nmt.translation.memory.index import NearIndex  # It imports SciPy.
+
+                self._index = NearIndex(self.translations)
+            found = [(self._index.texts[row], similarity) for row, similarity in self._index.nearest(text, count)]
+        return [Match(source, self.translations[source], similarity) for source, similarity in found]
+
+    def _update(self, translations: Mapping[str, str]) -> None:
+        with self._indexing:
+            if self._index:
+                for source in translations:
+                    if source not in self.translations:
+                        self._index.append(source)
+            self.translations.update(translations)
 
 
 def _entry(source: str, target: str) -> _Entry:

@@ -1,0 +1,1 @@
+"""Approved translations: the exact ones, the near matches, and the file that keeps corrections."""
