@@ -7,10 +7,12 @@ from itertools import islice
 from typing import Self
 
 from nmt.base.errors import UserError
-from nmt.base.settings import given_names
+from nmt.base.settings import command_line, given_names
 from nmt.base.text import normalize_spaces, to_single_line
 from nmt.base.unused import Unused, warn_unused
 from nmt.segments.spans import Segment, merged, written
+from nmt.translation.confidence.calibration import CALIBRATION_FILE, Calibration, Calibrations, Scope
+from nmt.translation.confidence.signals import signals_of
 from nmt.translation.glossary import Glossary
 from nmt.translation.hypothesis import Finished, Hypothesis, PairScore, TranslatedSentence, join_nbest_lists, unmask
 from nmt.translation.known_words import KnownWords
@@ -39,7 +41,9 @@ class Translator(ABC):
     glossary = Glossary()
     memory = Memory()
     corrections: Corrections | None = None
+    calibrations = Calibrations()
     matches_read = 0  # `_search` gets each sentence as a `MatchedText`, with up to this many near matches.
+    is_remote = False  # Each sentence is a request to a server, so none is sent just to warm it up or to probe it.
     searches: Searches | None = None
     known_words = KnownWords()
     # Lines are kept whole if this share of the training lines had several sentences. A network may drop one of them.
@@ -87,14 +91,38 @@ class Translator(ABC):
     ) -> list[TranslatedSentence]:
         """Translate sentences of any lines. `join_nbest_lists` then joins those of one line."""
         found = iter(self._finished([sentence for sentence in sentences if sentence.result is None], search, n))
+        calibration = self.calibration(search)
 
         def with_nbest(sentence: Sentence) -> TranslatedSentence:
             source = written(sentence.segment)
             nbest = next(found) if sentence.result is None else [_without_model(source, sentence.result, search)]
-            nbest = [Finished(self._with_origin(hypothesis, sentence), segment) for hypothesis, segment in nbest]
+            nbest = [self._with_provenance(finished, sentence, calibration) for finished in nbest]
             return TranslatedSentence(source, nbest, sentence.before)
 
         return list(map(with_nbest, sentences))
+
+    def scope(self, search: SearchSettings) -> Scope:
+        """Return what a calibration must hold for, to suit this direction and `search`."""
+        return self.calibrations.scope_of(self.info, search, self.unused_search_settings(search))
+
+    def calibration(self, search: SearchSettings) -> Calibration | None:
+        return self.calibrations.find(self.scope(search)) if self.calibrations.entries else None
+
+    def why_no_confidence(self, search: Search = None) -> str | None:
+        """Return why the model's translations have no confidence, and how to get it. It is None if they have one."""
+        settings = search_settings(search)
+        if self.calibration(settings):
+            return None
+        if (folder := self.calibrations.folder) is None:
+            return "there is no confidence, as only a single model that nmt has trained can be calibrated"
+        scope = self.scope(settings)
+        reason = f"the model is not calibrated{' for this search or direction' if self.calibrations.entries else ''}"
+        if self.calibrations.is_damaged:
+            reason = f"{folder / CALIBRATION_FILE} cannot be read"
+        languages = {"src_lang": self.info.src_lang, "tgt_lang": self.info.tgt_lang} if scope.direction else {}
+        changed = {"search" if name == "name" else f"search.{name}": value for name, value in scope.search.items()}
+        command = command_line("calibrate", {"checkpoint": str(folder)} | languages | changed)
+        return f"there is no confidence, as {reason}; to get it, run: {command}"
 
     def correct(self, source: str, translation: str) -> None:
         """Use `translation` for `source` from now on, and keep it in the file that `corrections` has named."""
@@ -131,6 +159,10 @@ class Translator(ABC):
         """Return the model's alignment of each translation, which need not be its own, or None if it has none."""
         return [None] * len(sources)
 
+    def has_used_cache(self) -> bool:
+        """Return whether an earlier process has made some of the translations, so that their time means nothing."""
+        return False
+
     def unused_search_settings(self, search: SearchSettings) -> Unused:
         """Return the settings that have no effect when this model runs `search`."""
         return self.searches.unused(search) if self.searches else {}
@@ -164,14 +196,20 @@ class Translator(ABC):
         self._warned = self._warned.union(new.items())
         warn_unused(given, new)
 
-    def _with_origin(self, hypothesis: Hypothesis, sentence: Sentence) -> Hypothesis:
+    def _with_provenance(self, finished: Finished, sentence: Sentence, calibration: Calibration | None) -> Finished:
+        hypothesis, segment = finished
         if sentence.is_exact or sentence.remembered:
-            return replace(hypothesis, origin="memory", match=100 if sentence.is_exact else 99)
-        if not sentence.matches:
-            return hypothesis
-        return replace(
-            hypothesis, origin="repaired" if self.matches_read else "model", match=sentence.matches[0].percent
-        )
+            match = 100 if sentence.is_exact else 99
+            return Finished(replace(hypothesis, origin="memory", match=match, confidence=match), segment)
+        if sentence.matches:
+            match = sentence.matches[0].percent
+            hypothesis = replace(hypothesis, origin="repaired" if self.matches_read else "model", match=match)
+        if calibration and sentence.result is not None:
+            hypothesis = replace(hypothesis, confidence=100)  # It has no words, and is copied.
+        elif calibration:
+            signals = signals_of(sentence, Finished(hypothesis, segment), self.known_words)
+            hypothesis = replace(hypothesis, confidence=calibration.confidence(signals))
+        return Finished(hypothesis, segment)
 
     def _as_read(self, sentence: Sentence, with_tags: bool = False) -> str:
         """Return the text that the model searches from."""
