@@ -14,6 +14,36 @@ from nmt.translation.word_alignment import Link
 Origin = Literal["model", "repaired", "memory"]
 
 
+class Provenance(NamedTuple):
+    """Where a translation comes from, and how far it can be trusted. `Hypothesis` describes the fields."""
+
+    origin: Origin = "model"
+    match: int = 0
+    confidence: int | None = None
+
+    @classmethod
+    def of_parts(cls, parts: Iterable[tuple[str, "Provenance"]]) -> "Provenance":
+        """Join the parts of a text, each after its source. The origin is their weakest, and the rest a mean."""
+        by_letters = [(count_letters(source), part) for source, part in parts]
+        weighted = [(count, part) for count, part in by_letters if count] or [(1, part) for _, part in by_letters]
+        if not weighted:
+            return cls()
+        total = sum(count for count, _ in weighted)
+        origin = min((part.origin for _, part in weighted), key=get_args(Origin).index)
+        match = sum(count * part.match for count, part in weighted) // total
+        if any(part.confidence is None for _, part in weighted):
+            return cls(origin, match)
+        return cls(origin, match, sum(count * (part.confidence or 0) for count, part in weighted) // total)
+
+    def __str__(self) -> str:
+        match = f", {self.match}% match" if self.match else ""
+        return self.origin + match + ("" if self.confidence is None else f", confidence {self.confidence}")
+
+
+def count_letters(text: str) -> int:
+    return sum(map(str.isalpha, text))
+
+
 class Segment(NamedTuple):
     """A source phrase and its translation. The phrase covers the source tokens from `start` up to `end`."""
 
@@ -43,7 +73,8 @@ class Hypothesis:
 
     `origin` is "memory" for an approved translation, "repaired" if the model has read a near match, and else "model".
     `match` says in per cent how like the source the memory's best entry is, and is 0 if that is less than half.
-    `confidence` goes from 0 to 100, and is None for a model that has not been calibrated.
+    `confidence` is the chrF that the translation is expected to have, and is 100 for an exact match. It is None if the
+    model has not been calibrated for the search, and `Translator.why_no_confidence` then gives the remedy.
     """
 
     text: str
@@ -56,6 +87,10 @@ class Hypothesis:
     origin: Origin = "model"
     match: int = 0
     confidence: int | None = None
+
+    @property
+    def provenance(self) -> Provenance:
+        return Provenance(self.origin, self.match, self.confidence)
 
 
 class PairScore(NamedTuple):
@@ -132,17 +167,11 @@ def _concatenate(sentences: Sequence[TranslatedSentence], chosen: Sequence[Finis
     segments = _concatenate_segments(hypothesis.segments for hypothesis in hypotheses)
     derivation = _concatenate_segments(hypothesis.derivation for hypothesis in hypotheses)
     attention = _concatenate_attention([hypothesis.attention for hypothesis in hypotheses if hypothesis.attention])
-    line = Hypothesis(written(parts), score, features, segments, tuple(dict.fromkeys(links)), attention, derivation)
-    return Finished(_with_origin(line, sentences, hypotheses), parts)
-
-
-def _with_origin(line: Hypothesis, sentences: Sequence[TranslatedSentence], hypotheses: list[Hypothesis]) -> Hypothesis:
-    """A line has the weakest origin of its sentences, and the mean of their matches by their letters."""
-    letters = [sum(map(str.isalpha, sentence.source)) for sentence in sentences]
-    weighted = [(count, part) for count, part in zip(letters, hypotheses, strict=True) if count or not any(letters)]
-    origin = min((part.origin for _, part in weighted), key=get_args(Origin).index, default="model")
-    match = sum((count or 1) * part.match for count, part in weighted) // (sum(letters) or len(weighted) or 1)
-    return replace(line, origin=origin, match=match)
+    alignment = tuple(dict.fromkeys(links))
+    sources = (sentence.source for sentence in sentences)
+    provenance = Provenance.of_parts(zip(sources, (hypothesis.provenance for hypothesis in hypotheses), strict=True))
+    line = Hypothesis(written(parts), score, features, segments, alignment, attention, derivation, *provenance)
+    return Finished(line, parts)
 
 
 def _with_harmless_apostrophes(parts: list[Part]) -> list[Part]:
