@@ -1,5 +1,6 @@
 """Writes files and folders atomically: under a temporary name first, which is synced to disk and then renamed."""
 
+import gc
 import json
 import os
 import shutil
@@ -53,10 +54,15 @@ def write_json(path: Path, value: Any) -> None:
 
 def remove(path: Path) -> None:
     """Delete a file or a whole folder, if it exists."""
-    if path.is_dir():
-        shutil.rmtree(path)
-    else:
+    if not path.is_dir():
         path.unlink(missing_ok=True)
+        return
+    try:
+        shutil.rmtree(path)
+    except PermissionError:
+        # Windows refuses while a file is mapped. Numba's compiler leaves cycles that hold its callers' variables.
+        gc.collect()
+        shutil.rmtree(path)
 
 
 def remove_partial(folder: Path) -> None:

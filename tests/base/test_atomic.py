@@ -1,4 +1,5 @@
 import errno
+import gc
 import mmap
 import sys
 import time
@@ -58,3 +59,17 @@ def test_a_file_is_replaced_once_a_brief_reader_has_closed_it(tmp_path, monkeypa
         monkeypatch.setattr(time, "sleep", lambda seconds: reader.close())
         write_bytes(path, b"new")
     assert path.read_text() == "new"
+
+
+def test_a_folder_is_removed_though_garbage_still_maps_one_of_its_files(tmp_path):
+    write_bytes(tmp_path / "model/table", b"x")
+    gc.disable()
+    try:
+        with (tmp_path / "model/table").open("rb") as file:
+            cycle = [mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)]
+        cycle.append(cycle)
+        del cycle
+        remove(tmp_path / "model")
+    finally:
+        gc.enable()
+    assert not (tmp_path / "model").exists()
