@@ -6,6 +6,7 @@ from typing import Any
 from nmt.base.errors import UserError, suggest
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest
 from nmt.combination.family import HybridFamily, RerankerFamily
+from nmt.llm.family import LlmFamily
 from nmt.neural.family import CTranslate2Family, MaskPredictFamily, NeuralFamily
 from nmt.pretrained.family import ExportedPretrainedFamily, PretrainedFamily
 from nmt.smt.hiero.family import HieroFamily
@@ -24,6 +25,7 @@ FAMILIES: dict[str, Family] = {
         HieroFamily(),
         HybridFamily(),
         RerankerFamily(),
+        LlmFamily(),
     )
 }
 

@@ -28,6 +28,7 @@ from nmt.workflows.doctor import examination
 from nmt.workflows.doctor.installation import Finding
 from nmt.workflows.training.plan import draft_plan
 from nmt.workflows.training.run import run_training
+from tests.llm.support import ChatServer
 from tests.manual_examples import ROOT, code_blocks, shell_examples, write_inputs
 from tests.support import serving
 
@@ -130,6 +131,7 @@ class User:
 
     def __init__(self, request, monkeypatch):
         self.fixture = request.getfixturevalue
+        self.add_finalizer = request.addfinalizer
         self.monkeypatch = monkeypatch
 
     def call(self, stdin, program, *arguments):
@@ -152,6 +154,11 @@ class User:
         if "hf:" in text:
             model = self.fixture("tiny_pretrained")("t5")
             arguments = [argument.replace("hf:google-t5/t5-small", model) for argument in arguments]
+        if "llm.url=" in text:
+            server = ChatServer()
+            self.add_finalizer(server.close)
+            arguments = [re.sub(r"llm\.url=.*", f"llm.url={server.url}", argument) for argument in arguments]
+            arguments.append("llm.cache=false")
         if "convolutional" in text:
             self.pip_install("examples/convolutional")
         if arguments[0] == "serve":

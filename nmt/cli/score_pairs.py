@@ -22,6 +22,7 @@ from nmt.corpus.cleaning import chunks, log_dropped
 from nmt.corpus.corpora import open_corpora
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.units import Corpus, Pair, well_formed_units
+from nmt.runs.checkpoint_paths import refuse_llm
 from nmt.translation.settings import DecodingSettings
 from nmt.translation.translator import Translator
 from nmt.workflows.aids import MODEL_ALONE
@@ -43,6 +44,8 @@ class Settings(OutputSettings, ReadSettings, DecodingSettings):
 def run(invocation: Invocation) -> None:
     settings = build_settings(Settings, invocation.values)
     checkpoint = required(settings.checkpoint, "checkpoint=RUN_FOLDER")
+    for setting, model in (("checkpoint", checkpoint[0]), ("reverse", settings.reverse or "")):
+        refuse_llm(setting, model, "score a given translation")
     files = settings.input or [piped_input("input=FILE")]
     direct = open_model(checkpoint, settings, MODEL_ALONE, settings.languages)
     reverse = None

@@ -9,6 +9,7 @@ from nmt.base.huggingface import CONFIG, PREFIX
 from nmt.base.manifest import MODEL_MANIFEST, read_manifest
 from nmt.base.outputs import Location
 from nmt.base.settings import build_settings
+from nmt.llm.family import LLM_PREFIX, llm_folder
 from nmt.pretrained.folders import reference_folder
 from nmt.runs.folder import RunFolder
 from nmt.translation.model_info import ModelInfo
@@ -25,8 +26,29 @@ def is_pretrained_name(checkpoint: Location) -> bool:
     return fspath(checkpoint).startswith(PREFIX)
 
 
+def is_llm_name(checkpoint: Location) -> bool:
+    return fspath(checkpoint).startswith(LLM_PREFIX)
+
+
+def is_model_name(checkpoint: Location) -> bool:
+    """Return whether this is `hf:NAME` or `llm:NAME`, and so no path."""
+    return is_pretrained_name(checkpoint) or is_llm_name(checkpoint)
+
+
+def refuse_llm(setting: str, checkpoint: Location, use: str) -> None:
+    """Refuse a language model for a `use` that needs more than its translations, such as "be exported"."""
+    if is_llm_name(checkpoint):
+        raise UserError(
+            f"{setting}={checkpoint} is a language model on a server, and cannot {use}; "
+            f"give a trained model, such as a student of teacher={checkpoint}"
+        )
+
+
 def model_folder(checkpoint: Location) -> Path:
-    """Return a model folder as it is, for a run folder its best model, and for `hf:NAME` a folder that refers to it."""
+    """Return a model folder as it is, for a run folder its best model, and for a name a folder that refers to it."""
+    if is_llm_name(checkpoint):
+        name = checkpoint.as_posix() if isinstance(checkpoint, Path) else fspath(checkpoint)
+        return llm_folder(name.removeprefix(LLM_PREFIX))
     if is_pretrained_name(checkpoint):
         return reference_folder(fspath(checkpoint).removeprefix(PREFIX))
     path = Path(checkpoint).expanduser()

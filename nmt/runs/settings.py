@@ -10,11 +10,14 @@ from nmt.base.settings import Choices, build_settings, described, field_names, f
 from nmt.base.unused import Unused
 from nmt.corpus.settings import DataSettings
 from nmt.translation.family import TrainableFamily
-from nmt.translation.settings import DecodingSettings
+from nmt.translation.settings import DecodingSettings, LlmSettings
 
 # These may change when a run is resumed, in every family. Files are compared by their content instead.
 _CHANGEABLE_DATA_SETTINGS = ("name", "builtin", "train", "valid", "test", "extra", "test_set", "dir", "url")
-_CHANGEABLE_SETTINGS = ("out", "trackers", *(f"data.{name}" for name in _CHANGEABLE_DATA_SETTINGS))
+_CHANGEABLE_SETTINGS = (
+    *("out", "trackers", *(f"data.{name}" for name in _CHANGEABLE_DATA_SETTINGS)),
+    *(f"llm.{name}" for name in field_names(LlmSettings)),  # What words its answers is in the teacher's checksums.
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class CommonSettings:
     data: DataSettings = DataSettings()
     out: str | None = described(None, "folder of the run")
     trackers: list[Literal["wandb", "mlflow"]] = described([], "services that also get the curves")
+    llm: LlmSettings = LlmSettings()
 
 
 class Repeat(NamedTuple):
@@ -52,6 +56,7 @@ class RunSettings:
     # Runs that must share one split all keep what these models have seen out of it. They are not stored.
     shared_ancestors: tuple[str, ...] = ()
     repeats: Repeat | None = None
+    llm: LlmSettings = LlmSettings()
 
     @classmethod
     def build(cls, family: TrainableFamily[Any], values: Mapping[str, Any]) -> "RunSettings":
@@ -66,7 +71,9 @@ class RunSettings:
             for_parts = {name: value for name, value in flat.items() if name not in names}
             family_values = unflatten({name: value for name, value in flat.items() if name in names})
         family_settings = family.build_settings(family_values)
-        return cls(family, family_settings, common.data, common.out, for_parts, trackers=common.trackers)
+        return cls(
+            family, family_settings, common.data, common.out, for_parts, trackers=common.trackers, llm=common.llm
+        )
 
     @property
     def folder(self) -> Path:
@@ -88,8 +95,9 @@ class RunSettings:
 
     @property
     def hardware(self) -> DecodingSettings:
-        """The device and the threads, for other models that the run uses."""
-        return DecodingSettings(getattr(self.family_settings, "device", "auto"), threads=self.family_settings.threads)
+        """The device, the threads and the server, for other models that the run uses."""
+        device = getattr(self.family_settings, "device", "auto")
+        return DecodingSettings(device, threads=self.family_settings.threads, llm=self.llm)
 
     def nested(self) -> dict[str, Any]:
         """Return the values as nested dicts, which is how a run folder stores them."""
@@ -97,6 +105,7 @@ class RunSettings:
             "data": asdict(self.data),
             "out": self.out,
             "trackers": list(self.trackers),
+            "llm": asdict(self.llm),
         }
 
     def flat(self) -> dict[str, Any]:
@@ -115,7 +124,7 @@ class RunSettings:
         """Return these settings with some values changed, and without others, by their dotted names."""
         kept = {name: value for name, value in self.flat().items() if name not in dropped}
         changed = RunSettings.build(self.family, unflatten(kept | dict(changes)))
-        stored = ("family_settings", "data", "out", "for_parts", "trackers")
+        stored = ("family_settings", "data", "out", "for_parts", "trackers", "llm")
         return replace(self, **{name: getattr(changed, name) for name in stored})
 
     def fixed_on_resume(self) -> dict[str, Any]:

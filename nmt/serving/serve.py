@@ -9,7 +9,7 @@ from nmt.base.outputs import Location
 from nmt.base.settings import build_settings, given_names
 from nmt.base.unused import warn_unused
 from nmt.serving.settings import ServeSettings
-from nmt.workflows.unused import unused_by_command
+from nmt.workflows.unused import NO_EMPTY_LINES, unused_by_command
 
 
 def serve(checkpoint: Location | Sequence[Location], **settings: Any) -> None:
@@ -22,7 +22,7 @@ def serve(checkpoint: Location | Sequence[Location], **settings: Any) -> None:
     except ModuleNotFoundError as error:
         raise UserError(f"serving needs {error.name}; in the project's folder, pip install '.[serve]'") from error
 
-    unused = unused_by_command(options, options.checkpoint)
+    unused = unused_by_command(options, options.checkpoint) | NO_EMPTY_LINES
     if options.search.finds_nbest:
         unused.pop("search.beam_size", None)  # It also limits the alternatives that a request can get.
     warn_unused(given_names(settings), unused)

@@ -1,8 +1,9 @@
-"""The settings of translation: how to search, and on what hardware."""
+"""The settings of translation: how to search, and on what hardware or server."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
+from urllib.parse import urlsplit
 
 from nmt.base.errors import UserError
 from nmt.base.settings import (
@@ -15,8 +16,48 @@ from nmt.base.settings import (
     build_group,
     described,
 )
+from nmt.base.unused import Unused
 
 Precision = Literal["auto", "fp32", "bf16", "fp16"]
+LLM_KEY_VARIABLE = "NMT_LLM_API_KEY"
+
+
+@dataclass(frozen=True)
+class LlmSettings:
+    """Where and how the language model of `llm:NAME` is asked. Runs and reports store these, so the key is not one."""
+
+    url: str | None = described(None, f"address of the chat API for llm:NAME; a key goes in {LLM_KEY_VARIABLE}")
+    instructions: str | None = described(None, "words to add to each prompt, such as the field and the tone")
+    temperature: NonNegativeFloat | None = described(0.0, "temperature of the answers; null for the server's")
+    max_tokens: PositiveInt | None = described(None, "most tokens in an answer; by default the server's limit")
+    max_failures: NonNegativeInt = described(0, "lines that may stay empty for want of a usable answer")
+    requests: Annotated[int, Range(1, 512, "from 1 to 512")] = described(8, "requests under way at a time")
+    timeout: Annotated[float, Range(0.01, 86_400, "from 0.01 to 86400")] = described(300.0, "seconds for an answer")
+    retries: NonNegativeInt = described(8, "further tries while the server is busy")
+    cache: bool = described(True, "keep the answers, and never ask twice")
+    cache_dir: str | None = described(None, "folder for them; by default the user's cache")
+
+    def __post_init__(self) -> None:
+        if self.url is None:
+            return
+        # These messages do not repeat the address, which may hold a secret.
+        if set(self.url).intersection("@?#"):
+            raise UserError(f"llm.url has a login or a query; leave that out, and put a key in {LLM_KEY_VARIABLE}")
+        try:
+            address = urlsplit(self.url)
+            is_valid = address.scheme in ("http", "https") and address.hostname and address.port != 0
+        except ValueError:
+            is_valid = False
+        if not is_valid or len(self.url.split()) != 1:
+            raise UserError("llm.url is no address of a server; write it as in llm.url=http://localhost:8080/v1")
+
+    def unused(self) -> Unused:
+        return {} if self.cache else {"cache_dir": "with llm.cache=false"}
+
+    @property
+    def wording(self) -> list[object]:
+        """The values on which a given model's translations depend."""
+        return [self.instructions, self.temperature]
 
 
 @dataclass(frozen=True)
@@ -27,6 +68,7 @@ class DecodingSettings:
     # In fp32 a translation does not depend on the other sentences of its batch.
     precision: Precision = described("fp32", "floating-point type")
     threads: PositiveInt | None = described(None, "CPU threads; by default all cores")
+    llm: LlmSettings = LlmSettings()
 
 
 @dataclass(frozen=True)

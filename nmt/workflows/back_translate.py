@@ -23,7 +23,8 @@ from nmt.base.unused import Unused, warn_unused
 from nmt.corpus.reader import read_text
 from nmt.corpus.settings import SPLITS, UNNAMED_LANGUAGES, DataSettings, SideFileSettings
 from nmt.corpus.sources import checksums, copy_pipes, resolve_data
-from nmt.runs.checkpoint_paths import model_folder
+from nmt.llm.errors import lines_counted
+from nmt.runs.checkpoint_paths import is_llm_name, model_folder
 from nmt.runs.folder import RunFolder
 from nmt.runs.migrate import older_data_settings
 from nmt.runs.settings import RunSettings
@@ -95,6 +96,8 @@ def run_back_translation(values: Mapping[str, Any], given: list[str]) -> TrainRe
         inputs = [mono_checksums, _model_checksums(reverse), held_out, asdict(settings.search), run.data.max_chars]
         if settings.mono_encoding:
             inputs.append(settings.mono_encoding)
+        if is_llm_name(reverse):
+            inputs.append([run.llm.url, *run.llm.wording])
         parts = _translate_in_parts(settings, run, corpus, reverse, out / f".parts-{short_hash(*inputs)}")
         synthetic = out / _SYNTHETIC
         _write_synthetic_pairs(parts, settings.tag, synthetic)
@@ -106,6 +109,8 @@ def _unused_settings(settings: BackTranslationSettings, run: RunSettings) -> Unu
     unused = draft_plan(run).unused
     unused.pop("data.extra_weight", None)  # It is the weight of the synthetic pairs.
     if settings.reverse:
+        if is_llm_name(settings.reverse):
+            unused = {name: reason for name, reason in unused.items() if not name.startswith("llm.")}
         by_reverse_model = unused_by_models([settings.reverse], settings.search)
         unused |= {name: reason for name, reason in by_reverse_model.items() if name.startswith("search.")}
     elif run.family.searches:
@@ -164,7 +169,8 @@ def _translate_in_parts(
         log.info(f"Back-translating sentences {done + 1:,} to {done + len(targets):,}")
         if translator is None:
             translator = open_model(reverse, run.hardware, languages=run.data.languages[::-1])
-        write_bytes(file, json.dumps([translator.translate(targets, settings.search), targets]).encode())
+        with lines_counted(done, "monolingual sentence"):
+            write_bytes(file, json.dumps([translator.translate(targets, settings.search), targets]).encode())
     if not files:
         raise UserError(f"mono ({', '.join(settings.mono)}) has no usable text; give sentences in the target language")
     return files

@@ -12,9 +12,12 @@ from nmt.base.outputs import Location, require_new_folder
 from nmt.base.settings import build_settings, described, given_names
 from nmt.base.unused import warn_unused
 from nmt.families import FAMILIES, family_of_model
-from nmt.runs.checkpoint_paths import model_folder
+from nmt.runs.checkpoint_paths import model_folder, refuse_llm, run_of
 from nmt.runs.history import seen_by
+from nmt.translation.confidence.calibration import CALIBRATION_FILE
 from nmt.translation.family import ExportPrecision
+from nmt.translation.settings import DecodingSettings
+from nmt.workflows.calibrate import calibrate_new_model
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,9 @@ def export(checkpoint: Location | None, **settings: Any) -> Path:
     exporters = {name: exporter for family in FAMILIES.values() for name, exporter in family.exporters().items()}
     if options.format and options.format not in exporters:
         raise UserError(f"unknown value format={options.format}; {suggest(options.format, exporters)}")
-    model = model_folder(required(options.checkpoint, "checkpoint=RUN_FOLDER"))
+    checkpoint = required(options.checkpoint, "checkpoint=RUN_FOLDER")
+    refuse_llm("checkpoint", checkpoint, "be exported")
+    model = model_folder(checkpoint)
     format_name = required(options.format, " or ".join(f"format={name}" for name in exporters))
     out = require_new_folder(required(options.out, "out=FOLDER"))
     family = family_of_model(model)
@@ -49,5 +54,8 @@ def export(checkpoint: Location | None, **settings: Any) -> Path:
         exporter.write(model, temporary, options.precision)
         if (temporary / MODEL_MANIFEST).exists():
             seen_by(model).save(temporary)
+    # Another engine gives other scores, so the model's own calibration does not hold for it.
+    if (out / MODEL_MANIFEST).exists() and (model / CALIBRATION_FILE).exists() and (run := run_of(model)):
+        calibrate_new_model(out, run, DecodingSettings("cpu"))
     log.info(f"Wrote {', '.join(map(str, sorted(out.iterdir())))}")
     return out

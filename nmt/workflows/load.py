@@ -1,8 +1,9 @@
 """Opens a stored model, or an ensemble of several, as a `Translator`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from nmt.base.errors import UserError
 from nmt.base.logs import log
@@ -13,7 +14,8 @@ from nmt.corpus.languages import different_languages
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.units import Languages
 from nmt.families import family_of_model
-from nmt.runs.checkpoint_paths import as_list, model_folder, model_info
+from nmt.runs.checkpoint_paths import as_list, is_llm_name, model_folder, model_info, refuse_llm
+from nmt.translation.confidence.calibration import Calibrations
 from nmt.translation.directions import choose_direction, direction_of, offered_directions
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings, Precision
@@ -35,10 +37,12 @@ def load(
     corrections: Location | None = None,
     src_lang: str | None = None,
     tgt_lang: str | None = None,
+    llm: Mapping[str, Any] | None = None,
 ) -> Translator:
     """Open a run folder's best model, or one model folder. A list of neural models is opened as an ensemble.
 
-    `hf:NAME` is a pretrained model of the Hugging Face hub, and `hf:FOLDER` one on this machine.
+    `hf:NAME` is a pretrained model of the Hugging Face hub, and `hf:FOLDER` one on this machine. `llm:NAME` is a
+    language model on the server that `llm={"url": ...}` names.
 
     By default the model runs on the best device, in fp32, on all cores. `glossary` is a dict from source terms to
     their translations, or a file of them in any corpus format. `tgt_lang` and `src_lang` choose the direction of a
@@ -46,7 +50,7 @@ def load(
 
     `memory` has approved translations, as corpora or runs. `Translator.correct` writes to the TMX file `corrections`.
     """
-    arguments = {"device": device, "precision": precision, "threads": threads}
+    arguments = {"device": device, "precision": precision, "threads": threads, "llm": llm}
     given = {name: value for name, value in arguments.items() if value is not None}
     reading = ReadSettings(src_lang, tgt_lang)
     settings = build_settings(DecodingSettings, given)
@@ -85,8 +89,16 @@ def open_every_direction(
 
 
 def _open_all(checkpoint: Location | Sequence[Location], settings: DecodingSettings) -> Translator:
-    folders = [model_folder(member) for member in as_list(checkpoint)]
-    return _open_one(folders[0], settings) if len(folders) == 1 else _open_ensemble(folders, settings)
+    members = as_list(checkpoint)
+    for member in members if members[1:] else ():
+        if is_llm_name(member):
+            raise UserError(f"{member} is a language model on a server, and cannot join an ensemble; give it alone")
+    folders = list(map(model_folder, members))
+    if len(folders) > 1:
+        return _open_ensemble(folders, settings)
+    translator = _open_one(folders[0], settings)
+    translator.calibrations = Calibrations.open(folders[0], translator.info)
+    return translator
 
 
 def _ready_to_use(translator: Translator, info: ModelInfo, aids: Aids, checkpoint: Location) -> Translator:
@@ -119,6 +131,7 @@ def require_reverse_model(reverse: Location, tgt_lang: str | None) -> None:
 
 def require_one_direction(setting: str, checkpoint: Location) -> None:
     """Refuse a multilingual model as a part of another model."""
+    refuse_llm(setting, checkpoint, "be a part of another model")
     if model_info(checkpoint).is_reference:
         raise UserError(f"{setting}={checkpoint} is not stored as a model of nmt; fine-tune it with init={checkpoint}")
     if model_info(checkpoint).directions:

@@ -34,7 +34,7 @@ def are_swapped(translator: Translator, pairs: Sequence[Pair], translations: Seq
     """Return whether the targets are in the model's source language. `translations` are its own, if at hand."""
     usable = [index for index, pair in enumerate(pairs) if all(0 < len(side) <= _LONGEST_SENTENCE for side in pair)]
     sample = usable[:: 1 + len(usable) // _SAMPLE_PAIRS]
-    if len(sample) < _FEWEST_PAIRS:
+    if len(sample) < _FEWEST_PAIRS or translator.is_remote:
         return False
     sources, targets = zip(*(pairs[index] for index in sample), strict=True)
 
@@ -78,7 +78,7 @@ def refuse_swapped_corpus(data: DataSettings, model: str, hardware: DecodingSett
 
 
 def refuse_swapped_test_set(
-    translator: Translator, sources: Sequence[str], references: Sequence[str], translations: Sequence[str]
+    translator: Translator, sources: Sequence[str], references: Sequence[str], translations: Sequence[str] | None = None
 ) -> None:
     if are_swapped(translator, list(zip(sources, references, strict=True)), translations):
         raise UserError(

@@ -1,11 +1,12 @@
 """Finds the settings that a command will not read, given its files and its models."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from nmt.base.outputs import Location
-from nmt.base.settings import field_names
+from nmt.base.settings import field_names, flatten
 from nmt.base.unused import Unused, unused_by_all, unused_in
 from nmt.corpus.formats.registry import FORMATS, Format
 from nmt.corpus.languages import different_languages
@@ -13,13 +14,15 @@ from nmt.corpus.settings import ReadSettings
 from nmt.corpus.unused import formats_of, unused_by_formats
 from nmt.evaluation.metrics import MetricSettings
 from nmt.families import family_of_model
-from nmt.runs.checkpoint_paths import model_folder, model_info
+from nmt.runs.checkpoint_paths import is_llm_name, model_folder, model_info
 from nmt.translation.family import Family
 from nmt.translation.settings import DecodingSettings, SearchSettings
 from nmt.translation.translator import Translator
 
 # Of all the commands, only `nmt translate` has somewhere to show an alignment.
 ALIGNMENT_NOT_SHOWN = {"search.align": "in this command; `nmt translate format=json` shows the alignment"}
+NO_EMPTY_LINES = {"llm.max_failures": "in this command, which leaves no text out"}
+_DECODING_NAMES = list(flatten(asdict(DecodingSettings())))
 
 
 def unused_by_command(
@@ -52,14 +55,20 @@ def unused_by_models(checkpoints: Sequence[Location], search: SearchSettings | N
     """Return the settings of decoding, and of `search`, that none of these stored models reads."""
     if not checkpoints:
         search_names = [f"search.{name}" for name in field_names(SearchSettings)]
-        return dict.fromkeys([*field_names(DecodingSettings), "search", *search_names], "without a model to run")
+        return dict.fromkeys([*_DECODING_NAMES, "search", *search_names], "without a model to run")
     return unused_by_all([_unused_by_model(model_folder(checkpoint), search) for checkpoint in checkpoints])
+
+
+def unused_without_llm(models: Sequence[Location]) -> Unused:
+    """Return the settings of `llm`, unless one of these models is a language model."""
+    names = (name for name in _DECODING_NAMES if name.startswith("llm."))
+    return {} if any(map(is_llm_name, models)) else dict.fromkeys(names, "without a model llm:NAME")
 
 
 def _unused_by_model(folder: Path, search: SearchSettings | None) -> Unused:
     families = _families_in(folder)
     used = {name for family in families for name in family.decoding_settings}
-    unused = {name: f"on {families[0].description}" for name in field_names(DecodingSettings) if name not in used}
+    unused = {name: f"on {families[0].description}" for name in _DECODING_NAMES if name.partition(".")[0] not in used}
     searches = next((family.searches for family in families if family.searches), None)
     if search and searches:
         unused |= searches.unused(search)

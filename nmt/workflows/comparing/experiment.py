@@ -18,18 +18,22 @@ from nmt.corpus.sources import copy_pipes, resolve_data
 from nmt.evaluation.comparison import Comparison
 from nmt.evaluation.metrics import choose_tokenizer
 from nmt.evaluation.settings import SignificanceSettings
-from nmt.runs.checkpoint_paths import model_info
+from nmt.llm.searches import LLM_SEARCHES
+from nmt.runs.checkpoint_paths import is_llm_name, model_info
 from nmt.runs.folder import RunFolder
 from nmt.runs.migrate import older_default_systems
 from nmt.runs.presets import preset_names
 from nmt.runs.settings import RunSettings
 from nmt.translation.directions import choose_direction
+from nmt.translation.settings import DecodingSettings
+from nmt.workflows.aids import MODEL_ALONE
 from nmt.workflows.comparing.compare import compare_systems, refuse_to_overwrite
 from nmt.workflows.comparing.experiment_plan import Plan, PresetLookup, plan_runs, untouched_systems, warn_about_plan
 from nmt.workflows.comparing.settings import WITH_ONE_SYSTEM, CompareSettings, ExperimentSettings, TableSettings
 from nmt.workflows.comparing.several_tests import find_tests
 from nmt.workflows.comparing.subprocess_training import train_in_subprocess
 from nmt.workflows.comparing.systems import System, SystemSet
+from nmt.workflows.load import open_model
 from nmt.workflows.training.ancestors import ancestors_of
 from nmt.workflows.training.dry_run import DryRun, dry_run
 from nmt.workflows.training.forecast import outlooks_of
@@ -84,7 +88,7 @@ def run_experiment(
     with copy_pipes(settings.data) as data:
         plan = plan_runs(replace(settings, data=data), training, out, presets.find if presets else None)
         _check_before_training(settings, plan, out)
-        warn_about_plan(plan, given, training, _unused_in_comparison(settings, plan))
+        warn_about_plan(plan, settings.systems, given, training, _unused_in_comparison(settings, plan))
         if "seed" in given:
             seed = settings.seed
             log.info(f"seed={seed} is for the significance tests; to train with it, write 'seeds=[{seed}]'")
@@ -94,6 +98,8 @@ def run_experiment(
         # A model that is made of others comes last, so that it can reuse them.
         runs = sorted(chain(*plan.values()), key=lambda run: bool(run.family.parts))
         if settings.dry_run:
+            for model in filter(is_llm_name, settings.systems):
+                log.info(f"Nothing is sent to {model} in a dry run, so its time is left out")
             return dry_run(runs, translates_test_set=True)
         with outlooks_of(runs, prepare_shared_corpus(runs[0], out / ".corpus"), out) as outlooks:
             write_manifest(out / _MANIFEST, {"systems": settings.systems})
@@ -106,7 +112,9 @@ def run_experiment(
     hardware = {name: training[name] for name in ("device", "threads") if name in training}
     is_there = any(settings.baseline in (system.name, str(system.paths[0])) for system in systems.systems)
     baseline = settings.baseline if is_there else None
-    comparing = CompareSettings(**shared, **hardware, search=settings.search, baseline=baseline, out=str(out))
+    comparing = CompareSettings(
+        **shared, **hardware, llm=settings.llm, search=settings.search, baseline=baseline, out=str(out)
+    )
     comparison = compare_systems(systems, comparing, command)
     _name_the_one_to_use(comparison, settings.data)
     return comparison
@@ -124,6 +132,9 @@ def _name_the_one_to_use(comparison: Comparison, data: DataSettings) -> None:
     if len(comparison.systems) == 1 or any(result.systems[0].name != best.name for result in results):
         return
     path = Path(best.paths[0])
+    if is_llm_name(path):
+        log.info(f"Use {best.name}, or distil it into a small model of your own with teacher={path}")
+        return
     log.info(f"Use {best.name}: {command_line('translate', {'checkpoint': path})}")
     if RunFolder(path).exists() and data.split_test and not (data.test or data.builtin):
         overrides = {"from": path, "data.split_test": False, "out": f"{path.parent}-final"}
@@ -150,7 +161,11 @@ def _check_before_training(settings: ExperimentSettings, plan: Plan, out: Path) 
     for name, model in untouched.items():
         if name in plan:
             raise UserError(f"{model} and another system are both called {name}; rename one")
-        choose_direction(model_info(model), resolve_data(plan[f"{name}-tuned"][0].data).languages, "data.")
+        languages = resolve_data(next(iter(plan.values()))[0].data).languages
+        choose_direction(model_info(model), languages, "data.")
+        if is_llm_name(model):
+            LLM_SEARCHES.require(settings.search)
+            open_model(model, DecodingSettings(llm=settings.llm), MODEL_ALONE, languages)  # This sends nothing.
     if settings.baseline and settings.baseline not in (*plan, *untouched, *untouched.values()):
         remedy = suggest(settings.baseline, [*plan, *untouched])
         raise UserError(f"baseline={settings.baseline} is not among the systems; {remedy}")
@@ -170,7 +185,9 @@ def _check_before_training(settings: ExperimentSettings, plan: Plan, out: Path) 
 def _unused_in_comparison(settings: ExperimentSettings, plan: Plan) -> Unused:
     declarations = [runs[0].family.searches for runs in plan.values()]
     by_searches = unused_by_all([searches.unused(settings.search) if searches else {} for searches in declarations])
-    unused = settings.unused() | (WITH_ONE_SYSTEM if len(plan) == 1 else {})
+    unused = settings.unused() | (
+        {} if settings.systems[1:] or untouched_systems(settings.systems) else WITH_ONE_SYSTEM
+    )
     return unused | by_searches | ALIGNMENT_NOT_SHOWN
 
 
@@ -194,7 +211,7 @@ def _with_its_parts(folder: Path, outlooks: Mapping[Path, Outlook]) -> Outlook |
 
 
 def _with_untouched(trained: SystemSet, untouched: Mapping[str, str]) -> SystemSet:
-    """Put each pretrained model before its fine-tuned form, or last if that has failed."""
+    """Put each pretrained model before its fine-tuned form, or last if it has none."""
     systems = list(trained.systems)
     for name, model in untouched.items():
         place = next((index for index, system in enumerate(systems) if system.name == f"{name}-tuned"), len(systems))

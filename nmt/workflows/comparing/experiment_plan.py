@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from nmt.base.errors import UserError, suggest
 from nmt.base.logs import log
-from nmt.base.settings import field_names, flatten, merge, unflatten
+from nmt.base.settings import changed_settings, field_names, flatten, merge, unflatten
 from nmt.base.unused import Unused, in_group, unused_by_all, warn_unused
 from nmt.families import family_of_model, trainable_families
-from nmt.runs.checkpoint_paths import is_pretrained_name, model_folder
+from nmt.runs.checkpoint_paths import is_llm_name, is_model_name, model_folder
 from nmt.runs.settings import RunSettings
+from nmt.translation.settings import LlmSettings
 from nmt.workflows.comparing.names import short_names
 from nmt.workflows.comparing.settings import ExperimentSettings
 from nmt.workflows.training.plan import draft_plan
@@ -25,16 +26,21 @@ Plan = dict[str, list[RunSettings]]
 
 
 def untouched_systems(systems: Sequence[str]) -> dict[str, str]:
-    """Return the pretrained models among `systems` by their names in the comparison, such as `t5-small`."""
-    models = list(filter(is_pretrained_name, systems))
+    """Return the pretrained and the language models among `systems` by their short names, such as `t5-small`."""
+    models = list(filter(is_model_name, systems))
     names = short_names([[Path(model)] for model in models]) if models else []
-    return dict(zip((re.sub(r"[^\w-]+", "-", name).strip("-") for name in names), models, strict=True))
+    # The name of a model that is also fine-tuned becomes a folder and a group of settings.
+    return {
+        name if is_llm_name(model) else re.sub(r"[^\w-]+", "-", name).strip("-"): model
+        for name, model in zip(names, models, strict=True)
+    }
 
 
 def trained_systems(systems: Sequence[str]) -> dict[str, str | None]:
     """Return the name of each system to train, with the pretrained model that it starts from, if any."""
     tuned_names = {model: f"{name}-tuned" for name, model in untouched_systems(systems).items()}
-    return {tuned_names.get(system, system): system if system in tuned_names else None for system in systems}
+    trained = (system for system in systems if not is_llm_name(system))
+    return {tuned_names.get(system, system): system if system in tuned_names else None for system in trained}
 
 
 def training_groups() -> set[str]:
@@ -50,6 +56,8 @@ def plan_runs(
     groups = training_groups()
     reserved = {*field_names(ExperimentSettings), *groups}
     systems = trained_systems(settings.systems)
+    if not systems:
+        raise UserError("an experiment trains at least one system; add one to systems, or use `nmt compare`")
     for key in training.keys() - groups - systems.keys():
         if key not in model_names():
             raise UserError(f"unknown setting {key}; {suggest(key, [*reserved, *systems])}")
@@ -58,6 +66,7 @@ def plan_runs(
     if not isinstance(shared_model, Mapping) or "name" in shared_model:
         raise UserError("an experiment has several models; choose them with 'systems=[phrase,transformer]'")
     shared = flatten({key: value for key, value in training.items() if key in groups})
+    shared |= changed_settings({"llm": asdict(settings.llm)}, {"llm": asdict(LlmSettings())})  # for a teacher
 
     plan: Plan = {}
     for name, pretrained in systems.items():
@@ -76,13 +85,17 @@ def plan_runs(
     return plan
 
 
-def warn_about_plan(plan: Plan, given: list[str], training: Mapping[str, Any], unused_elsewhere: Unused) -> None:
+def warn_about_plan(
+    plan: Plan, systems: Sequence[str], given: list[str], training: Mapping[str, Any], unused_elsewhere: Unused
+) -> None:
     """Warn about a setting for one system that it cannot use, and about a setting for all that none can use."""
     by_system = {name: draft_plan(runs[0]).unused for name, runs in plan.items()}
     for system_unused in by_system.values():
         if "seed" in system_unused:  # An experiment's `seed` is that of the significance tests.
             system_unused["seeds"] = system_unused.pop("seed")
     unused = unused_by_all(list(by_system.values())) | unused_elsewhere
+    if any(map(is_llm_name, systems)):
+        unused = {name: reason for name, reason in unused.items() if not name.startswith("llm.")}
     typed = [*given, *flatten(training)]
     names = list(typed)
     for name, runs in plan.items():

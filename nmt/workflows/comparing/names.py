@@ -5,15 +5,17 @@ import re
 from pathlib import Path
 
 from nmt.base.huggingface import PREFIX
-from nmt.runs.checkpoint_paths import is_pretrained_name
+from nmt.llm.family import LLM_PREFIX
+from nmt.runs.checkpoint_paths import is_model_name
 
 
 def short_names(groups: list[list[Path]]) -> list[str]:
     """Return a name for each group of paths. A group holds the runs of one system, which differ only by seed."""
+    paths = [str(group[0]).removeprefix(PREFIX).removeprefix(LLM_PREFIX) for group in groups]
     # Unlike Path.resolve, abspath keeps the name of a symbolic link.
-    path_parts = [Path(os.path.abspath(str(group[0]).removeprefix(PREFIX))).parts for group in groups]  # noqa: PTH100
+    path_parts = [Path(os.path.abspath(path)).parts for path in paths]  # noqa: PTH100
     endings = [parts[-1] for parts in path_parts]
-    files = [index for index, group in enumerate(groups) if not (group[0].is_dir() or is_pretrained_name(group[0]))]
+    files = [index for index, group in enumerate(groups) if not (group[0].is_dir() or is_model_name(group[0]))]
     for index, ending in zip(files, _strip_shared_affixes([endings[index] for index in files]), strict=True):
         endings[index] = ending
     for index, group in enumerate(groups):

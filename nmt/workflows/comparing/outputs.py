@@ -22,10 +22,10 @@ from nmt.corpus.testset import TestSet, read_test_set
 from nmt.corpus.units import Languages
 from nmt.evaluation.outputs import Costs, Output, SystemOutputs
 from nmt.evaluation.report.figures import Figure, figure_of
-from nmt.runs.checkpoint_paths import model_folder, model_info, run_of
+from nmt.runs.checkpoint_paths import is_llm_name, model_folder, model_info, run_of
 from nmt.runs.folder import RunFolder
 from nmt.translation.directions import choose_direction, direction_of
-from nmt.translation.settings import SearchSettings
+from nmt.translation.settings import LlmSettings, SearchSettings
 from nmt.workflows.aids import Aids
 from nmt.workflows.comparing.settings import SystemsSettings
 from nmt.workflows.comparing.systems import SystemSet, is_model
@@ -108,6 +108,10 @@ def _model_output(path: Path, test_set: TestSet, settings: SystemsSettings, cach
     info = model_info(model)
     if info.offers_choice:
         key = short_hash(key, settings.languages)
+    if is_llm_name(path):  # Its folder has only its name, and may have been made again.
+        llm = settings.llm
+        request = [str(path), llm.url, llm.wording, llm.max_failures]
+        key = short_hash(request, sources, asdict(settings.search), settings.languages)
     record: dict[str, Any] = {}
     if cache_file:
         with suppress(OSError, ValueError):
@@ -126,8 +130,10 @@ def _model_output(path: Path, test_set: TestSet, settings: SystemsSettings, cach
     size = sum(stat.st_size for stat in file_stats)
     if info.origin and info.is_reference:
         size = max(size, info.origin.weight_bytes)
-    costs = Costs(megabytes=size / 1e6, sentences_per_second=len(sources) / record["seconds"])
+    costs = Costs(megabytes=size / 1e6, sentences_per_second=record["seconds"] and len(sources) / record["seconds"])
     pretrained = PREFIX + info.origin.pinned_name if info.origin else None
+    if is_llm_name(path):
+        costs, pretrained = replace(costs, megabytes=None), str(path)
     output = Output(
         str(path),
         record["translations"],
@@ -146,10 +152,11 @@ def _as_file(record: dict[str, Any]) -> bytes:
 
 def _translate(path: Path, sources: list[str], references: list[str], settings: SystemsSettings) -> dict[str, Any]:
     translator = open_model(path, settings, Aids(tested=sources), settings.languages)
-    translator.translate(sources[:1], settings.search)  # This loads the kernels, which must not count as decoding.
+    if not translator.is_remote:
+        translator.translate(sources[:1], settings.search)  # This loads the kernels, which must not count as decoding.
     start = time.perf_counter()
     translations = translator.translate(sources, settings.search)
-    seconds = time.perf_counter() - start
+    seconds = None if translator.has_used_cache() else time.perf_counter() - start
     if settings.src or settings.ref:
         refuse_swapped_test_set(translator, sources, references, translations)
     return {"seconds": seconds, "translations": translations}
@@ -162,6 +169,8 @@ def _translate_command(path: Path, settings: SystemsSettings) -> str:
     }
     if model_info(path).offers_choice:
         values |= {name: code for name, code in zip(("src_lang", "tgt_lang"), settings.languages, strict=True) if code}
+    if is_llm_name(path):
+        values |= changed_settings({"llm": asdict(settings.llm)}, {"llm": asdict(LlmSettings())})
     return command_line("translate", values)
 
 
@@ -169,6 +178,8 @@ def draw_sentences(
     system: SystemOutputs, sentences: list[int], test_set: TestSet, settings: SystemsSettings, cache_folder: Path
 ) -> dict[int, Figure]:
     """Return the attention or the phrases of a system's first run. They are kept with its translations."""
+    if is_llm_name(system.outputs[0].path):
+        return {}
     cache_file = (cache_folder / _cache_file_name(system.name, 1)).with_suffix(".json")
     record = json.loads(cache_file.read_bytes())
     figures = record.setdefault("figures", {})

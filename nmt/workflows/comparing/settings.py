@@ -9,7 +9,7 @@ from nmt.base.unused import Unused
 from nmt.corpus.settings import DataSettings, ReadSettings
 from nmt.evaluation.metrics import MetricSettings
 from nmt.evaluation.settings import SignificanceSettings
-from nmt.translation.settings import DecodingSettings, SearchSettings
+from nmt.translation.settings import DecodingSettings, LlmSettings, SearchSettings
 
 WITH_ONE_SYSTEM = dict.fromkeys(("test", "trials"), "with only one system; there is no difference to test")
 _READ_BY_REPORT = ("tokenize", "lowercase")  # It splits words by these.
@@ -55,10 +55,11 @@ class ExperimentSettings(TableSettings, SignificanceSettings):
     """
 
     data: DataSettings = DataSettings()
-    systems: list[str] = described(["phrase", "rnn", "transformer", "hybrid"], "presets or pretrained models to train")
+    systems: list[str] = described(["phrase", "rnn", "transformer", "hybrid"], "presets, hf:NAME or llm:NAME")
     seeds: list[NonNegativeInt] = described([1], "seeds of training, each for one run of each system")
     baseline: str | None = described(None, "system that the others are tested against")
     search: SearchSettings = SearchSettings()
+    llm: LlmSettings = LlmSettings()
     out: str | None = described(None, "folder for the runs and the report")
     dry_run: bool = described(False, "only print the plans, the memory and the time")
 

@@ -10,7 +10,7 @@ from nmt.base.errors import UserError
 from nmt.base.manifest import MODEL_MANIFEST
 from nmt.base.unused import Unused
 from nmt.corpus.streams import require_file
-from nmt.runs.checkpoint_paths import is_pretrained_name, model_folder
+from nmt.runs.checkpoint_paths import is_model_name, model_folder
 from nmt.runs.folder import RunFolder
 from nmt.workflows.comparing.names import short_names
 from nmt.workflows.comparing.settings import SystemsSettings
@@ -54,7 +54,7 @@ class SystemSet:
 
 
 def is_model(path: Path) -> bool:
-    return is_pretrained_name(path) or path.is_dir()
+    return is_model_name(path) or path.is_dir()
 
 
 def find_systems(locations: list[str], names: list[str]) -> SystemSet:
@@ -93,7 +93,7 @@ def _is_run_or_model(path: Path) -> bool:
 
 def _expand(path: Path) -> list[Path]:
     """A file, a model or a run stands for itself. A pattern, or any other folder, stands for what it holds."""
-    if is_pretrained_name(path):
+    if is_model_name(path):
         return [path]
     if not path.exists():
         # Path.glob takes no absolute pattern.

@@ -15,7 +15,8 @@ from nmt.base.progress import progress_bar
 from nmt.corpus.languages import different_languages
 from nmt.corpus.settings import Direction, ReadSettings
 from nmt.corpus.units import Languages, Pair
-from nmt.runs.checkpoint_paths import model_info
+from nmt.llm.errors import lines_counted
+from nmt.runs.checkpoint_paths import is_llm_name, model_info
 from nmt.runs.folder import RunFolder
 from nmt.runs.plan import RunPlan
 from nmt.translation.directions import choose_direction
@@ -58,13 +59,16 @@ def distilled_corpus(plan: RunPlan, corpus: "PreparedCorpus", run: RunFolder) ->
                 file = parts_folder / f"{part.folder.name}-{number:06}.json"
                 if not file.exists():
                     teacher = teacher_for(languages[part.folder])
-                    write_json(file, teacher.translate(sources, search))
+                    with lines_counted(number * _PART_SIZE, "training pair"):
+                        write_json(file, teacher.translate(sources, search))
                 yield from filter(all, zip(sources, json.loads(file.read_bytes()), strict=True))
                 done = number * _PART_SIZE + len(sources)
                 show_progress(done / part.sizes[split], f"{done:,} sentences")
 
     key = cache_key_of(corpus.folder)
     key = key and short_hash(key, plan.checksums["teacher"], search)
+    if key and is_llm_name(teachers[0]):
+        key = short_hash(key, settings.llm.url, settings.llm.max_failures)
     distilled = rewrite_corpus(corpus, rewrite, run.distilled_data, key)
     remove(parts_folder)
     return distilled

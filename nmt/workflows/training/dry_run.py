@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from nmt.base.errors import UserError
+from nmt.base.logs import log
 from nmt.base.processes import ChildError, launcher_rank
 from nmt.base.progress import format_duration
 from nmt.base.settings import format_value
 from nmt.corpus.sources import copy_pipes
 from nmt.evaluation.table_layout import text_table
+from nmt.runs.checkpoint_paths import is_llm_name
 from nmt.runs.settings import RunSettings
 from nmt.workflows.training.ancestors import ancestors_of
 from nmt.workflows.training.forecast import Forecaster, in_order_of_training
@@ -68,6 +70,8 @@ def dry_run(requests: Sequence[RunSettings], translates_test_set: bool = False) 
     with tempfile.TemporaryDirectory(prefix="nmt-dry-run-") as folder, copy_pipes(requests[0].data) as data:
         start_time = time.monotonic()
         ancestors = tuple(model for run in requests for model in (*run.shared_ancestors, *ancestors_of(run)))
+        for model in filter(is_llm_name, dict.fromkeys(ancestors)):
+            log.info(f"Nothing is sent to {model} in a dry run, so its time is left out")
         runs = [replace(run, data=data, shared_ancestors=ancestors) for run in in_order_of_training(requests)]
         corpus = prepare_shared_corpus(runs[0], Path(folder, "corpus"))
         seconds = time.monotonic() - start_time

@@ -18,7 +18,7 @@ from nmt.base.unused import Unused
 from nmt.corpus.languages import different_languages
 from nmt.corpus.settings import UNNAMED_LANGUAGES
 from nmt.families import family_of_model
-from nmt.runs.checkpoint_paths import is_pretrained_name, model_folder, model_info, run_of
+from nmt.runs.checkpoint_paths import is_pretrained_name, model_folder, model_info, refuse_llm, run_of
 from nmt.runs.folder import RunFolder
 from nmt.runs.history import recipe_of
 from nmt.runs.plan import RunPlan
@@ -43,6 +43,7 @@ def apply_init(plan: RunPlan) -> RunPlan:
             raise UserError("replay mixes in the corpus of the model that is fine-tuned; add init=RUN_FOLDER")
         return plan
 
+    refuse_llm("init", settings.init, "be fine-tuned")
     init = _as_begun(settings.init, RunFolder(settings.folder))
     folder = model_folder(init)
     family = family_of_model(folder)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from nmt.base.logs import mute_logs
 from nmt.base.processes import answer_parent
+from nmt.runs.checkpoint_paths import is_llm_name
 from nmt.runs.folder import RunFolder
 from nmt.runs.settings import RunSettings
 from nmt.workflows.aids import MODEL_ALONE
@@ -49,6 +50,8 @@ def _measure(task: list[Any]) -> list[Any]:
 
 def _seconds_of_teacher(settings: RunSettings, corpus: "PreparedCorpus") -> float:
     teacher = open_model(settings.teachers, settings.hardware, MODEL_ALONE, settings.data.languages)
+    if is_llm_name(settings.teachers[0]):
+        return 0.0  # An estimate must cost nothing, and send no text.
     sources = [source for source, _ in corpus.parts[0].sample(_CHARACTERS_FOR_TEACHER)]
     teacher.translate(sources, settings.family_settings.teacher_search)  # The first search compiles kernels.
     start_time = time.monotonic()

@@ -16,7 +16,7 @@ from nmt.base.settings import merge, unflatten
 from nmt.corpus.languages import different_languages
 from nmt.corpus.settings import DataSettings
 from nmt.families import FAMILIES, family_of_architecture, family_of_model
-from nmt.runs.checkpoint_paths import model_folder, model_info, run_of
+from nmt.runs.checkpoint_paths import model_folder, model_info, refuse_llm, run_of
 from nmt.runs.folder import RunFolder
 from nmt.runs.history import seen_by
 from nmt.runs.presets import preset_names
@@ -34,11 +34,12 @@ def plan_parts(settings: RunSettings) -> dict[str, RunSettings | Path]:
 
 def _plan_part(settings: RunSettings, name: str) -> RunSettings | Path:
     choice = settings.get(f"model.{name}")
+    refuse_llm(f"model.{name}", choice, "be a part of another model")
     folder = Path(choice).expanduser()
     part: RunSettings | Path
     if choice in model_names():
         shared = {key: value for key, value in asdict(settings.family_settings).items() if key != "model"}
-        shared["trackers"] = list(settings.trackers)
+        shared |= {"trackers": list(settings.trackers), "llm": asdict(settings.llm)}
         values = merge(model_preset(choice), shared | unflatten(settings.for_parts))
         part = replace(run_settings(values, settings.given), data=settings.data, out=str(settings.folder / name))
         if repeats := settings.repeats:

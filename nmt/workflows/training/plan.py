@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from nmt.base.cache import short_hash
 from nmt.base.errors import UserError
 from nmt.base.processes import launcher_rank
 from nmt.base.settings import Origin
@@ -16,12 +17,14 @@ from nmt.base.unused import Unused, unused_by_all, unused_in, warn_unused
 from nmt.corpus.settings import DataSettings
 from nmt.corpus.sources import checksums, resolve_data
 from nmt.corpus.unused import unused_data_settings
+from nmt.runs.checkpoint_paths import is_llm_name
 from nmt.runs.folder import RunFolder
 from nmt.runs.plan import RunPlan
 from nmt.runs.settings import RunSettings
 from nmt.workflows.training.fine_tune import apply_init, teacher_folder
 from nmt.workflows.training.parts import plan_parts
 from nmt.workflows.training.request import run_settings, set_by_user
+from nmt.workflows.unused import unused_without_llm
 
 if TYPE_CHECKING:
     from nmt.corpus.prepared import PreparedCorpus
@@ -62,7 +65,12 @@ def _unused_settings(request: RunSettings, planned: RunSettings) -> Unused:
     )
     if request.replay:
         unused["data.extra_weight"] = "with replay, which is the weight of the old corpus"
-    return unused
+    return unused | unused_in(request.llm, prefix="llm.") | unused_without_llm(_all_teachers(request))
+
+
+def _all_teachers(settings: RunSettings) -> list[str]:
+    parts = (part for part in plan_parts(settings).values() if isinstance(part, RunSettings))
+    return [teacher for run in (settings, *parts) for teacher in run.teachers]
 
 
 def draft_and_warn(request: RunSettings) -> RunPlan:
@@ -84,6 +92,8 @@ def with_inputs(draft: RunPlan, data: DataSettings) -> RunPlan:
         plan = draft.with_data(resolve_data(data), "corpus")
         files = {f"data.{split}": paths for split, paths in plan.settings.data.files().items()}
         found = checksums(files | _files_of_models(plan.settings) | {"data.extra": plan.settings.data.extra or []})
+    if any(map(is_llm_name, _all_teachers(plan.settings))):
+        found["teacher"].append(short_hash(plan.settings.llm.wording))
     if repeats and (changed := [name for name, sums in repeats.checksums.items() if found.get(name, sums) != sums]):
         name = changed[0]
         raise UserError(f"{name} has changed since {repeats.run} was trained; to take it as it is, give {name}= too")

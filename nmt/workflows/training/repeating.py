@@ -24,8 +24,8 @@ _PATHS = (
     *("data.train", "data.valid", "data.test", "data.extra", "data.dir"),
     *("init", "teacher", "subwords.model", "lm.text", "lm.arpa", "model.neural", "model.phrase"),
 )
-# These belong to one start of a run, and not to its result.
-_NOT_REPEATED = ("out", "trackers", "device", "threads")
+# These belong to one start of a run, and not to its result. A run from elsewhere must not say where text and key go.
+_NOT_REPEATED = ("out", "trackers", "device", "threads", "llm.url", "llm.cache_dir")
 _NAMES_OF_PRESETS = ("model.name", "model.architecture", "data.name")
 # In the next three, the name of a group stands for all its members.
 _BEHIND_THE_CORPUS = ("data", "init", "teacher", "replay", "model.neural", "model.phrase")

@@ -1,0 +1,1 @@
+"""Language models that translate behind OpenAI's chat API."""
