@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from nmt.base.text import to_single_line
 from nmt.segments.spans import Code, Segment, flat, merged, spelt_out, text_of, written
+from nmt.translation.hypothesis import Provenance
 
 # A longer segment is cut, at the end of a sentence if it has one, so that no single one can hold up a server.
 _LONGEST = 20_000
@@ -33,6 +34,13 @@ class DistinctSegments:
             )
             translated.append(segment if _as_text(parts) == _as_text(segment) else _as_text(parts))
         return translated
+
+    def provenances(self, by_key: Mapping[Hashable, Provenance]) -> list[Provenance]:
+        """Return the provenance of each of the document's segments, from those of the distinct ones."""
+        return [
+            Provenance.of_parts((text_of(piece.parts), by_key[piece.key]) for piece in pieces if piece.has_letters)
+            for pieces in self._pieces
+        ]
 
 
 class _Piece:

@@ -10,6 +10,7 @@ from nmt.base.errors import UserError
 from nmt.base.text import UNSPACED_SCRIPTS
 from nmt.corpus.languages import needs_other_script
 from nmt.segments.spans import Segment
+from nmt.translation.hypothesis import Provenance
 
 # Several formats have these reasons for leaving a text as it is.
 COMMENTS = "comments"
@@ -55,6 +56,20 @@ class Document(ABC):
     @abstractmethod
     def write(self, translations: Sequence[Segment]) -> bytes:
         """Return the file with a translation for each segment. One that equals its segment leaves that as it was."""
+
+    def write_with(self, translations: Sequence[Segment], provenances: Sequence[Provenance]) -> bytes:
+        """Do what `write` does, and note where each translation is from if the format has a place for that."""
+        return self.write(translations)
+
+
+class AnnotatedDocument(Document):
+    """A file that tells its reviewers the origin, the match and the confidence of each translation."""
+
+    def write(self, translations: Sequence[Segment]) -> bytes:
+        return self.write_with(translations, [Provenance()] * len(translations))
+
+    @abstractmethod
+    def write_with(self, translations: Sequence[Segment], provenances: Sequence[Provenance]) -> bytes: ...
 
 
 def looks_like_prose(text: str) -> bool:

@@ -1,4 +1,7 @@
-"""gettext's catalogues and templates. Empty entries are filled and marked fuzzy, and all other lines stay."""
+"""gettext's catalogues and templates. Empty entries are filled and marked fuzzy, and all other lines stay.
+
+An exact match is fuzzy too, since nobody has seen it in its new place. A comment says where each translation is from.
+"""
 
 import re
 import textwrap
@@ -13,16 +16,19 @@ from babel.messages.plurals import get_plural
 from nmt.base.errors import UserError
 from nmt.corpus.formats.po_syntax import CHARSET, PoEntry, header_language, parse_po, plural_rule, quote
 from nmt.corpus.languages import different_languages, same_language
-from nmt.documents.document import COMMENTS, Document, SourceFile
+from nmt.documents.document import COMMENTS, AnnotatedDocument, SourceFile
 from nmt.documents.po_messages import escaped, format_flags, forms_of, takes_same_arguments
 from nmt.documents.text_file import TextFile
 from nmt.segments.spans import Segment, written
+from nmt.translation.hypothesis import Provenance
 
 _PLURAL_FORMS_OF_ENGLISH = "nplurals=2; plural=(n != 1);"
 _LINE_WIDTH = 79
+# This is a translator's comment, because msgmerge would replace an extracted one while the entry still awaits review.
+_OWN_COMMENT = re.compile(r"# nmt: (?:model|repaired|memory)(?:, \d+% match)?(?:, confidence \d+)?\s*")
 
 
-class PoDocument(Document):
+class PoDocument(AnnotatedDocument):
     def __init__(self, file: SourceFile) -> None:
         name = (file.earlier or file).name
         # msgfmt refuses a byte order mark.
@@ -61,7 +67,8 @@ class PoDocument(Document):
         self.contexts = [form.context for form in forms]
         self.skipped: list[tuple[str, str]] = []
         for entry in self._empty_entries:
-            comments = (line[2:] for line in self._comments(entry) if line.startswith(("# ", "#.")))
+            others = (line for line in self._comments(entry) if not _OWN_COMMENT.fullmatch(line))
+            comments = (line[2:] for line in others if line.startswith(("# ", "#.")))
             self.skipped.append((COMMENTS, " ".join(comments)))
         for entry in messages:
             if any(entry.targets) and not all(entry.targets):
@@ -69,41 +76,67 @@ class PoDocument(Document):
             elif any(target in entry.sources for target in entry.targets):
                 self.skipped.append(("marked as translated", entry.sources[0]))
 
-    def write(self, translations: Sequence[Segment]) -> bytes:
+    def write_with(self, translations: Sequence[Segment], provenances: Sequence[Provenance]) -> bytes:
         texts = _with_line_ends(self.lines)
 
         def replace_targets(entry: PoEntry, new_text: str) -> None:
             _replace_lines(texts, entry.target_line, entry.last_line, new_text)
 
-        translated = iter(map(written, translations))
+        translated = zip(map(written, translations), provenances, strict=True)
         for entry, forms in zip(self._empty_entries, self._forms, strict=True):
-            fields = []
+            fields, parts = [], []
             for index, form in enumerate(forms):
-                target = self._checked(next(translated), written(form.source), entry)
+                source = written(form.source)
+                translation, provenance = next(translated)
+                if (target := self._checked(translation, source, entry)) is None:
+                    target, provenance = source, Provenance(confidence=None if provenance.confidence is None else 0)
                 fields.append(_field(_target_keyword(entry, index), target))
+                parts.append((source, provenance))
             replace_targets(entry, "".join(fields))
             _mark_fuzzy(entry, texts)
+            _replace_own_comment(entry, self.lines, texts, Provenance.of_parts(parts))
         if self._header_entry is None:
             texts.insert(0, f'msgid ""\n{_field("msgstr", self._header)}\n')
         elif self._header != self._header_entry.targets[0]:
             replace_targets(self._header_entry, _field("msgstr", self._header))
         return self._file.encode("".join(texts))
 
-    def _checked(self, translation: str, source: str, entry: PoEntry) -> str:
+    def _checked(self, translation: str, source: str, entry: PoEntry) -> str | None:
         """A person may have left the number out of a plural form, but a model must not change any placeholder."""
         flags = self._flags(entry)
         target = escaped(translation, entry.sources, flags)
         if source in self._remembered or takes_same_arguments(target, source, flags):
             return target
         self.skipped.append(("placeholders that the model mixed up", source))
-        return source
+        return None
 
     def _flags(self, entry: PoEntry) -> list[str]:
         return format_flags(self._comments(entry))
 
     def _comments(self, entry: PoEntry) -> list[str]:
-        before = (self.lines[index].lstrip() for index in reversed(range(entry.first_line - 1)))
-        return list(takewhile(lambda line: line[:1] in "#" and not line.startswith("#~"), before))[::-1]
+        return [self.lines[index].lstrip() for index in _comment_indices(entry, self.lines)]
+
+
+def _comment_indices(entry: PoEntry, lines: list[str]) -> list[int]:
+    """Return the indices of the comments and the blank lines before an entry."""
+
+    def is_comment(index: int) -> bool:
+        line = lines[index].lstrip()
+        return line[:1] in "#" and not line.startswith("#~")
+
+    return list(takewhile(is_comment, reversed(range(entry.first_line - 1))))[::-1]
+
+
+def _replace_own_comment(entry: PoEntry, lines: list[str], texts: list[str], provenance: Provenance) -> None:
+    """Delete what was said about an earlier translation. The new comment goes where gettext's tools would put it."""
+    indices = _comment_indices(entry, lines)
+    for index in indices:
+        if _OWN_COMMENT.fullmatch(lines[index]):
+            texts[index] = texts[index].replace(f"{lines[index]}\n", "")
+    if provenance != Provenance():
+        after = (index for index in indices if lines[index].lstrip().startswith(("#.", "#:", "#,", "#|")))
+        index = next(after, entry.first_line - 1)
+        texts[index] = f"# nmt: {provenance}\n{texts[index]}"
 
 
 def _with_line_ends(lines: list[str]) -> list[str]:
@@ -166,6 +199,7 @@ def _updated_by(template: list[PoEntry], entries: list[PoEntry], lines: list[str
         fields = {keyword: text for keyword, text in new.strings.items() if not keyword.startswith("msgstr")}
         fields |= {_target_keyword(new, index): target for index, target in enumerate(targets)}
         _replace_lines(texts, old.first_line, old.last_line, "".join(starmap(_field, fields.items())))
+        _replace_own_comment(old, lines, texts, Provenance())
         if is_fuzzy:
             _mark_fuzzy(old, texts)
         elif old.flags_line:

@@ -18,16 +18,23 @@ from nmt.corpus.formats.xliff_rules import (
     trados_segments,
 )
 from nmt.corpus.languages import different_languages, needs_other_script
-from nmt.documents.document import COMMENTS, NOT_TO_TRANSLATE, OTHER_LANGUAGE, Document, SourceFile
+from nmt.documents.document import COMMENTS, NOT_TO_TRANSLATE, OTHER_LANGUAGE, AnnotatedDocument, SourceFile
 from nmt.documents.xliff_inline import UnitReader, fill, inline_text, protected_parts, rename_repeats
 from nmt.documents.xliff_merging import take_over_files, take_over_headers, take_over_units
+from nmt.documents.xliff_provenance import (
+    note_in_version_1,
+    note_in_version_2,
+    own_alternatives,
+    state_qualifier,
+    trados_attributes,
+)
 from nmt.documents.xml_file import XML_NAMESPACE, Element, XmlFile, local_name, sibling_tag
 from nmt.segments.spans import Segment, text_of
+from nmt.translation.hypothesis import Provenance
 
 # XLIFF 2 has no other state between "initial" and "reviewed".
-_REVIEW_IN_VERSION_1 = {"state": "needs-review-translation", "state-qualifier": "mt-suggestion"}
+_REVIEW_IN_VERSION_1 = {"state": "needs-review-translation"}
 _REVIEW_IN_VERSION_2 = {"state": "translated", "subState": "nmt:needs-review"}
-_REVIEW_IN_TRADOS = {"conf": "Draft", "origin": "mt", "origin-system": "nmt"}
 _LOCKS = {"{MQXliff}locked": "locked", "{http://www.memsource.com/mxlf/2.0}locked": "true"}  # memoQ and Phrase
 
 
@@ -37,9 +44,10 @@ class _Task(NamedTuple):
     owner: Element  # This is the <trans-unit> or the <segment>.
     source: Element
     segment: Segment
+    provenance: Provenance = Provenance()
 
 
-class XliffDocument(Document):
+class XliffDocument(AnnotatedDocument):
     def __init__(self, file: SourceFile, keeps_language: bool = False) -> None:
         """Unless it `keeps_language`, a file without translations may become one for the model's language."""
         self._xml = XmlFile(file)
@@ -73,11 +81,11 @@ class XliffDocument(Document):
         self.segments = [task.segment for tasks in self._tasks.values() for task in tasks]
         self.contexts = [unit.get("resname", unit.get("name")) for unit, tasks in self._tasks.items() for _ in tasks]
 
-    def write(self, translations: Sequence[Segment]) -> bytes:
-        remaining = iter(translations)
+    def write_with(self, translations: Sequence[Segment], provenances: Sequence[Provenance]) -> bytes:
+        remaining = zip(translations, provenances, strict=True)
         fill_unit = _fill_version_2 if self.is_version_2 else _fill_version_1
         for unit, tasks in self._tasks.items():
-            fill_unit(unit, [task._replace(segment=next(remaining)) for task in tasks])
+            fill_unit(unit, [_Task(task.owner, task.source, *next(remaining)) for task in tasks])
         for scope in self.scopes:
             language = scope.get(self._language_attributes[1])
             if not language or different_languages(language, self._tgt_lang):
@@ -176,7 +184,9 @@ def _progress(unit: Element) -> int:
     if unit.get("approved") == "yes":
         return 2
     stated = [element for element in unit.iter("{*}target", "{*}segment") if element.get("state")]
-    reviews = (_REVIEW_IN_VERSION_1.items(), _REVIEW_IN_VERSION_2.items())
+    # Other tools ask for a review of their matches with the same state.
+    qualifier = {} if own_alternatives(unit) else {"state-qualifier": state_qualifier(Provenance())}
+    reviews = ((_REVIEW_IN_VERSION_1 | qualifier).items(), _REVIEW_IN_VERSION_2.items())
     is_ours = stated and all(any(review <= set(element.items()) for review in reviews) for element in stated)
     if is_ours and unit.get(MEMOQ_STATUS) in (None, "MachineTranslated"):
         return 1
@@ -196,12 +206,16 @@ def _fill_version_1(unit: Element, tasks: list[_Task]) -> None:
     trados = trados_segments(unit)
     for task in tasks:
         key = task.source.get("mid")
-        fill(marks[key] if local_name(task.source) == "mrk" else target, task.segment)
+        filled = marks[key] if local_name(task.source) == "mrk" else target
+        fill(filled, task.segment)
         if key in trados:
-            trados[key].attrib.update(_REVIEW_IN_TRADOS)
             trados[key].attrib.pop("percent", "")
+            trados[key].attrib.update(trados_attributes(task.provenance))
+        elif not trados:
+            note_in_version_1(target, filled, task.provenance)
     if not trados:
-        target.attrib.update(_REVIEW_IN_VERSION_1)
+        whole = Provenance.of_parts((inline_text(task.source), task.provenance) for task in tasks)
+        target.attrib.update(_REVIEW_IN_VERSION_1 | {"state-qualifier": state_qualifier(whole)})
     if MEMOQ_STATUS in unit.attrib:
         unit.set(MEMOQ_STATUS, "MachineTranslated")
 
@@ -213,6 +227,7 @@ def _fill_version_2(unit: Element, tasks: list[_Task]) -> None:
         fill(target, task.segment)
         rename_repeats(target, ids)
         task.owner.attrib.update(_REVIEW_IN_VERSION_2)
+        note_in_version_2(task.source, target, task.provenance, ids)
 
 
 def _find_or_add_target(owner: Element) -> Element:
