@@ -11,6 +11,7 @@ from nmt.serving.serve import serve
 from nmt.translation.hypothesis import Attention, Hypothesis, PairScore, Segment
 from nmt.translation.translator import Translator
 from nmt.workflows.back_translate import back_translate
+from nmt.workflows.calibrate import calibrate
 from nmt.workflows.comparing.compare import compare
 from nmt.workflows.comparing.experiment import experiment
 from nmt.workflows.evaluate import Evaluation, evaluate, evaluate_checkpoints, score
@@ -58,6 +59,7 @@ __all__ = [
     "Translator",
     "UserError",
     "back_translate",
+    "calibrate",
     "compare",
     "evaluate",
     "evaluate_checkpoints",

@@ -15,6 +15,7 @@ COMMANDS = {
     "train": "train a model on parallel text, or resume its run",
     "translate": "translate text with a trained model",
     "translate-file": "translate documents, catalogues and subtitles, and keep their format",
+    "calibrate": "give a model's translations a confidence",
     "evaluate": "translate a test set and score the result",
     "score": "score translations against references",
     "compare": "compare models and output files, with significance tests and a report",

@@ -17,12 +17,15 @@ from nmt.cli.output import Format, open_output
 from nmt.corpus.reader import read_text
 from nmt.corpus.settings import ReadSettings
 from nmt.corpus.streams import STDIN, require_file
+from nmt.llm.errors import lines_counted
 from nmt.translation.hypothesis import Hypothesis
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings, SearchSettings
+from nmt.translation.translator import clean_line
 from nmt.workflows.aids import AidSettings
 from nmt.workflows.comparing.names import short_names
 from nmt.workflows.load import open_model
+from nmt.workflows.summary import Summary
 from nmt.workflows.unused import unused_by_command
 
 _MOST_LINES_PLOTTED = 200  # A browser is slow to lay out more.
@@ -57,13 +60,19 @@ def run(invocation: Invocation) -> None:
         info = translator.info
         if settings.input == STDIN and sys.stdin.isatty():
             log.info(f"Translating {info.src_lang} to {info.tgt_lang}, a line at a time; Ctrl-D ends")
+        if settings.format == "json" and (reason := translator.why_no_confidence(search)):
+            log.info(f"Note: {reason}")
+        summary = Summary(translator, search)
         line_number = 0
         plotted = []
         reading = settings.with_default_languages(info.src_lang, info.tgt_lang)
         for lines in read_text(settings.input, "source", reading):
-            for line, hypotheses in zip(lines, translator.nbest(lines, settings.nbest, search), strict=True):
+            with lines_counted(line_number):
+                nbest_lists = translator.nbest(lines, settings.nbest, search)
+            for line, hypotheses in zip(lines, nbest_lists, strict=True):
                 line_number += 1
                 print(_format_nbest(line_number, hypotheses, settings), file=output)
+                summary.add([clean_line(line)], hypotheses[0].provenance)
                 if plot and line_number <= _MOST_LINES_PLOTTED:
                     plotted.append((line, hypotheses[0]))
             output.flush()
@@ -71,6 +80,9 @@ def run(invocation: Invocation) -> None:
             plot.write(_render_plot(checkpoint, info, plotted))
             if line_number > len(plotted):
                 log.warning(f"{settings.plot} draws only the first {len(plotted)} of the {line_number:,} lines")
+    summary.warn_if_far("the input" if settings.input == STDIN else settings.input)
+    if summary.has_matches or summary.is_far:
+        summary.log_origins()
 
 
 def _render_plot(checkpoint: list[str], info: ModelInfo, translated: list[tuple[str, Hypothesis]]) -> str:

@@ -12,7 +12,7 @@ from nmt.base.text import normalize_spaces, to_single_line
 from nmt.base.unused import Unused, warn_unused
 from nmt.segments.spans import Segment, merged, written
 from nmt.translation.confidence.calibration import CALIBRATION_FILE, Calibration, Calibrations, Scope
-from nmt.translation.confidence.signals import signals_of
+from nmt.translation.confidence.signals import Signals, signals_of
 from nmt.translation.glossary import Glossary
 from nmt.translation.hypothesis import Finished, Hypothesis, PairScore, TranslatedSentence, join_nbest_lists, unmask
 from nmt.translation.known_words import KnownWords
@@ -107,6 +107,10 @@ class Translator(ABC):
 
     def calibration(self, search: SearchSettings) -> Calibration | None:
         return self.calibrations.find(self.scope(search)) if self.calibrations.entries else None
+
+    def signals(self, sentence: Sentence, finished: Finished) -> Signals:
+        """Return what a translation's confidence is computed from. A family may add signals of its own."""
+        return signals_of(sentence, finished, self.known_words)
 
     def why_no_confidence(self, search: Search = None) -> str | None:
         """Return why the model's translations have no confidence, and how to get it. It is None if they have one."""
@@ -207,7 +211,7 @@ class Translator(ABC):
         if calibration and sentence.result is not None:
             hypothesis = replace(hypothesis, confidence=100)  # It has no words, and is copied.
         elif calibration:
-            signals = signals_of(sentence, Finished(hypothesis, segment), self.known_words)
+            signals = self.signals(sentence, Finished(hypothesis, segment))
             hypothesis = replace(hypothesis, confidence=calibration.confidence(signals))
         return Finished(hypothesis, segment)
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from filecmp import cmp
 from os import fspath
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from nmt.base.errors import UserError, describe_error, required
 from nmt.base.logs import log, show_logs
@@ -28,18 +28,21 @@ from nmt.base.settings import build_settings, described, given_names
 from nmt.base.unused import warn_unused
 from nmt.corpus.settings import ReadSettings
 from nmt.documents.distinct import DistinctSegments
-from nmt.documents.document import PROGRAM_CODE, Document, SourceFile, looks_like_prose
+from nmt.documents.document import PROGRAM_CODE, AnnotatedDocument, Document, SourceFile, looks_like_prose
 from nmt.documents.folders import FolderContent, list_folder, reason_to_copy
 from nmt.documents.formats import FORMATS, MAX_BYTES, SUFFIXES, DocumentFormat, format_of, open_document
 from nmt.documents.markdown_anchors import linked_fragments
+from nmt.llm.errors import file_named
 from nmt.segments.plain_text import without_markup
 from nmt.segments.spans import CODE, Segment, codes_of, text_of, written
+from nmt.translation.hypothesis import Provenance
 from nmt.translation.memory.entries import Memory
 from nmt.translation.settings import DecodingSettings, SearchSettings
 from nmt.translation.translator import Translator, clean_line
 from nmt.workflows.aids import AidSettings
 from nmt.workflows.load import open_model
-from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, unused_by_command
+from nmt.workflows.summary import Summary
+from nmt.workflows.unused import ALIGNMENT_NOT_SHOWN, NO_EMPTY_LINES, unused_by_command
 
 _SEGMENTS_AT_ONCE = 256  # Progress is shown after this many.
 
@@ -76,12 +79,18 @@ def translate_file(
     translator = open_model(options.checkpoint, options, options.aids, reading.languages)
     unused = unused_by_command(options, options.checkpoint, translator=translator) | ALIGNMENT_NOT_SHOWN
     unused["search.protect"] = "on documents, whose markup is always kept"
-    warn_unused(given_names(settings), unused)
+    warn_unused(given_names(settings), unused | NO_EMPTY_LINES)
     files = _FileTranslator(translator, options)
     if content:
         return _translate_folder(files, content, source, target, options)
     files.translate(source, target)
+    files.log_summary()
     return [target]
+
+
+class _Translation(NamedTuple):
+    segment: Segment
+    provenance: Provenance
 
 
 class _FileTranslator:
@@ -95,7 +104,9 @@ class _FileTranslator:
         self._search = replace(settings.search, protect=True, align=False)
         if translator.searches:
             translator.searches.require(self._search)
-        self._translations: dict[Hashable, Segment] = {}
+        self._translations: dict[Hashable, _Translation] = {}
+        self._summary = Summary(translator, self._search)
+        self._would_show_confidence = False
         self.linked: set[str] = set()  # the fragments in links between the files
 
     def translate(self, file: Path, destination: Path) -> None:
@@ -107,22 +118,34 @@ class _FileTranslator:
         document = open_document(source, document_format)
         segments = DistinctSegments(document.segments)
         new = [key for key in segments.by_key if key not in self._translations]
-        with progress_bar(file.name) as show_progress:
+        with progress_bar(file.name) as show_progress, file_named(str(file), source.content):
             for start in range(0, len(new), _SEGMENTS_AT_ONCE):
                 show_progress(start / len(new), f"{start:,} of {len(new):,} segments")
                 block = new[start : start + _SEGMENTS_AT_ONCE]
                 self._translations.update(self._translate({key: segments.by_key[key] for key in block}))
-        translations = self._in_their_contexts(document, segments.translated(self._translations))
-        content = document.write(translations)
+        finished = self._in_their_contexts(document, _assembled(segments, self._translations))
+        translations = [translation.segment for translation in finished]
+        content = document.write_with(translations, [translation.provenance for translation in finished])
         with writing(destination, like=file) as temporary:
             temporary.write_bytes(content)
         log.info(f"{'Merged into' if merges else 'Wrote'} {destination}; segments translated: {len(segments.by_key):,}")
         pairs = zip(document.segments, translations, strict=True)
         unchanged = [("returned unchanged by the model", text_of(old)) for old, new in pairs if old == new]
-        codes = (code for key in segments.by_key for code in codes_of(self._translations[key]))
+        codes = (code for key in segments.by_key for code in codes_of(self._translations[key].segment))
         in_codes = (code.text for code in codes if code.kind in ("code", "placeholder", "tag"))
         as_code = [(PROGRAM_CODE, re.sub(r"<code>|</code>|`", "", text)) for text in in_codes]
         _report_untranslated(destination, [*document.skipped, *as_code, *unchanged])
+        own_summary = Summary(self._translator, self._search)
+        for key, segment in segments.by_key.items():
+            for summary in (own_summary, self._summary):
+                summary.add(segment, self._translations[key].provenance)
+        own_summary.warn_if_far(str(file))
+        self._would_show_confidence |= isinstance(document, AnnotatedDocument) and bool(segments.by_key)
+
+    def log_summary(self) -> None:
+        if self._would_show_confidence and (reason := self._translator.why_no_confidence(self._search)):
+            log.info(f"Note: {reason}")
+        self._summary.log_origins()
 
     def _read(self, file: Path, encoding: str | None) -> SourceFile:
         if file.stat().st_size > MAX_BYTES:
@@ -133,7 +156,7 @@ class _FileTranslator:
             str(file), file.read_bytes(), *languages, encoding, linked=self.linked, remembered=self._memory.translations
         )
 
-    def _in_their_contexts(self, document: Document, translations: list[Segment]) -> list[Segment]:
+    def _in_their_contexts(self, document: Document, translations: list[_Translation]) -> list[_Translation]:
         """Translate those segments again for whose context the memory has translations of its own."""
         indices_by_context: dict[str | None, list[int]] = {}
         for index, context in enumerate(document.contexts):
@@ -142,13 +165,13 @@ class _FileTranslator:
             if own := self._memory.in_context(context):
                 segments = DistinctSegments([document.segments[index] for index in indices])
                 by_key = self._with_memory(segments.by_key, own)
-                for index, segment in zip(indices, segments.translated(by_key), strict=True):
-                    translations[index] = segment
+                for index, translation in zip(indices, _assembled(segments, by_key), strict=True):
+                    translations[index] = translation
         return translations
 
     def _with_memory(
         self, segments: Mapping[Hashable, Segment], preferred: Mapping[str, str]
-    ) -> Mapping[Hashable, Segment]:
+    ) -> Mapping[Hashable, _Translation]:
         def is_matched(line: str) -> bool:
             return line in preferred or without_markup(line.replace(CODE, ""), lambda *_: True) in preferred
 
@@ -159,9 +182,17 @@ class _FileTranslator:
         finally:
             self._translator.memory = self._memory
 
-    def _translate(self, segments: Mapping[Hashable, Segment]) -> dict[Hashable, Segment]:
+    def _translate(self, segments: Mapping[Hashable, Segment]) -> dict[Hashable, _Translation]:
         nbest_lists = self._translator.translate_segments(segments.values(), 1, self._search)
-        return {key: best.segment for key, (best,) in zip(segments, nbest_lists, strict=True)}
+        found = (_Translation(best.segment, best.hypothesis.provenance) for (best,) in nbest_lists)
+        return dict(zip(segments, found, strict=True))
+
+
+def _assembled(segments: DistinctSegments, by_key: Mapping[Hashable, _Translation]) -> list[_Translation]:
+    """Return a translation for each of a document's segments, from those of the distinct ones."""
+    texts = segments.translated({key: by_key[key].segment for key in segments.by_key})
+    provenances = segments.provenances({key: by_key[key].provenance for key in segments.by_key})
+    return list(map(_Translation, texts, provenances))
 
 
 def _report_untranslated(destination: Path, skipped: Iterable[tuple[str, str]]) -> None:
@@ -258,6 +289,7 @@ def _translate_folder(
         log.info(f"Not translated, as they are {reason}: {', '.join(map(str, names))}")
     if left_out:
         log.info(f"Left out: {', '.join(f'{path} ({reason})' for path, reason in left_out.items())}")
+    files.log_summary()
     problems = [f"{failures:,} of the {len(content.files):,} files in {source} failed, as named"] if failures else []
     if occupied:
         more = f" and {len(occupied) - 1:,} more were" if len(occupied) > 1 else " was"

@@ -10,7 +10,7 @@ import nmt
 from nmt.corpus.prepared import PreparedCorpus
 
 SENTENCE = "The man sees the lamp."
-HISTORY = ("seen.npz", "recipe.json")  # not needed for translating
+HISTORY = ("seen.npz", "recipe.json", "calibration.json")  # not needed for translating
 
 
 @pytest.fixture(scope="module", params=["trained", "phrase_run", "suffix_array_run", "hiero_run", "hybrid_run"])

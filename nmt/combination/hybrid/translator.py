@@ -4,6 +4,7 @@ The phrase-based system translates first. The network then searches, with reward
 The best candidates of both are pooled, and a weighted sum of the features below chooses among them.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -23,8 +24,10 @@ from nmt.neural.tokens import Ids
 from nmt.neural.translator import NeuralTranslator
 from nmt.smt.phrase.rescoring import TEXT_FEATURES, PhraseNbest
 from nmt.smt.phrase.translator import PhraseTranslator
-from nmt.translation.hypothesis import Hypothesis
+from nmt.translation.confidence.signals import Signals
+from nmt.translation.hypothesis import Finished, Hypothesis
 from nmt.translation.model_info import ModelInfo
+from nmt.translation.sentence import Sentence
 from nmt.translation.settings import SearchSettings
 from nmt.translation.terms import Term, missing_terms
 from nmt.translation.translator import Translator
@@ -93,6 +96,11 @@ class HybridTranslator(Translator):
 
     def link_tokens(self, sources: list[str], translations: list[str]) -> Sequence[TokenLinks | None]:
         return self.phrase.link_tokens(sources, translations)
+
+    def signals(self, sentence: Sentence, finished: Finished) -> Signals:
+        features = finished.hypothesis.features
+        probability = math.exp(features["neural"] / (features["subwords"] + 1))
+        return super().signals(sentence, finished) | {"probability": probability}
 
     def gather_evidence(self, sentences: list[str], terms: list[list[Term]], search: SearchSettings) -> list[Evidence]:
         """Translate with the phrase-based system."""

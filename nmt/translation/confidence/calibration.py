@@ -1,5 +1,6 @@
 """The regression from a translation's signals to its chrF, and the file that keeps it in a model folder."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -16,12 +17,17 @@ from nmt.translation.settings import SearchSettings
 
 CALIBRATION_FILE = "calibration.json"
 FORMAT_VERSION = 1
-HIGHEST_OF_MODEL = 99  # Only an approved translation is certain.
+# The regression is to log(chrF + OFFSET), which tells the bad translations apart better than the good ones.
+OFFSET = 40.0
+_HIGHEST = 99  # Only an approved translation is certain.
 
-# These say how long a search goes on, or what it shows. They leave the meaning of its scores as it is.
+# These say how widely a search looks, or what it shows. They leave the meaning of its scores as it is.
 _HARMLESS_SETTINGS = frozenset(
-    ("align", "batch_tokens", "beam_size", "lookahead", "seed", "stack_size", "pop_limit", "threshold", "options")
+    {"align", "batch_tokens", "seed", "beam_size", "lookahead", "coverage", "spelling"}
+    | {"stack_size", "pop_limit", "threshold", "options"}
 )
+# These look for the highest score as beam search does, and take its calibration unless they have their own.
+_LIKE_BEAM = ("greedy", "stack", "astar")
 
 
 class Weight(NamedTuple):
@@ -47,7 +53,7 @@ class Scope(NamedTuple):
 
 @dataclass(frozen=True)
 class Calibration:
-    """A linear model of sentence chrF, with figures about the lines that it was fitted to.
+    """A log-linear model of sentence chrF, with figures about the lines that it was fitted to.
 
     `correlation` is Pearson's r of confidence and chrF, by cross-validation. `unknown_share` is the share of the source
     words that the training text lacks.
@@ -61,10 +67,10 @@ class Calibration:
     weights: dict[str, Weight]
 
     def confidence(self, signals: Signals) -> int:
-        expected = self.intercept + sum(
+        exponent = self.intercept + sum(
             weight * min(high, max(low, signals.get(name, 0.0))) for name, (weight, low, high) in self.weights.items()
         )
-        return min(HIGHEST_OF_MODEL, max(0, round(expected)))
+        return max(0, round(math.exp(min(math.log(_HIGHEST + OFFSET), exponent)) - OFFSET))
 
 
 @dataclass(frozen=True)
@@ -94,7 +100,9 @@ class Calibrations:
         return Scope.of(info if self.has_directions else None, search, unused)
 
     def find(self, scope: Scope) -> Calibration | None:
-        return next((calibration for own, calibration in self.entries if own == scope), None)
+        as_beam = {name: value for name, value in scope.search.items() if name != "name" or value not in _LIKE_BEAM}
+        scopes = (scope, scope._replace(search=as_beam))
+        return next((calibration for wanted in scopes for own, calibration in self.entries if own == wanted), None)
 
     def save_with(self, new: Sequence[tuple[Scope, Calibration]]) -> None:
         """Store more calibrations. Each replaces any that has its scope."""

@@ -1,11 +1,11 @@
-"""Fits a calibration by ridge regression. Leave-one-out cross-validation, which has a closed form, picks the penalty."""
+"""Fits a calibration by ridge regression. The closed form of leave-one-out cross-validation picks the penalty."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from nmt.translation.confidence.calibration import Calibration, Weight
+from nmt.translation.confidence.calibration import OFFSET, Calibration, Weight
 from nmt.translation.confidence.signals import Signals
 
 _PENALTIES = (3.0, 10.0, 30.0, 100.0, 300.0, 1000.0, 10_000.0)
@@ -33,18 +33,20 @@ def fit(examples: Sequence[Example], unknown_share: float) -> Calibration:
     mean, spread = rows.mean(0), rows.std(0)
     spread[spread < 1e-9] = np.inf  # A signal that never changes gets no weight.
     left, singular, right = np.linalg.svd((rows - mean) / spread, full_matrices=False)
-    projected = left.T @ (chrf - chrf.mean())
+    goal = np.log(chrf + OFFSET)
+    projected = left.T @ (goal - goal.mean())
 
     def held_out_errors(penalty: float) -> np.ndarray:
         kept = singular**2 / (singular**2 + penalty)
-        return (chrf - chrf.mean() - left @ (kept * projected)) / (1 - 1 / len(chrf) - left**2 @ kept)
+        return (goal - goal.mean() - left @ (kept * projected)) / (1 - 1 / len(goal) - left**2 @ kept)
 
     penalty = min(_PENALTIES, key=lambda penalty: float(np.mean(held_out_errors(penalty) ** 2)))
     weights = right.T @ (singular / (singular**2 + penalty) * projected) / spread
-    held_out = chrf - held_out_errors(penalty)
+    held_out = np.exp(goal - held_out_errors(penalty))
     # Without any signal, leaving a line out moves the mean away from it, which would show as a negative correlation.
     correlation = max(0.0, np.corrcoef(held_out, chrf)[0, 1]) if min(held_out.std(), chrf.std()) > 1e-9 else 0.0
     columns = zip(names, weights.tolist(), low.tolist(), high.tolist(), strict=True)
     by_name = {name: Weight(weight, *limits) for name, weight, *limits in columns if weight}
-    intercept = float(chrf.mean() - mean @ weights)
+    # This makes the mean confidence the mean chrF, which the mean of the logarithms would not.
+    intercept = float(np.log((chrf + OFFSET).mean() / np.exp((rows - mean) @ weights).mean()) - mean @ weights)
     return Calibration(len(examples), float(correlation), float(chrf.mean()), unknown_share, intercept, by_name)

@@ -18,8 +18,10 @@ from nmt.runs.folder import RunFolder
 from nmt.runs.history import save_recipe
 from nmt.runs.plan import RunPlan
 from nmt.runs.settings import RunSettings
+from nmt.translation.confidence.calibration import CALIBRATION_FILE
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.word_alignment import Link
+from nmt.workflows.calibrate import calibrate_new_model
 from nmt.workflows.load import can_be_opened
 from nmt.workflows.swapped_sides import refuse_swapped_corpus
 from nmt.workflows.tracking.follower import tracked
@@ -35,6 +37,9 @@ from nmt.workflows.training.resuming import begin_or_resume, find_finished_run
 if TYPE_CHECKING:
     from nmt.corpus.prepared import PreparedCorpus
 
+# A model below this has no good translations to tell from its bad ones, and searches up to the length limit.
+_LEAST_BLEU_TO_CALIBRATE = 2.0
+
 
 @dataclass(frozen=True)
 class TrainResult:
@@ -45,15 +50,15 @@ class TrainResult:
     seconds: float
 
 
-def run_training(draft: RunPlan) -> TrainResult:
-    """Train or resume the run of a draft from `draft_plan`."""
+def run_training(draft: RunPlan, calibrates: bool = True) -> TrainResult:
+    """Train or resume the run of a draft from `draft_plan`. Calibration needs a validation set of real pairs."""
     show_logs()
     if launcher_rank() is None:
-        return _run_in_folder(draft)
-    return draft.settings.family.run_under_launcher(partial(_run_in_folder, draft))
+        return _run_in_folder(draft, calibrates)
+    return draft.settings.family.run_under_launcher(partial(_run_in_folder, draft, calibrates))
 
 
-def _run_in_folder(draft: RunPlan) -> TrainResult:
+def _run_in_folder(draft: RunPlan, calibrates: bool) -> TrainResult:
     run = RunFolder(draft.settings.folder)
     warn_about_languages(draft)
     draft = replace(draft, settings=replace(draft.settings, out=draft.settings.out or str(run.path)))
@@ -72,6 +77,8 @@ def _run_in_folder(draft: RunPlan) -> TrainResult:
                         f"the model in {run.best} is missing or damaged, so it is made again from what the run has kept"
                     )
                 result = _train(plan, run)
+                if calibrates and result["valid_bleu"] >= _LEAST_BLEU_TO_CALIBRATE:
+                    calibrate_new_model(run.best, run, plan.settings.hardware)
     duration = format_duration(result["seconds"])
     log.info(f"Trained for {duration}; validation BLEU {result['valid_bleu']:.2f}; model in {run.best}")
     return TrainResult(run.path, result["valid_bleu"], result["seconds"])
@@ -98,6 +105,7 @@ def _train(plan: RunPlan, run: RunFolder) -> dict[str, float]:
         run.record_plan(plan)
     save_recipe(run.path, plan)
     settings = plan.settings
+    (run.best / CALIBRATION_FILE).unlink(missing_ok=True)  # It is of a model that is about to be replaced.
     with tracked(settings.trackers, run, settings.fixed_on_resume()):
         result = settings.family.train(settings.family_settings, corpus, info, run.path)
         result["seconds"] += seconds_of_parts

@@ -58,7 +58,7 @@ def run_neural_rounds(
         return {}
 
     def train_and_score(round_run: RunSettings, _: Path) -> Figures:
-        result = run_training(draft_plan(round_run))
+        result = run_training(draft_plan(round_run), calibrates=False)
         figures = score_systems(_open_round(result.path, run), inputs, run.data.bleu_tokenize)
         return figures | {"trained_seconds": result.seconds}
 
