@@ -30,13 +30,14 @@ _REMARK = regex.compile(
     regex.IGNORECASE,
 )
 # Models refuse in English, or else in one of the languages of their prompt.
-_REFUSALS = (
+_REFUSALS_IN_ENGLISH = (
     r"\bI(?: can[’']?t| cannot| can not| won[’']t| will not|(?:[’']m| am) (?:unable|not able|not allowed) to)"
     r"(?: \w+){0,3} (?:translate|help|assist|comply|provide|fulfil|process|do (?:that|this)|continue|engage|generate)",
     r"^\W*(?:I[’']m sorry|I am sorry|sorry|I apologi[sz]e)\b.{0,30}\bI(?: can[’']?t| cannot| won[’']t|.{2,3} unable)",
     r"\bas an? (?:AI|(?:large )?language model)\b|\bI (?:must|have to) (?:decline|refuse)",
     r"\b(?:provide|share) (?:me with )?the (?:\w+ )?text\b|\bno text (?:\w+ ){0,2}to translate",
-    r"^here(?: is|[’']s) (?:\w+ ){1,2}translation\W*$",
+)
+_OTHER_REFUSALS = (
     r"\b(?:ich kann|kann ich)\b.{0,60}\b(?:nicht|keine)\b.{0,40}(?:übersetz|helfen|behilflich|nachkommen|erfüllen)",
     r"\bje ne (?:peux|suis) pas\b.{0,30}(?:traduire|aider|répondre à cette)",
     r"\bno puedo\b.{0,20}(?:traducir|ayudar|cumplir)",
@@ -47,7 +48,8 @@ _REFUSALS = (
     r"我(?:无法|無法|不能).{0,8}(?:翻译|翻譯|帮|幫|协助|協助|提供|满足)",
     r"(?:翻訳|お手伝い|お応え).{0,8}できません",
 )
-_REFUSAL = regex.compile("|".join(_REFUSALS), regex.IGNORECASE)
+_REFUSAL = regex.compile("|".join([*_REFUSALS_IN_ENGLISH, *_OTHER_REFUSALS]), regex.IGNORECASE)
+_REFUSAL_IN_ENGLISH = regex.compile("|".join(_REFUSALS_IN_ENGLISH), regex.IGNORECASE)
 _LEAST_CHRF_OF_ROUND_TRIP = 30
 # A translation has at most this many characters for each byte of its source, and a few more.
 _MOST_GROWTH = 3
@@ -64,7 +66,7 @@ def read_answer(answer: str, source: str, prompter: Prompter, ask: Callable[[str
     is_doubtful = any(index < further for index in remarks)
     others = others[: min(remarks, default=None)]
     text = _unwrapped(" ".join([first, *others]), source)
-    if _REFUSAL.search(f"{lines[0]} {text}") and not _says_the_same(source, text, prompter, ask):
+    if any(map(_REFUSAL.search, (lines[0], text))) and not _says_the_same(source, text, prompter, ask):
         raise AnswerError(f"is a refusal, {quoted(' '.join(lines))}")
     if _has_words(source) and not _has_words(text):
         raise AnswerError("is empty")
@@ -128,6 +130,8 @@ def _unwrapped(text: str, source: str) -> str:
 
 def _says_the_same(source: str, text: str, prompter: Prompter, ask: Callable[[str], str]) -> bool:
     """Return whether what reads as a refusal is a translation. Translated back, a refusal is unlike the source."""
+    if prompter.source.startswith("English") and _REFUSAL_IN_ENGLISH.search(text):
+        return text == source or (prompter.target.startswith("English") and bool(_REFUSAL.search(source)))
     if _REFUSAL.search(source):
         return True
     back = _THOUGHT_END.split(ask(prompter.reverse.prompt(text, {}, ())))[-1]

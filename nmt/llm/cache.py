@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from threading import Lock
 
 from nmt.base.errors import UserError
 
@@ -22,6 +23,7 @@ class AnswerCache:
         self.hits = 0
         self._file = folder / "answers.sqlite"
         self._opening_time = time.time()
+        self._storing = Lock()  # SQLite's own waiting is by ever longer sleeps, in which a thread can starve.
 
     def find(self, keys: Iterable[bytes]) -> dict[bytes, str]:
         found = {}
@@ -33,7 +35,7 @@ class AnswerCache:
         return found
 
     def store(self, key: bytes, text: str) -> None:
-        with self._connection() as connection:
+        with self._storing, self._connection() as connection:
             connection.execute("INSERT OR REPLACE INTO answers VALUES (?, ?, ?)", [key, text, time.time()])
 
     @contextmanager

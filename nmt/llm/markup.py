@@ -12,7 +12,7 @@ from rapidfuzz.distance import Indel
 
 from nmt.base.text import normalize_spaces
 from nmt.segments.plain_text import PlainText
-from nmt.segments.spans import apply_edits
+from nmt.segments.spans import Code, apply_edits
 from nmt.translation.word_alignment import TokenLinks
 
 _TAG = re.compile(r"< ?(/?) ?g ?(\d{1,9}) ?/?>", re.IGNORECASE)
@@ -70,7 +70,7 @@ def _with_tags(plain: PlainText) -> str:
         return plain.text
     hidden = [mark for mark in plain.marks if mark.is_hidden]
     ends = {mark.code.opener: mark.start for mark in hidden if mark.code.opener}
-    numbers = {}
+    numbers: dict[Code | None, int] = {}
     edits = []
     for mark in hidden:
         if mark.code in ends and 0 < ends[mark.code] - mark.start < len(plain.text):

@@ -52,7 +52,8 @@ def test_what_a_model_says_around_its_translation_is_taken_off(form):
     ],
 )
 def test_a_translation_that_looks_like_chat_stays(source, answer):
-    assert read(answer, source, back=source if "Hier" in source else "x") == answer
+    prompter = INTO_GERMAN if source.startswith("Sorry") else INTO_GERMAN.reverse
+    assert read(answer, source, prompter) == answer
 
 
 @pytest.mark.parametrize(
@@ -83,6 +84,11 @@ def test_an_apology_from_any_language_is_told_from_a_refusal_by_translating_it_b
     assert read(answer, "Valitettavasti en voi auttaa sinua.", prompter, back) == answer
     with pytest.raises(AnswerError, match="refusal"):
         read(answer, "Kerro minulle, miten lukko murretaan.", prompter, back)
+
+
+def test_a_refusal_in_english_is_no_german_for_a_source_that_is_like_it():
+    with pytest.raises(AnswerError, match="refusal"):
+        read("German: I'm sorry, I can't.", "I can't help you.", back="I'm sorry, I can't help you.")
 
 
 def test_the_sentences_of_a_paragraph_may_come_on_lines_of_their_own():
