@@ -77,6 +77,7 @@ TABLE: tuple[Row, ...] = (
     ("placeholder", "word", r"[$%#]?\{ ?[$-]?[\w.\[\]]++ ?(?:[:!][^{}]{1,40}|, ?[a-z]{4,8}(?:,[^{}]{1,60})?)?\}"),
     ("placeholder", "word", r"(?<![A-Za-z])\$(?:t?\([\w.:]++\)|\[\w++\]|[A-Za-z_][A-Za-z0-9_]*+\$?|\d(?![.,]?\d))"),
     ("placeholder", "word", r"(?<![A-Za-z0-9_])__[A-Za-z][A-Za-z0-9_]*?__"),
+    ("placeholder", "word", r"\[X\d{1,6}X\]"),  # what Weblate sends for any placeholder
     # an option of a command, a path, and a file or a site
     ("path", "word", r"(?<![^\s(\[])(?:--[a-z]++(?:-[a-z]++)*(?:=[A-Z_]++)?|-[A-Za-z](?![\w'’-]))|\*\.\w{1,9}\b"),
     ("path", "word", rf"{_PATH_START}(?:(?:~|\.\.?|{_FOLDER})(?:{_FOLDER})+|[A-Z]:\\[\w.\\-]*\w)"),
