@@ -7,19 +7,26 @@ free. So a single request never waits for others to arrive, and a short one wait
 import asyncio
 import time
 from collections import deque
+from collections.abc import Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from itertools import islice
 
 from nmt.segments.spans import Segment, flat
+from nmt.serving.document_work import Translation
 from nmt.translation.hypothesis import TranslatedSentence, join_nbest_lists
-from nmt.translation.sentence import Sentence
+from nmt.translation.memory.entries import Memory
+from nmt.translation.sentence import LineReader, Sentence
 from nmt.translation.settings import SearchSettings
 from nmt.translation.translator import Translator
 
 _SECONDS_PER_TURN = 0.15  # The long requests get about this much.
 _SHORT_REQUEST = 500  # This counts characters, as the sizes of turns do.
 _LARGEST_TURN = 16_000  # A larger batch is no faster per sentence, and only delays its first request.
+_SMALLEST_REMOTE_TURN = 1000  # The sentences of a turn are sent side by side, so fewer would take as long.
 _CHARACTERS_PER_SENTENCE = 10  # Each sentence costs as much as this many, besides its own.
+
+Preferred = Mapping[int, Mapping[str, str]]  # for some lines, by their index: translations that go before the memory
 
 
 class QueueFullError(Exception):
@@ -29,14 +36,15 @@ class QueueFullError(Exception):
 class _Job:
     """A request for the `n` best translations of some lines. Its methods run in the model's thread."""
 
-    def __init__(self, lines: list[Segment], n: int) -> None:
+    def __init__(self, lines: list[Segment], n: int, preferred: Preferred) -> None:
         self.n = n
-        self.result: asyncio.Future[list[list[Segment]]] = asyncio.get_running_loop().create_future()
+        self.result: asyncio.Future[list[list[Translation]]] = asyncio.get_running_loop().create_future()
         self.is_short = len(lines) < _SHORT_REQUEST and sum(_size(flat(line)) for line in lines) <= _SHORT_REQUEST
         self.served = 0  # characters
         self.error: Exception | None = None
-        self.translations: list[list[Segment]] = []
-        self._unread = deque(lines)
+        self.translations: list[list[Translation]] = []
+        self._unread = deque(enumerate(lines))
+        self._preferred = preferred
         self._waiting: deque[Sentence] = deque()
         self._sentence_counts: deque[int] = deque()  # of the lines that are read but not finished
         self._translated: deque[TranslatedSentence] = deque()
@@ -54,7 +62,7 @@ class _Job:
                 sentences.append(self._waiting.popleft())
                 self.served += _size(sentences[-1].source)
             else:
-                line = translator.reader(search).sentences(self._unread.popleft())
+                line = self._read(*self._unread.popleft(), translator.reader(search))
                 self._waiting.extend(line)
                 self._sentence_counts.append(len(line))
         return sentences
@@ -63,7 +71,15 @@ class _Job:
         self._translated.extend(translated)
         while self._sentence_counts and self._sentence_counts[0] <= len(self._translated):
             line = [self._translated.popleft() for _ in range(self._sentence_counts.popleft())]
-            self.translations.append([segment for _, segment in join_nbest_lists(line, self.n)])
+            nbest = join_nbest_lists(line, self.n)
+            self.translations.append([Translation(segment, hypothesis.provenance) for hypothesis, segment in nbest])
+
+    def _read(self, index: int, line: Segment, reader: LineReader) -> list[Sentence]:
+        if index in self._preferred:
+            sentences = replace(reader, memory=Memory(self._preferred[index])).sentences(line)
+            if all(sentence.is_exact or sentence.remembered for sentence in sentences):
+                return sentences
+        return reader.sentences(line)
 
 
 class Batcher:
@@ -71,7 +87,7 @@ class Batcher:
 
     def __init__(self, translator: Translator, search: SearchSettings, max_pending: int, thread: Executor) -> None:
         self.search = search
-        self._translator = translator
+        self.translator = translator
         self._max_pending = max_pending
         self._thread = thread
         self._jobs: list[_Job] = []
@@ -83,11 +99,11 @@ class Batcher:
         """The number of requests that have been accepted and not yet answered."""
         return len(self._jobs)
 
-    async def nbest(self, lines: list[Segment], n: int) -> list[list[Segment]]:
+    async def nbest(self, lines: list[Segment], n: int, preferred: Preferred | None = None) -> list[list[Translation]]:
         """Return the `n` best translations of each line. If this is cancelled, the rest of its work is dropped."""
         if self.pending_count >= self._max_pending:
             raise QueueFullError
-        job = _Job(lines, n)
+        job = _Job(lines, n, preferred or {})
         self._jobs.append(job)
         if self._worker is None or self._worker.done():
             self._worker = asyncio.create_task(self._take_turns())
@@ -118,7 +134,8 @@ class Batcher:
         if long_jobs:
             characters = sum(_size(sentence.source) for sentences in shares.values() for sentence in sentences)
             affordable = characters * _SECONDS_PER_TURN / max(1e-3, time.monotonic() - start_time)
-            self._characters_per_turn = max(1, min(affordable, 2 * self._characters_per_turn, _LARGEST_TURN))
+            smallest = _SMALLEST_REMOTE_TURN if self.translator.is_remote else 1
+            self._characters_per_turn = max(smallest, min(affordable, 2 * self._characters_per_turn, _LARGEST_TURN))
 
     def _share_out(self, jobs: list[_Job], characters: float) -> dict[_Job, list[Sentence]]:
         shares = {}
@@ -127,7 +144,7 @@ class Batcher:
                 break
             served = job.served
             try:
-                shares[job] = job.take(characters, self._translator, self.search)
+                shares[job] = job.take(characters, self.translator, self.search)
             except Exception as error:
                 job.error = error
             characters -= job.served - served
@@ -136,7 +153,7 @@ class Batcher:
     def _translate(self, shares: dict[_Job, list[Sentence]], n: int) -> None:
         sentences = [sentence for share in shares.values() for sentence in share]
         try:
-            translated = iter(self._translator.translate_sentences(sentences, self.search, n))
+            translated = iter(self.translator.translate_sentences(sentences, self.search, n))
             results = {job: list(islice(translated, len(share))) for job, share in shares.items()}
         except Exception as error:
             for job, share in shares.items():

@@ -1,12 +1,15 @@
 """The requests and replies of the API.
 
-The field names are those of LibreTranslate. The field `model` and the route /models are additions. The classes have
-comments in place of docstrings, because /openapi.json would publish a docstring along with the class's name.
+The field names are those of LibreTranslate. The field `model`, the routes /models and /corrections, and the fields that
+say so are additions. The classes have comments in place of docstrings, because /openapi.json would publish a docstring
+along with the class's name.
 """
 
 from typing import Literal
 
 from pydantic import BaseModel, Field
+
+from nmt.translation.hypothesis import Origin
 
 
 # Every request with text or a file has this field.
@@ -42,17 +45,34 @@ class TranslateRequest(ModelChoice, DetectRequest):
     alternatives: int = Field(0, ge=0, le=10, description="At most this many other translations")
 
 
+# This is the body of a request to /suggest.
+class SuggestRequest(ModelChoice):
+    q: str = Field(description="The original text")
+    s: str = Field(description="Its right translation, with a line for each line of `q`")
+    source: str = Field(description="A language code, or `auto` to detect it")
+    target: str = Field(description="A language code")
+
+
+# This is the reply of /suggest.
+class SuggestReply(BaseModel):
+    success: bool
+
+
 # This is an entry of the reply of /detect. The reply of /translate has one if the request had source=auto.
 class Detected(BaseModel):
     language: str
     confidence: float = Field(description="From 0 to 100: how likely the text is in this language")
 
 
-# This is the reply of /translate. If `q` is a list, each field is a list with an entry for each text.
+# This is the reply of /translate. If `q` is a list, each field is a list with an entry for each text. The last three
+# fields are additions.
 class TranslateReply(BaseModel):
     translatedText: str | list[str]
     alternatives: list[str] | list[list[str]] | None = None
     detectedLanguage: Detected | list[Detected] | None = None
+    origin: Origin | list[Origin] = Field(description="Of a text with several, the one that needs the most review")
+    match: int | list[int] = Field(description="From 0 to 100: how like the text the memory's best entry is")
+    confidence: int | list[int | None] | None = Field(description="From 0 to 100; null if the model is not calibrated")
 
 
 # This is an entry of /languages. `targets` lists the languages into which it can be translated.
@@ -62,9 +82,11 @@ class Language(BaseModel):
     targets: list[str]
 
 
-# This is the reply of /translate_file.
+# This is the reply of /translate_file. The last two fields are additions.
 class FileReply(BaseModel):
     translatedFileUrl: str
+    model: str
+    origins: dict[Origin, int] = Field(description="How many different segments have each origin")
 
 
 # This is a language in the reply of /frontend/settings.
@@ -79,7 +101,7 @@ class FrontendSettings(BaseModel):
     frontendTimeout: int = 500
     apiKeys: bool
     keyRequired: bool
-    suggestions: bool = False
+    suggestions: bool
     filesTranslation: bool = True
     supportedFilesFormat: list[str]
     language: dict[Literal["source", "target"], NamedLanguage]

@@ -12,13 +12,15 @@ from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.families import family_of_model
 from nmt.runs.checkpoint_paths import model_folder
+from nmt.serving.aids import aids_by_direction
 from nmt.serving.app import make_app
 from nmt.serving.batcher import Batcher
 from nmt.serving.messages import Model
 from nmt.serving.settings import ServeSettings
-from nmt.serving.translate import detect
+from nmt.serving.translate import Service
 from nmt.translation.directions import direction_of
 from nmt.translation.translator import Translator
+from nmt.workflows.aids import MODEL_ALONE, give_aids
 from nmt.workflows.comparing.names import short_names
 from nmt.workflows.load import open_every_direction
 
@@ -29,6 +31,7 @@ def run_server(settings: ServeSettings) -> None:
     api_key = settings.api_key or os.environ.get("NMT_API_KEY")
     models = []
     batchers = {}
+    loaded = []
     for short_name, path in zip(short_names([[path] for path in paths]), paths, strict=True):
         kind = family_of_model(model_folder(path)).kind
         # One thread does all of a model's work. Each thread that calls PyTorch gets a team of OpenMP's threads, and
@@ -40,15 +43,27 @@ def run_server(settings: ServeSettings) -> None:
             name = short_name if len(translators) == 1 else f"{short_name}:{source}-{target}"
             models.append(Model(name=name, kind=kind, source=source, target=target))
             batchers[name] = Batcher(translator, settings.search, settings.max_queue, thread)
+            loaded.append((translator, path, thread))
 
-    detect(models, "a")  # This loads the identifier, which no request should have to wait for.
+    aids = aids_by_direction(settings, dict.fromkeys(direction_of(translator.info) for translator, _, _ in loaded))
+    for translator, path, thread in loaded:
+        give_aids(translator, aids[direction_of(translator.info)], path)
+        if translator.corrections:
+            translator.corrections.require_writable()
+        # No request should have to wait for the index of the memory, or for the language identifier.
+        thread.submit(translator.memory.near, "a").result()
+    service = Service(models, batchers)
+    service.detect("words")
     with _listen(settings.host, settings.port) as listener:
         host, port = listener.getsockname()[:2]
         if not (api_key or ipaddress.ip_address(host).is_loopback):
             log.warning("anyone who can reach this machine can use the server; set NMT_API_KEY to require a key")
+        for name, batcher in batchers.items():
+            if reason := batcher.translator.why_no_confidence(settings.search):
+                log.info(f"Note on {name}: {reason}")
         host_in_url = f"[{host}]" if ":" in host else host
         log.info(f"Serving {', '.join(batchers)} at http://{host_in_url}:{port}")
-        app = make_app(models, batchers, api_key, settings)
+        app = make_app(service, api_key, settings)
         config = uvicorn.Config(
             app, log_level="warning", access_log=False, timeout_graceful_shutdown=settings.stop_seconds
         )
@@ -57,10 +72,10 @@ def run_server(settings: ServeSettings) -> None:
 
 def _load(path: Path, settings: ServeSettings) -> list[Translator]:
     languages = (settings.src_lang, settings.tgt_lang)
-    translators = open_every_direction(path, settings, settings.aids, languages)
+    translators = open_every_direction(path, settings, MODEL_ALONE, languages)
     for translator in translators:
         # This loads the model's kernels, and shows at once if the model does not offer the search.
-        translator.translate(["a"], settings.search)
+        translator.translate([] if translator.is_remote else ["a"], settings.search)
     return translators
 
 

@@ -2,63 +2,44 @@
 
 import asyncio
 import re
-from collections.abc import Collection, Hashable, Mapping
-from dataclasses import dataclass, field
-from itertools import chain, islice
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import PurePosixPath
 from typing import Any
 
 from starlette.exceptions import HTTPException
 
 from nmt.base.errors import UserError
-from nmt.base.text import base_language
 from nmt.corpus.languages import closest_language
 from nmt.corpus.settings import UNNAMED_LANGUAGES, ReadSettings
-from nmt.corpus.wrong_language import language_probabilities
 from nmt.documents.document import SourceFile
 from nmt.documents.formats import SUFFIXES, format_of
 from nmt.segments.spans import Segment, text_of, written
 from nmt.serving.batcher import Batcher, QueueFullError
-from nmt.serving.document_work import DocumentWork, Source
+from nmt.serving.corrections import correct
+from nmt.serving.detection import NO_VOCABULARIES, Detection, Vocabularies
+from nmt.serving.document_work import DocumentWork, Key, Source, Translation
 from nmt.serving.downloads import Download
-from nmt.serving.messages import Detected, FileRequest, Model, ModelChoice, TranslateReply, TranslateRequest
+from nmt.serving.messages import (
+    Detected,
+    FileRequest,
+    Model,
+    ModelChoice,
+    SuggestRequest,
+    TranslateReply,
+    TranslateRequest,
+)
+from nmt.translation.hypothesis import Origin, Provenance
+from nmt.translation.memory.entries import Memory
 from nmt.translation.settings import SearchSettings
 from nmt.translation.translator import clean_line
 
 _LINE_END = re.compile(r"([\r\n\u2028\u2029])")
 _LINES_FOR_DETECTION = 200
-
-_SAMPLE_CHARACTERS = 2000
-# A few words could be in many languages. Whoever sends them here most likely writes in one that is served.
-_ODDS_FOR_SERVED_LANGUAGE = 100
-_MOST_DETECTIONS = 3
-_LEAST_CONFIDENCE = 5
-
-
-class Detection:
-    """The confidence, from 0 to 100, that a text is in each language."""
-
-    def __init__(self, text: str, served: Collection[str]) -> None:
-        self._served = {base_language(code): code for code in reversed(list(served))}
-        probabilities = language_probabilities(text[:_SAMPLE_CHARACTERS]) if any(map(str.isalpha, text)) else {}
-        weights = {
-            language: probability * (_ODDS_FOR_SERVED_LANGUAGE if language in self._served else 1)
-            for language, probability in probabilities.items()
-        }
-        total = sum(weights.values())
-        self._confidences = {language: 100 * weight / total for language, weight in weights.items()}
-
-    def confidence(self, language: str) -> float:
-        return self._confidences.get(base_language(language), 0.0)
-
-    def of(self, language: str) -> Detected:
-        return Detected(language=language, confidence=round(self.confidence(language)))
-
-    def likeliest(self, fallback: str) -> list[Detected]:
-        """Return the likeliest languages, the best first. A text without letters is in the language `fallback`."""
-        best, *others = sorted(self._confidences, key=self.confidence, reverse=True)[:_MOST_DETECTIONS] or [fallback]
-        languages = [best, *(language for language in others if self.confidence(language) >= _LEAST_CONFIDENCE)]
-        return [self.of(self._served.get(language, language)) for language in languages]
+# Weblate accepts a server only if this request succeeds, whatever its languages. With no such model it gets no text.
+_WEBLATE_PROBE = (["test"], "en", "de")
 
 
 @dataclass(frozen=True)
@@ -72,29 +53,39 @@ class Service:
     async def answer(self, request: TranslateRequest) -> TranslateReply:
         """Translate the texts of a request. The reply's fields are lists only if the request's `q` is one."""
         texts = request.texts
-        model = choose_model(self.models, request, " ".join(texts))
-        n = _nbest_size(self.batchers[model.name].search, request.alternatives)
-        if request.format == "html":
-            sources = [Source(_source_file("q", text.encode(), model)) for text in texts]
-            versions = await self._versions(model, await self.documents.segments(sources), n)
-            ranked = [list(map(bytes.decode, files)) for files in await self.documents.write(sources, versions)]
-        else:
-            parts_of_texts = [_LINE_END.split(text) for text in texts]
-            lines = filter(str.strip, chain(*parts_of_texts))
-            versions = await self._versions(model, {line: [clean_line(line)] for line in lines}, n)
-            ranked = [[_joined(parts, version) for version in versions] for parts in parts_of_texts]
+        try:
+            model = self._choose(request, " ".join(texts))
+        except HTTPException:
+            if (request.q, request.source, request.target) != _WEBLATE_PROBE:
+                raise
+            return TranslateReply(translatedText=[""], origin=["model"], match=[0], confidence=[None])
+        batcher = self.batchers[model.name]
+        n = _nbest_size(batcher.search, request.alternatives)
+        is_html = request.format == "html"
+        fragments = [text for text in texts if is_html and not _has_approved_markup(text, batcher.translator.memory)]
+        sources = [Source(_source_file("q", text.encode(), model)) for text in fragments]
+        contents = dict(zip(fragments, await self.documents.read(sources), strict=True))
+        segments = {text: contents[text].segments if text in contents else _segments_of(text) for text in texts}
+        versions = await self._versions(model, {key: own[key] for own in segments.values() for key in own}, n)
+        rendered = dict(zip(fragments, await self.documents.write(sources, versions), strict=True))
+        ranked = [
+            list(map(bytes.decode, rendered[text])) if text in rendered else [_joined(text, one) for one in versions]
+            for text in texts
+        ]
 
         fields: dict[str, list[Any]] = {"translatedText": [translations[0] for translations in ranked]}
         if request.alternatives:
             fields["alternatives"] = [list(dict.fromkeys(translations))[1:] for translations in ranked]
         if request.source == "auto":
-            fields["detectedLanguage"] = [await self._confidence(text, model) for text in texts]
+            fields["detectedLanguage"] = [await self._detected(text, model) for text in texts]
+        provenances = [_provenance(segments[text], versions[0]) for text in texts]
+        fields |= {name: [getattr(provenance, name) for provenance in provenances] for name in Provenance._fields}
         if isinstance(request.q, str):
             return TranslateReply.model_validate({name: values[0] for name, values in fields.items()})
         return TranslateReply.model_validate(fields)
 
-    async def translate_upload(self, upload: Download, request: FileRequest) -> Download:
-        """Return the translation of an uploaded file, named as in `page_de.html`."""
+    async def translate_upload(self, upload: Download, request: FileRequest) -> tuple[Download, Model, Counter[Origin]]:
+        """Return the translation of an uploaded file, the model that made it, and the count of each origin."""
         path = PurePosixPath(upload.file_name.replace("\\", "/"))
         document_format = format_of(path.name)
         if document_format is None:
@@ -102,30 +93,76 @@ class Service:
         sample = ""
         if request.source == "auto" and len({model.source for model in self.models}) > 1:
             unnamed = SourceFile(path.name, upload.content, None, None, request.encoding)
-            segments = await self.documents.segments([Source(unnamed, document_format)])
-            sample = " ".join(map(text_of, islice(segments.values(), _LINES_FOR_DETECTION)))
-        model = choose_model(self.models, request, sample)
+            [contents] = await self.documents.read([Source(unnamed, document_format)])
+            sample = " ".join(map(text_of, islice(contents.segments.values(), _LINES_FOR_DETECTION)))
+        model = self._choose(request, sample)
 
-        sources = [Source(_source_file(path.name, upload.content, model, request.encoding), document_format)]
-        versions = await self._versions(model, await self.documents.segments(sources), 1)
-        [[content]] = await self.documents.write(sources, versions)
-        return Download(f"{path.stem}_{model.target}{'.po' if document_format == 'po' else path.suffix}", content)
+        source = Source(_source_file(path.name, upload.content, model, request.encoding), document_format)
+        [contents] = await self.documents.read([source])
+        # The memory is too large to send to the process that reads the file, so that gets only what it has asked for.
+        memory = self.batchers[model.name].translator.memory
+        remembered = memory.translations.keys() & contents.looked_up
+        contexts = contents.contexts if memory else ()
+        by_context = {context: own for context in contexts if (own := memory.in_context(context))}
+        if remembered or by_context:
+            source = Source(replace(source.file, remembered=remembered), document_format, frozenset(by_context))
+            [contents] = await self.documents.read([source])
+        [version] = await self._versions(model, contents.segments, 1, by_context)
+        [[content]] = await self.documents.write([source], [version])
+        name = f"{path.stem}_{self._label(model)}{'.po' if document_format == 'po' else path.suffix}"
+        return Download(name, content), model, Counter(best.provenance.origin for best in version.values())
 
-    async def _versions(self, model: Model, lines: Mapping[Hashable, Segment], n: int) -> list[dict[Hashable, Segment]]:
+    async def correct(self, request: SuggestRequest) -> None:
+        """Return when the correction is on the disk, and all the models of its direction use it."""
+        models = self._of_same_direction(self._choose(request, request.q))
+        translators = [self.batchers[model.name].translator for model in models]
+        await asyncio.to_thread(correct, translators, _lines_of(request.q), _lines_of(request.s))
+
+    def detect(self, text: str) -> Detection:
+        return _detect(self.models, text, self._vocabularies)
+
+    @property
+    def _vocabularies(self) -> Vocabularies:
+        return {model.source: self.batchers[model.name].translator.known_words for model in reversed(self.models)}
+
+    def _choose(self, request: ModelChoice, sample: str) -> Model:
+        return choose_model(self.models, request, sample, self._vocabularies)
+
+    def _of_same_direction(self, model: Model) -> list[Model]:
+        return [other for other in self.models if (other.source, other.target) == (model.source, model.target)]
+
+    def _label(self, model: Model) -> str:
+        """Return what tells a model's files from those of the others, as in `page_de.html` or `page_de_big.html`."""
+        if len(self._of_same_direction(model)) == 1:
+            return model.target
+        return f"{model.target}_" + re.sub(r"[^\w.-]", "-", model.name)
+
+    async def _versions(
+        self,
+        model: Model,
+        lines: Mapping[Key, Segment],
+        n: int,
+        by_context: Mapping[str, Mapping[str, str]] | None = None,
+    ) -> list[dict[Key, Translation]]:
         """Return `n` ways to translate the lines. The k-th has each line's k-th hypothesis, or else its last."""
+        preferred = {
+            i: by_context[key.context] for i, key in enumerate(lines) if by_context and key.context is not None
+        }
         try:
-            nbest_lists = await self.batchers[model.name].nbest(list(lines.values()), n)
+            nbest_lists = await self.batchers[model.name].nbest(list(lines.values()), n, preferred)
         except QueueFullError:
             raise HTTPException(503, "the queue is full; try again shortly", {"Retry-After": "1"}) from None
         pairs = list(zip(lines, nbest_lists, strict=True))
         return [{line: nbest[min(rank, len(nbest) - 1)] for line, nbest in pairs} for rank in range(n)]
 
-    async def _confidence(self, text: str, model: Model) -> Detected:
+    async def _detected(self, text: str, model: Model) -> Detected:
         await asyncio.sleep(0)  # A request may have thousands of texts, and others must be answered between them.
-        return detect(self.models, text).of(model.source)
+        return self.detect(text).of(model.source)
 
 
-def choose_model(models: list[Model], request: ModelChoice, sample: str) -> Model:
+def choose_model(
+    models: list[Model], request: ModelChoice, sample: str, vocabularies: Vocabularies = NO_VOCABULARIES
+) -> Model:
     """Return the first model that suits the request best. With `source=auto`, the language of `sample` counts."""
     named = [model for model in models if request.model in (None, model.name)]
     sources = _usable_codes(request.source, [model.source for model in named])
@@ -138,7 +175,7 @@ def choose_model(models: list[Model], request: ModelChoice, sample: str) -> Mode
 
     source = request.source
     if source == "auto" and len({model.source for model in candidates}) > 1:
-        source = max((model.source for model in candidates), key=detect(models, sample).confidence)
+        source = max((model.source for model in candidates), key=_detect(models, sample, vocabularies).confidence)
         candidates = [model for model in candidates if closest_language(source, [model.source])]
     for side, wanted in (("target", request.target), ("source", source)):
         closest = wanted and closest_language(wanted, [getattr(model, side) for model in candidates])
@@ -146,8 +183,8 @@ def choose_model(models: list[Model], request: ModelChoice, sample: str) -> Mode
     return candidates[0]
 
 
-def detect(models: list[Model], text: str) -> Detection:
-    return Detection(text, [code for model in models for code in (model.source, model.target)])
+def _detect(models: list[Model], text: str, vocabularies: Vocabularies) -> Detection:
+    return Detection(text, [code for model in models for code in (model.source, model.target)], vocabularies)
 
 
 def _usable_codes(requested: str | None, codes: list[str]) -> list[str]:
@@ -156,11 +193,29 @@ def _usable_codes(requested: str | None, codes: list[str]) -> list[str]:
     return [code for code in codes if code in UNNAMED_LANGUAGES or closest_language(str(requested), [code])]
 
 
-def _joined(parts: list[str], translations: Mapping[Hashable, Segment]) -> str:
-    """Return a text that was cut at its line ends, with each line translated. The spaces around a line are kept."""
+def _lines_of(text: str) -> list[str]:
+    return [line for line in _LINE_END.split(text) if line.strip()]
+
+
+def _segments_of(text: str) -> dict[Key, Segment]:
+    return {Key(line): [clean_line(line)] for line in _lines_of(text)}
+
+
+def _has_approved_markup(html: str, memory: Memory) -> bool:
+    """Return whether the memory has each line with its tags, as after a correction of that HTML."""
+    return "<" in html and all(clean_line(line) in memory.translations for line in _lines_of(html))
+
+
+def _joined(text: str, translations: Mapping[Key, Translation]) -> str:
+    """Return a text with each line translated. The line ends, and the spaces around a line, are kept."""
     return "".join(
-        part.replace(part.strip(), written(translations[part]), 1) if part.strip() else part for part in parts
+        part.replace(part.strip(), written(translations[Key(part)].segment), 1) if part.strip() else part
+        for part in _LINE_END.split(text)
     )
+
+
+def _provenance(segments: Mapping[Key, Segment], translations: Mapping[Key, Translation]) -> Provenance:
+    return Provenance.of_parts((text_of(segment), translations[key].provenance) for key, segment in segments.items())
 
 
 def _source_file(name: str, content: bytes, model: Model, encoding: str | None = None) -> SourceFile:

@@ -1,5 +1,6 @@
 import asyncio
 import json
+import re
 import socket
 import sys
 import threading
@@ -8,21 +9,23 @@ from urllib.error import HTTPError
 from urllib.request import Request, urlopen
 
 import pytest
+import uvicorn
 from libretranslatepy import LibreTranslateAPI
 from playwright.sync_api import expect
 from starlette.exceptions import HTTPException
 
 import nmt
 from nmt.corpus.prepared import PreparedCorpus
+from nmt.serving.app import make_app
 from nmt.serving.batcher import Batcher, QueueFullError
 from nmt.serving.messages import Model, ModelChoice
-from nmt.serving.translate import choose_model
+from nmt.serving.settings import ServeSettings
+from nmt.serving.translate import Service, choose_model
 from nmt.translation.hypothesis import Hypothesis
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import SearchSettings
+from tests.serving.support import FORM, SENTENCE, ask, upload
 from tests.support import API_KEY, refused, scripted, serving, wait_for
-
-SENTENCE = "The man sees the dog."
 
 
 @pytest.fixture(scope="module")
@@ -36,16 +39,6 @@ def url(trained, phrase_run):
         yield address
 
 
-def ask(url, body=None, path="/translate", content_type="application/json"):
-    """Return the status and the reply."""
-    data = json.dumps({"api_key": API_KEY} | body).encode() if isinstance(body, dict) else body
-    try:
-        with urlopen(Request(url + path, data, {"Content-Type": content_type})) as response:
-            return response.status, json.load(response)
-    except HTTPError as error:
-        return error.code, json.load(error)
-
-
 def test_a_libretranslate_client_works(url, trained):
     client = LibreTranslateAPI(url, API_KEY)
     assert [client.translate(SENTENCE, "en", "de")] == nmt.load(trained).translate([SENTENCE])
@@ -55,12 +48,52 @@ def test_a_libretranslate_client_works(url, trained):
     ]
 
 
+def as_weblate(url, texts, source, target):
+    """Send what `weblate/machinery/libretranslate.py` of Weblate 2026.10 sends, and read the reply as it does."""
+    headers = {"Referer": "https://weblate.example/", "Accept": "application/json; charset=utf-8"}
+    listed = [language["code"] for language in ask(url, path="/languages", **headers)[1]]
+    status, reply = ask(url, {"api_key": API_KEY, "q": texts, "source": source, "target": target}, **headers)
+    assert (status, [type(text) for text in reply["translatedText"]]) == (200, [str] * len(texts))
+    return listed, reply["translatedText"]
+
+
+def test_weblate_gets_its_translations_with_its_placeholders(url):
+    texts = [SENTENCE, "The man sees [X13X].", "[X0X] buys the[X10X] book[X19X][X21X]."]
+    listed, translations = as_weblate(url, texts, "en", "de")
+    assert (listed, translations[0]) == (["en", "de"], ask(url, {"q": SENTENCE})[1]["translatedText"])
+    for text, translation in zip(texts, translations, strict=True):
+        assert sorted(re.findall(r"\[X\d+X *]", translation)) == sorted(re.findall(r"\[X\d+X]", text))
+
+
+def test_weblate_can_install_a_server_of_other_languages_and_finds_their_varieties():
+    directions = [("en_US", "fr_FR"), ("en_US", "zh-TW")]
+    models = [Model(name=target, kind="", source=source, target=target) for source, target in directions]
+    thread = ThreadPoolExecutor(1)
+    batchers = {m.name: Batcher(scripted({"dog": "chien"}), SearchSettings(), 9, thread) for m in models}
+    server = uvicorn.Server(
+        uvicorn.Config(make_app(Service(models, batchers), API_KEY, ServeSettings()), log_config=None)
+    )
+    with socket.create_server(("127.0.0.1", 0)) as listener, ThreadPoolExecutor(1) as pool:
+        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+        pool.submit(server.run, [listener])
+        try:
+            assert as_weblate(url, ["test"], "en", "de") == (["en-US", "en", "fr-FR", "fr", "zh-TW"], [""])
+            assert as_weblate(url, ["dog"], "en", "fr")[1] == ["chien"]
+            assert ask(url, {"q": ["dog"], "source": "en", "target": "de"})[0] == 400
+            assert ask(url, path="/languages")[1][-1]["name"] == "Chinese (Taiwan)"
+        finally:
+            server.should_exit = True
+
+
 def test_lists_lines_markup_and_alternatives(url, trained):
     [[best, second]] = nmt.load(trained).nbest([SENTENCE], 2)
     _, reply = ask(url, {"q": [f"  {SENTENCE}\r\n\n{SENTENCE}", ""], "source": "auto", "target": "DE"})
     assert reply == {
         "translatedText": [f"  {best.text}\r\n\n{best.text}", ""],
         "detectedLanguage": [{"language": "en", "confidence": 100}, {"language": "en", "confidence": 0}],
+        "origin": ["model", "model"],
+        "match": [0, 0],
+        "confidence": [best.confidence, None],
     }
     _, reply = ask(
         url,
@@ -69,6 +102,9 @@ def test_lists_lines_markup_and_alternatives(url, trained):
     assert reply == {
         "translatedText": f'<p title="dog">{best.text}</p><code>dog</code>',
         "alternatives": [f'<p title="dog">{second.text}</p><code>dog</code>'],
+        "origin": "model",
+        "match": 0,
+        "confidence": best.confidence,
     }
 
 
@@ -126,6 +162,12 @@ def test_a_front_end_learns_the_limits(url):
     assert (".docx" in settings["supportedFilesFormat"], settings["language"]["target"]["name"]) == (True, "German")
 
 
+def test_suggestions_are_off_without_a_file_for_them(url):
+    assert ask(url, path="/frontend/settings")[1]["suggestions"] is False
+    status, reply = ask(url, {"q": "a", "s": "b", "source": "en", "target": "de"}, "/suggest")
+    assert (status, "corrections=" in reply["error"]) == (403, True)
+
+
 def allowed_origin(url, origin):
     headers = {
         "Origin": origin,
@@ -141,17 +183,6 @@ def allowed_origin(url, origin):
 
 def test_only_the_named_origins_may_call_from_a_browser(url):
     assert [allowed_origin(url, f"https://{name}.example") for name in "ab"] == ["https://a.example", None]
-
-
-def upload(url, name, content, key=API_KEY, encoding=""):
-    fields = [('name="api_key"', key), ('name="encoding"', encoding), (f'name="file"; filename="{name}"', content)]
-    body = "".join(f"--cut\r\nContent-Disposition: form-data; {field}\r\n\r\n{value}\r\n" for field, value in fields)
-    return ask(
-        url,
-        f"{body}--cut--\r\n".encode(errors="surrogateescape"),
-        "/translate_file",
-        "multipart/form-data; boundary=cut",
-    )
 
 
 @pytest.mark.parametrize(
@@ -236,7 +267,7 @@ def test_waiting_requests_make_one_batch_and_a_fault_stays_with_its_own():
     batches, threads, go = [], set(), threading.Event()
     a, bad, b, last = asyncio.run(requests())
     assert threads == {"model_0"}
-    assert (batches[0], *a[0][0], *b[0][0], type(bad), type(last)) == (
+    assert (batches[0], *a[0][0].segment, *b[0][0].segment, type(bad), type(last)) == (
         ["a", "bad", "b"],
         "A",
         "B",
@@ -247,12 +278,18 @@ def test_waiting_requests_make_one_batch_and_a_fault_stays_with_its_own():
 
 def test_the_page_shows_each_models_translation_side_by_side(page, url, trained, phrase_run):
     page.goto(url)
+    expect(page.locator("#key")).to_be_focused()
     page.fill("#text", f"{SENTENCE}\n<b>bold</b>")
-    page.fill("#key", API_KEY)  # it appears once the server has asked for it
+    expect(page.locator("#hint")).to_have_text("Enter the API key to translate.")
+    page.fill("#key", "wrong")
+    expect(page.locator("#errors")).to_have_text("The API key is wrong.")
+    page.fill("#key", API_KEY)
     expected = ["\n".join(nmt.load(folder).translate([SENTENCE, "<b>bold</b>"])) for folder in (trained, phrase_run)]
     expect(page.locator("article p")).to_have_text(expected, timeout=30_000)
     left, right = (card.bounding_box() for card in page.locator("article").all())
     assert (left["y"], left["x"] < right["x"]) == (right["y"], True)
+    expect(page.locator("#errors")).to_be_empty()
+    expect(page.locator(".correct:visible")).to_have_count(0)
 
 
 def test_the_page_takes_a_file_and_gives_it_back_translated(page, url, trained, tmp_path):
@@ -263,16 +300,13 @@ def test_the_page_takes_a_file_and_gives_it_back_translated(page, url, trained, 
     page.fill("#key", API_KEY)
     page.press("#key", "Enter")
     with page.expect_download() as download:
-        page.locator("article").first.get_by_text("Download a_de.md").click()
-    assert download.value.suggested_filename == "a_de.md"
+        page.locator("article").first.get_by_text("Download a_de_").click()
+    assert download.value.suggested_filename == "a_de_shared-transformer-run.md"
     assert download.value.path().read_text() == f"# {nmt.load(trained).translate([SENTENCE])[0]}\n"
 
 
 def test_a_port_in_use_is_one_line(url, phrase_run):
     assert "choose another" in refused("serve", f"checkpoint={phrase_run}", f"port={url.rpartition(':')[2]}")
-
-
-FORM = "application/x-www-form-urlencoded"
 
 
 @pytest.mark.parametrize("text", ["€ 😀".encode(), b"%E2%82%AC+%F0%9F%98%80"])
@@ -323,9 +357,9 @@ def test_a_short_request_goes_ahead_of_a_long_one_and_a_cancelled_one_is_dropped
         batcher = Batcher(model, SearchSettings(), 9, ThreadPoolExecutor(1))
         long = asyncio.create_task(batcher.nbest([[" ".join(sentences)]], 1))
         await asyncio.sleep(0)
-        assert await batcher.nbest([["Short"]], 1) == [[["Kurz"]]]
+        assert (await batcher.nbest([["Short"]], 1))[0][0].segment == ["Kurz"]
         assert len(model.seen) < 100
-        assert await long == [[[" ".join(sentences).replace("This", "Dies")]]]
+        assert (await long)[0][0].segment == [" ".join(sentences).replace("This", "Dies")]
 
         model.seen.clear()
         long = asyncio.create_task(batcher.nbest([[" ".join(sentences)]] * 20, 1))

@@ -1,5 +1,7 @@
 """The file that keeps corrections. It is TMX, so CAT tools, `memory=` and training all read it as it is."""
 
+import errno
+import os
 from datetime import UTC, datetime
 from pathlib import Path
 from xml.etree import ElementTree
@@ -44,8 +46,6 @@ class Corrections:
 
     def append(self, pair: Pair) -> None:
         """Write a correction. When this returns it is on the disk, and a kill before that leaves the file as it was."""
-        from filelock import FileLock
-
         if odd := _NOT_IN_XML.search("".join(pair)):
             raise UserError(f"the correction has U+{ord(odd[0]):04X}, which TMX cannot hold; delete that character")
         variants = "".join(
@@ -54,7 +54,21 @@ class Corrections:
         )
         date = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
         unit = f'<tu srclang={quoteattr(self._languages[0])} creationdate="{date}">{variants}</tu>\n'
+        self._insert(unit)
+
+    def require_writable(self) -> None:
+        """Create the file if it is not there, so that a server fails at its start and not at the first correction."""
+        try:
+            self._insert("")
+        except OSError as error:
+            raise UserError(f"corrections={self.path} cannot be written ({error.strerror}); name another") from error
+
+    def _insert(self, unit: str) -> None:
+        from filelock import FileLock
+
         file = self.path.resolve()
+        if file.exists() and not (file.is_file() and os.access(file, os.W_OK)):
+            raise PermissionError(errno.EACCES, "it is read-only, or not a regular file", str(file))
         with FileLock(file.with_name(f".{file.name}.lock")), writing(file) as temporary:
             content = self._content()
             temporary.write_bytes(content[: content.rindex(b"</body>")] + unit.encode() + _END)
