@@ -32,9 +32,15 @@ class EncodedSide:
     def followed_by(self, other: "EncodedSide") -> "EncodedSide":
         return EncodedSide(np.concatenate([self.ids, other.ids]), np.concatenate([self.lengths, other.lengths]))
 
+    def sentence(self, index: int) -> list[int]:
+        return list(self.ids[self.starts[index] : self.starts[index] + self.lengths[index]].tolist())
+
     def take(self, sentences: Ids) -> tuple[Ids, Ids]:
         """Return the tokens of these sentences one after another, and the length of each sentence."""
         return self.ids[self.token_indices(sentences)].astype(np.int64), self.lengths[sentences]
+
+    def rows(self, sentences: Ids) -> "EncodedSide":
+        return EncodedSide(self.ids[self.token_indices(sentences)], self.lengths[sentences])
 
     def part(self, first: int, end: int) -> "EncodedSide":
         """Return the sentences from `first` up to `end`."""

@@ -18,3 +18,4 @@ ENCODED = "encoded"
 ENCODED_VOCABULARIES = "vocabularies.json"
 ENCODED_SIZES = "sizes.json"
 LINKS = "links"  # This folder of a run has the source position of each target subword.
+MATCHES = "matches"  # This one has the near match of each training pair.

@@ -6,6 +6,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from nmt.neural.architectures import model_class
+from nmt.neural.models.embedding import MatchMarks
 from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.settings import ArchitectureSettings
 from nmt.neural.tokenizers.interface import Tokenizers
@@ -54,6 +55,7 @@ class ModelSpec:
     word_list: bytes | None = None  # the words of both sides in training
     shortlist: bytes | None = None  # a stored `Shortlist`
     spelling: float = 0.0  # its default for `search.spelling`
+    reads_matches: bool = False
 
     def for_direction(self, info: ModelInfo) -> "ModelSpec":
         """Return the description for translating in one direction of a multilingual model. It is not for storing."""
@@ -70,6 +72,8 @@ class ModelSpec:
         model = model_class(self.settings.architecture)(self.settings, source_vocab, len(target))
         if self.info.directions and model.lexicon is not None:
             model.lexicon.divide_by_tags(list(map(source.tag, self.info.target_languages)))
+        if self.reads_matches:
+            model.encoder_marks = MatchMarks(self.settings.width)
         return model
 
     def max_lengths(self, source_lengths: Ids, search: SearchSettings) -> Ids:

@@ -196,6 +196,7 @@ class TrainSettings:
     dropout_growth: NonNegativeFloat | None = described(
         None, "dropout in epoch 1; times the root of the epoch, up to 0.25", not_with("model.dropout")
     )
+    matches: bool | None = described(None, "learn to repair near matches; by default if the corpus has many")
 
     def __post_init__(self) -> None:
         if set(self.freeze) == set(get_args(Part)):

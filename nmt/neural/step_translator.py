@@ -17,7 +17,7 @@ from nmt.neural.alignment import add_alignment, mean_attention, to_token_links
 from nmt.neural.batching import Batch, cut_batches, run_batches_in_parallel
 from nmt.neural.device import FEWEST_TOKENS_FOR_KERNELS, Compute, is_out_of_memory, to_device, to_host
 from nmt.neural.model_spec import Spec
-from nmt.neural.models.embedding import Lexicon
+from nmt.neural.models.embedding import Lexicon, is_of_match
 from nmt.neural.models.interface import EncoderDecoder, StepModel, VectorModel
 from nmt.neural.models.transformer import Transformer
 from nmt.neural.objectives.likelihood import batch_loss
@@ -32,7 +32,7 @@ from nmt.neural.search.selection import SelectingModel, Selector
 from nmt.neural.search.spelling import Spelling
 from nmt.neural.search.wrappers import Ensemble, NgramBlocking
 from nmt.neural.tokenizers.interface import Tokenizer
-from nmt.neural.tokens import Ids, pad_lists
+from nmt.neural.tokens import PAD, TOKEN_BITS, Ids, pad_lists
 from nmt.translation.hypothesis import Hypothesis, PairScore, unmask
 from nmt.translation.masking import MaskedSource
 from nmt.translation.settings import SearchSettings
@@ -98,7 +98,7 @@ class StepTranslator(Translator, Generic[Spec]):
 
     def score_candidates(self, sentences: list[str], candidates: Sequence[Translations]) -> list[NDArray[Any]]:
         """Return the log-probabilities of each sentence's candidate translations, which are given as token ids."""
-        source_ids = self.spec.vocabularies.source.encode(sentences)
+        source_ids = self._with_matches(sentences, self.spec.vocabularies.source.encode(sentences))
         pairs = zip(source_ids, candidates, strict=True)
         lengths = np.array([max(len(source), *map(len, targets)) + 1 for source, targets in pairs], np.int64)
         batch_tokens = SearchSettings.batch_tokens // max(map(len, candidates), default=1)
@@ -155,7 +155,8 @@ class StepTranslator(Translator, Generic[Spec]):
         self, source: Tensor, max_lengths: Ids, search: SearchSettings, n: int
     ) -> list[list[TokenHypothesis]]:
         selector = self._selector_for(search)
-        selection = selector.select(source) if selector else None
+        tokens = source & TOKEN_BITS
+        selection = selector.select(tokens) if selector else None
         model = self._step_model(source, search, selection)
         if search.name == "sample":
             nbest_lists = sample(model, source, max_lengths, search, n)
@@ -166,9 +167,11 @@ class StepTranslator(Translator, Generic[Spec]):
         else:
             coverage = None
             if search.coverage and self._lexicon is not None:
-                coverage = Coverage(self._lexicon, source, search.coverage, selection)
+                coverage = Coverage(
+                    self._lexicon, tokens.masked_fill(is_of_match(source), PAD), search.coverage, selection
+                )
             nbest_lists = beam_search(
-                model, source, max_lengths, search, n, coverage, self._spelling(source, search, selection)
+                model, source, max_lengths, search, n, coverage, self._spelling(tokens, search, selection)
             )
         if selection is not None:
             nbest_lists = [
@@ -178,6 +181,10 @@ class StepTranslator(Translator, Generic[Spec]):
         if search.name == "diverse":
             return [self._rescore(ids, nbest, search)[:n] for ids, nbest in zip(source, nbest_lists, strict=True)]
         return nbest_lists
+
+    def _with_matches(self, sentences: list[str], source_ids: list[list[int]]) -> list[list[int]]:
+        """Return the ids of the sentences with those of their near matches, if the model reads any."""
+        return source_ids
 
     def _selector_for(self, search: SearchSettings) -> Selector | None:
         """Return the shortlist, if the model has one and the search asks for it."""
@@ -223,9 +230,10 @@ class StepTranslator(Translator, Generic[Spec]):
     def _search_in_batches(
         self, sentences: list[str], search: SearchSettings, beam_size: int, search_batch: BatchSearch
     ) -> list[list[Hypothesis]]:
-        source_ids = self.spec.vocabularies.source.encode(sentences)
+        own_ids = self.spec.vocabularies.source.encode(sentences)
+        max_lengths = self.spec.max_lengths(np.array([len(ids) + 1 for ids in own_ids], dtype=np.int64), search)
+        source_ids = self._with_matches(sentences, own_ids)
         lengths = np.array([len(ids) + 1 for ids in source_ids], dtype=np.int64)
-        max_lengths = self.spec.max_lengths(lengths, search)
         # The token budget is meant for the default beam of 5. A wider search takes fewer sentences.
         batch_tokens = search.batch_tokens * 5 // max(5, beam_size)
         # Each hypothesis has a score for every subword, which with a large vocabulary outweighs a short sentence.
@@ -260,7 +268,7 @@ class StepTranslator(Translator, Generic[Spec]):
         with torch.inference_mode(), self.compute.autocast():
             return [
                 [self._to_hypothesis(ids, finished, search.align) for finished in nbest]
-                for ids, nbest in zip(source_ids, nbest_lists, strict=True)
+                for ids, nbest in zip(own_ids, nbest_lists, strict=True)
             ]
 
     def _to_hypothesis(self, source_ids: list[int], finished: TokenHypothesis, align: bool) -> Hypothesis:

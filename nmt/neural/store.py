@@ -58,7 +58,9 @@ class NeuralStore:
 
 
 def format_version(spec: ModelSpec) -> int:
-    """Return the oldest version that can hold the model. Version 2 has directions and WordPiece."""
+    """Return the oldest version that can hold the model. Version 2 has directions and WordPiece, and 3 has matches."""
+    if spec.reads_matches:
+        return 3
     return 2 if spec.info.directions or spec.vocabularies.source.suffix != SentencePieces.suffix else 1
 
 
@@ -70,6 +72,7 @@ def save_spec(folder: Path, spec: ModelSpec) -> dict[str, Any]:
         "model": asdict(spec.settings),
         "length_ratio": spec.length_ratio,
         "spelling": spec.spelling,
+        "reads_matches": spec.reads_matches,
         "vocabularies": save_vocabularies(folder, spec.vocabularies),
     }
     if spec.word_list is not None:
@@ -100,6 +103,7 @@ def load_spec(folder: Path) -> ModelSpec:
             read_checked(folder / WORD_LIST, manifest["word_list"]) if "word_list" in manifest else None,
             read_checked(folder / SHORTLIST, manifest["shortlist"]) if "shortlist" in manifest else None,
             manifest.get("spelling", 0.0),
+            manifest.get("reads_matches", False),
         )
     except (KeyError, TypeError, FileNotFoundError) as error:
         raise damaged_file_error(folder / MODEL_MANIFEST) from error
@@ -147,6 +151,7 @@ def load_ensemble(folders: Sequence[Path], settings: DecodingSettings) -> Neural
                 "train an ensemble's models on the same data with the same subwords settings"
             )
         ensemble.members.append(member.model)
+        ensemble.matches_read = min(ensemble.matches_read, member.matches_read)
     return ensemble
 
 

@@ -1,6 +1,7 @@
 """The reserved token ids that every vocabulary shares, and functions that pad sentences to one length."""
 
 from collections.abc import Sequence
+from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,23 @@ BOS = 2
 EOS = 3
 
 Ids = NDArray[np.int64]
+
+# In a source that is joined with a near match, the bits above a token's id hold its mark.
+MARK_SHIFT = 24
+TOKEN_BITS = (1 << MARK_SHIFT) - 1
+
+
+class Mark(IntEnum):
+    """What a token has to do with the match. Stored models depend on the numbers."""
+
+    NONE = 0
+    SHARED = 1  # a source token that the match's source has too
+    NEW = 2  # one that it lacks
+    # The rest are for the match's translation.
+    WANTED = 3  # It translates a token of the source.
+    STALE = 4  # It translates a token that only the match's source has.
+    DOUBTFUL = 5  # It does both.
+    UNLINKED = 6  # It does neither.
 
 
 def pad(ids: Ids, lengths: Ids) -> Ids:

@@ -13,6 +13,7 @@ from torch import Tensor
 from nmt.base.errors import UserError
 from nmt.base.unused import Unused
 from nmt.neural.device import Compute, to_device, to_host
+from nmt.neural.matches import MatchMarker
 from nmt.neural.model_spec import ModelSpec
 from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.search.searches import NEURAL_SEARCHES
@@ -20,6 +21,7 @@ from nmt.neural.search.selection import Selector
 from nmt.neural.search.spelling import Dictionary, Spelling
 from nmt.neural.shortlist import Shortlist
 from nmt.neural.step_translator import StepTranslator
+from nmt.translation.memory.matches import matches_of
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import SearchSettings
 
@@ -32,6 +34,7 @@ class NeuralTranslator(StepTranslator[ModelSpec]):
         self.languages = spec.info.target_languages  # These are all the model's targets, whichever one is chosen.
         # This is called when a search first needs the shortlist.
         self.find_shortlist: Callable[[], Shortlist | None] = lambda: None
+        self.matches_read = int(spec.reads_matches)
 
     def for_direction(self, info: ModelInfo) -> Self:
         translator = copy.copy(self)
@@ -64,6 +67,18 @@ class NeuralTranslator(StepTranslator[ModelSpec]):
         if self._has_own_output_layer:
             unused["search.shortlist"] = f"on model={self.spec.settings.name}, which has an output layer of its own"
         return unused
+
+    def _with_matches(self, sentences: list[str], source_ids: list[list[int]]) -> list[list[int]]:
+        encode = self.spec.vocabularies.source.encode
+        return [
+            self._marker.joined(ids, *encode([matches[0].source, matches[0].target])) if matches else ids
+            for ids, matches in zip(source_ids, map(matches_of, sentences), strict=True)
+        ]
+
+    @cached_property
+    def _marker(self) -> MatchMarker:
+        assert self.model.lexicon is not None
+        return MatchMarker(self.source_pieces, self.model.lexicon)
 
     def _selector_for(self, search: SearchSettings) -> Selector | None:
         return self.selector if search.shortlist and not self._has_own_output_layer else None

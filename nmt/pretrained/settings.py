@@ -28,7 +28,7 @@ EXPORTED_KIND = "pretrained_ctranslate2"
 
 ONLY_FROM_SCRATCH = (
     *("objective", "ocd_weight", "scheduled_sampling", "guided_alignment", "start_from_counts", "copy_examples"),
-    *("sampled_vocab", "temperature", "glancing", "dropout_growth"),
+    *("sampled_vocab", "temperature", "glancing", "dropout_growth", "matches"),
 )
 
 # These are the searches of a neural model, which alone has a lexicon, a shortlist and a list of words.

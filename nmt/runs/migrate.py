@@ -19,7 +19,10 @@ RUN_FORMAT_VERSION = 3
 
 # A run that was stored before one of these settings existed has behaved as this value does.
 _OLDER_DEFAULTS = {"data.wrong_language": "keep", "data.markup": "keep"}
-_OLDER_DEFAULTS_BY_ARCHITECTURE = {"phrase": {"model.prune": 0.0}, "hiero": {"model.prune": 0.0}}
+_OLDER_DEFAULTS_BY_ARCHITECTURE: dict[str, dict[str, Any]] = {
+    **{name: {"model.prune": 0.0} for name in ("phrase", "hiero")},
+    **{name: {"train.matches": False} for name in ("transformer", "rnn")},
+}
 # Unless its recipe or its preset says otherwise, a model without a lexicon was trained with these.
 _WITHOUT_GUIDANCE = {
     "subwords.vocab_scale": 1.0,

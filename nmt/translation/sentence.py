@@ -44,6 +44,7 @@ _SHORTEST_CUT = 400
 _SHORTEST_PART_OF_IDENTIFIER = 3
 _LONGEST_FUNCTION_WORD = 5
 _LONGEST_ATOM_TO_READ = 24  # For a longer one, the model reads a number.
+_LEAST_MATCH_OF_PASSAGE = 0.7
 _WORD = regex.compile(r"\w+")
 _LETTER = regex.compile(r"\p{L}")
 # Atoms with hardly any text between them are one expression, as in `{w}x{h}px`. Each atom is a NUL here.
@@ -142,6 +143,8 @@ class LineReader:
         plain = plain_text(passage, self._rough_reading)
         is_remembered = self.memory and plain_text(passage, as_written).text in self.memory.translations
         starts = [] if is_remembered else self._starts(plain.text)
+        if starts and self._is_repaired_whole(passage, plain.text):
+            starts = []
         inside_atoms = {offset for atom in plain.atoms for offset in range(atom.start + 1, atom.end)}
         if not (starts := [plain.origins[start] for start in starts if start not in inside_atoms]):
             return [self._sentence(passage, kinds)]
@@ -153,6 +156,13 @@ class LineReader:
             follows_markup = isinstance(last := items[start - 1], Code) and last.kind not in PUNCTUATION
             sentences[-1].before = [] if follows_markup else None
         return sentences
+
+    def _is_repaired_whole(self, passage: Segment, text: str) -> bool:
+        """Return whether the model should read a passage of several sentences together with its match."""
+        fits = len(text) <= self.info.longest_source and self.known.fits(text)
+        if not (self.matches_read and fits and self.search.split_sentences is None):
+            return False
+        return any(match.similarity >= _LEAST_MATCH_OF_PASSAGE for match in self._near(passage))
 
     def _sentence(self, segment: Segment, kinds: frozenset[str]) -> Sentence:
         if self.memory:

@@ -10,7 +10,7 @@ Settings:
   minutes=15      This is the budget of unsupervised.
   device=cpu      Training and decoding can also run on cuda.
   models=[transformer_textbook,transformer_base,rnn]  precisions=[bf16,fp32]  turns=10
-  pairs=N         This is the size of a generated corpus: 5 million for scale, and 1 million for phrase_scale.
+  pairs=N         A generated corpus has this size: 5 million for scale, and 1 million for phrase_scale and memory.
   corpora=[small_talks]  Or talks, ui, help, cherokee, sorbian, kyoto, kyoto-full and multi30k.
   systems=[phrase,unpruned,suffix_array,em,likelihood,hiero]  Statistical trains these; estimates has two.
   encoders=[NAME:LAYER]  Judgements tries BERTScore with these in place of its default.
@@ -34,6 +34,7 @@ import yaml
 
 from benchmarks import (
     alignment,
+    confidence,
     decoding,
     directions,
     estimates,
@@ -44,6 +45,8 @@ from benchmarks import (
     kernels,
     latency,
     lines,
+    matches,
+    memory,
     phrase_scale,
     pretrained,
     scale,
@@ -64,8 +67,11 @@ PARTS = {
     "decoding": decoding,
     "alignment": alignment,
     "gpu": gpu,
+    "confidence": confidence,
     "features": features,
     "lines": lines,
+    "matches": matches,
+    "memory": memory,
     "growth": growth,
     "kernels": kernels,
     "scale": scale,

@@ -21,6 +21,8 @@ from nmt.smt.phrase.store import load_model as load_phrase
 from nmt.smt.phrase.tuning_set import without_paragraphs
 from nmt.smt.tuning.mira import mira
 from nmt.smt.tuning.pool import pool_bleu
+from nmt.translation.memory.entries import memory_for_validation
+from nmt.translation.memory.matches import MatchedText
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import DecodingSettings, SearchSettings
 
@@ -42,6 +44,9 @@ def train_hybrid(settings: HybridSettings, corpus: PreparedCorpus, info: ModelIn
     untuned = HybridTranslator(replace(info, longest_source=longest_source), phrase, neural, 0.0, initial_weights)
 
     sources, references = _tuning_set(corpus, info)
+    if neural.matches_read:
+        memory = memory_for_validation(corpus)
+        sources = [MatchedText(source, memory.near(source, neural.matches_read)) for source in sources]
     log.info(f"Tuning the hybrid on {len(sources):,} sentences")
     evidence = untuned.gather_evidence(sources, [[] for _ in sources], SearchSettings())
     trials = [

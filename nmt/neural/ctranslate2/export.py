@@ -78,7 +78,7 @@ def export_ctranslate2(folder: Path, out: Path, precision: ExportPrecision) -> N
     exported.save(str(out))
 
     checksums = {file.name: file_checksum(file) for file in sorted(out.iterdir())}
-    spec = replace(translator.spec, shortlist=None)
+    spec = replace(translator.spec, shortlist=None, reads_matches=False)
     manifest = save_spec(out, spec) | {"kind": CTRANSLATE2_KIND, "files": checksums}
     write_manifest(out / MODEL_MANIFEST, manifest, format_version(spec))
 

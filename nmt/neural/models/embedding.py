@@ -8,6 +8,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
+from nmt.neural.tokens import MARK_SHIFT, TOKEN_BITS, Mark
+
 TRANSLATIONS_PER_SUBWORD = 8
 
 
@@ -72,3 +74,22 @@ class Lexicon(nn.Module):
         translations = nn.functional.embedding(self.translations[rows], output_layer.weight)  # [B, S, L, D]
         lexical = (translations * self.weights[rows].unsqueeze(-1)).sum(-2)
         return torch.add((1 - self.share**2) ** 0.5 * embedded, lexical, alpha=self.share * output_layer.scale)
+
+
+class MatchMarks(nn.Module):
+    """Embeds the marks of a source that is joined with a near match. A source without a match is not changed."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.embedding = nn.Parameter(torch.randn(len(Mark) - 1, width) * 0.5 * width**-0.5)
+        self.scale = width**0.5
+
+    def forward(self, source: Tensor, embedded: Tensor, output_layer: Embedding) -> Tensor:
+        """Return the embeddings [B, S, D]. The match is in the target language, so it gets the output layer's."""
+        embedded = torch.where(is_of_match(source).unsqueeze(-1), output_layer(source & TOKEN_BITS), embedded)
+        table = nn.functional.pad(self.embedding * self.scale, (0, 0, 1, 0))
+        return embedded + nn.functional.embedding(source >> MARK_SHIFT, table)
+
+
+def is_of_match(source: Tensor) -> Tensor:
+    return source >= Mark.WANTED.value << MARK_SHIFT

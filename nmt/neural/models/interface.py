@@ -12,10 +12,10 @@ from torch import Tensor, nn
 
 from nmt.neural.models.attention import SourceAttention, record_weights
 from nmt.neural.models.dropout import Dropout
-from nmt.neural.models.embedding import Embedding, Lexicon
+from nmt.neural.models.embedding import Embedding, Lexicon, MatchMarks
 from nmt.neural.models.linear import multiply
 from nmt.neural.settings import ArchitectureSettings, Part
-from nmt.neural.tokens import BOS
+from nmt.neural.tokens import BOS, TOKEN_BITS
 
 State = TypeVar("State")
 
@@ -79,6 +79,7 @@ class EncoderDecoder(nn.Module, ABC, Generic[State]):
         self.lexicon = None
         if settings.lexical_share:
             self.lexicon = Lexicon(source_vocab or target_vocab, settings.lexical_share)
+        self.encoder_marks: MatchMarks | None = None  # A model that reads near matches gets these when it is built.
         self.dropout = Dropout()
 
     @abstractmethod
@@ -120,8 +121,11 @@ class EncoderDecoder(nn.Module, ABC, Generic[State]):
 
     def embed_source(self, source: Tensor) -> Tensor:
         """Return the embeddings [B, S, D] of the source ids."""
-        embedded = (self.source_embedding or self.target_embedding)(source)
-        return embedded if self.lexicon is None else self.lexicon(source, embedded, self.output_layer)
+        tokens = source if self.encoder_marks is None else source & TOKEN_BITS
+        embedded = (self.source_embedding or self.target_embedding)(tokens)
+        if self.lexicon is not None:
+            embedded = self.lexicon(tokens, embedded, self.output_layer)
+        return embedded if self.encoder_marks is None else self.encoder_marks(source, embedded, self.output_layer)
 
     def forward(self, source: Tensor, prev_output_tokens: Tensor) -> Tensor:
         """Return the vectors [B, T, D] under teacher forcing, from the source and the target shifted right."""

@@ -16,6 +16,7 @@ from nmt.neural.batching import Batch
 from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.objectives.cross_entropy import smoothed_cross_entropy
 from nmt.neural.objectives.likelihood import Likelihood, target_vectors
+from nmt.neural.tokens import TOKEN_BITS
 
 # From this share of the budget on, the model trains with the whole vocabulary, as it will translate.
 _WHOLE_VOCABULARY_FROM = 0.98
@@ -40,12 +41,12 @@ class SampledLikelihood:
 
         # A token's weight estimates how much probability the model gives it in this batch.
         weights = self._frequencies * (_FREQUENT_SHARE * len(batch.targets))
-        source = batch.source.flatten()
+        source = batch.source & TOKEN_BITS
         if model.lexicon is not None:
-            rows = model.lexicon.rows(batch.source)
+            rows = model.lexicon.rows(source)
             weights.index_add_(0, model.lexicon.translations[rows].flatten(), model.lexicon.weights[rows].flatten())
         if model.has_joint_vocabulary:
-            weights.index_add_(0, source, weights.new_full(source.shape, _COPY_WEIGHT))
+            weights.index_add_(0, source.flatten(), weights.new_full((source.numel(),), _COPY_WEIGHT))
         weights.index_fill_(0, batch.targets, torch.inf)
         tokens, probabilities = priority_sample(weights, size)  # [C]
         ranks = torch.arange(size, device=tokens.device)

@@ -21,6 +21,7 @@ from nmt.neural.batching import NO_LINK, Batch, collate, cut_batches
 from nmt.neural.encoded_text import EncodedPairs, EncodedSide
 from nmt.neural.guidance.copying import CopyExamples
 from nmt.neural.guidance.links import SubwordLinks, links_after_splitting, shift_links
+from nmt.neural.guidance.matches import MatchExamples
 from nmt.neural.tokenizers.dropout import SubwordDropout
 from nmt.neural.tokens import Ids, pad
 from nmt.neural.training.cuda_graphs import fixed_length, with_shape
@@ -71,6 +72,7 @@ class BatchSource:
     `subword_dropouts` has one entry for each side, or is empty. With `links`, which has an item for each target token,
     batches have links. `copy_examples` needs them too. Each pair's item of `tags` is put before its source.
     `epoch_pairs` lists the pairs of an epoch, which by default has each once. `fixed_shapes` is for CUDA graphs.
+    In some epochs, a pair that has one of the `matches` is replaced by that.
     """
 
     def __init__(
@@ -86,7 +88,9 @@ class BatchSource:
         tags: Ids | None = None,
         epoch_pairs: Ids | None = None,
         fixed_shapes: bool = False,
+        matches: MatchExamples | None = None,
     ) -> None:
+        self._matches = matches
         self._tags = tags
         self._epoch_pairs = np.arange(len(pairs.source.lengths)) if epoch_pairs is None else epoch_pairs
         self._links = links
@@ -141,7 +145,7 @@ class BatchSource:
             for number in range(skipped if epoch == first_epoch else 0, self._pools_per_epoch):
                 rng = np.random.default_rng([self._seed, epoch, number + 1])
                 # In the order of the files, the pairs are read faster.
-                pool = self._change(np.sort(shuffled[number :: self._pools_per_epoch]), rng)
+                pool = self._pool_of(np.sort(shuffled[number :: self._pools_per_epoch]), rng)
                 yield pool, _cut_pool(pool, self.batch_tokens, fixed_shapes, rng)
 
     def _step(self, pool: _Pool, batches: list[Ids], splits: int) -> StepBatches:
@@ -161,6 +165,18 @@ class BatchSource:
             return batch
         lengths = fixed_length(np.array([batch.source.shape[1], batch.prev_output_tokens.shape[1]]))
         return with_shape(batch, max(len(rows), math.ceil(tokens / _sizes(*lengths))), *lengths)
+
+    def _pool_of(self, sentences: Ids, rng: np.random.Generator) -> _Pool:
+        if self._matches is None:
+            return self._change(sentences, rng)
+        # A pair with a match is not changed, since its target must be spelt as the match is.
+        others, examples = self._matches.draw(sentences, rng)
+        pool = self._change(others, rng)
+        sides = zip(pool.pairs, self._matches.pairs, strict=True)
+        pairs = EncodedPairs(*(own.followed_by(matched.rows(examples)) for own, matched in sides))
+        if pool.links is None or self._matches.links is None:
+            return _Pool(pairs, None, None)
+        return _Pool(pairs, np.concatenate([pool.links, self._matches.links.rows(examples).ids]), None)
 
     def _change(self, sentences: Ids, rng: np.random.Generator) -> _Pool:
         """Return these pairs with examples of copying and with subword dropout."""

@@ -10,9 +10,11 @@ import torch
 from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.neural.device import Compute
-from nmt.neural.folder_layout import ENCODED, LINKS
+from nmt.neural.folder_layout import ENCODED, LINKS, MATCHES
 from nmt.neural.guidance.copying import CopyExamples
 from nmt.neural.guidance.links import SubwordLinks, open_links
+from nmt.neural.guidance.matches import MatchExamples, match_examples
+from nmt.neural.matches import MatchMarker
 from nmt.neural.model_spec import ModelSpec
 from nmt.neural.models.embedding import Lexicon
 from nmt.neural.models.interface import EncoderDecoder
@@ -37,12 +39,18 @@ class NeuralJob(Job[NeuralSettings]):
         settings = self.settings
         corpus = open_encoded(self.folder / ENCODED)
         links = open_links(self.folder / LINKS) if settings.needs_links() else None
-        spec = corpus.spec_of(self.info, settings.model)
+        spec = replace(corpus.spec_of(self.info, settings.model), reads_matches=bool(settings.train.matches))
         # Only the main process saves models.
         if context.is_main and (shortlist := _shortlist(corpus, self.info, settings.init)):
             spec = replace(spec, shortlist=shortlist.to_bytes())
         model = _initial_model(spec, settings, corpus, links)
         _freeze(model, settings)
+
+        matches = None
+        if spec.reads_matches:
+            assert model.lexicon is not None
+            marker = MatchMarker(spec.vocabularies.source.pieces, model.lexicon)
+            matches = match_examples(self.folder / MATCHES, corpus.train, links, marker)
 
         train = settings.train
         if train.guided_alignment and model.alignment_attention() is None:
@@ -64,7 +72,7 @@ class NeuralJob(Job[NeuralSettings]):
             parameter_count=sum(parameter.numel() for parameter in model.parameters()),
             objective=build_objective(train, compute, counts, model.is_autoregressive),
             optim=optim,
-            batches=training_batches(settings, spec, corpus, links, batch_tokens, context, cuda_graphs),
+            batches=training_batches(settings, spec, corpus, links, batch_tokens, context, cuda_graphs, matches),
             valid_batches=BatchSource(corpus.valid, batch_tokens, 1, 0, [], context, tags=valid_tags),
             store=NeuralStore(spec),
             translator_of=partial(translator_of, spec, compute=compute),
@@ -89,6 +97,7 @@ def training_batches(
     batch_tokens: int,
     context: DistributedContext = SINGLE_PROCESS,
     fixed_shapes: bool = False,
+    matches: MatchExamples | None = None,
 ) -> BatchSource:
     train = settings.train
     source, target = corpus.vocabularies
@@ -108,6 +117,7 @@ def training_batches(
         tags_of_pairs(spec, corpus.sizes["train"]),
         pairs_of_epoch(corpus.sizes["train"], train.temperature),
         fixed_shapes,
+        matches,
     )
 
 

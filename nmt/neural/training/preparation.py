@@ -7,18 +7,20 @@ from typing import NamedTuple
 
 import torch
 
+from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.base.settings import Choice, Choices
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.neural.device import Compute
-from nmt.neural.folder_layout import ENCODED, LINKS
+from nmt.neural.folder_layout import ENCODED, LINKS, MATCHES
 from nmt.neural.guidance.links import build_links, open_links
+from nmt.neural.guidance.matches import build_matches, matched_share
 from nmt.neural.model_spec import ModelSpec
 from nmt.neural.settings import NeuralSettings
 from nmt.neural.store import load_spec
 from nmt.neural.training import recipe
 from nmt.neural.training.distributed import process_count
-from nmt.neural.training.encoded import encode_corpus
+from nmt.neural.training.encoded import EncodedCorpus, encode_corpus
 from nmt.neural.training.job import given_batch, hardware_choices
 from nmt.neural.training.neural_job import training_batches
 from nmt.translation.family import WordAligner
@@ -38,6 +40,10 @@ def prepare(
     if settings.needs_links():
         build_links(encoded.directions(), encoded.vocabularies, align_words, folder / ENCODED, folder / LINKS)
 
+    reads_matches = _reads_matches(settings, corpus, encoded, init_spec)
+    if reads_matches:
+        build_matches(encoded.train, encoded.vocabularies.source, folder / ENCODED, folder / MATCHES)
+
     tokens = encoded.train.target_tokens
     spec = encoded.spec_of(info, settings.model)
     count = cache(partial(_count_parameters, spec, settings.subwords.vocab_scale))
@@ -51,6 +57,7 @@ def prepare(
     choices = hardware_choices(compute) | {
         "subwords.vocab_size": Choice(encoded.vocab_size, "corpus"),
         "subwords.dropout": Choice(subword_dropout, "corpus"),
+        "train.matches": Choice(reads_matches, "corpus"),
         "optim.lr": Choice(recipe.learning_rate(settings.model.width, settings.optim.name), "shape"),
         "train.global_batch_tokens": Choice(batch_tokens, "device" if gpus or train.batch_tokens else "corpus"),
     }
@@ -68,6 +75,33 @@ def prepare(
         batches = training_batches(with_dropout, spec, encoded, links, batch_tokens)
         choices["optim.weight_decay"] = Choice(recipe.weight_decay(batches.steps_per_epoch), "corpus")
     return choices
+
+
+def _reads_matches(
+    settings: NeuralSettings, corpus: PreparedCorpus, encoded: EncodedCorpus, init: ModelSpec | None
+) -> bool:
+    model = settings.model
+    source, target = encoded.vocabularies
+    obstacles = {
+        "a Transformer or an RNN": model.architecture not in ("transformer", "rnn"),
+        "a lexicon, as model=transformer and model=rnn have": not model.lexical_share,
+        "one vocabulary for both languages": source is not target,
+        "a model of one direction": bool(corpus.directions),
+    }
+    needed = next((need for need, is_lacking in obstacles.items() if is_lacking), None)
+    if settings.train.matches and needed:
+        raise UserError(f"train.matches=true needs {needed}; leave it out")
+    if settings.train.matches is not None or needed:
+        return bool(settings.train.matches)
+    if init and init.reads_matches:
+        return True
+    # A student is meant to be handed on, and then has no memory.
+    if settings.teacher or corpus.sizes["train"] not in recipe.PAIRS_FOR_MATCHES:
+        return False
+    share = matched_share(corpus)
+    if share >= recipe.LEAST_MATCHED_SHARE:
+        log.info(f"{share:.0%} of the text has a close match, so the model learns to repair matches (train.matches)")
+    return share >= recipe.LEAST_MATCHED_SHARE
 
 
 class _Parameters(NamedTuple):

@@ -20,6 +20,9 @@ _PASSAGE_WORDS = 8
 _MOST_REPEATED_IN_FREE_TEXT = 0.03
 _LEAST_REPEATED_IN_FORMULAIC_TEXT = 0.06
 _DROPOUT_SCALE_IN_FORMULAIC_TEXT = 0.2
+# Fewer pairs cannot teach repairing, and more would take minutes to open as a memory.
+PAIRS_FOR_MATCHES = range(5000, 1_000_001)
+LEAST_MATCHED_SHARE = 0.15
 
 
 def vocab_size(characters: int, scale: float = 1.0) -> int:

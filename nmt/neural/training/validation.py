@@ -15,6 +15,7 @@ from nmt.neural.step_translator import StepTranslator
 from nmt.neural.training.batches import BatchSource
 from nmt.neural.training.distributed import DistributedContext
 from nmt.translation.directions import direction_of
+from nmt.translation.memory.entries import memory_for_validation
 from nmt.translation.settings import SearchSettings
 
 # BLEU is computed on at most this many evenly spaced sentences, so that a large set does not use up the budget.
@@ -72,6 +73,8 @@ class Validator:
         self._context = context
         self._metrics = ["bleu", "chrf"] if with_chrf else ["bleu"]
         translators = list(map(translator.for_direction, translator.info.directions)) or [translator]
+        if translator.matches_read:
+            translator.memory = memory_for_validation(corpus)
         self._tasks = []
         for direction_translator, part in zip(translators, corpus.parts, strict=True):
             stride = math.ceil(part.sizes["valid"] * len(translators) / max_sentences)

@@ -8,13 +8,14 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple
 
 from nmt.base.text import normalize_spaces
-from nmt.corpus.units import Pair, Unit
+from nmt.corpus.units import Unit
 from nmt.segments.accelerators import accelerator_of, mark_of, place_accelerator, with_accelerator
 from nmt.segments.parser import parse
 from nmt.segments.spans import Code, Segment, text_of, written
 from nmt.translation.memory.matches import Match
 
 if TYPE_CHECKING:
+    from nmt.corpus.prepared import PreparedCorpus
     from nmt.translation.memory.index import NearIndex
 
 
@@ -57,12 +58,9 @@ class Memory:
         self._update(_choose(entries))
         return len(entries)
 
-    def extend_by_pairs(self, pairs: Iterable[Pair]) -> None:
-        self.extend(Unit(source, target, 0) for source, target in pairs)
-
     def overrule(self, source: str, target: str) -> None:
-        """Add a translation that holds in every context."""
-        chosen = _choose([_entry(source, target)])
+        """Add a translation that holds in every context, exactly as it is written."""
+        chosen = _choose([_entry(source, target)]) | {source: target}
         self._overruled.update(chosen)
         self._update(chosen)
 
@@ -96,6 +94,14 @@ class Memory:
                     if source not in self.translations:
                         self._index.append(source)
             self.translations.update(translations)
+
+
+def memory_for_validation(corpus: "PreparedCorpus") -> Memory:
+    """Return the training pairs, without those that would give a validation sentence away."""
+    memory = Memory()
+    memory.extend(Unit(source, target, 0) for source, target in corpus.pairs("train"))
+    memory.forget(source for source, _ in corpus.pairs("valid"))
+    return memory
 
 
 def _entry(source: str, target: str) -> _Entry:
