@@ -24,22 +24,26 @@ class Summary:
     def __init__(self, translator: Translator, search: SearchSettings) -> None:
         self._known = translator.known_words
         self._calibration = translator.calibration(search)
-        self._origins: Counter[Origin] = Counter()
-        self._confidences: Counter[int] = Counter()  # without those of the memory
+        self.origins: Counter[Origin] = Counter()
+        self.confidences: Counter[int] = Counter()  # without those of the memory
         self._words: Counter[bool] = Counter()  # by whether they are unknown
 
     def add(self, source: Segment, provenance: Provenance) -> None:
         if not any(map(str.isalpha, text_of(source))):
             return
-        self._origins[provenance.origin] += 1
+        self.origins[provenance.origin] += 1
         if provenance.origin != "memory" and provenance.confidence is not None:
-            self._confidences[provenance.confidence] += 1
+            self.confidences[provenance.confidence] += 1
             if self._words.total() < _MOST_WORDS:
                 self._words.update(unknown_words(text_of(parse(source)), self._known))
 
+    def add_file(self, file: "Summary") -> None:
+        self.origins.update(file.origins)
+        self.confidences.update(file.confidences)
+
     @property
     def has_matches(self) -> bool:
-        return self._origins.total() > self._origins["model"]
+        return self.origins.total() > self.origins["model"]
 
     @property
     def is_far(self) -> bool:
@@ -51,10 +55,10 @@ class Summary:
         return self._words[True] / words > limit + _STANDARD_ERRORS * math.sqrt(limit * (1 - limit) / words)
 
     def log_origins(self) -> None:
-        counts = [f"{self._origins[key]:,} {words}" for key, words in _WORDS_FOR_ORIGINS.items() if self._origins[key]]
+        counts = [f"{self.origins[key]:,} {words}" for key, words in _WORDS_FOR_ORIGINS.items() if self.origins[key]]
         confidence = ""
-        if self._calibration and self._confidences:
-            mean = sum(value * count for value, count in self._confidences.items()) / self._confidences.total()
+        if self._calibration and self.confidences:
+            mean = sum(value * count for value, count in self.confidences.items()) / self.confidences.total()
             usual = self._calibration.mean_chrf
             confidence = f"; the model's mean confidence is {mean:.0f}, against {usual:.0f} in calibration"
         if counts:

@@ -135,11 +135,11 @@ class _FileTranslator:
         in_codes = (code.text for code in codes if code.kind in ("code", "placeholder", "tag"))
         as_code = [(PROGRAM_CODE, re.sub(r"<code>|</code>|`", "", text)) for text in in_codes]
         _report_untranslated(destination, [*document.skipped, *as_code, *unchanged])
-        own_summary = Summary(self._translator, self._search)
+        summary = Summary(self._translator, self._search)
         for key, segment in segments.by_key.items():
-            for summary in (own_summary, self._summary):
-                summary.add(segment, self._translations[key].provenance)
-        own_summary.warn_if_far(str(file))
+            summary.add(segment, self._translations[key].provenance)
+        summary.warn_if_far(str(file))
+        self._summary.add_file(summary)
         self._would_show_confidence |= isinstance(document, AnnotatedDocument) and bool(segments.by_key)
 
     def log_summary(self) -> None:

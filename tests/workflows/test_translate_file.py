@@ -7,6 +7,7 @@ from lxml import etree
 
 import nmt
 from nmt.workflows import translate_file
+from nmt.workflows.aids import give_aids
 from tests.support import refused, run, scripted, write_lines
 
 SENTENCE = "The man sees the dog."
@@ -16,7 +17,12 @@ SENTENCE = "The man sees the dog."
 def model(trained, monkeypatch):
     """A scripted model that `translate_file` takes in place of `trained`."""
     model = scripted({"dog": "Hund"})
-    monkeypatch.setattr(translate_file, "open_model", lambda *_: model)
+
+    def open_model(checkpoint, _, aids, languages):
+        give_aids(model, aids, checkpoint)
+        return model
+
+    monkeypatch.setattr(translate_file, "open_model", open_model)
     return model
 
 
