@@ -11,7 +11,11 @@ from nmt.translation.hypothesis import Origin, Provenance
 from nmt.translation.settings import SearchSettings
 from nmt.translation.translator import Translator
 
-_WORDS_FOR_ORIGINS = {"memory": "from the memory", "repaired": "repaired from a near match", "model": "from the model"}
+_WORDS_FOR_ORIGINS: dict[Origin, str] = {
+    "memory": "from the memory",
+    "repaired": "repaired from a near match",
+    "model": "from the model",
+}
 _MOST_WORDS = 20_000  # The share of unknown words is then known well enough.
 _LEAST_WORDS = 50
 _ODDS_RATIO = 2.5

@@ -7,7 +7,7 @@ Settings:
   data=DIR        This folder holds multi30k/ and hansards/. The default is NMT_TEST_DATA.
   checkpoint=RUN  The parts that measure a model use this finished run. By default one trains for 3 minutes.
   split=valid     The parts that offer a choice score this set, or `test`.
-  minutes=15      This is the budget of unsupervised.
+  minutes=15      This is the budget of unsupervised, and of each network in confidence.
   device=cpu      Training and decoding can also run on cuda.
   models=[transformer_textbook,transformer_base,rnn]  precisions=[bf16,fp32]  turns=10
   pairs=N         A generated corpus has this size: 5 million for scale, and 1 million for phrase_scale and memory.

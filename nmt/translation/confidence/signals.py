@@ -1,8 +1,8 @@
 """What is known about a translation without its reference. Nothing here runs the model.
 
-Margins in the n-best list, the probabilities of single tokens and coverage would each add about 0.01 or less to the
-correlation with chrF, so searches need not keep them. The names are keys of stored calibrations, and a change to the
-meaning of one needs a new `FORMAT_VERSION` of those.
+An n-best list, the probabilities of single tokens and coverage would each add only 0.01 or 0.02 to the mean correlation
+with chrF, so searches need not keep them. The names are keys of stored calibrations, and a change to the meaning of one
+needs a new `FORMAT_VERSION` of those.
 """
 
 import math
