@@ -72,7 +72,8 @@ class Hypothesis:
     followed by those that fill its gaps, in target order.
 
     `origin` is "memory" for an approved translation, "repaired" if the model has read a near match, and else "model".
-    `match` says in per cent how like the source the memory's best entry is, and is 0 if that is less than half.
+    `match` says in per cent how like the source the memory's best entry is, and is 0 if none is half alike. A line
+    of several sentences has their mean.
     `confidence` is the chrF that the translation is expected to have, and is 100 for an exact match. It is None if the
     model has not been calibrated for the search, and `Translator.why_no_confidence` then gives the remedy.
     """

@@ -39,6 +39,8 @@ class EvaluateSettings(DecodingSettings, MetricSettings):
     split: Literal["test", "valid"] = described("test", "set of the run", not_with("src", "ref", "tests"))
     src_lang: str | None = described(None, "code of the source language")
     glossary_encoding: str | None = described(None, "encoding of the glossary", only_with("glossary"))
+    memory: list[str] | None = described(None, "approved translations, without the tested sources; [] for none")
+    memory_encoding: str | None = described(None, "encoding of the memory", only_with("memory"))
     search: SearchSettings = SearchSettings()
 
 
@@ -174,7 +176,9 @@ def _translate_and_score(
     checkpoint: Location | Sequence[Location], task: EvaluationTask, data: _TestData
 ) -> Evaluation:
     settings = task.settings
-    aids = Aids(task.glossary, settings.glossary_encoding, tested=data.sources)
+    aids = Aids(
+        task.glossary, settings.glossary_encoding, settings.memory, settings.memory_encoding, tested=data.sources
+    )
     translator = open_model(checkpoint, settings, aids, task.languages)
     translations = translator.translate(data.sources, settings.search)
     if task.sources is not None:

@@ -23,7 +23,7 @@ _CHARACTERS_TO_MEASURE = 16_000_000
 _SENTENCES_TO_MEASURE = 1000
 _CLOSE_MATCH = 0.7
 # With more, the model repairs no better, and learns less of translating by itself.
-_SHARE_WITH_MATCH = 0.2
+_SHARE_WITH_MATCH = 0.15
 
 
 class MatchExamples(NamedTuple):
