@@ -8,11 +8,18 @@ so a memory needs no word alignment. A sentence without a match has no marks, an
 from collections.abc import Iterable, Sequence
 
 from rapidfuzz.distance import Indel
+from torch import Tensor
 
 from nmt.neural.models.embedding import Lexicon
-from nmt.neural.tokens import EOS, MARK_SHIFT, Mark
+from nmt.neural.tokens import EOS, MARK_SHIFT, PAD, TOKEN_BITS, Mark
 
 _LEAST_PROBABILITY = 0.03
+
+
+def without_match(source: Tensor) -> Tensor:
+    """Return the ids [B, S] without their marks, and with padding in place of what follows the first EOS."""
+    is_end = (source == EOS).long()
+    return (source & TOKEN_BITS).masked_fill(is_end.cumsum(1) > is_end, PAD)
 
 
 class MatchMarker:

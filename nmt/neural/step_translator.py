@@ -16,8 +16,9 @@ from nmt.base.text import UNSPACED_CHARACTER, UNSPACED_SCRIPTS, normalize_spaces
 from nmt.neural.alignment import add_alignment, mean_attention, to_token_links
 from nmt.neural.batching import Batch, cut_batches, run_batches_in_parallel
 from nmt.neural.device import FEWEST_TOKENS_FOR_KERNELS, Compute, is_out_of_memory, to_device, to_host
+from nmt.neural.matches import without_match
 from nmt.neural.model_spec import Spec
-from nmt.neural.models.embedding import Lexicon, is_of_match
+from nmt.neural.models.embedding import Lexicon
 from nmt.neural.models.interface import EncoderDecoder, StepModel, VectorModel
 from nmt.neural.models.transformer import Transformer
 from nmt.neural.objectives.likelihood import batch_loss
@@ -30,9 +31,9 @@ from nmt.neural.search.hypotheses import TokenHypothesis, best_first, length_nor
 from nmt.neural.search.sampling import greedy_search, sample
 from nmt.neural.search.selection import SelectingModel, Selector
 from nmt.neural.search.spelling import Spelling
-from nmt.neural.search.wrappers import Ensemble, NgramBlocking
+from nmt.neural.search.wrappers import Ensemble, NgramBlocking, WithoutMatch
 from nmt.neural.tokenizers.interface import Tokenizer
-from nmt.neural.tokens import PAD, TOKEN_BITS, Ids, pad_lists
+from nmt.neural.tokens import TOKEN_BITS, Ids, pad_lists
 from nmt.translation.hypothesis import Hypothesis, PairScore, unmask
 from nmt.translation.masking import MaskedSource
 from nmt.translation.settings import SearchSettings
@@ -168,7 +169,7 @@ class StepTranslator(Translator, Generic[Spec]):
             coverage = None
             if search.coverage and self._lexicon is not None:
                 coverage = Coverage(
-                    self._lexicon, tokens.masked_fill(is_of_match(source), PAD), search.coverage, selection
+                    self._lexicon, without_match(source), search.coverage, selection
                 )
             nbest_lists = beam_search(
                 model, source, max_lengths, search, n, coverage, self._spelling(tokens, search, selection)
@@ -282,6 +283,9 @@ class StepTranslator(Translator, Generic[Spec]):
         members: Sequence[StepModel[Any]] = decoders
         if selection is not None and (selector := self._selector_for(search)):
             members = [SelectingModel(model, selector, selection) for model in decoders]
+        if self.matches_read and (source > TOKEN_BITS).any():
+            # A match can mislead, most of all a weak one. So the model's view of the source alone counts as much.
+            members = [*members, *map(WithoutMatch, members)]
         model = Ensemble(members) if len(members) > 1 else members[0]
         return NgramBlocking(model, search.no_repeat_ngram) if search.no_repeat_ngram else model
 

@@ -86,10 +86,7 @@ class MatchMarks(nn.Module):
 
     def forward(self, source: Tensor, embedded: Tensor, output_layer: Embedding) -> Tensor:
         """Return the embeddings [B, S, D]. The match is in the target language, so it gets the output layer's."""
-        embedded = torch.where(is_of_match(source).unsqueeze(-1), output_layer(source & TOKEN_BITS), embedded)
+        is_of_match = source >= Mark.WANTED.value << MARK_SHIFT
+        embedded = torch.where(is_of_match.unsqueeze(-1), output_layer(source & TOKEN_BITS), embedded)
         table = nn.functional.pad(self.embedding * self.scale, (0, 0, 1, 0))
         return embedded + nn.functional.embedding(source >> MARK_SHIFT, table)
-
-
-def is_of_match(source: Tensor) -> Tensor:
-    return source >= Mark.WANTED.value << MARK_SHIFT
