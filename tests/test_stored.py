@@ -50,6 +50,14 @@ def test_a_stored_model_still_translates_as_it_did(model):
     assert_translates_as_stored(model, json.loads((model.parent / "expected.json").read_text())[model.name])
 
 
+def test_a_stored_model_still_repairs_matches_as_it_did():
+    folder = STORED / "version-3-matches"
+    translator = nmt.load(folder / "transformer", memory=folder / "memory.tsv")
+    for case in json.loads((folder / "expected.json").read_text())["with_memory"]:
+        [[best]] = translator.nbest([case["source"]], 1)
+        assert (best.text, best.score) == (case["text"], pytest.approx(case["score"], abs=1e-3))
+
+
 def test_a_stored_model_still_knows_what_it_learnt_from_and_how():
     model = STORED / "version-2-history/transformer"
     assert seen_by(model).among(["It’s “Größe” – ﬁve & six…", "It’s new."]) == [True, False]

@@ -52,6 +52,7 @@ class PreparedCorpus:
         self.dropped: dict[str, int] = summary["dropped"]
         self.longest_source: int = summary["longest_source"]
         self.characters: int = summary["characters"]
+        self.extra_pairs: int = summary.get("extra_pairs", 0)  # The training set ends with these, from `data.extra`.
         self._has_source_keys = summary.get("bare_sources", False)
         directions = [Direction(*languages) for languages in summary.get("directions", [])]
         self.directions = {direction: PreparedCorpus(folder / str(direction)) for direction in directions}
@@ -178,12 +179,13 @@ def write_splits(
         train = _apply_weights(train, np.diff(ends), weights, folder / "train.tsv")
     else:
         train.path = train.path.rename(folder / "train.tsv")
+    own_pairs = train.size
     if data.extra:
         _add_extra_corpora(train, data, cleaner, held_out)
     if not train.size:
         raise UserError(f"{data.key('weights')} leaves no pair to train on; raise the weights")
 
-    _finish_splits(folder, train, held_out, cleaner.dropped)
+    _finish_splits(folder, train, held_out, cleaner.dropped, train.size - own_pairs)
 
 
 def rewrite_corpus(
@@ -229,7 +231,9 @@ def summarize_directions(folder: Path, directions: Sequence[Direction]) -> None:
     write_json(folder / "summary.json", summary)
 
 
-def _finish_splits(folder: Path, train: PairWriter, held_out: HeldOut, dropped: Mapping[str, int]) -> None:
+def _finish_splits(
+    folder: Path, train: PairWriter, held_out: HeldOut, dropped: Mapping[str, int], extra_pairs: int = 0
+) -> None:
     """Write all that a prepared corpus has besides its training pairs."""
     sizes = {"train": train.size}
     for split in HELD_OUT_SPLITS:
@@ -240,6 +244,7 @@ def _finish_splits(folder: Path, train: PairWriter, held_out: HeldOut, dropped: 
         "dropped": dropped,
         "longest_source": train.longest_source,
         "characters": train.characters,
+        "extra_pairs": extra_pairs,
         "bare_sources": True,  # Without this, the stored fingerprints are `source_ranks`.
     }
     write_json(folder / "summary.json", summary)

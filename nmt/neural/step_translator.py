@@ -168,9 +168,7 @@ class StepTranslator(Translator, Generic[Spec]):
         else:
             coverage = None
             if search.coverage and self._lexicon is not None:
-                coverage = Coverage(
-                    self._lexicon, without_match(source), search.coverage, selection
-                )
+                coverage = Coverage(self._lexicon, without_match(source), search.coverage, selection)
             nbest_lists = beam_search(
                 model, source, max_lengths, search, n, coverage, self._spelling(tokens, search, selection)
             )

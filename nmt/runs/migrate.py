@@ -19,9 +19,10 @@ RUN_FORMAT_VERSION = 3
 
 # A run that was stored before one of these settings existed has behaved as this value does.
 _OLDER_DEFAULTS = {"data.wrong_language": "keep", "data.markup": "keep"}
+_MAY_READ_MATCHES = ("transformer", "rnn")
 _OLDER_DEFAULTS_BY_ARCHITECTURE: dict[str, dict[str, Any]] = {
     **{name: {"model.prune": 0.0} for name in ("phrase", "hiero")},
-    **{name: {"train.matches": False} for name in ("transformer", "rnn")},
+    **{name: {"train.matches": False} for name in _MAY_READ_MATCHES},
 }
 # Unless its recipe or its preset says otherwise, a model without a lexicon was trained with these.
 _WITHOUT_GUIDANCE = {
@@ -41,6 +42,8 @@ def read_run_manifest(run: Path) -> dict[str, Any]:
     """Return a run's manifest in today's format. What an older one has left open is chosen when the run resumes."""
     manifest = read_manifest(run / RUN_MANIFEST)
     if manifest["format_version"] == RUN_FORMAT_VERSION:
+        if manifest["is_complete"] and manifest["settings"]["model"]["architecture"] in _MAY_READ_MATCHES:
+            manifest["settings"]["train"].setdefault("matches", False)
         return manifest
     stored = flatten(manifest["settings"])
     defaults = {**_OLDER_DEFAULTS, **_OLDER_DEFAULTS_BY_ARCHITECTURE.get(stored["model.architecture"], {})}

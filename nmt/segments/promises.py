@@ -38,6 +38,15 @@ def keeps_promises(source: Segment, translation: Segment, kinds: frozenset[str])
     return adds_no_mark and _outline(before, own, kinds) == _outline(after, own, kinds)
 
 
+def syntax_for_programs(line: str) -> Counter[str]:
+    """Count the placeholders of a line, and its tags without their attributes."""
+    if _FOR_PROGRAMS_MARKS.isdisjoint(line):
+        return Counter()
+    codes = (code for code in codes_of(parse([line])) if code.kind in ("tag", "placeholder", "positional"))
+    # A translation may number the arguments of printf.
+    return Counter(code.name if code.kind == "tag" else regex.sub(r"^%\d+\$", "%", code.text) for code in codes)
+
+
 def without_own_syntax(translation: Segment, atoms: Set[Code], kinds: frozenset[str]) -> Segment:
     """Return a translation with no syntax but these atoms, and brackets and quotes. Projection deals with those."""
     reserved = _reserved(kinds.difference(PUNCTUATION))

@@ -14,7 +14,7 @@ from nmt.segments.choices import with_whole_branches
 from nmt.segments.parser import kinds_of, parse
 from nmt.segments.patterns import PUNCTUATION
 from nmt.segments.plain_text import Mark, PlainText, as_written, plain_text
-from nmt.segments.promises import with_strays_as_codes
+from nmt.segments.promises import syntax_for_programs, with_strays_as_codes
 from nmt.segments.spans import (
     CODE,
     Code,
@@ -36,7 +36,7 @@ from nmt.translation.memory.entries import Memory
 from nmt.translation.memory.matches import Match
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import SearchSettings
-from nmt.translation.terms import Term
+from nmt.translation.terms import Term, missing_terms
 from nmt.translation.typography import usual_typography, with_unreadable_as_codes
 
 # A sentence is cut between words only if it has more characters than this, and than any source in training.
@@ -126,8 +126,18 @@ class LineReader:
     def _near(self, segment: Segment) -> list[Match]:
         return self.memory.near(written(segment), max(1, self.matches_read)) if self.memory else []
 
+    def _exact(self, source: str) -> str | None:
+        """A training pair with other syntax than its source, or without a glossary term, is only a near match."""
+        translation = self.memory.translations.get(source)
+        if translation and source in self.memory.from_training:
+            is_sound = syntax_for_programs(source) == syntax_for_programs(translation)
+            has_stray_mark = translation.count("_") > source.count("_")
+            if not is_sound or has_stray_mark or missing_terms(translation, self.glossary.find(source)):
+                return None
+        return translation
+
     def _from_memory(self, segment: Segment) -> Sentence | None:
-        translation = self.memory.translations.get(normalize_spaces(written(segment))) if self.memory else None
+        translation = self._exact(normalize_spaces(written(segment))) if self.memory else None
         if translation is None:
             return None
         text = written(segment)
@@ -141,10 +151,8 @@ class LineReader:
             return [remembered]
         passage = with_accelerator(passage, self._is_one_word)
         plain = plain_text(passage, self._rough_reading)
-        is_remembered = self.memory and plain_text(passage, as_written).text in self.memory.translations
+        is_remembered = self.memory and self._exact(plain_text(passage, as_written).text)
         starts = [] if is_remembered else self._starts(plain.text)
-        if starts and self._is_repaired_whole(passage, plain.text):
-            starts = []
         inside_atoms = {offset for atom in plain.atoms for offset in range(atom.start + 1, atom.end)}
         if not (starts := [plain.origins[start] for start in starts if start not in inside_atoms]):
             return [self._sentence(passage, kinds)]
@@ -155,6 +163,9 @@ class LineReader:
             sentences.append(self._sentence(merged(items[start : end - (items[end - 1] == " ")]), kinds))
             follows_markup = isinstance(last := items[start - 1], Code) and last.kind not in PUNCTUATION
             sentences[-1].before = [] if follows_markup else None
+        is_any_exact = any(sentence.is_exact or sentence.remembered for sentence in sentences)
+        if not is_any_exact and self._is_repaired_whole(passage, plain.text):
+            return [self._sentence(passage, kinds)]
         return sentences
 
     def _is_repaired_whole(self, passage: Segment, text: str) -> bool:
@@ -169,9 +180,9 @@ class LineReader:
             if remembered := self._from_memory(segment):
                 return remembered
             plain = plain_text(segment, as_written)
-            if plain.text in self.memory.translations:
+            if translation := self._exact(plain.text):
                 hidden = plain._replace(marks=[mark for mark in plain.marks if mark.is_hidden])
-                return Sentence(segment, hidden, [], remembered=self.memory.translations[plain.text])
+                return Sentence(segment, hidden, [], remembered=translation)
         adapted = self._with_terms_as_codes(segment)
         if not (_LETTER.search(text_of(adapted)) or "term" in kinds_of(adapted) or self.glossary.find(flat(adapted))):
             return _finished(segment, segment)

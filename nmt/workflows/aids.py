@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import chain, groupby, islice
 from os import fspath
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from nmt.base.errors import UserError
 from nmt.base.logs import log
 from nmt.base.outputs import Location
 from nmt.base.settings import described, format_value, only_with
+from nmt.base.text import normalize_spaces
 from nmt.corpus.corpora import open_corpora
 from nmt.corpus.languages import different_languages
 from nmt.corpus.settings import SideFileSettings
@@ -37,7 +38,7 @@ class Aids(NamedTuple):
     memory: Location | Sequence[Location] | None = None
     memory_encoding: str | None = None
     corrections: Location | None = None
-    tested: Sequence[str] = ()  # The memory forgets these sources, so that none of them finds its own reference.
+    tested: Sequence[str] = ()  # The memory leaves these sources out, so that none of them finds its own reference.
 
 
 NO_AIDS = Aids()  # The model is as its `checkpoint=` makes it.
@@ -71,23 +72,34 @@ def give_aids(translator: Translator, aids: Aids, checkpoint: Location) -> None:
         translator.glossary = Glossary(aids.glossary.items())
     elif aids.glossary is not None:
         translator.glossary = _read_glossary(aids.glossary, aids.glossary_encoding, info)
+    _give_memory(translator, aids, checkpoint)
 
-    memory = translator.memory = Memory(translator.memory.translations)
+
+def _give_memory(translator: Translator, aids: Aids, checkpoint: Location) -> None:
+    """Each part of the memory goes before those that were added earlier."""
+    info = translator.info
+    tested = set(map(normalize_spaces, aids.tested))
+    own = translator.memory.translations
+    memory = translator.memory = Memory({source: own[source] for source in own if source not in tested})
     files = [fspath(path) for path in as_list(aids.memory)] if aids.memory else []
-    run = run_of(checkpoint) if translator.matches_read and (files or aids.memory is None) else None
-    if run and not any(Path(file).expanduser().resolve() == run.path for file in files):
-        count = memory.extend(_training_units(run, info))
-        log.info(
-            f"Memory: the {count:,} training pairs of {run.path}, as the model reads matches; memory=[] for none"
-        )
-    if files and not memory.extend(_memory_units(files, aids.memory_encoding, info)):
+    if translator.matches_read and (files or aids.memory is None):
+        if run := run_of(checkpoint):
+            parts = _training_text(run, info)
+            count = sum(memory.extend(units, tested, is_training_text=True) for units in parts)
+            log.info(
+                f"Memory: the {count:,} training pairs of {run.path}, as the model reads matches; memory=[] for none"
+            )
+        elif not (files or translator.is_remote):
+            log.info("The model reads near matches, and is outside its run; it translates better with memory=")
+    if files and not memory.extend(_memory_units(files, aids.memory_encoding, info), tested):
         given = format_value(files if files[1:] else files[0])
         raise UserError(f"memory={given} has no translations from {info.src_lang} to {info.tgt_lang}; leave it out")
     if aids.corrections:
         translator.corrections = Corrections(Path(aids.corrections).expanduser(), info.src_lang, info.tgt_lang)
-        for source, target in translator.corrections.read().items():
+        corrections = translator.corrections.read()
+        log.info(f"Corrections for {direction_of(info)} in {aids.corrections}: {len(corrections):,}")
+        for source, target in corrections.items():
             memory.overrule(source, target)
-    memory.forget(aids.tested)
 
 
 def _memory_units(paths: Sequence[str], encoding: str | None, info: ModelInfo) -> Iterator[Unit]:
@@ -99,16 +111,20 @@ def _memory_units(paths: Sequence[str], encoding: str | None, info: ModelInfo) -
         for path in group:
             own = model_info(path)
             if own.directions or not any(map(different_languages, direction_of(own), direction_of(info))):
-                yield from _training_units(RunFolder(Path(path).expanduser()), info)
+                yield from chain(*_training_text(RunFolder(Path(path).expanduser()), info))
             else:
                 raise UserError(f"memory={path} is {direction_of(own)}, not {direction_of(info)}; leave it out")
 
 
-def _training_units(run: RunFolder, info: ModelInfo) -> Iterator[Unit]:
+def _training_text(run: RunFolder, info: ModelInfo) -> list[list[Unit]]:
+    """Return any pairs that a run has replayed, and then its own. Other extra pairs may be a model's output."""
     from nmt.corpus.prepared import PreparedCorpus
 
-    corpus = PreparedCorpus(run.data).of_direction(direction_of(info))
-    return (Unit(source, target, 0) for source, target in (corpus.pairs("train") if corpus else ()))
+    if not (corpus := PreparedCorpus(run.data).of_direction(direction_of(info))):
+        return []
+    units = (Unit(source, target, 0) for source, target in corpus.pairs("train"))
+    own = list(islice(units, corpus.sizes["train"] - corpus.extra_pairs))
+    return [list(units) if run.manifest()["settings"].get("replay") else [], own]
 
 
 def _read_units(

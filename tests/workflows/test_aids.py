@@ -1,9 +1,10 @@
 import json
+import shutil
 
 import pytest
 
 import nmt
-from tests.support import refused, run, write_lines
+from tests.support import refused, run, toy_corpus, toy_settings, write_lines
 
 APPROVED = "the red cat sees a dog"
 
@@ -75,3 +76,26 @@ def test_a_correction_needs_a_file_and_both_sides(trained, tmp_path):
     with pytest.raises(nmt.UserError, match="empty"):
         nmt.load(trained, corrections=tmp_path / "fixes.tmx").correct("a", " ")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_correction_also_holds_for_its_source_with_an_accelerator(trained, tmp_path):
+    memory = write_lines(tmp_path / "old.tsv", ["_Close\tS_chließen", "Close\tSchließen"])
+    model = nmt.load(trained, memory=memory, corrections=tmp_path / "fixes.tmx")
+    model.correct("Close", "Zumachen")
+    assert [text.replace("_", "") for text in model.translate(["Close", "_Close"])] == ["Zumachen", "Zumachen"]
+
+
+def test_a_tested_source_finds_its_reference_in_no_form(trained, tmp_path):
+    memory = write_lines(tmp_path / "old.tsv", ["_Close\t_Zumachen", "Open\tAufmachen"])
+    assert "machen" not in nmt.evaluate(trained, ["_Close"], ["_Zumachen"], memory=str(memory)).translations[0]
+    assert nmt.evaluate(trained, ["_Open"], ["x"], memory=str(memory)).translations[0].endswith("machen")
+
+
+def test_calibrating_a_teacher_does_not_make_it_another_model(trained, tmp_path):
+    teacher = shutil.copytree(trained / "best", tmp_path / "teacher")
+    data = {"train": tmp_path / "toy.tsv", "held_out": 10}
+    settings = toy_settings(tmp_path, data=data, teacher=[str(teacher)], teacher_search="greedy")
+    toy_corpus(data["train"], 60)
+    first = nmt.train(**settings)
+    (teacher / "calibration.json").write_text("{}")
+    assert nmt.train(**settings) == first

@@ -95,8 +95,8 @@ def _reads_matches(
         return bool(settings.train.matches)
     if init and init.reads_matches:
         return True
-    # A student is meant to be handed on, and then has no memory.
-    if settings.teacher or corpus.sizes["train"] not in recipe.PAIRS_FOR_MATCHES:
+    # A student is meant to be handed on, and then has no memory. A plug-in's loss may not expect marks in a source.
+    if settings.teacher or settings.train.losses or corpus.sizes["train"] not in recipe.PAIRS_FOR_MATCHES:
         return False
     share = matched_share(corpus)
     if share >= recipe.LEAST_MATCHED_SHARE:

@@ -48,13 +48,11 @@ class Corrections:
         """Write a correction. When this returns it is on the disk, and a kill before that leaves the file as it was."""
         if odd := _NOT_IN_XML.search("".join(pair)):
             raise UserError(f"the correction has U+{ord(odd[0]):04X}, which TMX cannot hold; delete that character")
-        variants = "".join(
-            f"<tuv xml:lang={quoteattr(language)}><seg>{escape(text)}</seg></tuv>"
-            for language, text in zip(self._languages, pair, strict=True)
-        )
+        first, second = (f"<tuv xml:lang={quoteattr(language)}><seg>" for language in self._languages)
+        key = f"{first}{escape(pair[0])}</seg></tuv>{second}"
         date = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
-        unit = f'<tu srclang={quoteattr(self._languages[0])} creationdate="{date}">{variants}</tu>\n'
-        self._insert(unit)
+        start = f'<tu srclang={quoteattr(self._languages[0])} creationdate="{date}">{key}'
+        self._insert(f"{start}{escape(pair[1])}</seg></tuv></tu>\n", key.encode())
 
     def require_writable(self) -> None:
         """Create the file if it is not there, so that a server fails at its start and not at the first correction."""
@@ -63,7 +61,8 @@ class Corrections:
         except OSError as error:
             raise UserError(f"corrections={self.path} cannot be written ({error.strerror}); name another") from error
 
-    def _insert(self, unit: str) -> None:
+    def _insert(self, unit: str, key: bytes | None = None) -> None:
+        """Add a unit, in place of an earlier one that has the `key` of its source and its languages."""
         from filelock import FileLock
 
         file = self.path.resolve()
@@ -71,7 +70,9 @@ class Corrections:
             raise PermissionError(errno.EACCES, "it is read-only, or not a regular file", str(file))
         with FileLock(file.with_name(f".{file.name}.lock")), writing(file) as temporary:
             content = self._content()
-            temporary.write_bytes(content[: content.rindex(b"</body>")] + unit.encode() + _END)
+            lines = content[: content.rindex(b"</body>")].splitlines(keepends=True)
+            kept = (line for line in lines if not (key and key in line and line.count(b"<tu ") == 1))
+            temporary.write_bytes(b"".join(kept) + unit.encode() + _END)
 
     def _content(self) -> bytes:
         if not holds_something(self.path):

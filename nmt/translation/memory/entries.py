@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from nmt.corpus.prepared import PreparedCorpus
     from nmt.translation.memory.index import NearIndex
 
+_INDEXING = Lock()  # A server takes corrections while it translates.
+
 
 class _Label(NamedTuple):
     """A text that may have an accelerator mark, and the same without it."""
@@ -37,70 +39,79 @@ class Memory:
 
     def __init__(self, translations: Mapping[str, str] = MappingProxyType({})) -> None:
         self.translations = dict(translations)
+        self.from_training: set[str] = set()  # Nobody has named these as a memory, so they are checked before use.
         self._by_context: dict[str, list[_Entry]] = defaultdict(list)
-        self._overruled: set[str] = set()
+        self._marked: dict[str, list[str]] = defaultdict(list)  # the sources with an accelerator, by their plain text
+        self._overruled: set[str] = set()  # plain sources
         self._index: NearIndex | None = None
-        self._indexing = Lock()  # A server takes corrections while it translates.
 
     def __bool__(self) -> bool:
         return bool(self.translations)
 
-    def extend(self, units: Iterable[Unit]) -> int:
-        """Add translations, which replace the earlier ones of their sources. Return how many there were."""
+    def extend(self, units: Iterable[Unit], tested: Iterable[str] = (), is_training_text: bool = False) -> int:
+        """Add translations in place of earlier ones, but none of `tested`. Return how many were given."""
+        left_out = set(map(normalize_spaces, tested))
         entries = []
+        count = 0
         # Of two entries without dates, the later one is the newer.
         for unit in sorted(units, key=lambda unit: unit.date):
             source, target = normalize_spaces(unit.source), normalize_spaces(unit.target)
-            if source and target:
+            count += bool(source and target)
+            if source and target and source not in left_out:
                 entries.append(_entry(source, target))
                 if unit.context is not None:
                     self._by_context[unit.context].append(entries[-1])
-        self._update(_choose(entries))
-        return len(entries)
+        chosen = _choose(entries)
+        self._update(chosen, entries)
+        if is_training_text:
+            self.from_training.update(chosen)
+        return count
 
     def overrule(self, source: str, target: str) -> None:
         """Add a translation that holds in every context, exactly as it is written."""
-        chosen = _choose([_entry(source, target)]) | {source: target}
-        self._overruled.update(chosen)
-        self._update(chosen)
-
-    def forget(self, sources: Iterable[str]) -> None:
-        for source in sources:
-            self.translations.pop(normalize_spaces(source), None)
-        self._index = None
+        entry = _entry(source, target)
+        self._overruled.add(entry.source.plain)
+        self._update(_choose([entry]) | {source: target}, [entry])
 
     def in_context(self, context: str | None) -> Mapping[str, str]:
         """Return a context's own translations, or none if they are all among `translations`."""
-        own = _choose(self._by_context.get(context, [])) if context is not None else {}
-        own = {source: target for source, target in own.items() if source not in self._overruled}
+        entries = self._by_context.get(context, []) if context is not None else []
+        own = _choose([entry for entry in entries if entry.source.plain not in self._overruled])
         return own if any(self.translations.get(source) != target for source, target in own.items()) else {}
 
     def near(self, text: str, count: int = 1) -> list[Match]:
         """Return the entries that are most like `text`, best first. At least half of their words are the same."""
         if not self.translations:
             return []
-        with self._indexing:
+        with _INDEXING:
             if self._index is None:
                 from nmt.translation.memory.index import NearIndex  # It imports SciPy.
 
                 self._index = NearIndex(self.translations)
             found = [(self._index.texts[row], similarity) for row, similarity in self._index.nearest(text, count)]
-        return [Match(source, self.translations[source], similarity) for source, similarity in found]
+            return [Match(source, self.translations[source], similarity) for source, similarity in found]
 
-    def _update(self, translations: Mapping[str, str]) -> None:
-        with self._indexing:
-            if self._index:
-                for source in translations:
-                    if source not in self.translations:
-                        self._index.append(source)
+    def _update(self, translations: Mapping[str, str], entries: Iterable[_Entry]) -> None:
+        """A new translation of `Close` also holds for an earlier `_Close`."""
+        with _INDEXING:
+            for source, target in translations.items():
+                for marked in self._marked.get(source, ()):
+                    self.translations[marked] = _with_mark_of_source(_entry(marked, target))
+                    self.from_training.discard(marked)
+                if self._index and source not in self.translations:
+                    self._index.append(source)
             self.translations.update(translations)
+            self.from_training.difference_update(translations)
+            for label, _ in entries:
+                if label.accelerator and label.written not in self._marked[label.plain]:
+                    self._marked[label.plain].append(label.written)
 
 
 def memory_for_validation(corpus: "PreparedCorpus") -> Memory:
     """Return the training pairs, without those that would give a validation sentence away."""
     memory = Memory()
-    memory.extend(Unit(source, target, 0) for source, target in corpus.pairs("train"))
-    memory.forget(source for source, _ in corpus.pairs("valid"))
+    units = (Unit(source, target, 0) for source, target in corpus.pairs("train"))
+    memory.extend(units, corpus.sides("valid")[0], is_training_text=True)
     return memory
 
 

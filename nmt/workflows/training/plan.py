@@ -5,6 +5,7 @@ the input files                                                ->  `with_inputs`
 the prepared corpus, the device and the budget                 ->  `with_size`, then the family's `prepare`
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -21,6 +22,7 @@ from nmt.runs.checkpoint_paths import is_llm_name
 from nmt.runs.folder import RunFolder
 from nmt.runs.plan import RunPlan
 from nmt.runs.settings import RunSettings
+from nmt.translation.confidence.calibration import CALIBRATION_FILE
 from nmt.workflows.training.fine_tune import apply_init, teacher_folder
 from nmt.workflows.training.parts import plan_parts
 from nmt.workflows.training.request import run_settings, set_by_user
@@ -106,10 +108,15 @@ def _files_of_models(settings: RunSettings) -> dict[str, list[str]]:
         if isinstance(part, RunSettings):
             files |= _files_of_models(part)
         else:
-            files[f"model.{name}"] = [str(file) for file in sorted(part.iterdir()) if file.is_file()]
+            files[f"model.{name}"] = _files_among(part.iterdir())
     for folder in map(teacher_folder, settings.teachers):
-        files.setdefault("teacher", []).extend(str(file) for file in sorted(folder.rglob("*")) if file.is_file())
+        files.setdefault("teacher", []).extend(_files_among(folder.rglob("*")))
     return files
+
+
+def _files_among(paths: Iterable[Path]) -> list[str]:
+    """A calibration changes no translation, so a model stays the same with a new one."""
+    return [str(path) for path in sorted(paths) if path.is_file() and path.name != CALIBRATION_FILE]
 
 
 def with_size(plan: RunPlan, corpus: "PreparedCorpus") -> RunPlan:

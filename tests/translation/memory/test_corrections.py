@@ -25,6 +25,7 @@ def test_the_latest_counts_and_directions_are_kept_apart(tmp_path):
         corrections.append(pair)
     backward.append(("Gift", "Poison"))
     assert (forward.read(), backward.read()) == ({"Gift": "Geschenk"}, {"Gift": "Poison"})
+    assert "Gabe" not in forward.path.read_text()
 
 
 def test_writers_at_the_same_time_lose_nothing(tmp_path):
