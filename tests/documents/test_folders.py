@@ -6,6 +6,7 @@ import pytest
 import nmt
 from nmt.documents.folders import reason_to_copy
 from nmt.workflows import translate_file
+from nmt.workflows.aids import give_aids
 from tests.support import scripted
 
 TEXTS = '{"a": "The dog", "b": "Open", "c": "dog"}'
@@ -53,7 +54,12 @@ def test_only_catalogues_of_the_source_language_are_translated(tmp_path, path, c
 
 
 def test_a_project_is_translated_with_an_earlier_pair_of_files_as_its_memory(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(translate_file, "open_model", lambda *_: scripted({"dog": "Hund"}))
+    def open_model(checkpoint, settings, aids, languages):
+        model = scripted({"dog": "Hund"})
+        give_aids(model, aids, checkpoint)
+        return model
+
+    monkeypatch.setattr(translate_file, "open_model", open_model)
     monkeypatch.setattr(translate_file, "unused_by_command", lambda *_, **__: {})
     monkeypatch.chdir(tmp_path)
     caplog.set_level(logging.INFO, "nmt")

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 import nmt
 from tests.serving.support import FORM, SENTENCE, ask, upload, write_tmx
-from tests.support import API_KEY, read_pairs, refused, serving, write_lines
+from tests.support import API_KEY, read_pairs, run, serving, write_lines
 
 APPROVED = ("The woman buys the red book.", "Das rote Buch wird gekauft.")
 IN_GERMAN = "Die Frau sieht den kleinen Hund."
@@ -185,7 +185,7 @@ def test_a_correction_needs_the_key_survives_a_kill_and_can_be_downloaded(phrase
         (tmp_path / "new").touch()
         assert ask(url, correction | {"s": "Verloren."}, "/suggest")[0] == 500
         assert translation(url, SENTENCE) == correction["s"]
-    assert "cannot be written" in refused("serve", "port=0", *command)
+    assert "cannot be written" in run("serve", "port=0", *command, status=2).stderr
 
 
 def test_the_page_asks_the_models_that_fit_and_takes_a_correction(page, url, names, folder):

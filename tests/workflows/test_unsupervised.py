@@ -57,10 +57,10 @@ def test_a_run_resumes_translates_both_ways_and_only_reports_its_test_set(tmp_pa
         "out": tmp_path / "run",
     }
 
-    def train_only_the_first_round(round_run, original=neural.run_training):
+    def train_only_the_first_round(round_run, original=neural.run_training, **options):
         if round_run.settings.init:
             raise KeyboardInterrupt
-        return original(round_run)
+        return original(round_run, **options)
 
     with monkeypatch.context() as patch:
         patch.setattr(neural, "run_training", train_only_the_first_round)

@@ -9,7 +9,6 @@ import math
 from collections.abc import Iterable
 
 import regex
-from rapidfuzz.distance import Indel
 
 from nmt.base.text import UNSPACED_SCRIPTS
 from nmt.segments.spans import text_of
@@ -92,6 +91,8 @@ def _is_unknown(word: str, rarity: float, known: KnownWords) -> bool:
 
 
 def _similarity(first: str, second: str) -> float:
+    from rapidfuzz.distance import Indel  # `import nmt` must not wait for it.
+
     return Indel.normalized_similarity(first[:_COMPARED_CHARACTERS], second[:_COMPARED_CHARACTERS])
 
 
