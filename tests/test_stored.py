@@ -54,8 +54,8 @@ def test_a_stored_model_still_repairs_matches_as_it_did():
     folder = STORED / "version-3-matches"
     translator = nmt.load(folder / "transformer", memory=folder / "memory.tsv")
     for case in json.loads((folder / "expected.json").read_text())["with_memory"]:
-        [[best]] = translator.nbest([case["source"]], 1)
-        assert (best.text, best.score) == (case["text"], pytest.approx(case["score"], abs=1e-3))
+        # The stored scores are the network's own, without search's reward for following the match.
+        assert translator.translate([case["source"]]) == [case["text"]]
 
 
 def test_a_stored_model_still_knows_what_it_learnt_from_and_how():

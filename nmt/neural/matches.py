@@ -22,6 +22,12 @@ def without_match(source: Tensor) -> Tensor:
     return (source & TOKEN_BITS).masked_fill(is_end.cumsum(1) > is_end, PAD)
 
 
+def shared_share(source: Tensor) -> Tensor:
+    """Return for each of the sources [B, S] the share [B, 1] of its tokens that its match has too."""
+    shared, new = ((source >> MARK_SHIFT == mark).sum(1, keepdim=True) for mark in (Mark.SHARED, Mark.NEW))
+    return shared / (shared + new).clamp_min(1)
+
+
 class MatchMarker:
     """Marks the tokens of a joint vocabulary."""
 

@@ -28,10 +28,11 @@ from nmt.neural.search.constrained import MIN_BEAM_SIZE, Constraint, constrained
 from nmt.neural.search.coverage import Coverage
 from nmt.neural.search.diverse import diverse_search
 from nmt.neural.search.hypotheses import TokenHypothesis, best_first, length_normalised_score
+from nmt.neural.search.repair import FollowingMatch, WithoutMatch
 from nmt.neural.search.sampling import greedy_search, sample
 from nmt.neural.search.selection import SelectingModel, Selector
 from nmt.neural.search.spelling import Spelling
-from nmt.neural.search.wrappers import Ensemble, NgramBlocking, WithoutMatch
+from nmt.neural.search.wrappers import Ensemble, NgramBlocking
 from nmt.neural.tokenizers.interface import Tokenizer
 from nmt.neural.tokens import TOKEN_BITS, Ids, pad_lists
 from nmt.translation.hypothesis import Hypothesis, PairScore, unmask
@@ -281,10 +282,12 @@ class StepTranslator(Translator, Generic[Spec]):
         members: Sequence[StepModel[Any]] = decoders
         if selection is not None and (selector := self._selector_for(search)):
             members = [SelectingModel(model, selector, selection) for model in decoders]
-        if self.matches_read and (source > TOKEN_BITS).any():
-            # A match can mislead, most of all a weak one. So the model's view of the source alone counts as much.
+        has_matches = self.matches_read and bool((source > TOKEN_BITS).any())
+        if has_matches:
             members = [*members, *map(WithoutMatch, members)]
         model = Ensemble(members) if len(members) > 1 else members[0]
+        if has_matches and selection is None:  # With a shortlist, the tokens are other numbers.
+            model = FollowingMatch(model)
         return NgramBlocking(model, search.no_repeat_ngram) if search.no_repeat_ngram else model
 
     def _fastest_decoder(self, model: EncoderDecoder[Any], source: Tensor) -> VectorModel[Any]:

@@ -13,7 +13,6 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from nmt.neural.matches import without_match
 from nmt.neural.models.interface import StepModel
 
 
@@ -34,22 +33,6 @@ class Ensemble:
     def reorder(self, state: list[Any], rows: Tensor) -> None:
         for member, member_state in zip(self.members, state, strict=True):
             member.reorder(member_state, rows)
-
-
-@dataclass
-class WithoutMatch:
-    """A step model that reads its sources without their near matches."""
-
-    model: StepModel[Any]
-
-    def start(self, source: Tensor) -> Any:
-        return self.model.start(without_match(source))
-
-    def step(self, state: Any, tokens: Tensor) -> Tensor:
-        return self.model.step(state, tokens)
-
-    def reorder(self, state: Any, rows: Tensor) -> None:
-        self.model.reorder(state, rows)
 
 
 @dataclass
