@@ -7,6 +7,7 @@ so a memory needs no word alignment. A sentence without a match has no marks, an
 
 from collections.abc import Iterable, Sequence
 
+import torch
 from rapidfuzz.distance import Indel
 from torch import Tensor
 
@@ -35,7 +36,7 @@ class MatchMarker:
         first_of: dict[str, int] = {}
         # Pieces that differ only in case, or in the space before them, count as one.
         self._folded = [first_of.setdefault(piece.lower().lstrip("▁ "), token) for token, piece in enumerate(pieces)]
-        weights = lexicon.weights / lexicon.weights.sum(1, keepdim=True).clamp_min(1e-6)
+        weights = lexicon.probabilities(torch.arange(len(pieces), device=lexicon.weights.device))
         self._translations = [
             [(self._folded[token], weight) for token, weight in zip(*row, strict=True) if weight >= _LEAST_PROBABILITY]
             for row in zip(lexicon.translations.tolist(), weights.tolist(), strict=True)
