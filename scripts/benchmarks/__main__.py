@@ -57,6 +57,7 @@ from benchmarks import (
     training,
     trials,
     unsupervised,
+    words,
 )
 from benchmarks.context import Context, Settings
 from nmt.base.errors import UserError, suggest
@@ -87,6 +88,7 @@ PARTS = {
     "pretrained": pretrained,
     "judgements": judgements,
     "trials": trials,
+    "words": words,
 }
 DEFAULT_PARTS = ["training", "decoding", "alignment"]
 

@@ -7,12 +7,15 @@ sampling (Duffield et al. 2007), whose size is fixed, so the host need not wait 
 Shapes: N target tokens that are not padding, C sampled tokens, V vocabulary.
 """
 
-from typing import Any
+import math
+from functools import reduce
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from nmt.neural.batching import Batch
+from nmt.neural.device import concatenated
 from nmt.neural.models.interface import EncoderDecoder
 from nmt.neural.objectives.cross_entropy import smoothed_cross_entropy
 from nmt.neural.objectives.likelihood import Likelihood, target_vectors
@@ -23,10 +26,21 @@ _WHOLE_VOCABULARY_FROM = 0.98
 _FREQUENCY_POWER = 0.75
 _FREQUENT_SHARE = 0.5
 _COPY_WEIGHT = 0.5
+# With one sample for a whole batch, the cost of a token would grow with the batch.
+_TARGETS_PER_PART = 1024
+
+
+class _Sample(NamedTuple):
+    tokens: Tensor  # [C]
+    targets: Tensor  # [N]: indices into `tokens`
+    offsets: Tensor  # [C]: added to the logits
 
 
 class SampledLikelihood:
-    """Scores as many tokens as the batch has targets, and `extra_tokens` more. `counts` [V] are target frequencies."""
+    """Scores a part of a batch on as many tokens as it has targets, and `extra_tokens` more.
+
+    `counts` [V] are target frequencies.
+    """
 
     def __init__(self, likelihood: Likelihood, counts: Tensor, extra_tokens: int) -> None:
         self._likelihood = likelihood
@@ -35,30 +49,38 @@ class SampledLikelihood:
         self._extra_tokens = extra_tokens
 
     def __call__(self, model: EncoderDecoder[Any], batch: Batch, progress: float) -> Tensor:
-        size = len(batch.targets) + self._extra_tokens
+        parts = max(1, round(len(batch.targets) / _TARGETS_PER_PART))
+        size = math.ceil(len(batch.targets) / parts) + self._extra_tokens
         if progress >= _WHOLE_VOCABULARY_FROM or size >= len(self._frequencies) or model.has_own_output_layer():
             return self._likelihood(model, batch, progress)
 
-        # A token's weight estimates how much probability the model gives it in this batch.
-        weights = self._frequencies * (_FREQUENT_SHARE * len(batch.targets))
-        source = batch.source & TOKEN_BITS
+        # The sentences of a batch are about equally long, so a part of the sources belongs to that part of the targets.
+        pairs = zip(batch.source.tensor_split(parts), batch.targets.tensor_split(parts), strict=True)
+        samples = [self._sample(model, source, targets, size) for source, targets in pairs]
+        compute, smoothing = self._likelihood.compute, self._likelihood.label_smoothing
+        hidden = target_vectors(model, batch, compute).tensor_split(parts)
+        # Each lookup makes a gradient as large as the table, so one serves all parts.
+        rows = model.output_layer.weight.index_select(0, concatenated([sample.tokens for sample in samples]))
+        losses = (
+            smoothed_cross_entropy(vectors, output_layer, sample.targets, smoothing, compute.dtype, sample.offsets)
+            for vectors, output_layer, sample in zip(hidden, rows.split(size), samples, strict=True)
+        )
+        return reduce(torch.add, losses)
+
+    def _sample(self, model: EncoderDecoder[Any], source: Tensor, targets: Tensor, size: int) -> _Sample:
+        # A token's weight estimates how much probability the model gives it in these sentences.
+        weights = self._frequencies * (_FREQUENT_SHARE * len(targets))
+        source = source & TOKEN_BITS
         if model.lexicon is not None:
             rows = model.lexicon.rows(source)
             weights.index_add_(0, model.lexicon.translations[rows].flatten(), model.lexicon.weights[rows].flatten())
         if model.has_joint_vocabulary:
             weights.index_add_(0, source.flatten(), weights.new_full((source.numel(),), _COPY_WEIGHT))
-        weights.index_fill_(0, batch.targets, torch.inf)
-        tokens, probabilities = priority_sample(weights, size)  # [C]
-        ranks = torch.arange(size, device=tokens.device)
-        targets = tokens.new_zeros(len(weights)).index_copy(0, tokens, ranks)[batch.targets]
-
-        compute = self._likelihood.compute
-        hidden = target_vectors(model, batch, compute)
-        output_layer = model.output_layer.weight.index_select(0, tokens)
+        weights.index_fill_(0, targets, torch.inf)
+        tokens, probabilities = priority_sample(weights, size)
+        ranks = tokens.new_zeros(len(weights)).index_copy(0, tokens, torch.arange(size, device=tokens.device))
         # A token that was drawn with probability p stands for 1 / p tokens.
-        offsets = -probabilities.log()
-        smoothing = self._likelihood.label_smoothing
-        return smoothed_cross_entropy(hidden, output_layer, targets, smoothing, compute.dtype, offsets)
+        return _Sample(tokens, ranks[targets], -probabilities.log())
 
 
 def priority_sample(weights: Tensor, size: int) -> tuple[Tensor, Tensor]:

@@ -1,8 +1,10 @@
+import numpy as np
 import pytest
 import torch
 
 from nmt.neural.batching import collate
 from nmt.neural.device import Compute
+from nmt.neural.objectives import sampled_softmax
 from nmt.neural.objectives.likelihood import Likelihood
 from nmt.neural.objectives.sampled_softmax import SampledLikelihood, priority_sample
 from nmt.neural.tokens import pad_lists
@@ -41,3 +43,22 @@ def test_only_the_sampled_rows_of_the_output_layer_get_a_gradient():
     has_gradient = model.target_embedding.weight.grad.any(dim=1)
     has_gradient[BATCH.prev_output_tokens] = False
     assert 0 < has_gradient.sum() <= len(BATCH.targets) + 10
+
+
+def test_each_part_of_a_large_batch_has_a_small_sample_and_their_sum_estimates_the_whole_loss(monkeypatch):
+    monkeypatch.setattr(sampled_softmax, "_TARGETS_PER_PART", 20)
+    ids = np.random.default_rng(0).integers(4, VOCAB, (2, 7, 8))
+    batch = collate(*(pad_lists(side.tolist()) for side in ids))
+    model = tiny_model("transformer", VOCAB)
+    whole_loss = LIKELIHOOD(model, batch, 0.0).item()
+    sizes = []
+
+    def draw(weights, size):
+        sizes.append(size)
+        return priority_sample(weights, size)
+
+    monkeypatch.setattr(sampled_softmax, "priority_sample", draw)
+    sampled = SampledLikelihood(LIKELIHOOD, torch.ones(VOCAB), extra_tokens=100)
+    losses = torch.stack([sampled(model, batch, 0.5) for _ in range(20)]).detach()
+    assert sizes == [63 // 3 + 100] * 3 * 20
+    assert losses.mean() == pytest.approx(whole_loss, rel=0.01)
