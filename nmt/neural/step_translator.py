@@ -23,9 +23,9 @@ from nmt.neural.models.interface import EncoderDecoder, StepModel, VectorModel
 from nmt.neural.models.transformer import Transformer
 from nmt.neural.objectives.likelihood import batch_loss
 from nmt.neural.scoring import Translations, log_probabilities
-from nmt.neural.search.beam import beam_search
+from nmt.neural.search.beam import TokenPenalty, beam_search
 from nmt.neural.search.constrained import MIN_BEAM_SIZE, Constraint, constrained_search
-from nmt.neural.search.coverage import Coverage
+from nmt.neural.search.coverage import Coverage, Repetition
 from nmt.neural.search.diverse import diverse_search
 from nmt.neural.search.hypotheses import TokenHypothesis, best_first, length_normalised_score
 from nmt.neural.search.repair import FollowingMatch, WithoutMatch
@@ -168,11 +168,14 @@ class StepTranslator(Translator, Generic[Spec]):
             nbest_lists = [[best] for best in greedy_search(model, source, max_lengths, search)]
         else:
             coverage = None
+            penalties: list[TokenPenalty] = []
             if search.coverage and self._lexicon is not None:
-                coverage = Coverage(self._lexicon, without_match(source), search.coverage, selection)
-            nbest_lists = beam_search(
-                model, source, max_lengths, search, n, coverage, self._spelling(tokens, search, selection)
-            )
+                own_tokens = without_match(source)
+                coverage = Coverage(self._lexicon, own_tokens, search.coverage, selection)
+                penalties.append(Repetition(to_host(own_tokens), search.coverage))
+            if spelling := self._spelling(tokens, search, selection):
+                penalties.append(spelling)
+            nbest_lists = beam_search(model, source, max_lengths, search, n, coverage, penalties)
         if selection is not None:
             nbest_lists = [
                 [TokenHypothesis(ids[indices].tolist(), score) for indices, score in nbest]

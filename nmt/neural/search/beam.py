@@ -7,7 +7,8 @@ bookkeeping for those few.
 Shapes: B sentences that are still being searched, K hypotheses per sentence, C candidates, V vocabulary.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import torch
@@ -18,12 +19,18 @@ from nmt.neural.device import FEWEST_TOKENS_FOR_KERNELS, to_device, to_host
 from nmt.neural.models.interface import StepModel
 from nmt.neural.search.coverage import Coverage
 from nmt.neural.search.hypotheses import TokenHypothesis, best_first, length_normalised_score, mask_forbidden_tokens
-from nmt.neural.search.spelling import Spelling
 from nmt.neural.tokens import BOS, EOS, Ids
 from nmt.translation.settings import SearchSettings
 
 # On a CPU, the vocabulary is searched in blocks of this many tokens.
 _BLOCK_SIZE = 64
+
+
+class TokenPenalty(Protocol):
+    """A cost that depends on the tokens of a hypothesis. The host works it out, for the best candidates only."""
+
+    def charge(self, sentences: Ids, prefixes: Ids, parents: Ids, tokens: Ids) -> NDArray[Any]:
+        """Return what each of the `tokens` [B, C] costs after its parent [B, C] among the `prefixes` [B, K, T]."""
 
 
 def beam_search(
@@ -33,7 +40,7 @@ def beam_search(
     search: SearchSettings,
     n: int,
     coverage: Coverage | None = None,
-    spelling: Spelling | None = None,
+    token_penalties: Sequence[TokenPenalty] = (),
 ) -> list[list[TokenHypothesis]]:
     """Return the `n` best hypotheses for each sentence of `source` [B, S], with at most `limits` [B] tokens.
 
@@ -41,18 +48,19 @@ def beam_search(
     stays full. A sentence is done when no live hypothesis could beat its n-th best finished one, even if the next
     `lookahead` tokens cost nothing.
 
-    `coverage` and `spelling` have a say in which hypotheses are found. The scores that are returned are the model's.
+    The penalties have a say in which hypotheses are found. The scores that are returned are the model's.
     """
     device = source.device
     finished = _NBestLists(len(limits), n)
     sentences = np.arange(len(limits))  # [B]: the index in `source` of each sentence that is still being searched
     prefixes = np.zeros((len(limits), 1, 0), dtype=np.int64)  # [B, K, length]
     scores = torch.zeros(len(limits), 1, device=device)  # [B, K]: each prefix's log-probability, less its penalties
-    paid = np.zeros((len(limits), 1), np.float32)  # [B, K]: what `spelling` has taken from each score
+    paid = np.zeros((len(limits), 1), np.float32)  # [B, K]: what `token_penalties` have taken from each score
     tokens = torch.full((len(limits), 1), BOS, device=device)
     state = model.start(source)
     is_large_on_cpu = source.is_cpu and source.numel() >= FEWEST_TOKENS_FOR_KERNELS
     best_continuations = _best_continuations_by_kernel if is_large_on_cpu else _best_continuations
+    candidates = search.beam_size * (2 if token_penalties else 1)
 
     while True:
         _, width, length = prefixes.shape
@@ -60,7 +68,7 @@ def beam_search(
         penalties = coverage.charge(log_probs, length) if coverage else torch.zeros_like(scores)  # [B, K]
         scores_with_eos = scores + log_probs[..., EOS]  # [B, K]
         log_probs[..., EOS] = -torch.inf
-        scores, parents, tokens = best_continuations(log_probs, scores, search.beam_size * (2 if spelling else 1))
+        scores, parents, tokens = best_continuations(log_probs, scores, candidates)
 
         # Token ids are exact in fp32, so a single transfer can fetch everything.
         fetched = to_host(torch.cat([scores_with_eos, penalties, scores, parents, tokens], dim=1))
@@ -68,11 +76,11 @@ def beam_search(
         live_scores, *choices = np.split(fetched[:, 2 * width :], 3, axis=1)
         live_parents, live_tokens = (choice.astype(np.int64) for choice in choices)
         live_paid = np.take_along_axis(paid, live_parents, 1)
-        if spelling:
+        if token_penalties:
             own_rows = np.broadcast_to(np.arange(width), eos_scores.shape)
-            eos_costs = spelling.charge(sentences, prefixes, own_rows, np.full(own_rows.shape, EOS))
+            eos_costs = _costs(token_penalties, sentences, prefixes, own_rows, np.full(own_rows.shape, EOS))
             eos_scores, paid = eos_scores - eos_costs, paid + eos_costs
-            costs = spelling.charge(sentences, prefixes, live_parents, live_tokens)
+            costs = _costs(token_penalties, sentences, prefixes, live_parents, live_tokens)
             best = (costs - live_scores).argsort(1, kind="stable")[:, : search.beam_size]
             columns: tuple[NDArray[Any], ...] = (live_scores - costs, live_paid + costs, live_parents, live_tokens)
             live_scores, live_paid, live_parents, live_tokens = (np.take_along_axis(x, best, 1) for x in columns)
@@ -105,6 +113,10 @@ def beam_search(
         model.reorder(state, parent_rows_on_device)
         if coverage is not None:
             coverage.extend(parent_rows_on_device, tokens)
+
+
+def _costs(penalties: Sequence[TokenPenalty], sentences: Ids, prefixes: Ids, parents: Ids, tokens: Ids) -> NDArray[Any]:
+    return np.sum([penalty.charge(sentences, prefixes, parents, tokens) for penalty in penalties], axis=0)
 
 
 class _Finished(NamedTuple):

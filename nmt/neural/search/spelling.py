@@ -47,7 +47,7 @@ class Dictionary:
 
 
 class Spelling:
-    """The penalty for one batch. With a `selection` [B, V'], tokens are its indices."""
+    """The `TokenPenalty` for one batch. With a `selection` [B, V'], tokens are its indices."""
 
     def __init__(self, dictionary: Dictionary, sources: Sequence[str], cost: float, selection: Ids | None) -> None:
         self._dictionary = dictionary
@@ -56,7 +56,6 @@ class Spelling:
         self._selection = selection
 
     def charge(self, sentences: Ids, prefixes: Ids, parents: Ids, tokens: Ids) -> NDArray[Any]:
-        """Return what each of the `tokens` [B, C] costs after its parent [B, C] among the `prefixes` [B, K, T]."""
         costs = np.zeros(tokens.shape, np.float32)
         if prefixes.shape[2] == 0:
             return costs

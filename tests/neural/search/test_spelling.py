@@ -57,7 +57,7 @@ class Chooser:
 def test_a_made_up_word_wins_only_if_the_model_is_sure_and_keeps_its_own_score(probabilities, source, chosen):
     spelling = Spelling(Dictionary(SUBWORDS, WORDS), [source], 2.0, None)
     search = SearchSettings(beam_size=2, length_penalty=0, lookahead=None)
-    [[best]] = beam_search(Chooser(probabilities), torch.ones(1, 1).long(), np.array([20]), search, 1, None, spelling)
+    [[best]] = beam_search(Chooser(probabilities), torch.ones(1, 1).long(), np.array([20]), search, 1, None, [spelling])
     assert (SUBWORDS.decode(best.tokens), best.score) == (chosen, pytest.approx(math.log(probabilities[chosen]), 1e-4))
 
 
