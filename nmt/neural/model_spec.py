@@ -56,6 +56,7 @@ class ModelSpec:
     shortlist: bytes | None = None  # a stored `Shortlist`
     spelling: float = 0.0  # its default for `search.spelling`
     reads_matches: bool = False
+    repetition: float = 0.0  # its default for `search.repetition`
 
     def for_direction(self, info: ModelInfo) -> "ModelSpec":
         """Return the description for translating in one direction of a multilingual model. It is not for storing."""

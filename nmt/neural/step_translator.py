@@ -25,13 +25,12 @@ from nmt.neural.objectives.likelihood import batch_loss
 from nmt.neural.scoring import Translations, log_probabilities
 from nmt.neural.search.beam import TokenPenalty, beam_search
 from nmt.neural.search.constrained import MIN_BEAM_SIZE, Constraint, constrained_search
-from nmt.neural.search.coverage import Coverage, Repetition
+from nmt.neural.search.coverage import Coverage
 from nmt.neural.search.diverse import diverse_search
 from nmt.neural.search.hypotheses import TokenHypothesis, best_first, length_normalised_score
 from nmt.neural.search.repair import FollowingMatch, WithoutMatch
 from nmt.neural.search.sampling import greedy_search, sample
 from nmt.neural.search.selection import SelectingModel, Selector
-from nmt.neural.search.spelling import Spelling
 from nmt.neural.search.wrappers import Ensemble, NgramBlocking
 from nmt.neural.tokenizers.interface import Tokenizer
 from nmt.neural.tokens import TOKEN_BITS, Ids, pad_lists
@@ -157,8 +156,7 @@ class StepTranslator(Translator, Generic[Spec]):
         self, source: Tensor, max_lengths: Ids, search: SearchSettings, n: int
     ) -> list[list[TokenHypothesis]]:
         selector = self._selector_for(search)
-        tokens = source & TOKEN_BITS
-        selection = selector.select(tokens) if selector else None
+        selection = selector.select(source & TOKEN_BITS) if selector else None
         model = self._step_model(source, search, selection)
         if search.name == "sample":
             nbest_lists = sample(model, source, max_lengths, search, n)
@@ -168,13 +166,9 @@ class StepTranslator(Translator, Generic[Spec]):
             nbest_lists = [[best] for best in greedy_search(model, source, max_lengths, search)]
         else:
             coverage = None
-            penalties: list[TokenPenalty] = []
             if search.coverage and self._lexicon is not None:
-                own_tokens = without_match(source)
-                coverage = Coverage(self._lexicon, own_tokens, search.coverage, selection)
-                penalties.append(Repetition(to_host(own_tokens), search.coverage))
-            if spelling := self._spelling(tokens, search, selection):
-                penalties.append(spelling)
+                coverage = Coverage(self._lexicon, without_match(source), search.coverage, selection)
+            penalties = self._token_penalties(source, search, selection)
             nbest_lists = beam_search(model, source, max_lengths, search, n, coverage, penalties)
         if selection is not None:
             nbest_lists = [
@@ -193,9 +187,9 @@ class StepTranslator(Translator, Generic[Spec]):
         """Return the shortlist, if the model has one and the search asks for it."""
         return None
 
-    def _spelling(self, source: Tensor, search: SearchSettings, selection: Tensor | None) -> Spelling | None:
-        """Return the penalty for made-up words, if the model has a list of real ones."""
-        return None
+    def _token_penalties(self, source: Tensor, search: SearchSettings, selection: Tensor | None) -> list[TokenPenalty]:
+        """Return the penalties for made-up words and for repeats, if the model has them."""
+        return []
 
     @property
     def _lexicon(self) -> Lexicon | None:

@@ -72,6 +72,7 @@ def save_spec(folder: Path, spec: ModelSpec) -> dict[str, Any]:
         "model": asdict(spec.settings),
         "length_ratio": spec.length_ratio,
         "spelling": spec.spelling,
+        "repetition": spec.repetition,
         "reads_matches": spec.reads_matches,
         "vocabularies": save_vocabularies(folder, spec.vocabularies),
     }
@@ -104,6 +105,7 @@ def load_spec(folder: Path) -> ModelSpec:
             read_checked(folder / SHORTLIST, manifest["shortlist"]) if "shortlist" in manifest else None,
             manifest.get("spelling", 0.0),
             manifest.get("reads_matches", False),
+            manifest.get("repetition", 0.0),
         )
     except (KeyError, TypeError, FileNotFoundError) as error:
         raise damaged_file_error(folder / MODEL_MANIFEST) from error

@@ -13,14 +13,17 @@ from torch import Tensor
 from nmt.base.errors import UserError
 from nmt.base.unused import Unused
 from nmt.neural.device import Compute, to_device, to_host
-from nmt.neural.matches import MatchMarker
+from nmt.neural.matches import MatchMarker, without_match
 from nmt.neural.model_spec import ModelSpec
 from nmt.neural.models.interface import EncoderDecoder
+from nmt.neural.search.beam import TokenPenalty
+from nmt.neural.search.repetition import Repetition
 from nmt.neural.search.searches import NEURAL_SEARCHES
 from nmt.neural.search.selection import Selector
 from nmt.neural.search.spelling import Dictionary, Spelling
 from nmt.neural.shortlist import Shortlist
 from nmt.neural.step_translator import StepTranslator
+from nmt.neural.tokens import TOKEN_BITS
 from nmt.translation.memory.matches import matches_of
 from nmt.translation.model_info import ModelInfo
 from nmt.translation.settings import SearchSettings
@@ -83,12 +86,16 @@ class NeuralTranslator(StepTranslator[ModelSpec]):
     def _selector_for(self, search: SearchSettings) -> Selector | None:
         return self.selector if search.shortlist and not self._has_own_output_layer else None
 
-    def _spelling(self, source: Tensor, search: SearchSettings, selection: Tensor | None) -> Spelling | None:
+    def _token_penalties(self, source: Tensor, search: SearchSettings, selection: Tensor | None) -> list[TokenPenalty]:
+        penalties: list[TokenPenalty] = []
+        if cost := self.spec.repetition if search.repetition is None else search.repetition:
+            penalties.append(Repetition(to_host(without_match(source)), cost))
         cost = self.spec.spelling if search.spelling is None else search.spelling
-        if not (cost and self._dictionary):
-            return None
-        sources = list(map(self.spec.vocabularies.source.decode, source.tolist()))
-        return Spelling(self._dictionary, sources, cost, None if selection is None else to_host(selection))
+        if cost and self._dictionary:
+            sources = list(map(self.spec.vocabularies.source.decode, (source & TOKEN_BITS).tolist()))
+            chosen = None if selection is None else to_host(selection)
+            penalties.append(Spelling(self._dictionary, sources, cost, chosen))
+        return penalties
 
     @cached_property
     def _dictionary(self) -> Dictionary | None:

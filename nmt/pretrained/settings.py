@@ -36,7 +36,8 @@ PRETRAINED_SEARCHES = replace(
     NEURAL_SEARCHES,
     model_description="a pretrained model",
     settings={
-        name: set(used) - {"shortlist", "coverage", "spelling"} for name, used in NEURAL_SEARCHES.settings.items()
+        name: set(used) - {"shortlist", "coverage", "spelling", "repetition"}
+        for name, used in NEURAL_SEARCHES.settings.items()
     },
 )
 

@@ -109,8 +109,9 @@ class SearchSettings:
         6, "longest jump of a phrase; 0 for monotone"
     )
     split_sentences: bool | None = described(None, "split lines; by default unless training had paragraphs")
-    coverage: NonNegativeFloat = described(1.0, "weight of the penalties for words left out or said twice")
+    coverage: NonNegativeFloat = described(1.0, "weight of the penalty for source words that are left out")
     spelling: NonNegativeFloat | None = described(None, "penalty for a made-up word; by default the model's own")
+    repetition: NonNegativeFloat | None = described(None, "penalty for a repeated trigram; by default the model's own")
     max_span: Annotated[int, Range(1, 100, "from 1 to 100")] = described(15, "most words that a rule with gaps covers")
     shortlist: bool | None = described(None, "consider only likely subwords; by default in mask-predict")
     iterations: PositiveInt = described(4, "rounds of mask-predict")

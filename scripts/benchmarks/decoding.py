@@ -112,8 +112,10 @@ def _decode_with_nmt(
     shortlist: bool = False,
     protect: bool = True,
 ) -> tuple[float, list[str]]:
-    # CTranslate2 has neither penalty, and both sides should do the same search.
-    search = SearchSettings(beam_size=beam_size, coverage=0, spelling=0, shortlist=shortlist or None, protect=protect)
+    # CTranslate2 has none of our penalties, and both sides should do the same search.
+    search = SearchSettings(
+        beam_size=beam_size, coverage=0, spelling=0, repetition=0, shortlist=shortlist or None, protect=protect
+    )
     with Stopwatch() as watch:
         translations = translator.translate(sources, search)
     return watch.seconds, translations

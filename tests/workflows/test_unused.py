@@ -62,6 +62,7 @@ OTHER_VALUES = {
     **{"distortion_limit": 0, "align": True, "coverage": 50.0},
     "max_span": 2,
     "spelling": 50.0,
+    "repetition": 50.0,
     "shortlist": True,
     "iterations": 1,
 }

@@ -1,30 +1,19 @@
-"""Two penalties, which make beam search prefer translations that leave nothing out and say nothing twice.
+"""A coverage penalty, which makes beam search prefer translations that leave nothing out.
 
 A network that has seen little text finds it safest to skip the words that it is unsure of. The penalty of Wu et al.
 2016, "Google's Neural Machine Translation System", finds skipped words by the attention. This one uses the model's
 lexicon, so a word must be translated and not only looked at. A source token is covered as far as the probability of its
 best translation in the hypothesis, and each target token covers one source token.
 
-Such a network also finds it easy to repeat itself. A repeat is so likely that it raises the mean log-probability by
-which hypotheses are compared, so beam search would seek it out.
-
-Shapes: B sentences, K hypotheses per sentence, S source length, L translations per subword, V vocabulary,
-C candidates, T tokens so far.
+Shapes: B sentences, K hypotheses per sentence, S source length, L translations per subword, V vocabulary.
 """
 
-from typing import Any
-
-import numpy as np
 import torch
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from torch import Tensor
 
 from nmt.neural.models.embedding import Lexicon
 from nmt.neural.search.selection import indices_in
-from nmt.neural.tokens import EOS, PAD, Ids
-
-_REPEAT_LENGTH = 3
+from nmt.neural.tokens import EOS, PAD
 
 
 class Coverage:
@@ -65,26 +54,3 @@ class Coverage:
         best_gains, positions = offered.max(1, keepdim=True)
         taken = torch.zeros_like(offered).scatter_(1, positions, best_gains)
         self._gains = (gains - taken.unsqueeze(2)).clamp_min(0)
-
-
-class Repetition:
-    """A `TokenPenalty` for each token that completes a trigram which its hypothesis already has.
-
-    It does not hold for a sentence whose source [B, S] repeats a trigram too.
-    """
-
-    def __init__(self, source: Ids, cost: float) -> None:
-        self._costs = np.array([0 if _has_repeat(ids[ids != PAD].tolist()) else cost for ids in source], np.float32)
-
-    def charge(self, sentences: Ids, prefixes: Ids, parents: Ids, tokens: Ids) -> NDArray[Any]:
-        if prefixes.shape[2] < _REPEAT_LENGTH:
-            return np.zeros(tokens.shape, np.float32)
-        ngrams = sliding_window_view(prefixes, _REPEAT_LENGTH, axis=2)  # [B, K, T - 2, 3]
-        begins_alike = (ngrams[..., :-1] == prefixes[:, :, None, 1 - _REPEAT_LENGTH :]).all(3)
-        followers = np.take_along_axis(np.where(begins_alike, ngrams[..., -1], -1), parents[..., None], 1)
-        return (followers == tokens[..., None]).any(2) * self._costs[sentences, None]
-
-
-def _has_repeat(ids: list[int]) -> bool:
-    ngrams = [tuple(ids[start : start + _REPEAT_LENGTH]) for start in range(len(ids) - _REPEAT_LENGTH + 1)]
-    return len(set(ngrams)) < len(ngrams)

@@ -12,7 +12,9 @@ def _special_cases(search: SearchSettings) -> Unused:
     if search.name in ("greedy", "sample"):
         return {"beam_size": f"with search={search.name}, except in sentences whose terms must be forced"}
     if search.name == "beam" and search.beam_size == 1:
-        return dict.fromkeys(("lookahead", "coverage", "spelling"), "with search.beam_size=1, which is greedy search")
+        return dict.fromkeys(
+            ("lookahead", "coverage", "spelling", "repetition"), "with search.beam_size=1, which is greedy search"
+        )
     if search.name == "diverse" and (search.groups or search.beam_size) == 1:
         return {"diversity": "with only one group"}
     return {}
@@ -21,7 +23,7 @@ def _special_cases(search: SearchSettings) -> Unused:
 NEURAL_SEARCHES = Searches(
     "a neural model",
     {
-        "beam": (*_PYTORCH, "beam_size", "lookahead", "coverage", "spelling"),
+        "beam": (*_PYTORCH, "beam_size", "lookahead", "coverage", "spelling", "repetition"),
         "greedy": _PYTORCH,
         "sample": (*_PYTORCH, "temperature", "top_k", "top_p", "seed"),
         "diverse": (*_PYTORCH, "beam_size", "lookahead", "groups", "diversity"),

@@ -54,7 +54,10 @@ class EncodedCorpus(NamedTuple):
         """Return the description of a model that trains on this corpus, without its shortlist."""
         length_ratio = max(pairs.length_ratio for pairs in self.directions())
         spelling = recipe.spelling_penalty(self.train.target_tokens)
-        return ModelSpec(info, shape, self.vocabularies, length_ratio, self.word_list, spelling=spelling)
+        repetition = recipe.repetition_penalty(self.train.target_tokens)
+        return ModelSpec(
+            info, shape, self.vocabularies, length_ratio, self.word_list, spelling=spelling, repetition=repetition
+        )
 
     def directions(self) -> list[EncodedPairs]:
         """Return the training pairs of each direction."""

@@ -14,7 +14,7 @@ _FEWEST_STEPS_PER_EPOCH = 200
 _LARGEST_BATCH = 65_536
 _MOST_EPOCHS = 60
 _TOKENS_PER_PARAMETER = 30
-_FEWEST_TOKENS_FOR_SPELLING = 200_000
+_FEWEST_TOKENS_FOR_PENALTIES = 200_000
 # Of their runs of 8 words, talks, captions and articles repeat at most 2%. Interface strings and manuals repeat 7%.
 _PASSAGE_WORDS = 8
 _MOST_REPEATED_IN_FREE_TEXT = 0.03
@@ -82,7 +82,12 @@ def subword_dropout(parameters: int, target_tokens: int) -> float:
 
 def spelling_penalty(target_tokens: int) -> float:
     """Return the model's default for `search.spelling`. A very small corpus lacks too many real words to judge by."""
-    return 2.0 if target_tokens >= _FEWEST_TOKENS_FOR_SPELLING else 0.0
+    return 2.0 if target_tokens >= _FEWEST_TOKENS_FOR_PENALTIES else 0.0
+
+
+def repetition_penalty(target_tokens: int) -> float:
+    """Return the model's default for `search.repetition`. A very small corpus has short pieces, which rightly recur."""
+    return 1.0 if target_tokens >= _FEWEST_TOKENS_FOR_PENALTIES else 0.0
 
 
 def dropout_growth(parameters: int, target_tokens: int, scale: float = 1.0) -> float:

@@ -23,7 +23,7 @@ _HIGHEST = 99  # Only an approved translation is certain.
 
 # These say how widely a search looks, or what it shows. They leave the meaning of its scores as it is.
 _HARMLESS_SETTINGS = frozenset(
-    {"align", "batch_tokens", "seed", "beam_size", "lookahead", "coverage", "spelling"}
+    {"align", "batch_tokens", "seed", "beam_size", "lookahead", "coverage", "spelling", "repetition"}
     | {"stack_size", "pop_limit", "threshold", "options"}
 )
 # These look for the highest score as beam search does, and take its calibration unless they have their own.
