@@ -4,6 +4,7 @@ Each count is easy to improve at the cost of another, so they are read together.
 """
 
 from collections.abc import Sequence
+from itertools import islice
 
 import regex
 
@@ -11,9 +12,7 @@ import nmt
 from benchmarks.context import Context
 from nmt.corpus.prepared import PreparedCorpus
 from nmt.runs.folder import RunFolder
-from nmt.smt.alignment.aligner import align
-from nmt.smt.sentences import Vocabulary
-from nmt.smt.settings import AlignSettings
+from nmt.workflows.training.run import align_words
 
 _TOKEN = regex.compile(r"[\p{L}\p{M}]+|\S")
 _LONG_WORD = regex.compile(r"[\p{L}\p{M}]{4,}")
@@ -28,7 +27,8 @@ def run(context: Context) -> None:
 
 def describe_faults(corpus: PreparedCorpus, split: str, translations: Sequence[str]) -> str:
     sources, references = corpus.sides(split)
-    known_sources, known_targets = (_long_words(" ".join(side)) for side in corpus.sides("train"))
+    training = corpus.sides("train")
+    known_sources, known_targets = (_long_words(" ".join(side)) for side in training)
     untranslated = made_up = names = kept_names = 0
     for texts in zip(sources, references, translations, strict=True):
         source, reference, translation = map(_long_words, texts)
@@ -38,10 +38,11 @@ def describe_faults(corpus: PreparedCorpus, split: str, translations: Sequence[s
         new_names = {word for word in (source & reference) - known_sources if word[0].isupper()}
         names += len(new_names)
         kept_names += len(new_names & translation)
+    dropped = _dropped_share(sources, references, translations, *training)
     return (
         f"lines with an untranslated word {untranslated / len(sources):.1%}, "
         f"with a made-up word {made_up / len(sources):.1%}; "
-        f"words dropped {_dropped_share(corpus, split, translations):.1%}; new names kept {kept_names} of {names}"
+        f"words dropped {dropped:.1%}; new names kept {kept_names} of {names}"
     )
 
 
@@ -49,21 +50,23 @@ def _long_words(text: str) -> set[str]:
     return set(_LONG_WORD.findall(text))
 
 
-def _dropped_share(corpus: PreparedCorpus, split: str, translations: Sequence[str]) -> float:
+def _dropped_share(
+    sources: Sequence[str],
+    references: Sequence[str],
+    translations: Sequence[str],
+    training_sources: Sequence[str],
+    training_targets: Sequence[str],
+) -> float:
     """Of the long source words that the aligner links to the reference, return the share without a link otherwise."""
-    sources, references = corpus.sides(split)
-    training_sources, training_targets = corpus.sides("train")
     source_words = list(map(_TOKEN.findall, [*sources, *sources, *training_sources]))
     target_words = map(_TOKEN.findall, [*references, *translations, *training_targets])
-    vocabularies = Vocabulary(), Vocabulary()
-    sides = vocabularies[0].encode(source_words), vocabularies[1].encode(target_words)
-    links = align(*sides, vocabularies, AlignSettings(symmetrize="posterior"), seed=1, threads=None)
+    links = list(islice(align_words(source_words, target_words, threads=None), 2 * len(sources)))
 
     def linked_words(first_row: int) -> set[tuple[int, int]]:
         return {
             (row, place)
             for row in range(len(sources))
-            for place, _ in links.pair_links(first_row + row)
+            for place, _ in links[first_row + row]
             if _LONG_WORD.fullmatch(source_words[row][place])
         }
 

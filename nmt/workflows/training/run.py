@@ -146,14 +146,14 @@ def prepare_text(
 def with_choices_of_family(plan: RunPlan, corpus: "PreparedCorpus", info: ModelInfo, run: RunFolder) -> RunPlan:
     """Let the family prepare the run, and fill in what is open. When it resumes, that is only the hardware."""
     settings = plan.settings
-    aligner = partial(_align_words, threads=settings.hardware.threads)
+    aligner = partial(align_words, threads=settings.hardware.threads)
     choices = settings.family.prepare(settings.family_settings, corpus, info, run.path, aligner)
     if not info.directions:
         choices["data.bleu_tokenize"] = Choice(info.bleu_tokenize, "corpus")
     return plan.with_choices(choices)
 
 
-def _align_words(
+def align_words(
     sources: Iterable[Sequence[str]], targets: Iterable[Sequence[str]], threads: int | None
 ) -> Iterator[list[Link]]:
     """Lend the statistical word aligner to the other families, which do not import it. It is a `WordAligner`."""
