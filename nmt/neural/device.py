@@ -1,5 +1,6 @@
 """Chooses the device and the precision in which a model runs, and moves arrays to and from that device."""
 
+import os
 import re
 import warnings
 from collections.abc import Iterator, Sequence
@@ -19,6 +20,7 @@ from nmt.translation.settings import Precision
 
 # On a CPU, a smaller batch would not repay the time that Numba takes to load.
 FEWEST_TOKENS_FOR_KERNELS = 512
+_COMPILED_SHAPES = 128  # A training step needs about 40.
 _DTYPES = {"fp32": torch.float32, "bf16": torch.bfloat16, "fp16": torch.float16}
 
 
@@ -44,6 +46,7 @@ class Compute:
             torch.backends.cuda.enable_cudnn_sdp(False)
         elif chosen.type == "cpu":
             keep_freed_memory()
+            _keep_few_compiled_shapes()
         return cls(chosen, _DTYPES[fastest_precision(chosen) if precision == "auto" else precision])
 
     def autocast(self) -> AbstractContextManager[object]:
@@ -67,6 +70,16 @@ class Compute:
     def __str__(self) -> str:
         threads = f", threads={torch.get_num_threads()}" if self.device.type == "cpu" else ""
         return f"{self.device} in {self.precision}{threads}"
+
+
+def _keep_few_compiled_shapes() -> None:
+    """Shrink the caches of oneDNN and of PyTorch's wrapper for it. Each reads its size when it is first used.
+
+    oneDNN compiles code for each shape of a product, and nearly every batch has new ones. The usual 1,024 entries are
+    seldom used again, and split the heap into so many pieces that a fifth of a step goes into `malloc`.
+    """
+    for variable in ("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY"):
+        os.environ.setdefault(variable, str(_COMPILED_SHAPES))
 
 
 def _best_device_name() -> str:

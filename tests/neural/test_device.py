@@ -1,3 +1,8 @@
+import os
+import platform
+import re
+import subprocess
+import sys
 import warnings
 
 import pytest
@@ -83,3 +88,18 @@ def test_a_gpu_with_kernels_is_used_without_cudnn_attention(monkeypatch, capabil
     torch.backends.cuda.enable_cudnn_sdp(True)
     assert Compute.choose("auto", "auto").device.type == "cuda"
     assert not torch.backends.cuda.cudnn_sdp_enabled()
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="only there is oneDNN sure to multiply")
+def test_onednn_keeps_the_code_for_recent_shapes_only():
+    program = """
+import torch
+from nmt.neural.device import Compute
+Compute.choose("cpu", "fp32", threads=1)
+for rows in [*range(2, 300), 250, 2]:
+    torch.ops.mkldnn._linear_pointwise(torch.ones(rows, 16), torch.ones(16, 16), None, "none", [], "")
+"""
+    variables = {name: value for name, value in os.environ.items() if "CACHE_CAPACITY" not in name}
+    variables["ONEDNN_VERBOSE"] = "profile_create"
+    log = subprocess.check_output([sys.executable, "-c", program], env=variables, text=True)
+    assert re.findall(r"create:cache_(\w+),cpu,(?:inner_product|matmul)", log)[-2:] == ["hit", "miss"]
