@@ -23,7 +23,7 @@ ARCHITECTURES = {
     "transformer-guided": {"rotary": True, "lexical_share": 0.9},
     "transformer-post": {"norm": "post", "activation": "swiglu", "bias": True, "tie_embeddings": "none"}
     | {"attention_dropout": 0.1, "activation_dropout": 0.1},
-    "lstm-dot": {"architecture": "rnn"},
+    "lstm-dot": {"architecture": "rnn", "embedding_norm": True},
     "gru-additive": {"architecture": "rnn", "cell": "gru", "attention": "additive"},
     "lstm-multihead": {"architecture": "rnn", "attention": "multihead"},
     "gru-plain": {"architecture": "rnn", "cell": "gru", "attention": "none"},

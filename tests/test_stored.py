@@ -64,6 +64,10 @@ def test_a_stored_model_still_knows_what_it_learnt_from_and_how():
     assert recipe_of(model)["optim.lr"] == 0.0123
 
 
+def test_a_stored_rnn_is_fine_tuned_at_the_rate_that_trained_it():
+    assert recipe_of(STORED / "version-2-rnn-run/run/best")["optim.muon_scale"] == 1
+
+
 def test_a_stored_run_resumes_by_the_settings_that_began_it(tmp_path, monkeypatch, caplog):
     monkeypatch.chdir(shutil.copytree(STORED / "version-1-run", tmp_path / "stored"))
     expected = json.loads(Path("expected.json").read_text())

@@ -10,6 +10,7 @@ model:
   width: 256
   encoder_layers: 1
   decoder_layers: 1
+  embedding_norm: true
   lexical_share: 0.9
 subwords:
   # This is the Transformer's vocabulary, so that the two can be an ensemble.
@@ -19,6 +20,7 @@ subwords:
 optim:
   weight_decay: 0.03
   muon_steps: 3
+  muon_scale: null
   muon_cpu_block: 64
 train:
   batch_scale: 0.5

@@ -96,7 +96,7 @@ class NeuralFamily(NetworkFamily[NeuralSettings]):
     )
     inherited_from_init: tuple[str, ...] = (
         *("optim.name", "optim.lr", "optim.weight_decay", "optim.clip_norm", "optim.betas", "optim.eps"),
-        *("optim.muon_steps", "optim.muon_cpu_block"),
+        *("optim.muon_steps", "optim.muon_scale", "optim.muon_cpu_block"),
         *("subwords.dropout", "subwords.vocab_scale", "train.batch_scale", "train.sampled_vocab"),
         *("train.guided_alignment", "train.copy_examples", "train.best_by"),
     )

@@ -98,6 +98,7 @@ class ModelSettings(ArchitectureSettings):
     activation_dropout: Rate = described(0.0, "fixed rate of dropout inside a feed-forward block")
     cell: Literal["lstm", "gru"] = described("lstm", "recurrent cell")
     attention: Literal["dot", "additive", "multihead", "none"] = described("dot", "attention to the source")
+    embedding_norm: bool = described(False, "embeddings normalised before the recurrent cells")
 
     def __post_init__(self) -> None:
         if self.width % 2:
@@ -111,7 +112,7 @@ class ModelSettings(ArchitectureSettings):
 
     def unused(self) -> Unused:
         if self.architecture != "rnn":
-            unused = dict.fromkeys(("cell", "attention"), "on a Transformer; it is for RNNs")
+            unused = dict.fromkeys(("cell", "attention", "embedding_norm"), "on a Transformer; it is for RNNs")
             if self.width % (2 * self.heads):
                 unused["rotary"] = "unless model.width is a multiple of 2 * model.heads"
             return unused
@@ -128,6 +129,9 @@ class OptimSettings:
     weight_decay: NonNegativeFloat | None = described(None, "weight decay of the matrices")
     clip_norm: NonNegativeFloat = described(1.0, "largest norm of the gradient; 0 for no limit")
     muon_steps: PositiveInt = described(5, "Newton-Schulz steps that make an update orthogonal", only_with("name=muon"))
+    muon_scale: PositiveFloat | None = described(
+        1.0, "factor on the rate of Muon's matrices; null to follow the width", only_with("name=muon")
+    )
     betas: list[Rate] = described([0.9, 0.98], "decay of AdamW's means of the gradient and of its square")
     eps: PositiveFloat = described(1e-8, "AdamW's epsilon")
     warmup: Rate = described(0.05, "share of the budget in which the rate rises", not_with("warmup_steps"))

@@ -82,7 +82,7 @@ def complete_recipe(recipe: Mapping[str, Any] | None, model: Path, run: Path | N
             stored = flatten(read_run_manifest(folder)["settings"]) if (folder / RUN_MANIFEST).is_file() else {}
             if stored.get("model.architecture") == shape["architecture"]:
                 recipe = stored
-    return preset | dict(recipe or {})
+    return preset | {"optim.muon_scale": 1.0} | dict(recipe or {})
 
 
 def derive_seen_sources(run: Path) -> "SeenSources":

@@ -113,6 +113,10 @@ class Rnn(EncoderDecoder[RnnState]):
     def __init__(self, settings: ModelSettings, source_vocab: int | None, target_vocab: int) -> None:
         super().__init__(settings, source_vocab, target_vocab)
         width = settings.width
+        # Embeddings that are also the output layer grow in training, and would then saturate the gates.
+        self.embedding_norm = (
+            nn.LayerNorm(width, elementwise_affine=False) if settings.embedding_norm else nn.Identity()
+        )
         self.encoder = nn.ModuleList(
             Bidirectional(settings.cell, 2 * width if depth else width, width)
             for depth in range(settings.encoder_layers)
@@ -151,7 +155,7 @@ class Rnn(EncoderDecoder[RnnState]):
         last = first + (source != PAD).sum(1, keepdim=True) - 1
         reversed_order = torch.where(index <= last, first + last - index, index).flatten()
 
-        x = self.embed_source(source)
+        x = self.embedding_norm(self.embed_source(source))
         for layer in self.encoder:
             x = layer(self.dropout(x), reversed_order)
         return x, first, last
@@ -166,7 +170,7 @@ class Rnn(EncoderDecoder[RnnState]):
         return RnnState(memory, padding_bias(source), layers, torch.zeros_like(layers[0][0]))
 
     def decode(self, state: RnnState, tokens: Tensor) -> Tensor:
-        embedded = self.dropout(self.target_embedding(tokens.flatten(0, 1)))  # [B * K, T, D]
+        embedded = self.dropout(self.embedding_norm(self.target_embedding(tokens.flatten(0, 1))))  # [B * K, T, D]
         outputs = [self._advance(state, x) for x in embedded.unbind(1)]
         return self.output_norm(torch.stack(outputs, dim=1)).unflatten(0, tokens.shape[:2])
 

@@ -83,6 +83,8 @@ class Optimizers:
             dtype = torch.bfloat16 if fastest_precision(device) == "bf16" else torch.float32
             block_rows = optim.muon_cpu_block if device.type == "cpu" else None
             muon = Muon(groups.hidden_matrices, 0.0, weight_decay, dtype, optim.muon_steps, block_rows)
+            for group in muon.param_groups:
+                group["scale"] = optim.muon_scale or 1.0
             self._optimizers.append(muon)
 
     def step(self, lr: float, skip: Tensor) -> None:

@@ -59,6 +59,7 @@ def prepare(
         "subwords.dropout": Choice(subword_dropout, "corpus"),
         "train.matches": Choice(reads_matches, "corpus"),
         "optim.lr": Choice(recipe.learning_rate(settings.model.width, settings.optim.name), "shape"),
+        "optim.muon_scale": Choice(recipe.muon_scale(settings.model.width), "shape"),
         "train.global_batch_tokens": Choice(batch_tokens, "device" if gpus or train.batch_tokens else "corpus"),
     }
     if not train.has_budget:

@@ -67,6 +67,11 @@ def learning_rate(width: int, optimizer: str) -> float:
     return float(f"{0.006 * min(1, 128 / width) ** power:.1g}")
 
 
+def muon_scale(width: int) -> float:
+    """Return the factor on the rate of an RNN's matrices. At the full rate, the gates of a wide one saturate."""
+    return min(1.0, max(0.25, 64 / width))
+
+
 def weight_decay(steps_per_epoch: int) -> float:
     """Return the weight decay.
 

@@ -147,3 +147,13 @@ def test_positions_go_on_alike_beyond_their_tables():
     stored = positions.encodings(505, 5), *positions.rotation(505, 5)[:2]
     computed = positions.encodings(505, 50), *positions.rotation(505, 50)[:2]
     torch.testing.assert_close(stored, [table[:5] for table in computed], atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize("name", ["lstm-dot", "lstm-multihead"])
+def test_only_an_rnn_with_the_embedding_norm_ignores_how_large_its_embeddings_have_grown(name):
+    model = tiny_model(name)
+    with torch.no_grad():
+        before = model(SOURCE, PREVIOUS)
+        model.target_embedding.weight.mul_(5)
+        is_unchanged = torch.allclose(model(SOURCE, PREVIOUS), before, atol=1e-3)
+    assert is_unchanged == ARCHITECTURES[name].get("embedding_norm", False)

@@ -7,6 +7,7 @@ import nmt
 from nmt.neural.settings import OptimSettings
 from nmt.neural.training.optimizers import Optimizers
 from nmt.neural.training.schedule import learning_rate
+from nmt.runs.folder import RunFolder
 from tests.neural.support import interrupt
 from tests.pretrained.support import tuning_settings
 from tests.support import metrics, toy_settings
@@ -73,6 +74,31 @@ def test_adam_steps_with_the_given_betas_and_epsilon():
         optimizers.step(1.0, torch.zeros(()))
     mean, mean_square = (0.5 * 1 + 3) / 1.5, (0.75 * 1 + 9) / 1.75
     assert model.weight.item() == pytest.approx(-1 / (1 + 1) - mean / (mean_square**0.5 + 1))
+
+
+def test_muons_scale_slows_the_matrices_alone_also_after_resuming():
+    def changes(scale):
+        torch.manual_seed(0)
+        model = torch.nn.Linear(4, 4)
+        before = [parameter.detach().clone() for parameter in model.parameters()]
+        for parameter in model.parameters():
+            parameter.grad = torch.randn_like(parameter)
+        first, second = (Optimizers(model, OptimSettings(muon_scale=scale), torch.device("cpu")) for _ in range(2))
+        first.step(0.1, torch.zeros(()))
+        second.restore(first.state())
+        second.step(0.1, torch.zeros(()))
+        return [parameter.detach() - old for parameter, old in zip(model.parameters(), before, strict=True)]
+
+    matrix, bias = changes(1.0)
+    torch.testing.assert_close(changes(0.25), [matrix / 4, bias], atol=1e-3, rtol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "width", "scale"), [("rnn", 16, 1), ("rnn", 128, 0.5), ("transformer", 128, 1), ("rnn_plain", 128, 1)]
+)
+def test_only_a_wide_rnn_trains_its_matrices_more_slowly(tmp_path, name, width, scale):
+    run = nmt.train(**toy_settings(tmp_path, model={"name": name, "width": width}, train={"max_steps": 1})).path
+    assert RunFolder(run).manifest()["settings"]["optim"]["muon_scale"] == scale
 
 
 def test_a_warm_up_in_steps_follows_fairseqs_schedule_whatever_the_budget():
