@@ -39,5 +39,11 @@ def run(context: Context) -> None:
 def _best_matches(queries: list[str], sources: list[str], targets: list[str]) -> tuple[list[float], list[str]]:
     """Compare each query with every source, word by word as they are written. This does not use nmt's index."""
     words = [source.split() for source in sources]
-    found = [process.extractOne(query.split(), words, scorer=Levenshtein.normalized_similarity) for query in queries]
-    return [similarity for _, similarity, _ in found], [targets[row] for _, _, row in found]
+    similarities, translations = [], []
+    for query in queries:
+        nearest = process.extractOne(query.split(), words, scorer=Levenshtein.normalized_similarity)
+        assert nearest is not None
+        _, similarity, row = nearest
+        similarities.append(similarity)
+        translations.append(targets[row])
+    return similarities, translations

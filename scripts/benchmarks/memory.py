@@ -41,7 +41,9 @@ def run(context: Context) -> None:
     start = time.perf_counter()
     agreed = 0
     for query, similarity in list(zip(queries, found, strict=True))[:_QUERIES_FOR_BRUTE_FORCE]:
-        _, best, _ = process.extractOne(query, sources, scorer=Levenshtein.normalized_similarity, processor=_words)
+        nearest = process.extractOne(query, sources, scorer=Levenshtein.normalized_similarity, processor=_words)
+        assert nearest is not None
+        _, best, _ = nearest
         agreed += best < 0.5 or abs(best - similarity) < 1e-6
     each = 1000 * (time.perf_counter() - start) / _QUERIES_FOR_BRUTE_FORCE
     print(f"  A search of all takes {each:,.0f} ms, and finds none nearer for {agreed} of {_QUERIES_FOR_BRUTE_FORCE}")
