@@ -24,6 +24,8 @@ _OLDER_DEFAULTS_BY_ARCHITECTURE: dict[str, dict[str, Any]] = {
     **{name: {"model.prune": 0.0} for name in ("phrase", "hiero")},
     **{name: {"train.matches": False} for name in _MAY_READ_MATCHES},
 }
+# A network whose recipe lacks one of these was trained with this value, whatever its preset has now.
+_OLDER_RECIPE = {"optim.muon_scale": 1.0}
 # Unless its recipe or its preset says otherwise, a model without a lexicon was trained with these.
 _WITHOUT_GUIDANCE = {
     "subwords.vocab_scale": 1.0,
@@ -82,7 +84,7 @@ def complete_recipe(recipe: Mapping[str, Any] | None, model: Path, run: Path | N
             stored = flatten(read_run_manifest(folder)["settings"]) if (folder / RUN_MANIFEST).is_file() else {}
             if stored.get("model.architecture") == shape["architecture"]:
                 recipe = stored
-    return preset | {"optim.muon_scale": 1.0} | dict(recipe or {})
+    return preset | _OLDER_RECIPE | dict(recipe or {})
 
 
 def derive_seen_sources(run: Path) -> "SeenSources":
